@@ -1,0 +1,3 @@
+from oamstack.cli.main import main
+
+main()

@@ -1,0 +1,56 @@
+"""What the host knows of a network interface, and of its counters."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+# A counter's value by name. The names are those of the kernel's rtnl_link_stats64 ("rx_crc_errors"), and the
+# Clause 30 attributes ("aSymbolErrorDuringCarrier") that the driver reports. What it lacks is absent.
+Counters = Mapping[str, int]
+
+FRAME_ERRORS = ("rx_crc_errors", "rx_frame_errors", "rx_length_errors")
+SYMBOL_ERRORS = "aSymbolErrorDuringCarrier"
+
+
+@dataclass(frozen=True, slots=True)
+class Interface:
+    """`kind` is the kernel's link kind ("veth", "bridge"), and empty for hardware."""
+
+    ifindex: int
+    name: str
+    mac: bytes
+    admin_up: bool = True
+    carrier: bool = True
+    half_duplex: bool | None = None
+    speed_mbps: int | None = None
+    mtu: int = 1500
+    kind: str = ""
+    alias: bytes = b""
+    dormant: bool = False
+    promiscuous: bool = False
+    master: int = 0
+
+    @property
+    def up(self) -> bool:
+        return self.admin_up and self.carrier
+
+
+class Snapshot(Protocol):
+    """The counters of all interfaces at one moment."""
+
+    @property
+    def errored(self) -> Collection[int]:
+        """The interfaces whose error counters differ from those in the snapshot before."""
+
+    def get(self, ifindex: int) -> Counters | None: ...
+
+
+def increase(old: int, new: int) -> int:
+    """How much a counter rose. A fall from the top quarter of 32 or 64 bits to the bottom one is a wrap;
+    any other fall is a reset to zero."""
+    if new >= old:
+        return new - old
+    for modulus in 2**32, 2**64:
+        if modulus * 3 // 4 <= old < modulus and new < modulus // 4:
+            return new + modulus - old
+    return new

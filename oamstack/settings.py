@@ -1,0 +1,69 @@
+"""The settings of one port: every [[port]] key but `match`."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+Action = Literal["log", "critical-event", "hold"]
+Function = Literal["unidirectional", "loopback", "events", "variables"]
+Unsigned32 = Annotated[int, Meta(ge=0, le=2**32 - 1)]
+Positive32 = Annotated[int, Meta(ge=1, le=2**32 - 1)]
+# msgspec's own bounds stop at 2**63 - 1.
+Unsigned64 = Annotated[int, Meta(ge=0, extra={"le": 2**64 - 1})]
+Positive64 = Annotated[int, Meta(ge=1, extra={"le": 2**64 - 1})]
+Oui = Annotated[str, Meta(description="an OUI such as 00:00:5e", extra={"octets": 3})]
+OptionalMac = Annotated[
+    str, Meta(description='a MAC address such as 00:00:5e:00:53:01, or ""', extra={"octets": 6, "empty": True})
+]
+Name = Annotated[str, Meta(max_length=255)]
+
+
+class PortSettings(Struct, frozen=True, kw_only=True):
+    enabled: bool = True
+    mode: Literal["active", "passive"] = "active"
+    pdu_interval_ms: Annotated[int, Meta(ge=100, le=1000)] = 1000
+    lost_link_ms: Annotated[int, Meta(ge=200, le=60_000)] = 5000
+    max_pdu_size: Annotated[int, Meta(ge=64, le=1518)] = 1518
+    oui: Oui = "00:00:00"
+    vendor_info: Unsigned32 = 0
+    unidirectional: bool = False
+    variable_retrieval: bool = True
+
+    require_mode: Literal["any", "active", "passive"] = "any"
+    require_functions: tuple[Function, ...] = ()
+    expected_peer: OptionalMac = ""
+
+    allow_loopback: bool = False
+    loopback_limit_s: Annotated[int, Meta(ge=0, le=604_800)] = 3600
+
+    symbol_period_window: Positive64 | Literal["auto"] = "auto"
+    symbol_period_threshold: Unsigned64 = 1
+    symbol_period_notify: bool = True
+    frame_period_window: Positive32 | Literal["auto"] = "auto"
+    frame_period_threshold: Unsigned32 = 1
+    frame_period_notify: bool = True
+    frame_window_ms: Annotated[int, Meta(ge=100, le=(2**32 - 1) * 100, multiple_of=100)] = 1000
+    frame_threshold: Unsigned32 = 1
+    frame_notify: bool = True
+    frame_seconds_window_ms: Annotated[int, Meta(ge=10_000, le=900_000, multiple_of=100)] = 10_000
+    frame_seconds_threshold: Annotated[int, Meta(ge=0, le=900)] = 1
+    frame_seconds_notify: bool = True
+    high_error_threshold: Unsigned32 = 0
+    event_repeats: Annotated[int, Meta(ge=0, le=9)] = 1
+    event_log_size: Annotated[int, Meta(ge=1, le=10_000)] = 100
+    dying_gasp: bool = True
+    critical_event: bool = True
+
+    on_peer_lost: Action = "log"
+    on_peer_rejected: Action = "log"
+    on_link_fault: Action = "log"
+    on_dying_gasp: Action = "log"
+    on_critical_event: Action = "log"
+    on_high_errors: Action = "log"
+    on_unexpected_peer: Action = "log"
+    on_unexpected_neighbor: Action = "log"
+    quiet_time_s: Annotated[int, Meta(ge=0, le=86_400)] = 10
+
+    lldp: Literal["on", "listen", "off"] = "on"
+    expected_neighbor: Name = ""
+    expected_neighbor_port: Name = ""

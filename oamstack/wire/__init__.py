@@ -1,0 +1,1 @@
+"""Frames as frozen dataclasses, and back."""
