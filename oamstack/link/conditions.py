@@ -1,0 +1,90 @@
+"""What is wrong with a port now. Actions and alarms follow these conditions as they rise and clear."""
+
+import math
+from enum import Enum, auto
+
+from oamstack.link.discovery import OperStatus
+from oamstack.link.speakers import Speakers
+from oamstack.wire.oampdu import Flags
+
+# Longer than the default summary window, so that one burst of errors is one condition.
+ERROR_HOLD = 15.0
+REJECTED = OperStatus.OAM_PEERING_LOCALLY_REJECTED, OperStatus.OAM_PEERING_REMOTELY_REJECTED
+_NO_LINK = OperStatus.LINK_FAULT, OperStatus.NON_OPER_HALF_DUPLEX
+
+
+class Condition(Enum):
+    LINK_DOWN = auto()
+    PEER_LOST = auto()
+    PEER_REJECTED = auto()
+    LOOPED = auto()
+    SEVERAL_SPEAKERS = auto()
+    UNEXPECTED_PEER = auto()
+    UNEXPECTED_NEIGHBOR = auto()
+    LINK_FAULT = auto()
+    DYING_GASP = auto()
+    CRITICAL_EVENT = auto()
+    ERROR_THRESHOLD = auto()
+    HIGH_ERRORS = auto()
+
+
+class Watch:
+    """The conditions that need memory.
+
+    The peer is lost when a port that has peered hears nothing for the loss time, and also when a peering that
+    broke does not return within it: that is how the end that still hears learns of a one-way fault. A dying gasp
+    outlasts the silence that follows it, until a frame arrives without the flag.
+    """
+
+    __slots__ = ("_due", "_has_peered", "_lost", "_until", "gasped", "unexpected_neighbor")
+
+    def __init__(self) -> None:
+        self.unexpected_neighbor = False
+        self.reset()
+
+    def reset(self) -> None:
+        self._has_peered = self._lost = self.gasped = False
+        self._due = math.inf
+        self._until: dict[Condition, float] = {}
+
+    @property
+    def deadline(self) -> float:
+        return min(self._due, min(self._until.values(), default=math.inf))
+
+    def peer_fell_silent(self) -> None:
+        self._lost = self._has_peered
+
+    def pulse(self, condition: Condition, until: float) -> None:
+        self._until[condition] = max(until, self._until.get(condition, until))
+
+    def evaluate(
+        self, status: OperStatus, link_up: bool, speakers: Speakers, expected_peer: str, loss_time: float, now: float
+    ) -> frozenset[Condition]:
+        if status is OperStatus.DISABLED:
+            self.reset()
+            return frozenset({Condition.UNEXPECTED_NEIGHBOR} if self.unexpected_neighbor else ())
+        self._has_peered |= status is OperStatus.OPERATIONAL
+        if status is OperStatus.OPERATIONAL or status in REJECTED:
+            self._lost, self._due = False, math.inf
+        elif self._lost or status in _NO_LINK or not self._has_peered:
+            self._due = math.inf
+        elif now >= self._due:
+            self._lost, self._due = True, math.inf
+        else:
+            self._due = min(self._due, now + loss_time)
+        self._until = {condition: until for condition, until in self._until.items() if now < until}
+
+        flags, peer = speakers.fault_flags, speakers.peer
+        holds = (
+            (Condition.LINK_DOWN, not link_up),
+            (Condition.PEER_LOST, self._lost),
+            (Condition.PEER_REJECTED, status in REJECTED),
+            (Condition.LOOPED, speakers.looped_at is not None),
+            (Condition.SEVERAL_SPEAKERS, speakers.several_at is not None),
+            (Condition.UNEXPECTED_PEER, peer and expected_peer not in ("", peer.mac.hex(":"))),
+            (Condition.UNEXPECTED_NEIGHBOR, self.unexpected_neighbor),
+            (Condition.LINK_FAULT, Flags.LINK_FAULT in flags),
+            (Condition.DYING_GASP, self.gasped or Flags.DYING_GASP in flags),
+            (Condition.CRITICAL_EVENT, Flags.CRITICAL_EVENT in flags),
+        )
+        return frozenset([condition for condition, active in holds if active] + list(self._until))

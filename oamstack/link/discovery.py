@@ -1,0 +1,138 @@
+"""Discovery (IEEE 802.3, Figure 57-5).
+
+A failed link or a silent peer leads to FAULT from every state, and the peer is forgotten. Otherwise the first
+rule of the current state whose test holds is taken, until none holds.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import Enum, IntEnum, auto
+
+from oamstack.settings import Function, PortSettings
+from oamstack.wire.oampdu import Flags
+from oamstack.wire.tlvs import OAM_VERSION, EntityInfo, Functions, Mode
+
+LOCAL_BITS = Flags.LOCAL_EVALUATING | Flags.LOCAL_STABLE
+FUNCTIONS: dict[Function, Functions] = {
+    "unidirectional": Functions.UNIDIRECTIONAL_SUPPORT,
+    "loopback": Functions.LOOPBACK_SUPPORT,
+    "events": Functions.EVENT_SUPPORT,
+    "variables": Functions.VARIABLE_SUPPORT,
+}
+
+
+class State(Enum):
+    FAULT = auto()
+    ACTIVE_SEND_LOCAL = auto()
+    PASSIVE_WAIT = auto()
+    SEND_LOCAL_REMOTE = auto()
+    SEND_LOCAL_REMOTE_OK = auto()
+    SEND_ANY = auto()
+
+
+class OperStatus(IntEnum):
+    """dot3OamOperStatus."""
+
+    DISABLED = 1
+    LINK_FAULT = 2
+    PASSIVE_WAIT = 3
+    ACTIVE_SEND_LOCAL = 4
+    SEND_LOCAL_AND_REMOTE = 5
+    SEND_LOCAL_AND_REMOTE_OK = 6
+    OAM_PEERING_LOCALLY_REJECTED = 7
+    OAM_PEERING_REMOTELY_REJECTED = 8
+    OPERATIONAL = 9
+    NON_OPER_HALF_DUPLEX = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Inputs:
+    """The variables of 57.3.1.2."""
+
+    link_ok: bool
+    active: bool
+    remote_state_valid: bool
+    local_satisfied: bool
+    remote_stable: bool
+
+
+_RULES: dict[State, list[tuple[Callable[[Inputs], bool], State]]] = {
+    State.FAULT: [
+        (lambda i: i.link_ok and i.active, State.ACTIVE_SEND_LOCAL),
+        (lambda i: i.link_ok, State.PASSIVE_WAIT),
+    ],
+    State.ACTIVE_SEND_LOCAL: [
+        (lambda i: i.remote_state_valid, State.SEND_LOCAL_REMOTE),
+        (lambda i: not i.active, State.PASSIVE_WAIT),
+    ],
+    State.PASSIVE_WAIT: [
+        (lambda i: i.remote_state_valid, State.SEND_LOCAL_REMOTE),
+        (lambda i: i.active, State.ACTIVE_SEND_LOCAL),
+    ],
+    State.SEND_LOCAL_REMOTE: [
+        (lambda i: i.local_satisfied, State.SEND_LOCAL_REMOTE_OK),
+    ],
+    State.SEND_LOCAL_REMOTE_OK: [
+        (lambda i: not i.local_satisfied, State.SEND_LOCAL_REMOTE),
+        (lambda i: i.remote_stable, State.SEND_ANY),
+    ],
+    State.SEND_ANY: [
+        (lambda i: not i.local_satisfied, State.SEND_LOCAL_REMOTE),
+        (lambda i: not i.remote_stable, State.SEND_LOCAL_REMOTE_OK),
+    ],
+}
+_WITH_PEER = State.SEND_LOCAL_REMOTE, State.SEND_LOCAL_REMOTE_OK, State.SEND_ANY
+_STATUS = {
+    State.FAULT: OperStatus.LINK_FAULT,
+    State.ACTIVE_SEND_LOCAL: OperStatus.ACTIVE_SEND_LOCAL,
+    State.PASSIVE_WAIT: OperStatus.PASSIVE_WAIT,
+    State.SEND_LOCAL_REMOTE: OperStatus.SEND_LOCAL_AND_REMOTE,
+    State.SEND_LOCAL_REMOTE_OK: OperStatus.SEND_LOCAL_AND_REMOTE_OK,
+    State.SEND_ANY: OperStatus.OPERATIONAL,
+}
+
+
+def steps(state: State, inputs: Inputs) -> Iterator[State]:
+    """The states passed through, in order, on the way to the one that these inputs leave at rest."""
+    if not inputs.link_ok or (state in _WITH_PEER and not inputs.remote_state_valid):
+        state = State.FAULT
+        yield state
+    while following := next((to for test, to in _RULES[state] if test(inputs)), None):
+        state = following
+        yield state
+
+
+def oper_status(state: State, *, rejecting: bool = False, rejected: bool = False) -> OperStatus:
+    if state is State.SEND_LOCAL_REMOTE and rejecting:
+        return OperStatus.OAM_PEERING_LOCALLY_REJECTED
+    if state is State.SEND_LOCAL_REMOTE_OK and rejected:
+        return OperStatus.OAM_PEERING_REMOTELY_REJECTED
+    return _STATUS[state]
+
+
+def local_flags(status: OperStatus) -> Flags:
+    """Table 57-3: neither bit means that the peer was rejected."""
+    if status is OperStatus.OAM_PEERING_LOCALLY_REJECTED:
+        return Flags(0)
+    satisfied = OperStatus.SEND_LOCAL_AND_REMOTE_OK <= status <= OperStatus.OPERATIONAL
+    return Flags.LOCAL_STABLE if satisfied else Flags.LOCAL_EVALUATING
+
+
+def verdict(flags: Flags, last: Flags) -> Flags:
+    """What a frame's sender thinks of its peer, as local bits. `last` is what it thought before."""
+    bits = flags & LOCAL_BITS
+    if bits == LOCAL_BITS:  # reserved
+        return last
+    if not bits and flags & Flags.LINK_FAULT:  # it hears nobody, so it rejects nobody
+        return Flags.LOCAL_EVALUATING
+    return bits
+
+
+def objection(settings: PortSettings, peer: EntityInfo) -> str | None:
+    """Why a port with these settings rejects that peer."""
+    if peer.version != OAM_VERSION:
+        return f"the peer speaks OAM version {peer.version}"
+    if settings.require_mode != "any" and peer.mode is not Mode[settings.require_mode.upper()]:
+        return f"the peer is not {settings.require_mode}"
+    missing = [name for name in settings.require_functions if not peer.functions & FUNCTIONS[name]]
+    return f"the peer does not support {', '.join(missing)}" if missing else None

@@ -1,0 +1,401 @@
+"""One port's OAM entity: the parts in this package, joined behind five verbs.
+
+Hand it frames with `receive` and call `handle_timer` at `next_deadline`. After either, and after any other method
+that takes `now`, collect `frames_to_send` and `next_event`. Times are seconds on any monotonic clock.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from oamstack.errors import OamstackError
+from oamstack.interface import Counters, Interface
+from oamstack.link import advertise, discovery, events, variables
+from oamstack.link.actions import Actions
+from oamstack.link.conditions import ERROR_HOLD, Condition, Watch
+from oamstack.link.discovery import OperStatus, State
+from oamstack.link.eventlog import EventLog, Location
+from oamstack.link.loopback import FORWARDING, Cause, DataPath, Loopback, LoopbackStatus, Phase
+from oamstack.link.monitor import FRAME, Monitor, rules
+from oamstack.link.speakers import Peer, Speaker, Speakers
+from oamstack.link.stats import Stats
+from oamstack.link.transmit import Transmitter
+from oamstack.settings import PortSettings
+from oamstack.text import label
+from oamstack.wire import oampdu
+from oamstack.wire.ethernet import DecodeError
+from oamstack.wire.oampdu import Body, Flags, Oampdu
+from oamstack.wire.tlvs import EventTlv, Functions, Mode, OrganizationTlv, ThresholdEvent
+
+_EPSILON = 1e-9  # a deadline computed as a sum must be reached when compared as a difference
+
+
+class Entity:
+    def __init__(
+        self,
+        interface: Interface,
+        settings: PortSettings,
+        now: float,
+        *,
+        can_loop: bool = False,
+        counters: Callable[[], Counters] = dict,
+    ) -> None:
+        """`can_loop` promises to act on DataPathWanted; `counters` feeds the answers to Variable Requests."""
+        self.interface, self.settings = interface, settings
+        self.can_loop, self._counters = can_loop, counters
+        self.stats = Stats()
+        self.log = EventLog(settings.event_log_size)
+        self.speakers, self.loopback, self.monitor = Speakers(), Loopback(), Monitor()
+        self.watch, self.actions = Watch(), Actions()
+        self.info = advertise.local_info(interface, settings, can_loop, FORWARDING, 0)
+        self.oper_status = OperStatus.DISABLED
+        self.loopback_status = LoopbackStatus.NO_LOOPBACK
+        self.conditions: frozenset[Condition] = frozenset()
+        self.objection: str | None = None
+        self.signalled = Flags(0)
+        self.organization_tlvs: tuple[OrganizationTlv, ...] = ()
+
+        self._transmitter = Transmitter(self.stats, 1)
+        self._events: list[events.Event] = []
+        self._state = State.FAULT
+        self._told: tuple[bytes | None, DataPath, bool] = None, FORWARDING, False  # peer, data path, held
+        self._raised = Flags(0)
+        self._early: tuple[bytes, float] | None = None
+        self._keepalive: bytes | None = None  # the peer's last frame, if hearing it again changes nothing
+        self._sole: Speaker | None = None
+        self._timer = math.inf
+        self.configure(settings, now)
+
+    # The five verbs.
+
+    def receive(self, frame: bytes, now: float) -> bool:
+        """Take an untagged frame. False if there is certainly nothing new to collect."""
+        if frame == self._keepalive and (speaker := self._sole):
+            speaker.heard = now
+            self.stats.information_rx += 1
+            return False
+        if not self.settings.enabled or frame[:6] != oampdu.SLOW_PROTOCOLS_ADDRESS or not oampdu.is_oampdu(frame):
+            return False
+        if self._state is State.FAULT:  # news of link-up can come after the peer's first frame
+            self._early = frame, now
+            return False
+        try:
+            pdu = oampdu.decode(frame)
+        except DecodeError as error:
+            return self._malformed(str(error))
+        if pdu.defect:
+            self._malformed(pdu.defect)
+            if not oampdu.has_sound_items(pdu.body):
+                return True
+        if pdu.source == self.interface.mac:
+            self.stats.looped_rx += 1
+            self.speakers.looped_at = now
+        else:
+            self._hear(pdu, now)
+        self._settle(now)
+        plain = isinstance(pdu.body, oampdu.Information) and not pdu.defect
+        if plain and self._sole and self._sole.mac == pdu.source:
+            self._keepalive = frame
+        return True
+
+    def next_deadline(self) -> float:
+        """math.inf if there is none."""
+        deadline = min(self._transmitter.deadline, self._timer)
+        return min(deadline, self._sole.heard + self._loss_time) if self._sole else deadline
+
+    def handle_timer(self, now: float) -> None:
+        if now >= self._timer or (self._sole and now >= self._sole.heard + self._loss_time):
+            if self.speakers.forget(now - self._loss_time + _EPSILON):
+                self.watch.peer_fell_silent()
+            self.loopback.handle_timer(now)
+            self._settle(now)
+
+    def frames_to_send(self, now: float) -> list[bytes]:
+        return self._transmitter.frames(now)
+
+    def next_event(self) -> events.Event | None:
+        return self._events.pop(0) if self._events else None
+
+    # State.
+
+    @property
+    def peer(self) -> Peer | None:
+        return self.speakers.peer
+
+    @property
+    def held(self) -> bool:
+        return "hold" in self.actions
+
+    @property
+    def flags(self) -> Flags:
+        return self._transmitter.flags
+
+    @property
+    def max_pdu_size(self) -> int:
+        """The negotiated size: the smaller of the two."""
+        theirs = self.peer.info.max_pdu_size if self.peer else oampdu.MAX_SIZE
+        return max(oampdu.MIN_SIZE, min(self.info.max_pdu_size, theirs))
+
+    @property
+    def monitoring(self) -> bool:
+        return self._state is not State.FAULT
+
+    def variable_source(self) -> variables.Source:
+        return variables.Source(self.interface, self._counters(), self.stats, self.info, int(self.flags), self.peer)
+
+    # Changes from outside.
+
+    def configure(self, settings: PortSettings, now: float) -> None:
+        self.settings = settings
+        self._loss_time = settings.lost_link_ms / 1000
+        self._transmitter.pacer.set_interval(settings.pdu_interval_ms / 1000)
+        self.loopback.limit = settings.loopback_limit_s or math.inf
+        self.log.resize(settings.event_log_size)
+        reflecting = self.loopback.phase is Phase.REFLECTING
+        if not settings.allow_loopback if reflecting else settings.mode == "passive":
+            self.loopback.handle(Cause.FORBIDDEN, now)
+        if not settings.enabled:
+            self.signalled = Flags(0)
+        self._settle(now)
+
+    def update_interface(self, interface: Interface, now: float) -> None:
+        failed = self.interface.up and not interface.up
+        self.interface = interface
+        if failed and self.settings.enabled:
+            self._record(Flags.LINK_FAULT, Location.LOCAL, now)
+        self._settle(now)
+        if self._early and self._state is not State.FAULT:
+            (frame, time), self._early = self._early, None
+            if now - time < 1:
+                self.receive(frame, now)
+
+    def sample(self, counters: Counters, now: float) -> None:
+        """Take the interface's counters, at least once a second."""
+        if not self.monitoring:
+            return
+        speed = self.interface.speed_mbps
+        fired, frame_errors = self.monitor.sample(counters, now, self.settings, speed)
+        high = frame_errors is not None and self._note_frame_errors(frame_errors, self.settings.frame_window_ms, now)
+        for event in fired:
+            self._record(event, Location.LOCAL, now)
+        if fired and self._state is State.SEND_ANY:
+            wanted = rules(self.settings, speed)
+            tlvs: list[EventTlv] = [event for event in fired if wanted[event.type].notify]
+            self._transmitter.notify(tlvs, self.max_pdu_size, self.settings.event_repeats)
+        if fired or high:
+            self._settle(now)
+
+    def signal(self, flag: Flags, raised: bool, now: float) -> None:
+        """Raise or clear the dying gasp or the critical event flag."""
+        self.signalled = self.signalled | flag if raised else self.signalled & ~flag
+        self._settle(now)
+
+    def set_unexpected_neighbor(self, unexpected: bool, now: float) -> None:
+        self.watch.unexpected_neighbor = unexpected
+        self._settle(now)
+
+    def set_organization_tlvs(self, tlvs: tuple[OrganizationTlv, ...], now: float) -> None:
+        """Add these to every Information OAMPDU, as far as the negotiated size allows."""
+        advertise.check_size(advertise.information(self.info, self.info, tlvs), self.max_pdu_size)
+        self.organization_tlvs = tlvs
+        self._settle(now)
+
+    def send(self, body: Body) -> None:
+        """Queue an OAMPDU other than Information or Loopback Control. Raises OamstackError if it may not go."""
+        if isinstance(body, oampdu.Information | oampdu.LoopbackControl):
+            raise OamstackError("The port sends Information and Loopback Control itself; send another OAMPDU.")
+        asking = isinstance(body, oampdu.VariableRequest)
+        self._require_peering(Functions.VARIABLE_SUPPORT if asking else None)
+        advertise.check_size(body, self.max_pdu_size)
+        if isinstance(body, oampdu.EventNotification):  # numbered in the port's own sequence
+            self._transmitter.notify(list(body.tlvs), self.max_pdu_size, self.settings.event_repeats)
+        elif not self._transmitter.enqueue(body):
+            raise OamstackError(f"The queue of {self.interface.name} is full; send at most 9 OAMPDUs a second.")
+
+    def check_loopback(self) -> None:
+        """Raise OamstackError unless the peer can be asked to loop."""
+        if not self.can_loop:
+            raise OamstackError("This host cannot do loopback; `oamstack doctor` says why.")
+        self._require_peering(Functions.LOOPBACK_SUPPORT)
+
+    def start_loopback(self, now: float) -> None:
+        self.check_loopback()
+        self.loopback.handle(Cause.START, now)
+        self._settle(now)
+
+    def stop_loopback(self, now: float) -> None:
+        self.loopback.handle(Cause.STOP, now)
+        self._settle(now)
+
+    def data_path_applied(self, actions: DataPath, now: float, *, failed: bool = False) -> None:
+        """Report what the parser and multiplexer now do."""
+        self.loopback.applied = actions
+        if failed:
+            self.loopback.handle(Cause.DATA_PATH_FAILED, now)
+        self._settle(now)
+
+    def _require_peering(self, function: Functions | None) -> None:
+        name = self.interface.name
+        if not self.peer or self._state is not State.SEND_ANY:
+            raise OamstackError(f"{name} is {label(self.oper_status)}; wait until it is operational.")
+        if function and self.info.mode is Mode.PASSIVE:
+            raise OamstackError(f"{name} is passive, and starts nothing; run `oamstack set {name} mode=active`.")
+        if function and not self.peer.info.functions & function:
+            raise OamstackError(f"The peer on {name} does not advertise {label(function)}; turn it on there.")
+
+    # Receiving.
+
+    def _malformed(self, reason: str) -> bool:
+        self.stats.malformed_rx += 1
+        self._events.append(events.MalformedFrame(reason))
+        return True
+
+    def _hear(self, pdu: Oampdu, now: float) -> None:
+        before = self.peer
+        peer, risen = self.speakers.hear(pdu, now)
+        if peer and before and peer is not before:
+            self.loopback.handle(Cause.NO_PEERING, now)
+        self.watch.gasped = Flags.DYING_GASP in pdu.flags
+        for flag in risen:
+            self._record(flag, Location.REMOTE, now)
+        body = pdu.body
+        duplicate = isinstance(body, oampdu.EventNotification) and bool(peer and peer.sequence == body.sequence)
+        self.stats.count(body.code, "rx", duplicate)
+        if not peer:
+            return
+        if isinstance(body, oampdu.Information):
+            tlvs = tuple(tlv for tlv in body.tlvs if isinstance(tlv, OrganizationTlv))
+            new = [tlv for tlv in tlvs if tlv not in peer.organization_tlvs]
+            self._events += [events.OrganizationReceived(tlv.oui, tlv.data, "information") for tlv in new]
+            peer.organization_tlvs = tlvs
+        elif not duplicate:
+            self._discover()  # its flags may complete discovery
+            if self._state is State.SEND_ANY:
+                self._act_on(body, peer, now)
+
+    def _act_on(self, body: Body, peer: Peer, now: float) -> None:
+        may_ask = peer.info.mode is Mode.ACTIVE
+        match body:
+            case oampdu.EventNotification():
+                peer.sequence = body.sequence
+                for tlv in body.tlvs:
+                    if isinstance(tlv, ThresholdEvent | OrganizationTlv):
+                        self._record(tlv, Location.REMOTE, now)
+            case oampdu.VariableRequest() if may_ask and self.settings.variable_retrieval:
+                self._transmitter.enqueue(variables.answer(body.descriptors, self.variable_source(), self.max_pdu_size))
+            case oampdu.VariableResponse():
+                self._events.append(events.VariablesReceived(body.containers))
+            case oampdu.LoopbackControl() if may_ask and self.can_loop and self.settings.allow_loopback:
+                self.loopback.receive(body.command, now, higher_address=self.interface.mac > peer.mac)
+            case oampdu.OrganizationSpecific():
+                self._events.append(events.OrganizationReceived(body.oui, body.data, "pdu"))
+
+    def _record(self, event: ThresholdEvent | OrganizationTlv | Flags, location: Location, now: float) -> None:
+        self._events.append(events.EventLogged(self.log.add(event, location, now)))
+        if isinstance(event, OrganizationTlv):
+            self._events.append(events.OrganizationReceived(event.oui, event.data, "event"))
+        elif isinstance(event, ThresholdEvent) and event.errors:
+            self.watch.pulse(Condition.ERROR_THRESHOLD, now + ERROR_HOLD)
+            if event.type is FRAME and location is Location.REMOTE:
+                self._note_frame_errors(event.errors, event.window * 100, now)
+
+    def _note_frame_errors(self, errors: int, window_ms: int, now: float) -> bool:
+        high = 0 < self.settings.high_error_threshold <= errors
+        if high:  # until the next window has had time to close
+            self.watch.pulse(Condition.HIGH_ERRORS, now + min(window_ms / 1000, 60) + 1.5)
+        return high
+
+    # Deriving everything else from the state of the parts.
+
+    def _discover(self) -> None:
+        settings, interface = self.settings, self.interface
+        link_ok = settings.enabled and interface.up and not interface.half_duplex
+        if not link_ok:
+            self.speakers.forget(math.inf)
+            self.monitor.pause()
+        peer = self.peer
+        self.objection = discovery.objection(settings, peer.info) if peer else None
+        stable = bool(peer and peer.verdict is Flags.LOCAL_STABLE)
+        inputs = discovery.Inputs(link_ok, settings.mode == "active", bool(peer), not self.objection, stable)
+        for state in discovery.steps(self._state, inputs):
+            if state is State.SEND_LOCAL_REMOTE and self.oper_status < OperStatus.SEND_LOCAL_AND_REMOTE:
+                self._set_status(OperStatus.SEND_LOCAL_AND_REMOTE)  # passed through: the decision is instant
+            self._state = state
+        if not settings.enabled:
+            self._set_status(OperStatus.DISABLED)
+        elif interface.up and interface.half_duplex:
+            self._set_status(OperStatus.NON_OPER_HALF_DUPLEX)
+        else:
+            rejected = bool(peer and not peer.verdict)
+            self._set_status(discovery.oper_status(self._state, rejecting=bool(self.objection), rejected=rejected))
+
+    def _set_status(self, status: OperStatus) -> None:
+        if status is not self.oper_status:
+            self.oper_status = status
+            self._events.append(events.StatusChanged(status))
+
+    def _settle(self, now: float) -> None:
+        self._discover()
+        self._settle_loopback(now)
+        self._settle_conditions(now)
+        self._announce(now)
+        peer = self.peer
+        told, self._told = self._told, (peer.mac if peer else None, self.loopback.wanted, self.held)
+        if told[0] != self._told[0]:
+            self._events.append(events.PeerChanged(self._told[0]))
+        if told[1] != self._told[1]:
+            self._events.append(events.DataPathWanted(*self.loopback.wanted))
+        if told[2] != self._told[2]:
+            self._events.append(events.HoldChanged(self.held))
+
+        speakers = self.speakers
+        alone = len(speakers) == 1 and speakers.looped_at is None and speakers.several_at is None
+        self._sole, self._keepalive = peer.speaker if peer and alone else None, None
+        silence = math.inf if self._sole else speakers.oldest() + self._loss_time
+        self._timer = min(silence, self.loopback.deadline, self.watch.deadline, self.actions.deadline)
+
+    def _settle_loopback(self, now: float) -> None:
+        loopback, peer = self.loopback, self.peer
+        if peer and self._state is State.SEND_ANY:
+            loopback.observe(peer.info, now)
+            if command := loopback.take_command():
+                self._transmitter.enqueue(oampdu.LoopbackControl(command))
+        else:
+            loopback.handle(Cause.NO_PEERING, now)
+            self._transmitter.drop_queue()
+            if peer:
+                peer.sequence = None  # it may have restarted
+        status = loopback.status(peer.info if peer else None)
+        if status is not self.loopback_status:
+            self.loopback_status = status
+            self._events.append(events.LoopbackChanged(status, loopback.cause.value if loopback.cause else ""))
+
+    def _settle_conditions(self, now: float) -> None:
+        before = self.conditions
+        self.conditions = self.watch.evaluate(
+            self.oper_status, self.interface.up, self.speakers, self.settings.expected_peer, self._loss_time, now
+        )
+        if self.conditions != before:
+            changed = [condition for condition in Condition if condition in self.conditions ^ before]
+            self._events += [events.ConditionChanged(c, c in self.conditions) for c in changed]
+        self.actions.update(self.conditions, before, self.settings, now)
+
+    def _announce(self, now: float) -> None:
+        settings = self.settings
+        info = advertise.local_info(self.interface, settings, self.can_loop, self.loopback.applied, self.info.revision)
+        if info != self.info:
+            self.info = replace(info, revision=(info.revision + 1) & 0xFFFF)
+        raised = advertise.fault_flags(self.signalled, "critical-event" in self.actions, settings)
+        for flag in raised & ~self._raised:
+            self._record(flag, Location.LOCAL, now)
+        self._raised = raised
+        pdu = advertise.announcement(
+            self.interface.mac,
+            self.oper_status,
+            self.info,
+            self.peer,
+            raised,
+            self.organization_tlvs,
+            self.max_pdu_size,
+        )
+        self._transmitter.announce(pdu)

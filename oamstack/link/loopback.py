@@ -1,0 +1,177 @@
+"""Remote loopback (57.2.11), as initiator and as responder.
+
+Each phase wants certain parser and multiplexer actions. They are carried out elsewhere, so the port advertises
+them, and sends the command that goes with them, only once they are reported as applied.
+"""
+
+import math
+from enum import Enum, IntEnum, auto
+
+from oamstack.wire.oampdu import LoopbackCommand
+from oamstack.wire.tlvs import EntityInfo, MuxAction, ParserAction
+
+ANSWER_TIME = 1.0  # 57.2.11.1
+ATTEMPTS = 3
+
+DataPath = tuple[ParserAction, MuxAction]
+FORWARDING: DataPath = ParserAction.FORWARD, MuxAction.FORWARD
+DISCARDING: DataPath = ParserAction.DISCARD, MuxAction.DISCARD
+TESTING: DataPath = ParserAction.DISCARD, MuxAction.FORWARD
+REFLECTING: DataPath = ParserAction.LOOPBACK, MuxAction.DISCARD
+
+
+class LoopbackStatus(IntEnum):
+    """dot3OamLoopbackStatus."""
+
+    NO_LOOPBACK = 1
+    INITIATING_LOOPBACK = 2
+    REMOTE_LOOPBACK = 3
+    TERMINATING_LOOPBACK = 4
+    LOCAL_LOOPBACK = 5
+    UNKNOWN = 6
+
+
+# RFC 4878, dot3OamLoopbackStatus: (local, remote) actions.
+_STATUS = {
+    (FORWARDING, FORWARDING): LoopbackStatus.NO_LOOPBACK,
+    (DISCARDING, FORWARDING): LoopbackStatus.INITIATING_LOOPBACK,
+    (TESTING, REFLECTING): LoopbackStatus.REMOTE_LOOPBACK,
+    (DISCARDING, REFLECTING): LoopbackStatus.TERMINATING_LOOPBACK,
+    (REFLECTING, TESTING): LoopbackStatus.LOCAL_LOOPBACK,
+}
+
+
+def status_of(local: DataPath, remote: DataPath) -> LoopbackStatus:
+    return _STATUS.get((local, remote), LoopbackStatus.UNKNOWN)
+
+
+class Phase(Enum):
+    IDLE = auto()
+    INITIATING = auto()
+    TESTING = auto()
+    TERMINATING = auto()
+    REFLECTING = auto()
+
+
+class Cause(Enum):
+    """Each value is the reason given to the operator."""
+
+    START = "the operator started it"
+    STOP = "the operator stopped it"
+    ENABLE = "the peer asked for it"
+    DISABLE = "the peer ended it"
+    TIE_LOST = "both ends asked at once, and the higher address obeys"
+    PEER_REFLECTS = "the peer is looping"
+    PEER_FORWARDS = "the peer left loopback"
+    NO_ANSWER = "the peer did not answer"
+    TOO_LONG = "loopback_limit_s has passed"
+    FORBIDDEN = "the port's settings no longer allow it"
+    NO_PEERING = "the peering ended"
+    DATA_PATH_FAILED = "the kernel refused the loopback rules"
+
+
+_WANTS = {
+    Phase.IDLE: FORWARDING,
+    Phase.INITIATING: DISCARDING,
+    Phase.TESTING: TESTING,
+    Phase.TERMINATING: DISCARDING,
+    Phase.REFLECTING: REFLECTING,
+}
+_ENABLE, _DISABLE = LoopbackCommand.ENABLE, LoopbackCommand.DISABLE
+# (phase, cause): (next phase, command to send). Any other pair changes nothing.
+_TRANSITIONS: dict[tuple[Phase, Cause], tuple[Phase, LoopbackCommand | None]] = {
+    (Phase.IDLE, Cause.START): (Phase.INITIATING, _ENABLE),
+    (Phase.IDLE, Cause.ENABLE): (Phase.REFLECTING, None),
+    (Phase.INITIATING, Cause.PEER_REFLECTS): (Phase.TESTING, None),
+    (Phase.INITIATING, Cause.TIE_LOST): (Phase.REFLECTING, None),
+    (Phase.INITIATING, Cause.STOP): (Phase.IDLE, _DISABLE),
+    (Phase.INITIATING, Cause.FORBIDDEN): (Phase.IDLE, _DISABLE),
+    (Phase.INITIATING, Cause.NO_ANSWER): (Phase.IDLE, _DISABLE),  # only its answers may have been lost
+    (Phase.TESTING, Cause.STOP): (Phase.TERMINATING, _DISABLE),
+    (Phase.TESTING, Cause.TOO_LONG): (Phase.TERMINATING, _DISABLE),
+    (Phase.TESTING, Cause.FORBIDDEN): (Phase.TERMINATING, _DISABLE),
+    (Phase.TESTING, Cause.DATA_PATH_FAILED): (Phase.IDLE, _DISABLE),
+    (Phase.TESTING, Cause.PEER_FORWARDS): (Phase.IDLE, None),
+    (Phase.TERMINATING, Cause.PEER_FORWARDS): (Phase.IDLE, None),
+    (Phase.TERMINATING, Cause.NO_ANSWER): (Phase.IDLE, None),
+    (Phase.TERMINATING, Cause.DATA_PATH_FAILED): (Phase.IDLE, _DISABLE),
+    (Phase.INITIATING, Cause.DATA_PATH_FAILED): (Phase.IDLE, None),
+    **{
+        (Phase.REFLECTING, cause): (Phase.IDLE, None)
+        for cause in (Cause.DISABLE, Cause.STOP, Cause.PEER_FORWARDS, Cause.TOO_LONG, Cause.FORBIDDEN)
+    },
+    (Phase.REFLECTING, Cause.DATA_PATH_FAILED): (Phase.IDLE, None),
+    **{(phase, Cause.NO_PEERING): (Phase.IDLE, None) for phase in Phase if phase is not Phase.IDLE},
+}
+_AWAITS = {Phase.INITIATING: _ENABLE, Phase.TERMINATING: _DISABLE}
+
+
+class Loopback:
+    __slots__ = ("_attempts", "_command", "_initiator_seen", "applied", "cause", "deadline", "limit", "phase")
+
+    def __init__(self) -> None:
+        self.phase = Phase.IDLE
+        self.cause: Cause | None = None
+        self.applied = FORWARDING
+        self.limit = math.inf
+        self.deadline = math.inf
+        self._command: LoopbackCommand | None = None
+        self._attempts = 0
+        self._initiator_seen = False
+
+    @property
+    def wanted(self) -> DataPath:
+        return _WANTS[self.phase]
+
+    def status(self, peer: EntityInfo | None) -> LoopbackStatus:
+        if self.phase is Phase.INITIATING or (self.phase is Phase.TESTING and self.applied != TESTING):
+            return LoopbackStatus.INITIATING_LOOPBACK
+        if self.phase is Phase.TERMINATING:
+            return LoopbackStatus.TERMINATING_LOOPBACK
+        if self.applied != self.wanted:
+            return LoopbackStatus.UNKNOWN
+        return status_of(self.applied, (peer.parser, peer.mux) if peer else FORWARDING)
+
+    def handle(self, cause: Cause, now: float) -> None:
+        if (self.phase, cause) not in _TRANSITIONS:
+            return
+        if self.phase is not Phase.TERMINATING or cause is not Cause.PEER_FORWARDS:
+            self.cause = cause  # an orderly end keeps the reason for which it began
+        self.phase, self._command = _TRANSITIONS[self.phase, cause]
+        self._attempts, self._initiator_seen = 1, False
+        if self.phase is Phase.IDLE:
+            self.deadline = math.inf
+        else:
+            self.deadline = now + (ANSWER_TIME if self.phase in _AWAITS else self.limit)
+
+    def receive(self, command: int, now: float, *, higher_address: bool) -> None:
+        if command == _DISABLE:
+            self.handle(Cause.DISABLE, now)
+        elif command == _ENABLE:
+            self.handle(Cause.TIE_LOST if self.phase is Phase.INITIATING and higher_address else Cause.ENABLE, now)
+
+    def observe(self, peer: EntityInfo, now: float) -> None:
+        """Follow the parser action that the peer advertises."""
+        if self.phase is not Phase.REFLECTING:
+            self.handle(Cause.PEER_REFLECTS if peer.parser is ParserAction.LOOPBACK else Cause.PEER_FORWARDS, now)
+        elif peer.parser is ParserAction.DISCARD:
+            self._initiator_seen = True
+        elif self._initiator_seen:  # it gave up, and its command was lost
+            self.handle(Cause.PEER_FORWARDS, now)
+
+    def handle_timer(self, now: float) -> None:
+        if now < self.deadline:
+            return
+        if self.phase not in _AWAITS:
+            self.handle(Cause.TOO_LONG, now)
+        elif self._attempts < ATTEMPTS:
+            self._attempts += 1
+            self._command, self.deadline = _AWAITS[self.phase], now + ANSWER_TIME
+        else:
+            self.handle(Cause.NO_ANSWER, now)
+
+    def take_command(self) -> LoopbackCommand | None:
+        if self._command is _ENABLE and self.applied != self.wanted:
+            return None
+        command, self._command = self._command, None
+        return command

@@ -1,0 +1,141 @@
+"""Link monitoring (57.5.3): four windows over samples of the receive counters.
+
+A window that ends between two samples closes at the second, and takes that sample's errors. When one sample
+closes several windows, one event reports their mean, rounded up: at least one of them had that many.
+"""
+
+from dataclasses import dataclass
+
+from oamstack.interface import FRAME_ERRORS, SYMBOL_ERRORS, Counters, increase
+from oamstack.settings import PortSettings
+from oamstack.wire.tlvs import EventType, ThresholdEvent
+
+ASSUMED_SPEED_MBPS = 1000
+_SMALLEST_FRAME_BITS = (8 + 64 + 12) * 8  # with preamble and gap
+
+SYMBOL, FRAME, PERIOD, SECONDS = EventType
+
+
+def symbols_per_second(speed_mbps: int | None) -> int:
+    """The signalling rate of the usual line code: Manchester, 4B/5B or 8B/10B, then 64B/66B."""
+    bits = (speed_mbps or ASSUMED_SPEED_MBPS) * 10**6
+    if bits <= 10**7:
+        return bits
+    return bits * 5 // 4 if bits <= 25 * 10**8 else bits * 66 // 64
+
+
+def frames_per_second(speed_mbps: int | None) -> int:
+    return min((speed_mbps or ASSUMED_SPEED_MBPS) * 10**6 // _SMALLEST_FRAME_BITS, 2**32 - 1)
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """A window in its wire unit: symbols, frames or tenths of a second."""
+
+    window: int
+    threshold: int
+    notify: bool
+
+
+def rules(s: PortSettings, speed_mbps: int | None) -> dict[EventType, Rule]:
+    symbols = symbols_per_second(speed_mbps) if s.symbol_period_window == "auto" else s.symbol_period_window
+    frames = frames_per_second(speed_mbps) if s.frame_period_window == "auto" else s.frame_period_window
+    return {
+        SYMBOL: Rule(symbols, s.symbol_period_threshold, s.symbol_period_notify),
+        FRAME: Rule(s.frame_window_ms // 100, s.frame_threshold, s.frame_notify),
+        PERIOD: Rule(frames, s.frame_period_threshold, s.frame_period_notify),
+        SECONDS: Rule(s.frame_seconds_window_ms // 100, s.frame_seconds_threshold, s.frame_seconds_notify),
+    }
+
+
+@dataclass(slots=True)
+class _Window:
+    size: int = 0
+    filled: int = 0
+    errors: int = 0
+    error_total: int = 0
+    event_total: int = 0
+
+    def add(self, size: int, units: int, errors: int) -> int | None:
+        """The errors in the window, if this closes it. A change of size starts the window anew."""
+        if size != self.size:
+            self.size, self.filled, self.errors = size, 0, 0
+        self.errors += errors
+        self.error_total += errors
+        closed, self.filled = divmod(self.filled + units, size)
+        if not closed:
+            return None
+        errors, self.errors = -(-self.errors // closed), 0
+        return errors
+
+
+class Monitor:
+    __slots__ = ("_errored_second", "_last", "_tick", "_windows", "has_symbol_errors")
+
+    def __init__(self) -> None:
+        self._windows = {kind: _Window() for kind in EventType}
+        self._last: dict[str, int] | None = None
+        self._tick = 0
+        self._errored_second: int | None = None
+        self.has_symbol_errors = False
+
+    def pause(self) -> None:
+        """The next sample is a new baseline. Running totals stay."""
+        self._last = None
+        for window in self._windows.values():
+            window.size = window.errors = 0
+
+    def totals(self, kind: EventType) -> tuple[int, int]:
+        """All errors, and all events."""
+        return self._windows[kind].error_total, self._windows[kind].event_total
+
+    def needs_samples(self, s: PortSettings) -> bool:
+        """False if samples without new errors can give no event, and so may be skipped."""
+        periodic = 0 in (s.symbol_period_threshold, s.frame_threshold, s.frame_period_threshold)
+        return (
+            self._last is None
+            or periodic
+            or not s.frame_seconds_threshold
+            or any(window.errors for window in self._windows.values())
+        )
+
+    def sample(
+        self, counters: Counters, now: float, settings: PortSettings, speed_mbps: int | None
+    ) -> tuple[list[ThresholdEvent], int | None]:
+        """The events that fire, and the errors of the errored frame window if it closed."""
+        tick = round(now * 10)
+        current = {key: counters[key] for key in ("rx_packets", SYMBOL_ERRORS, *FRAME_ERRORS) if key in counters}
+        last, elapsed = self._last, tick - self._tick
+        if last is not None and elapsed <= 0:
+            return [], None
+        self._last, self._tick = current, tick
+        self.has_symbol_errors = SYMBOL_ERRORS in current
+        if last is None:
+            return [], None
+
+        risen = {key: increase(last[key], value) for key, value in current.items() if key in last}
+        errors = sum(risen.get(key, 0) for key in FRAME_ERRORS)
+        second = (tick - 1) // 10
+        errored_second = errors > 0 and second != self._errored_second
+        if errored_second:
+            self._errored_second = second
+        progress = {
+            FRAME: (elapsed, errors),
+            PERIOD: (risen.get("rx_packets", 0) + errors, errors),  # rx_packets counts good frames only
+            SECONDS: (elapsed, int(errored_second)),
+        }
+        if SYMBOL_ERRORS in risen:
+            progress[SYMBOL] = symbols_per_second(speed_mbps) * elapsed // 10, risen[SYMBOL_ERRORS]
+
+        events, frame_errors = [], None
+        for kind, rule in rules(settings, speed_mbps).items():
+            window = self._windows[kind]
+            found = window.add(rule.window, *progress[kind]) if kind in progress else None
+            if kind is FRAME:
+                frame_errors = found
+            if found is not None and found >= rule.threshold:
+                found = min(found, rule.window) if kind is PERIOD else found
+                window.event_total += 1
+                totals = window.error_total, window.event_total
+                events.append(ThresholdEvent(kind, tick & 0xFFFF, rule.window, rule.threshold, found, *totals))
+        return events, frame_errors

@@ -1,0 +1,111 @@
+"""Who is heard on a port, and which of them is the peer.
+
+The peer is the first station whose Local Information TLV arrives. Another takes its place once it has missed a
+keep-alive, or at once if it is plainly the same entity under a new address. Stations that take turns are several
+speakers: the port reports them and stays with its peer.
+"""
+
+import math
+from dataclasses import dataclass
+
+from oamstack.link.discovery import verdict
+from oamstack.link.transmit import FAULT_FLAGS
+from oamstack.wire.oampdu import Flags, Information, Oampdu
+from oamstack.wire.tlvs import EntityInfo, OrganizationTlv
+
+SPEAKER_LIMIT = 8
+_MISSED_KEEPALIVE = 1.5
+
+
+@dataclass(slots=True)
+class Speaker:
+    mac: bytes
+    heard: float
+    flags: Flags = Flags(0)  # noqa: RUF009 (immutable)
+
+
+@dataclass(slots=True)
+class Peer:
+    """`verdict` is its local evaluating and stable bits; `sequence` is that of its last Event Notification."""
+
+    speaker: Speaker
+    info: EntityInfo
+    verdict: Flags = Flags.LOCAL_EVALUATING
+    sequence: int | None = None
+    organization_tlvs: tuple[OrganizationTlv, ...] = ()
+
+    @property
+    def mac(self) -> bytes:
+        return self.speaker.mac
+
+
+class Speakers:
+    __slots__ = ("_all", "looped_at", "peer", "several_at")
+
+    def __init__(self) -> None:
+        self._all: dict[bytes, Speaker] = {}
+        self.peer: Peer | None = None
+        self.looped_at: float | None = None
+        self.several_at: float | None = None
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    @property
+    def addresses(self) -> list[bytes]:
+        return list(self._all)
+
+    @property
+    def fault_flags(self) -> Flags:
+        flags = Flags(0)
+        for speaker in self._all.values():
+            flags |= speaker.flags
+        return flags & FAULT_FLAGS
+
+    def hear(self, pdu: Oampdu, now: float) -> tuple[Peer | None, Flags]:
+        """The peer, if it sent this frame, and the fault flags that the frame raises."""
+        speaker = self._speaker(pdu.source, now)
+        risen = pdu.flags & FAULT_FLAGS & ~speaker.flags
+        speaker.heard, speaker.flags = now, pdu.flags
+        info = pdu.body.local if isinstance(pdu.body, Information) else None
+        peer = self.peer
+        if info and peer and peer.speaker is not speaker:
+            if now - peer.speaker.heard > _MISSED_KEEPALIVE:
+                del self._all[peer.mac]
+                peer = None
+            elif self.several_at is None and (info, pdu.flags) == (peer.info, peer.speaker.flags):
+                peer.speaker = speaker
+        if info and not peer:
+            peer = self.peer = Peer(speaker, info)
+        if not peer or peer.speaker is not speaker:
+            return None, risen
+        peer.info = info or peer.info
+        peer.verdict = verdict(pdu.flags, peer.verdict)
+        return peer, risen
+
+    def _speaker(self, mac: bytes, now: float) -> Speaker:
+        latest = next(reversed(self._all), None)  # the dict is ordered by last frame
+        speaker = self._all.pop(mac, None)
+        if speaker and latest != mac:
+            self.several_at = now
+        if len(self._all) >= SPEAKER_LIMIT:
+            del self._all[next(other for other in self._all if not self.peer or other != self.peer.mac)]
+        self._all[mac] = speaker = speaker or Speaker(mac, now)
+        return speaker
+
+    def oldest(self) -> float:
+        """The earliest of the times that `forget` looks at."""
+        times = [self.looped_at, self.several_at, *(speaker.heard for speaker in self._all.values())]
+        return min((time for time in times if time is not None), default=math.inf)
+
+    def forget(self, until: float) -> bool:
+        """Drop all that was last heard up to that time. True if the peer is among it."""
+        self._all = {mac: speaker for mac, speaker in self._all.items() if speaker.heard > until}
+        if self.looped_at is not None and self.looped_at <= until:
+            self.looped_at = None
+        if self.several_at is not None and self.several_at <= until:
+            self.several_at = None
+        if self.peer and self.peer.speaker.heard <= until:
+            self.peer = None
+            return True
+        return False
