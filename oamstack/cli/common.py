@@ -1,0 +1,60 @@
+"""Options and output that the commands share."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oamstack.control.client import Client
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.progress import Progress
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Socket = Annotated[
+    str | None, typer.Option("--socket", metavar="PATH", help="The control socket; else $OAMSTACK_SOCKET.")
+]
+Port = Annotated[str, typer.Argument(metavar="PORT", help="An interface name.")]
+OptionalPort = Annotated[str | None, typer.Argument(metavar="[PORT]", help="An interface name.")]
+
+# A value, or a value and its rich style.
+Cell = object | tuple[object, str]
+
+
+def client(socket: str | None) -> Client:
+    return Client(socket)
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """Markup is off, so that text from a peer stays text. A pipe gets neither colour nor wrapping."""
+    from rich.console import Console
+
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 10_000
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+
+def progress() -> "Progress":
+    """Progress bars on stderr, if that is a terminal."""
+    from rich.progress import Progress
+
+    bars = console(stderr=True)
+    return Progress(console=bars, transient=True, redirect_stdout=False, disable=not bars.is_terminal)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2 if sys.stdout.isatty() else None))
+
+
+def warn(message: str) -> None:
+    print(f"oamstack: {message}", file=sys.stderr)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    """Aligned columns; None shows as a dash. Cells must already be printable (see text.printable)."""
+    from oamstack.cli.table import lines
+
+    for line in lines(headings, rows):
+        print(line)

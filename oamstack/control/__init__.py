@@ -1,0 +1,1 @@
+"""The Unix control socket: its messages, server and client."""

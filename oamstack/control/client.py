@@ -1,0 +1,108 @@
+"""The control socket's client. It uses the standard library alone, so that commands start quickly.
+
+A connection carries one request, a line of JSON: {"command": ..., arguments}. The daemon answers with any number
+of {"item": ...} lines, then {"end": true} or {"error": sentence, "status": exit status}.
+"""
+
+import json
+import os
+import socket
+from collections.abc import Callable, Generator, Iterator
+from typing import Any
+
+from oamstack.errors import OamstackError, UsageError
+
+DEFAULT_SOCKET = "/run/oamstack/control.sock"
+Json = dict[str, Any]
+
+
+def socket_path(path: str | os.PathLike[str] | None = None) -> str:
+    return os.fspath(path or os.environ.get("OAMSTACK_SOCKET") or DEFAULT_SOCKET)
+
+
+class Client:
+    """Talks to a running daemon. Every method raises OamstackError when the daemon is absent or refuses."""
+
+    def __init__(self, path: str | os.PathLike[str] | None = None, timeout: float = 30) -> None:
+        self.path = socket_path(path)
+        self.timeout = timeout
+
+    def ports(self) -> list[Json]:
+        """Every port, as `oamstack show --json` lists them."""
+        return list(self.stream("show"))
+
+    def port(self, name: str) -> Json:
+        return self.call("show", port=name)
+
+    def events(self, port: str | None = None, *, follow: bool = False) -> Iterator[Json]:
+        """The event log, oldest first. With `follow`, then each new entry, without end."""
+        return self.stream("events", port=port, follow=follow, patient=follow)
+
+    def set(self, port: str, **settings: object) -> None:
+        """Change [[port]] keys. They are on disk when this returns."""
+        self.call("set", port=port, settings=settings)
+
+    def query(self, port: str, *attributes: str) -> list[Json]:
+        """The peer's Clause 30 attributes, beside our own."""
+        return list(self.stream("query", port=port, attributes=attributes))
+
+    def send_organization(self, port: str, oui: bytes, data: bytes) -> None:
+        """Send an Organization Specific OAMPDU."""
+        self.call("organization-send", port=port, oui=oui.hex(), data=data.hex(), carrier="pdu")
+
+    def send_organization_event(self, port: str, oui: bytes, data: bytes) -> None:
+        """Send an Event Notification with an Organization Specific TLV."""
+        self.call("organization-send", port=port, oui=oui.hex(), data=data.hex(), carrier="event")
+
+    def advertise_organization(self, port: str, oui: bytes, data: bytes | None) -> None:
+        """Add an Organization Specific TLV to the port's Information OAMPDUs; None withdraws it."""
+        payload = None if data is None else data.hex()
+        self.call("organization-send", port=port, oui=oui.hex(), data=payload, carrier="information")
+
+    def handle_organization(
+        self, oui: bytes, handler: Callable[[str, bytes, str], object], ready: Callable[[], object] | None = None
+    ) -> None:
+        """Call `handler(port, data, carrier)` for all that peers send under this OUI, until it returns True.
+        `carrier` is "pdu", "information" or "event". `ready` is called once nothing can be missed."""
+        items = self.stream("organization-watch", oui=oui.hex(), patient=True)
+        next(items)
+        if ready:
+            ready()
+        for item in items:
+            if handler(item["port"], bytes.fromhex(item["data"]), item["carrier"]) is True:
+                items.close()
+
+    def call(self, command: str, **arguments: Any) -> Json:
+        """The last item of the answer. Commands and their arguments are not part of the public API."""
+        return [{}, *self.stream(command, **arguments)][-1]
+
+    def stream(self, command: str, patient: bool = False, **arguments: Any) -> Generator[Json, None, None]:
+        try:
+            with socket.socket(socket.AF_UNIX) as connection:
+                connection.settimeout(self.timeout)
+                connection.connect(self.path)
+                connection.sendall(json.dumps({"command": command, **arguments}).encode() + b"\n")
+                connection.settimeout(None if patient else self.timeout)
+                with connection.makefile("rb") as lines:
+                    for line in lines:
+                        if not line.endswith(b"\n"):
+                            break
+                        reply = json.loads(line)
+                        if "item" in reply:
+                            yield reply["item"]
+                        elif "error" in reply:
+                            raise (UsageError if reply["status"] == 2 else OamstackError)(reply["error"])
+                        else:
+                            return
+        except (OSError, ValueError) as error:
+            raise OamstackError(self._explain(error)) from None
+        raise OamstackError("The daemon closed the connection before it had answered; see its log.")
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, FileNotFoundError | ConnectionRefusedError):
+            return f"The daemon is not running at {self.path}; start it with `oamstack run`, or give --socket."
+        if isinstance(error, PermissionError):
+            return f"Permission denied on {self.path}; run as root, or as the daemon's user or group."
+        if isinstance(error, TimeoutError):
+            return f"The daemon at {self.path} did not answer within {self.timeout:g} s; see its log."
+        return f"Cannot talk to the daemon at {self.path} ({error}); check --socket."

@@ -1,0 +1,184 @@
+"""One host of a lab, and the programs that run on it."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pyroute2 import IPRoute
+
+from oamstack.control.client import Client
+from oamstack.errors import OamstackError
+from oamstack.lab.namespaces import Namespace, die_with_parent
+
+OAMSTACK = [sys.executable, "-m", "oamstack"]
+ETH_P_ALL = 3
+T = TypeVar("T")
+
+
+def wait_for(condition: Callable[[], T | None], what: str = "a condition", timeout: float = 30) -> T:
+    """The first true value of `condition`."""
+    deadline = time.monotonic() + timeout
+    pause = 0.005
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise OamstackError(f"Waited {timeout:g} s in vain for {what}.")
+        time.sleep(pause)
+        pause = min(pause * 1.5, 0.1)
+    return result
+
+
+class Host:
+    def __init__(self, name: str, folder: Path) -> None:
+        self.name, self.folder = name, folder
+        folder.mkdir()
+        self.namespace = Namespace()
+        self.control_socket = folder / "control.sock"
+        self.state_dir = folder / "state"
+        self.config_file = folder / "oamstack.toml"
+        self.environment = {**os.environ, "OAMSTACK_SOCKET": str(self.control_socket)}
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._sockets: list[socket.socket] = []
+        with self.namespace.entered(), suppress(OSError):  # keeps neighbour discovery off the cables
+            Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+        self.set_link("lo", state="up")
+
+    @contextmanager
+    def netlink(self) -> Iterator[Any]:
+        with self.namespace.entered(), IPRoute() as route:
+            yield route
+
+    def ifindex(self, port: str) -> int:
+        with self.namespace.entered():
+            return socket.if_nametoindex(port)
+
+    def link(self, port: str) -> Any:
+        with self.netlink() as route:
+            return route.link("get", ifname=port)[0]
+
+    def mac(self, port: str = "eth0") -> str:
+        return str(self.link(port).get("address"))
+
+    def add_link(self, port: str, kind: str, **attributes: object) -> None:
+        with self.netlink() as route:
+            route.link("add", ifname=port, kind=kind, **attributes)
+        self.set_link(port, state="up")
+
+    def set_link(self, port: str, **attributes: object) -> None:
+        with self.netlink() as route:
+            route.link("set", index=self.ifindex(port), **attributes)
+
+    def delete_link(self, port: str) -> None:
+        with self.netlink() as route:
+            route.link("del", index=self.ifindex(port))
+
+    def add_address(self, port: str, address: str, prefix: int = 24) -> None:
+        with self.netlink() as route:
+            route.addr("add", index=self.ifindex(port), address=address, prefixlen=prefix)
+
+    def socket(self, family: int = socket.AF_INET, kind: int = socket.SOCK_DGRAM) -> socket.socket:
+        """A socket of this host, closed with it. It times out after 10 s."""
+        with self.namespace.entered():
+            self._sockets.append(made := socket.socket(family, kind))
+        made.settimeout(10)
+        return made
+
+    def packet_socket(self, port: str = "eth0", ethertype: int = ETH_P_ALL) -> "socket.socket":
+        """A raw socket on that port. With EtherType 0 it only sends."""
+        made = self.socket(socket.AF_PACKET, socket.SOCK_RAW)
+        made.bind((port, ethertype))
+        return made
+
+    def spawn(self, command: Sequence[str | Path], **options: Any) -> subprocess.Popen[bytes]:
+        """Start a program that is killed when the lab closes."""
+        options = {"env": self.environment, "stdin": subprocess.DEVNULL, **options}
+        with self.namespace.entered():
+            process = subprocess.Popen(command, preexec_fn=die_with_parent, start_new_session=True, **options)
+        self._processes.append(process)
+        return process
+
+    def run(self, *command: str | Path, timeout: float = 60, **options: Any) -> subprocess.CompletedProcess[str]:
+        process = self.spawn(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
+        out, err = (data.decode(errors="replace") for data in process.communicate(timeout=timeout))
+        return subprocess.CompletedProcess(command, process.returncode, out, err)
+
+    def oamstack(self, *arguments: str | Path) -> subprocess.CompletedProcess[str]:
+        return self.run(*OAMSTACK, *arguments)
+
+    def start(self, *arguments: str, config: str | None = None, wait: bool = True, **options: Any) -> "Daemon":
+        """Run `oamstack run` here. Without `config`, the host's file stays as it is."""
+        if config is not None or not self.config_file.exists():
+            self.config_file.write_text(config or "")
+        daemon = Daemon(self, arguments, **options)
+        if wait:
+            daemon.wait_until_ready()
+        return daemon
+
+    def close(self) -> None:
+        for process in self._processes:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)  # its own session: only what it started
+            process.wait()
+        for made in self._sockets:
+            made.close()
+        self.namespace.close()
+
+
+class Daemon:
+    """`prefix` is a command that wraps the daemon, such as setpriv."""
+
+    def __init__(self, host: Host, arguments: Sequence[str], prefix: Sequence[str] = (), **options: Any) -> None:
+        self.host = host
+        self.client = Client(host.control_socket)
+        self.log_file = host.folder / "daemon.log"
+        paths = "--config", str(host.config_file), "--state-dir", str(host.state_dir)
+        with self.log_file.open("w") as log:
+            command = [*prefix, *OAMSTACK, "run", *paths, "--log-format", "json", *arguments]
+            self.process = host.spawn(command, **{"stderr": log, **options})
+
+    def wait_until_ready(self) -> None:
+        def answers() -> bool:
+            if self.process.poll() is not None:
+                raise OamstackError(f"The daemon on {self.host.name} stopped: {self.log_file.read_text()}")
+            with suppress(OamstackError):
+                return bool(self.client.call("status"))
+            return False
+
+        wait_for(answers, f"the daemon on {self.host.name}")
+
+    def port(self, name: str = "eth0") -> dict[str, Any]:
+        return self.client.port(name)
+
+    def wait_for(self, name: str = "eth0", timeout: float = 30, **expected: object) -> dict[str, Any]:
+        """The port as `show --json` gives it, once it has these values."""
+        seen: dict[str, Any] = {}
+
+        def matches() -> bool:
+            with suppress(OamstackError):
+                seen.update(self.port(name))
+            return bool(seen) and all(seen[key] == value for key, value in expected.items())
+
+        try:
+            wait_for(matches, f"{expected} on {self.host.name} {name}", timeout)
+        except OamstackError as error:
+            raise OamstackError(f"{error} It has { {key: seen.get(key) for key in expected} }.") from None
+        return seen
+
+    def logged(self, event: str | None = None) -> list[dict[str, Any]]:
+        lines = self.log_file.read_text().split("\n")[:-1]
+        records = [json.loads(line) for line in lines if line.startswith("{")]
+        return [record for record in records if event in (None, record["event"])]
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
+        self.process.send_signal(how)
+        return self.process.wait(30)
+
+    def kill(self) -> None:
+        self.stop(signal.SIGKILL)

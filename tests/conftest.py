@@ -1,0 +1,47 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from oamstack.errors import OamstackError
+from oamstack.lab import Lab, isolate
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+# The whole run leaves the machine's network first, so no test can reach a real interface.
+try:
+    isolate()
+    NO_NAMESPACES = None
+except OamstackError as error:
+    NO_NAMESPACES = str(error)
+
+
+@pytest.fixture
+def lab():
+    if NO_NAMESPACES:
+        pytest.skip(NO_NAMESPACES)
+    with Lab() as lab:
+        yield lab
+
+
+@pytest.fixture
+def a(lab):
+    return lab.host("a")
+
+
+@pytest.fixture
+def b(lab):
+    return lab.host("b")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """CI installs every outside program, so there a skip is a failure. Only the reference folder may be absent."""
+    report = yield
+    strict = os.environ.get("OAMSTACK_NO_SKIPS")
+    if strict and report.skipped and "reference folder" not in str(report.longrepr):
+        report.outcome, report.longrepr = "failed", f"would be skipped: {report.longrepr[2]}"
+    return report

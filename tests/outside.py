@@ -1,0 +1,52 @@
+"""Programs and files that are not ours."""
+
+import os
+import shutil
+import struct
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+os.environ["PATH"] += ":/usr/sbin:/sbin"
+
+
+def need(*programs):
+    for program in programs:
+        if not shutil.which(program):
+            pytest.skip(f"{program} is not installed")
+
+
+def reference(path):
+    """A file of the reference material that may lie beside the checkout."""
+    found = ROOT.parent / "shared" / path
+    if not found.exists():
+        pytest.skip(f"the reference folder has no {path}")
+    return found
+
+
+def oamstack(*arguments, **options):
+    """Run a command that needs no daemon."""
+    command = [sys.executable, "-m", "oamstack", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+
+
+def write_pcap(path, frames):
+    """Each frame is bytes, or (seconds, bytes)."""
+    with open(path, "wb") as file:
+        file.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 1))
+        for number, frame in enumerate(frames):
+            time, data = frame if isinstance(frame, tuple) else (number, frame)
+            seconds, micros = divmod(round(time * 1e6), 10**6)
+            file.write(struct.pack("<IIII", seconds, micros, len(data), len(data)) + data)
+    return path
+
+
+def tshark(path, *fields):
+    """For each frame, a dict of the fields' values as tshark prints them."""
+    need("tshark")
+    command = ["tshark", "-r", str(path), "-T", "fields", *(word for field in fields for word in ("-e", field))]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    return [dict(zip(fields, line.split("\t"), strict=True)) for line in lines]

@@ -1,0 +1,107 @@
+"""Two entities and a cable on a simulated clock."""
+
+import heapq
+import itertools
+from dataclasses import replace
+
+import msgspec
+
+from oamstack.interface import Interface
+from oamstack.link import events
+from oamstack.link.discovery import OperStatus
+from oamstack.link.entity import Entity
+from oamstack.settings import PortSettings
+from oamstack.wire import oampdu
+
+MAC_A, MAC_B, MAC_C = (bytes.fromhex(f"02000000000{last}") for last in "abc")
+
+
+class Cable:
+    """`sent` has (time, entity, frame) for every frame; `events[entity]` has all that it reported.
+    `fault[entity]`, given a frame on its way there, returns the delay of each copy to deliver."""
+
+    def __init__(self, a=None, b=None, can_loop=True):
+        self.now = 0.0
+        self.counters = {}
+        self.a, self.b = (
+            Entity(
+                Interface(index, f"eth{index}", mac, speed_mbps=1000, half_duplex=False),
+                PortSettings(**settings or {}),
+                self.now,
+                can_loop=can_loop,
+                counters=lambda: self.counters,
+            )
+            for index, mac, settings in ((1, MAC_A, a), (2, MAC_B, b))
+        )
+        self.sent = []
+        self.events = {self.a: [], self.b: []}
+        self.fault = {}
+        self.kernel_works = True
+        self._in_flight = []
+        self._order = itertools.count()
+
+    def other(self, entity):
+        return self.b if entity is self.a else self.a
+
+    def cut(self, towards=None):
+        for entity in [towards] if towards else [self.a, self.b]:
+            self.fault[entity] = lambda frame: []
+
+    def mend(self):
+        self.fault.clear()
+
+    def configure(self, entity, **changes):
+        entity.configure(msgspec.structs.replace(entity.settings, **changes), self.now)
+        self.advance(0.01)
+
+    def change_link(self, *entities, **changes):
+        for entity in entities or (self.a, self.b):
+            entity.update_interface(replace(entity.interface, **changes), self.now)
+        self.advance(0.01)
+
+    def inject(self, towards, body, flags=0x50, source=None):
+        source = source or self.other(towards).interface.mac
+        towards.receive(oampdu.encode(oampdu.Oampdu(source, oampdu.Flags(flags), body)), self.now)
+        self.advance(0)
+
+    def _collect(self):
+        for entity in self.a, self.b:
+            entity.handle_timer(self.now)
+            while event := entity.next_event():
+                self.events[entity].append(event)
+                if isinstance(event, events.DataPathWanted):
+                    applied = (event.parser, event.mux) if self.kernel_works else entity.loopback.applied
+                    entity.data_path_applied(applied, self.now, failed=not self.kernel_works)
+            for frame in entity.frames_to_send(self.now):
+                self.sent.append((self.now, entity, frame))
+                towards = self.other(entity)
+                for delay in self.fault.get(towards, lambda frame: [0.001])(frame):
+                    heapq.heappush(self._in_flight, (self.now + delay, next(self._order), towards, frame))
+
+    def advance(self, seconds):
+        end = self.now + seconds
+        while True:
+            self._collect()
+            arrival = self._in_flight[0][0] if self._in_flight else float("inf")
+            upcoming = min(arrival, self.a.next_deadline(), self.b.next_deadline())
+            assert upcoming >= self.now, "a deadline was left in the past"
+            if upcoming > end:
+                self.now = end
+                return
+            self.now = upcoming
+            if arrival == upcoming:
+                _, _, towards, frame = heapq.heappop(self._in_flight)
+                towards.receive(frame, self.now)
+
+    def run_until_operational(self, within=0.1):
+        self.advance(within)
+        assert (self.a.oper_status, self.b.oper_status) == (OperStatus.OPERATIONAL,) * 2
+        return self
+
+    def pdus(self, entity, kind=object, since=0):
+        """(time, OAMPDU) for what that entity sent."""
+        found = [(time, oampdu.decode(frame)) for time, sender, frame in self.sent if sender is entity]
+        return [(time, pdu) for time, pdu in found if isinstance(pdu.body, kind) and time >= since]
+
+    def reported(self, entity, kind):
+        return [event for event in self.events[entity] if isinstance(event, kind)]
