@@ -1,0 +1,1 @@
+"""Capture files: reading them, explaining them, and sending them again. `layers` is for scapy's users."""
