@@ -59,3 +59,59 @@ def decode(
             sys.stdout.write(render(frame) + "\n")
     if sentence := capture.lacks_oam():
         common.warn(sentence)
+
+
+def replay(
+    file: File,
+    lost_link_ms: Annotated[
+        int, typer.Option(min=200, max=600_000, metavar="MS", help="The loss time that the stations use.")
+    ] = 5000,
+    onto: Annotated[
+        str | None, typer.Option(metavar="PORT", help="Send one station's frames on this interface instead.")
+    ] = None,
+    station: Annotated[str | None, typer.Option(metavar="MAC", help="With --onto: whose frames to send.")] = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="FACTOR", help="With --onto: 2 is twice the recorded pace.")
+    ] = None,
+    link: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --onto: the link, if the station is on several.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Tell what happened on the link in a capture, and why."""
+    from oamstack.errors import UsageError
+
+    if onto is not None:
+        return _send(file, onto, station, 1.0 if speed is None else speed, link, as_json)
+    if (station, speed, link) != (None, None, None):
+        raise UsageError("--station, --speed and --link are for sending frames; add --onto PORT, or leave them out.")
+
+    from oamstack.capture.replay import explain
+    from oamstack.cli.capture_replay import show
+
+    with _opened(file) as capture:
+        result = explain(capture, lost_link_ms / 1000)
+    return common.print_json(result) if as_json else show(result)
+
+
+def _send(file: str, port: str, station: str | None, speed: float, link: str | None, as_json: bool) -> None:
+    from oamstack.capture.onto import send
+    from oamstack.errors import OamstackError, UsageError
+    from oamstack.text import parse_octets
+
+    try:
+        mac = parse_octets(station or "", 6)
+    except ValueError:
+        raise UsageError("--onto needs --station with a MAC address; `oamstack replay FILE` lists them.") from None
+    if not speed > 0:
+        raise UsageError("--speed must be above 0; 1 is the recorded pace.")
+    with _opened(file) as capture:
+        result = send(capture, port, mac, speed, link)
+    if as_json:
+        common.print_json({"port": port, "station": mac.hex(":"), **result._asdict()})
+    else:
+        print(f"Sent {result.sent:,} frames of {mac.hex(':')} on {port} in {result.seconds:.1f} s.")
+    if result.too_long:
+        raise OamstackError(f"{result.too_long:,} frames exceed the MTU of {port} and were left out; raise it.")
+    if result.snapped:
+        raise OamstackError(f"{result.snapped:,} frames are not whole in the capture and were left out; record again.")

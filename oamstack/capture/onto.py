@@ -1,0 +1,94 @@
+"""Send one station's recorded frames on a real interface."""
+
+import errno
+import socket
+import time
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from oamstack.capture.frames import Frame
+from oamstack.errors import OamstackError, UsageError
+from oamstack.text import printable
+from oamstack.wire.oampdu import is_oampdu
+
+_NAMED_LIMIT = 8
+_BUSY_TIME = 2.0  # how long a full transmit queue is waited for
+
+
+class Sent(NamedTuple):
+    """`snapped` and `too_long` count frames that were left out."""
+
+    sent: int
+    snapped: int
+    too_long: int
+    seconds: float
+
+
+def send(frames: Iterable[Frame], port: str, station: bytes, speed: float = 1.0, link: str | None = None) -> Sent:
+    """Its OAMPDUs and LLDPDUs as they were recorded, the first at once. `link` defaults to the first it is on."""
+    sent = snapped = too_long = 0
+    started = due = before = None
+    with _open(port) as sender:
+        for _, recorded, _, data, oddities in _of_station(frames, station, link):
+            if oddities.missing:
+                snapped += 1
+                continue
+            if due is None or before is None:
+                started = due = time.monotonic()
+            else:
+                due += max(0, recorded - before) / speed
+            before = recorded
+            while (wait := due - time.monotonic()) > 0:
+                time.sleep(min(wait, 3600))
+            if _send(sender, port, data[:12] + oddities.tags + data[12:]):
+                sent += 1
+            else:
+                too_long += 1
+    return Sent(sent, snapped, too_long, 0 if started is None else time.monotonic() - started)
+
+
+def _of_station(frames: Iterable[Frame], station: bytes, link: str | None) -> Iterator[Frame]:
+    others: dict[bytes, None] = {}
+    outgoing, where = None, f" on link {printable(link)}" if link else ""
+    for frame in frames:
+        _, _, seen_on, data, oddities = frame
+        if link not in (None, seen_on.name) or oddities.bad_fcs:
+            continue
+        if data[6:12] != station:
+            if is_oampdu(data) and len(others) < _NAMED_LIMIT:
+                others[data[6:12]] = None
+        elif outgoing in (None, oddities.outgoing):  # `any` can show a frame as it leaves and again as it arrives
+            link, outgoing = seen_on.name, oddities.outgoing
+            yield frame
+    if outgoing is None:
+        remedy = f"choose one of {', '.join(mac.hex(':') for mac in others)}" if others else "see `oamstack decode`"
+        raise UsageError(f"The capture has no frame from {station.hex(':')}{where}; {remedy}.")
+
+
+def _open(port: str) -> socket.socket:
+    try:
+        socket.if_nametoindex(port)
+    except (OSError, ValueError):
+        raise UsageError(f"There is no interface {printable(port)}; `ip link` lists them.") from None
+    try:
+        sender = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    except PermissionError:
+        raise OamstackError("Sending frames needs CAP_NET_RAW; run this as root.") from None
+    sender.bind((port, 0))
+    return sender
+
+
+def _send(sender: socket.socket, port: str, data: bytes) -> bool:
+    """False if the frame exceeds the MTU."""
+    give_up = time.monotonic() + _BUSY_TIME
+    while True:
+        try:
+            sender.send(data)
+        except OSError as error:
+            if error.errno == errno.EMSGSIZE:
+                return False
+            if error.errno != errno.ENOBUFS or time.monotonic() > give_up:
+                raise OamstackError(f"Cannot send on {port} ({error.strerror}); check that its link is up.") from None
+            time.sleep(0.001)
+        else:
+            return True

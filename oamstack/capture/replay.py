@@ -1,0 +1,104 @@
+"""What happened on the links of a capture, and why: the document that `replay --json` prints."""
+
+from oamstack.capture.describe import Fields, identity, info_fields, read_lldpdu
+from oamstack.capture.frames import PLAIN, Capture, Link
+from oamstack.capture.medium import Medium
+from oamstack.capture.peering import End
+from oamstack.capture.report import Report
+from oamstack.capture.station import MISSED
+from oamstack.capture.vendors import vendor
+from oamstack.text import label
+from oamstack.wire.oampdu import is_oampdu
+
+LOSS_TIME = 5.0
+_LINK_LIMIT, _STATION_LIMIT = 8192, 16_384
+_INFO_KEYS = "mode", "functions", "max_pdu_size", "oui", "vendor_info", "version", "revision"
+
+
+def explain(capture: Capture, loss_time: float = LOSS_TIME) -> Fields:
+    """`loss_time` is the seconds of silence after which the stations drop a peer."""
+    report = Report()
+    links = _Links(report, loss_time)
+    latest = medium = None
+    stations = unfollowed = 0
+    for frame, time, link, data, oddities in capture:
+        if link is not latest:
+            latest, medium = link, links.find(link, data[6:12], time)
+        if medium is None:
+            unfollowed += is_oampdu(data)
+            continue
+        end = medium.ends.get(data[6:12])
+        # Nearly every frame of a long capture is a keep-alive that is on time and equal to the one before.
+        if end and data == end.steady and oddities is PLAIN and not (end.outgoing or medium.watchful):
+            pause = time - end.heard
+            if 0 <= pause <= MISSED and time - end.sent[0] >= 1:
+                end.sent.append(time)
+                end.heard = end.told = medium.clock = time
+                end.frame, end.interval = frame, pause
+                end.count += 1
+                continue
+        if not is_oampdu(data):
+            medium.hear_lldp(data, oddities)
+            continue
+        if not end and stations < _STATION_LIMIT and (end := medium.admit(data[6:12], frame, oddities.outgoing)):
+            stations += 1
+        if end:
+            medium.receive(end, data, oddities, frame, time)
+        else:
+            unfollowed += 1
+
+    for medium in links.media:
+        medium.finish()
+    if unfollowed:
+        report.note(f"There are too many stations or links to follow them all; {unfollowed:,} OAMPDUs are left out.")
+    if sentence := capture.lacks_oam():
+        report.note(sentence)
+    return {
+        "frames": capture.total,
+        "oampdus": capture.oampdus,
+        "lldpdus": capture.lldpdus,
+        "stations": [_station(medium, source, end) for medium in links.media for source, end in medium.ends.items()],
+        "timeline": report.timeline(),
+        "timeline_omitted": report.omitted,
+        "findings": report.findings(),
+        "notes": report.notes,
+        "warnings": capture.warnings,
+    }
+
+
+class _Links:
+    def __init__(self, report: Report, loss_time: float) -> None:
+        self._report, self._loss_time = report, loss_time
+        self.media: list[Medium] = []
+        self._by_name: dict[str, tuple[int, Medium]] = {}
+
+    def find(self, link: Link, source: bytes, time: float) -> Medium | None:
+        """A link goes on in a later section of the file if the same stations do."""
+        section, medium = self._by_name.get(link.name, (None, None))
+        if medium and section == link.section:
+            return medium
+        if not (medium and (source in medium.ends or source in medium.lldp) and time >= medium.clock):
+            if len(self.media) >= _LINK_LIMIT:
+                return None
+            medium = Medium(link, len(self.media), self._report, self._loss_time)
+            self.media.append(medium)
+        self._by_name[link.name] = link.section, medium
+        return medium
+
+
+def _station(medium: Medium, source: bytes, end: End) -> Fields:
+    info = info_fields(end.local) if end.local else {}
+    lldpdu = read_lldpdu(*medium.lldp[source])[0] if source in medium.lldp else None
+    return {
+        "mac": end.who.mac,
+        "link": end.who.link,
+        "vendor": (vendor(end.local.oui) if end.local else None) or vendor(source),
+        **{key: info.get(key) for key in _INFO_KEYS},
+        "oper_status": label(end.status) if end.status else None,
+        "loopback_status": label(end.loopback_status),
+        "peer": end.peer.who.mac if end.peer else None,
+        "oampdus": end.count,
+        "first_frame": end.first_frame,
+        "last_frame": end.frame,
+        "lldp": identity(lldpdu) if lldpdu else None,
+    }

@@ -1,0 +1,190 @@
+"""One station, followed by its own word.
+
+A capture cannot show what a station received, but each frame states the inputs of its sender's discovery. They
+are fed to the daemon's state machine, so a station is followed as well from one direction as from both.
+"""
+
+import math
+from collections import deque
+from functools import cache
+
+from oamstack.capture.describe import name_of, names_in, tlv_fields, variable_names
+from oamstack.capture.heard import Heard
+from oamstack.capture.report import Report, Who
+from oamstack.link import discovery, loopback
+from oamstack.link.discovery import OperStatus, State
+from oamstack.link.loopback import LoopbackStatus
+from oamstack.link.pacing import FRAME_LIMIT
+from oamstack.text import label
+from oamstack.wire import oampdu
+from oamstack.wire.oampdu import Code, Flags, LoopbackCommand
+from oamstack.wire.tlvs import EntityInfo, Mode, OrganizationTlv, ParserAction, ThresholdEvent
+
+# Longer than this between two frames, a keep-alive is missing from the link or from the capture.
+MISSED = 1.9
+# Timestamps jitter, so a station that sends every 100 ms may show 11 frames in just under a second.
+_RATE_WINDOW = 0.95
+_DETAILS = {
+    OperStatus.ACTIVE_SEND_LOCAL: "looks for a peer",
+    OperStatus.PASSIVE_WAIT: "has no peer",
+    OperStatus.SEND_LOCAL_AND_REMOTE: "hears a peer, and evaluates it",
+    OperStatus.SEND_LOCAL_AND_REMOTE_OK: "accepts its peer, and waits to be accepted",
+    OperStatus.OAM_PEERING_LOCALLY_REJECTED: "rejects its peer",
+    OperStatus.OAM_PEERING_REMOTELY_REJECTED: "is rejected by its peer",
+    OperStatus.OPERATIONAL: "both ends are stable",
+    OperStatus.LINK_FAULT: "receives no signal",
+}
+_FAULTS = [(flag.value, label(flag)) for flag in (Flags.LINK_FAULT, Flags.DYING_GASP, Flags.CRITICAL_EVENT)]
+_LABELS = {status: label(status) for status in OperStatus}
+
+
+@cache
+def _discover(
+    state: State, flags: Flags, last: Flags, echo: Flags, link_ok: bool, active: bool, has_peer: bool
+) -> tuple[State, OperStatus, Flags]:
+    verdict = discovery.verdict(flags, last)
+    inputs = discovery.Inputs(link_ok, active, has_peer, verdict is Flags.LOCAL_STABLE, Flags.LOCAL_STABLE in echo)
+    state = [state, *discovery.steps(state, inputs)][-1]
+    return state, discovery.oper_status(state, rejecting=not verdict, rejected=not echo), verdict
+
+
+class Station:
+    def __init__(self, who: Who, report: Report, frame: int, outgoing: bool) -> None:
+        self.who, self.report, self.outgoing = who, report, outgoing
+        self.first_frame = self.frame = frame
+        self.count = 0
+        self.local: EntityInfo | None = None
+        self.ever_had_peer = False
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget all that depends on time."""
+        self.state, self.verdict = State.FAULT, Flags.LOCAL_EVALUATING
+        self.status: OperStatus | None = None
+        self.loopback_status = LoopbackStatus.NO_LOOPBACK
+        self.remote: EntityInfo | None = None
+        self.last: Heard | None = None
+        self.has_peer = self.looping = False
+        self.faults = 0
+        self.interval = 1.0
+        # When it was last heard, last sent its TLV, began its present unbroken run of frames, and took its status.
+        self.heard = self.told = self.running_since = self.status_since = -math.inf
+        self.status_frame = 0
+        self.sent: deque[float] = deque([-math.inf] * FRAME_LIMIT, FRAME_LIMIT)
+        self._sequence: int | None = None
+
+    def say(self, frame: int, time: float, event: str, detail: str, *, routine: bool = False) -> None:
+        self.report.event(self.who, frame, time, event, detail, routine=routine)
+
+    def check_frame(self, heard: Heard, frame: int, time: float) -> None:
+        """The rules that hold for every frame, even one that cannot be followed."""
+        report, who = self.report, self.who
+        for kind, fact in heard.flaws:
+            report.find(who, kind, (frame,), time, fact)
+        if not heard.faults:
+            span = time - self.sent[0]
+            self.sent.append(time)
+            if span < _RATE_WINDOW and not report.again(who, "tooFast", frame):
+                report.find(who, "tooFast", (frame,), time, f"{max(span, 0):.3f} s")
+        if heard.size > oampdu.MIN_SIZE:
+            known = heard.local or self.local, heard.remote or self.remote
+            limit = max(oampdu.MIN_SIZE, min([oampdu.MAX_SIZE, *(info.max_pdu_size for info in known if info)]))
+            if heard.size > limit:
+                report.find(who, "oversize", (frame,), time, f"{heard.size} octets where {limit} are allowed")
+
+    def follow(self, heard: Heard, frame: int, time: float) -> None:
+        assert heard.flags is not None
+        if heard.faults != self.faults:
+            self._follow_faults(heard.faults, frame, time)
+        if heard.local:
+            if self.local is not heard.local and self.local:
+                self._follow_settings(self.local, heard.local, frame, time)
+            self.local, self.remote = heard.local, heard.remote
+        # Cisco's dying gasp is an Organization Specific OAMPDU, whose other flags need not mean anything.
+        if heard.information or not heard.faults:
+            self._follow_discovery(heard, heard.flags, frame, time)
+        if heard.local or not self.has_peer:
+            self._follow_loopback(frame, time)
+        if not heard.information and heard.body:
+            self._follow_body(heard, frame, time)
+
+    def _follow_faults(self, faults: int, frame: int, time: float) -> None:
+        for bit, name in _FAULTS:
+            if faults & bit and not self.faults & bit:
+                self.say(frame, time, name, "raises the flag")
+            elif self.faults & bit and not faults & bit:
+                self.say(frame, time, f"{name}Cleared", "clears the flag")
+        self.faults = faults
+
+    def _follow_settings(self, old: EntityInfo, new: EntityInfo, frame: int, time: float) -> None:
+        if (old.mode, old.functions, old.max_pdu_size) != (new.mode, new.functions, new.max_pdu_size):
+            functions = ", ".join(names_in(new.functions)) or "no functions"
+            self.say(frame, time, "reconfigured", f"is now {label(new.mode)}, {functions}, {new.max_pdu_size} octets")
+
+    def _follow_discovery(self, heard: Heard, flags: Flags, frame: int, time: float) -> None:
+        has_peer = self.has_peer if heard.has_peer is None else heard.has_peer
+        active = not self.local or self.local.mode is Mode.ACTIVE
+        state, status, verdict = _discover(self.state, flags, self.verdict, heard.echo, heard.link_ok, active, has_peer)
+        if not heard.information:
+            if state is not State.SEND_ANY and heard.body:
+                code = name_of(Code, heard.body.code)
+                self.report.find(self.who, "forbiddenByState", (frame,), time, f"{code} while {_LABELS[status]}")
+                return
+            if heard.has_peer is None:
+                return
+        self.state, self.verdict, self.has_peer = state, verdict, has_peer
+        self.ever_had_peer |= has_peer
+        if not has_peer:
+            self.remote = None
+        if status is not self.status:
+            operational = status is OperStatus.OPERATIONAL
+            detail = "was up before this frame" if operational and self.status is None else _DETAILS[status]
+            event = "operational" if operational else "discovery"
+            self.report.event(self.who, frame, time, event, detail, {"oper_status": _LABELS[status]})
+            self.status, self.status_since, self.status_frame = status, time, frame
+            self._sequence = None
+
+    def _follow_loopback(self, frame: int, time: float) -> None:
+        local, remote = self.local, self.remote
+        if not local:
+            return
+        theirs = (remote.parser, remote.mux) if remote else loopback.FORWARDING
+        self.loopback_status = loopback.status_of((local.parser, local.mux), theirs)
+        reflects = local.parser is ParserAction.LOOPBACK
+        looping = self.has_peer and (reflects or theirs[0] is ParserAction.LOOPBACK)
+        if looping and not self.looping:
+            self.say(frame, time, "loopbackStarted", "sends all frames back" if reflects else "sees its peer looping")
+        elif self.looping and not looping:
+            self.say(frame, time, "loopbackEnded", "the loop is open" if self.has_peer else "the peering ended")
+        self.looping = looping
+
+    def _follow_body(self, heard: Heard, frame: int, time: float) -> None:
+        match body := heard.body:
+            case oampdu.EventNotification() if body.sequence != self._sequence:
+                self._sequence = body.sequence
+                for tlv in body.tlvs:
+                    if isinstance(tlv, ThresholdEvent):
+                        fields = tlv_fields(tlv)
+                        detail = f"errors {tlv.errors}, threshold {tlv.threshold}, window {tlv.window}"
+                        self.report.event(self.who, frame, time, fields.pop("type"), detail, fields, routine=True)
+                    elif isinstance(tlv, OrganizationTlv):
+                        self.say(frame, time, "organizationEvent", f"OUI {tlv.oui.hex(':')}", routine=True)
+            case oampdu.LoopbackControl():
+                self.say(frame, time, "loopbackCommand", name_of(LoopbackCommand, body.command))
+                if not (self.looping and body.command == LoopbackCommand.DISABLE):  # it may end what it began
+                    self._check_mode("Loopback Control", frame, time)
+            case oampdu.VariableRequest(items) | oampdu.VariableResponse(items):
+                names = ", ".join(variable_names(items[:3])) + (f" and {len(items) - 3} more" if items[3:] else "")
+                self.say(frame, time, name_of(Code, body.code), names, routine=True)
+                if isinstance(body, oampdu.VariableRequest):
+                    self._check_mode("a Variable Request", frame, time)
+            case oampdu.OrganizationSpecific():
+                self.say(frame, time, "organizationSpecific", f"OUI {body.oui.hex(':')}", routine=True)
+
+    @property
+    def passive(self) -> bool:
+        return bool(self.local and self.local.mode is Mode.PASSIVE)
+
+    def _check_mode(self, what: str, frame: int, time: float) -> None:
+        if self.passive:  # unless it turned active in a frame that the capture lacks
+            self.report.find(self.who, "forbiddenByMode", (frame,), time, what, certain=time - self.told < MISSED)

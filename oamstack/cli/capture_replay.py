@@ -1,0 +1,75 @@
+"""What `replay` found, for people."""
+
+import shutil
+import sys
+import textwrap
+
+from oamstack.capture.describe import Fields
+from oamstack.cli.common import Cell, print_table
+from oamstack.cli.table import styled
+
+_STYLES = {"operational": "green", "loopbackStarted": "yellow"} | dict.fromkeys(
+    ("peerLost", "dyingGasp", "linkFault", "criticalEvent"), "red"
+)
+
+
+def show(result: Fields) -> None:
+    if result["stations"]:
+        several = len({station["link"] for station in result["stations"]}) > 1
+        _heading(f"Stations ({result['oampdus']:,} OAMPDUs in {result['frames']:,} frames)", first=True)
+        headings = ["LINK"] * several + ["STATION", "VENDOR", "MODE", "FUNCTIONS", "MAX SIZE", "LAST STATUS", "LLDP"]
+        print_table(headings, ([station["link"]] * several + _station(station) for station in result["stations"]))
+
+        _heading("Timeline")
+        headings = ["LINK"] * several + ["TIME", "FRAME", "STATION", "EVENT", "DETAIL"]
+        print_table(headings, ([entry["link"]] * several + _moment(entry) for entry in result["timeline"]))
+        if result["timeline_omitted"]:
+            print(f"{result['timeline_omitted']:,} entries from the middle are left out; `editcap -r` cuts out a part.")
+
+        _heading("Findings" if result["findings"] else "No findings.")
+        for number, finding in enumerate(result["findings"], 1):
+            _finding(number, finding, several)
+        if result["notes"]:
+            _heading("Notes")
+    for note in result["notes"]:
+        _paragraph("", note)
+
+
+def _heading(text: str, *, first: bool = False) -> None:
+    print(("" if first else "\n") + styled(text, "bold underline"))
+
+
+def _paragraph(lead: str, text: str) -> None:
+    width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else 10_000
+    print(textwrap.fill(text, max(width, 40), initial_indent=lead, subsequent_indent=" " * len(lead)))
+
+
+def _station(station: Fields) -> list[Cell]:
+    lldp = station["lldp"]
+    return [
+        station["mac"],
+        station["vendor"],
+        station["mode"],
+        ",".join(name.removesuffix("Support") for name in station["functions"] or ()) or None,
+        station["max_pdu_size"],
+        station["oper_status"],
+        f"{lldp['system_name'] or lldp['chassis_id']} port {lldp['port_id']}" if lldp else None,
+    ]
+
+
+def _moment(entry: Fields) -> list[Cell]:
+    event = entry["event"], _STYLES.get(entry["event"], "")
+    return [f"{entry['time']:.3f}", entry["frame"], entry["station"], event, entry["detail"]]
+
+
+def _finding(number: int, finding: Fields, several: bool) -> None:
+    certainty = styled("certain", "bold red") if finding["certain"] else styled("possible", "yellow")
+    where = f" on {finding['link']}" if several else ""
+    frames = ", ".join(map(str, finding["frames"]))
+    if finding["last_frame"] not in finding["frames"]:
+        frames += f" ... {finding['last_frame']} ({finding['count']:,} times)"
+    gap = "\n" if number > 1 else ""
+    print(f"{gap}{number}. {certainty}: {finding['title']} ({finding['kind']}), {finding['station']}{where}")
+    _paragraph("   frames  ", frames)
+    _paragraph("   rule    ", finding["rule"])
+    _paragraph("   cause   ", finding["cause"])
