@@ -1,4 +1,4 @@
-"""The settings of one port: every [[port]] key but `match`."""
+"""The settings that can change while the daemon runs, with their defaults and limits."""
 
 from typing import Annotated, Literal
 
@@ -15,10 +15,12 @@ Oui = Annotated[str, Meta(description="an OUI such as 00:00:5e", extra={"octets"
 OptionalMac = Annotated[
     str, Meta(description='a MAC address such as 00:00:5e:00:53:01, or ""', extra={"octets": 6, "empty": True})
 ]
-Name = Annotated[str, Meta(max_length=255)]
+Name = Annotated[str, Meta(extra={"utf8": (0, 255)})]
 
 
 class PortSettings(Struct, frozen=True, kw_only=True):
+    """Every [[port]] key but `match`."""
+
     enabled: bool = True
     mode: Literal["active", "passive"] = "active"
     pdu_interval_ms: Annotated[int, Meta(ge=100, le=1000)] = 1000
@@ -67,3 +69,34 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     lldp: Literal["on", "listen", "off"] = "on"
     expected_neighbor: Name = ""
     expected_neighbor_port: Name = ""
+
+
+class SystemSettings(Struct, frozen=True, kw_only=True):
+    """An empty `name` stands for the host name."""
+
+    name: Name = ""
+    contact: Name = ""
+    location: Name = ""
+    enterprise: Annotated[int, Meta(ge=0, le=2**31 - 1)] = 0
+    authentication_traps: bool = False
+
+
+class TopologySettings(Struct, frozen=True, kw_only=True):
+    """`trap_interval_s` is 0 for no notifications, or 5 to 3600."""
+
+    lldp_interval_s: Annotated[int, Meta(ge=1, le=3600)] = 30
+    max_hold_time_s: Annotated[int, Meta(ge=1, le=2**31 - 1)] = 300
+    trap_interval_s: Annotated[int, Meta(ge=5, le=3600, extra={"or_zero": True})] = 0
+
+
+class ArcSettings(Struct, frozen=True, kw_only=True):
+    timed_interval_s: Unsigned32 = 3600
+    countdown_interval_s: Unsigned32 = 0
+
+
+class HostSettings(Struct, frozen=True, kw_only=True):
+    """The keys outside [[port]] that a manager can also write."""
+
+    system: SystemSettings = SystemSettings()
+    topology: TopologySettings = TopologySettings()
+    arc: ArcSettings = ArcSettings()

@@ -190,6 +190,10 @@ class Entity:
         self.signalled = self.signalled | flag if raised else self.signalled & ~flag
         self._settle(now)
 
+    def last_words(self) -> bytes | None:
+        """The current Information OAMPDU with the dying gasp flag, made in the least possible time."""
+        return self._transmitter.with_flag(Flags.DYING_GASP) if self.settings.dying_gasp else None
+
     def set_unexpected_neighbor(self, unexpected: bool, now: float) -> None:
         self.watch.unexpected_neighbor = unexpected
         self._settle(now)

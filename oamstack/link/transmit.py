@@ -60,6 +60,12 @@ class Transmitter:
             self.enqueue(EventNotification(self._sequence, tuple(events[:count])), repeats)
             events = events[count:]
 
+    def with_flag(self, flag: Flags) -> bytes | None:
+        if not self._frame:
+            return None
+        self._stats.information_tx += 1
+        return self._frame[:16] + bytes([self._frame[16] | flag.value]) + self._frame[17:]
+
     def drop_queue(self) -> None:
         self._queue.clear()
 

@@ -1,0 +1,102 @@
+"""What a configuration holds."""
+
+import ipaddress
+import re
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+
+def split_address(text: str) -> tuple[str, int]:
+    """HOST:PORT, with an IPv6 host in square brackets."""
+    found = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+(?:%[\w.-]+)?)\]|([\w.-]+)):(\d{1,5})", text.strip(), re.ASCII)
+    if not found or not 0 < int(found[3]) < 65536:
+        raise ValueError(text)
+    host = found[1] or found[2]
+    host.encode("idna")  # getaddrinfo raises UnicodeError for an empty or overlong label
+    return host, int(found[3])
+
+
+def _address(text: str) -> str:
+    split_address(text)
+    return text.strip()
+
+
+def _network(text: str) -> str:
+    return str(ipaddress.ip_network(text.strip(), strict=False))
+
+
+def _master(text: str) -> str:
+    """As snmpd.conf spells agentXSocket."""
+    if text.startswith("tcp:"):
+        return "tcp:" + _address(text[4:])
+    if not text or "\0" in text or len(text.encode()) > 107:
+        raise ValueError(text)
+    return text.removeprefix("unix:")
+
+
+Address = Annotated[str, Meta(description='HOST:PORT, such as "127.0.0.1:161" or "[::1]:161"', extra={"check": _address})]
+Network = Annotated[str, Meta(description='a network such as "192.0.2.0/24"', extra={"check": _network})]
+Master = Annotated[str, Meta(description='a socket path, or "tcp:HOST:PORT"', extra={"check": _master})]
+CommunityName = Annotated[str, Meta(extra={"secret": True, "utf8": (1, 255)})]
+Passphrase = Annotated[str, Meta(extra={"secret": True, "utf8": (8, 255)})]
+UserName = Annotated[str, Meta(extra={"utf8": (1, 32)})]
+
+
+class Community(Struct, frozen=True, kw_only=True):
+    name: CommunityName = ""
+    name_file: str = ""
+    access: Literal["read", "write"] = "read"
+    sources: tuple[Network, ...] = ()
+
+
+class User(Struct, frozen=True, kw_only=True):
+    name: UserName
+    auth: Literal["sha1", "sha", "sha224", "sha256", "sha384", "sha512"] = "sha256"
+    auth_key: Passphrase = ""
+    auth_key_file: str = ""
+    priv: Literal["none", "aes", "aes128", "aes192", "aes256"] = "none"
+    priv_key: Passphrase = ""
+    priv_key_file: str = ""
+    access: Literal["none", "read", "write"] = "read"
+
+
+class Target(Struct, frozen=True, kw_only=True):
+    address: Address
+    community: CommunityName = ""
+    community_file: str = ""
+    user: UserName = ""
+    inform: bool = False
+
+
+class Snmp(Struct, frozen=True, kw_only=True):
+    listen: tuple[Address, ...] = ()
+    agentx: Master = ""
+    community: tuple[Community, ...] = ()
+    user: tuple[User, ...] = ()
+    target: tuple[Target, ...] = ()
+
+
+class Metrics(Struct, frozen=True, kw_only=True):
+    listen: Address = ""
+
+
+@dataclass(frozen=True)
+class PortBlock:
+    """One [[port]] block: its patterns, the keys that it gives, and where it came from."""
+
+    match: tuple[str, ...]
+    values: dict[str, Any]
+    source: str = "file"
+
+
+@dataclass(frozen=True)
+class Config:
+    """`host` has the keys that the file gives of HostSettings, such as "system.contact"."""
+
+    ports: tuple[PortBlock, ...] = ()
+    host: dict[str, Any] = field(default_factory=dict)
+    snmp: Snmp = field(default_factory=Snmp, repr=False)
+    metrics: Metrics = field(default_factory=Metrics)
+    path: str | None = None

@@ -1,0 +1,178 @@
+"""Reads the TOML file and the command line into a Config."""
+
+import codecs
+import os
+import tomllib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from msgspec import Struct, structs
+
+from oamstack.config import schema
+from oamstack.config.model import Community, Config, Metrics, PortBlock, Snmp, Target, User
+from oamstack.errors import UsageError
+from oamstack.settings import HostSettings, PortSettings
+from oamstack.text import nearest, printable
+
+DEFAULT_FILE = "/etc/oamstack.toml"
+SIZE_LIMIT = 4 << 20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+S = TypeVar("S", bound=Struct)
+
+
+@dataclass(frozen=True)
+class Invocation:
+    """What `oamstack run` was told. It counts as the last word of the file, at every reload too."""
+
+    file: str | None = None
+    patterns: tuple[str, ...] = ()
+    mode: str | None = None
+    allow_loopback: bool = False
+    snmp: tuple[str, ...] = ()
+    community: str | None = None
+
+
+def load(invocation: Invocation) -> Config:
+    path = invocation.file or (DEFAULT_FILE if os.path.exists(DEFAULT_FILE) else None)
+    config = Config()
+    if path:
+        text = read_text(Path(path))
+        try:
+            config = replace(_parse(text, Path(path).parent), path=path)
+        except UsageError as error:
+            raise UsageError(f"{printable(path)}: {error}") from None
+    config = _add_command_line(config, invocation)
+    snmp = config.snmp
+    if snmp.listen and not snmp.community and not snmp.user:
+        raise UsageError("SNMP would listen but let nobody in; add --community, [[snmp.community]] or [[snmp.user]].")
+    return config
+
+
+def read_text(path: Path) -> str:
+    """A text file in any Unicode encoding, with any line ends."""
+    name = printable(str(path))
+    try:
+        with path.open("rb") as file:
+            data = file.read(SIZE_LIMIT + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise UsageError(f"Cannot read {name} ({reason}); check its path and permissions.") from None
+    if len(data) > SIZE_LIMIT:
+        raise UsageError(f"{name} is larger than {SIZE_LIMIT >> 20} MiB; check that it is the right file.")
+    encoding = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise UsageError(f"Line {line} of {name} is not {encoding.upper()} text; save the file as UTF-8.") from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parse(text: str, folder: Path) -> Config:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise UsageError(f"This is not valid TOML: {printable(str(error)[:200])}; correct it there.") from None
+    host_sections = {field.name: field.type for field in structs.fields(HostSettings)}
+    sections = ["port", "snmp", "metrics", *host_sections]
+    for key, value in document.items():
+        if key == "match" or key in schema.fields(PortSettings):
+            raise UsageError(f'The key "{key}" stands outside any block; put a [[port]] line above it.')
+        if key not in sections:
+            raise UsageError(f'Unknown key "{printable(key[:60])}"; did you mean "{nearest(key, sections)}"?')
+        if key != "port" and not isinstance(value, dict):
+            raise UsageError(f'"{key}" must be one table; start it with the line [{key}].')
+    blocks = document.get("port", [])
+    return Config(
+        tuple(_port_block(block, n) for n, block in enumerate(blocks if isinstance(blocks, list) else [blocks], 1)),
+        {
+            f"{section}.{key}": value
+            for section, struct in host_sections.items()
+            for key, value in schema.check_keys(struct, document.get(section, {}), f" in [{section}]").items()
+        },
+        _complete(schema.build(Snmp, document.get("snmp", {}), " in [snmp]"), folder),
+        schema.build(Metrics, document.get("metrics", {}), " in [metrics]"),
+    )
+
+
+class _Block(PortSettings, frozen=True, kw_only=True):
+    match: tuple[str, ...] = ()
+
+
+def _port_block(block: object, number: int) -> PortBlock:
+    if not isinstance(block, dict):
+        raise UsageError('"port" must be a table; start each with the line [[port]].')
+    values = schema.check_keys(_Block, block, f" in port block {number}")
+    patterns = tuple(pattern.strip() for pattern in values.pop("match", ()))
+    if not patterns:
+        raise UsageError(f'Port block {number} names no interface; add a line such as match = ["eth*"].')
+    return PortBlock(patterns, values)
+
+
+def _with_secret(block: S, key: str, folder: Path, where: str, *, required: bool = True) -> S:
+    """The block with `key` filled from the file that `key_file` names."""
+    value, file = getattr(block, key), getattr(block, f"{key}_file")
+    if (value and file) or (required and not value and not file):
+        raise UsageError(f'The {where} needs "{key}" or "{key}_file"; give exactly one.')
+    if file:
+        secret = {key: read_text(folder / file).rstrip("\n")}
+        return structs.replace(block, **schema.check_keys(type(block), secret, f" read from {printable(file)}"))
+    return block
+
+
+def _complete_user(user: User, folder: Path) -> User:
+    where = f'user "{printable(user.name)}"'
+    user = _with_secret(user, "auth_key", folder, where)
+    user = _with_secret(user, "priv_key", folder, where, required=user.priv != "none")
+    priv = "aes128" if user.priv == "aes" or (user.priv == "none" and user.priv_key) else user.priv
+    return structs.replace(user, auth="sha1" if user.auth == "sha" else user.auth, priv=priv)
+
+
+def _complete_target(target: Target, users: set[str], folder: Path) -> Target:
+    where = f"target {target.address}"
+    target = _with_secret(target, "community", folder, where, required=False)
+    if bool(target.community) == bool(target.user):
+        raise UsageError(f'The {where} needs "community" or "user"; give exactly one.')
+    if target.user and target.user not in users:
+        raise UsageError(f'The {where} names the unknown user "{printable(target.user)}"; add an [[snmp.user]].')
+    return target
+
+
+def _complete(snmp: Snmp, folder: Path) -> Snmp:
+    users = {user.name for user in snmp.user}
+    if len(users) < len(snmp.user):
+        raise UsageError("Two [[snmp.user]] blocks have the same name; rename or remove one.")
+    communities = enumerate(snmp.community, 1)
+    return structs.replace(
+        snmp,
+        community=tuple(_with_secret(block, "name", folder, f"community block {n}") for n, block in communities),
+        user=tuple(_complete_user(user, folder) for user in snmp.user),
+        target=tuple(_complete_target(target, users, folder) for target in snmp.target),
+    )
+
+
+def _add_command_line(config: Config, given: Invocation) -> Config:
+    """The flags apply to the patterns beside them; without any, to every port that the file names."""
+    where = " on the command line"
+    flags: dict[str, Any] = {"mode": given.mode, "allow_loopback": given.allow_loopback}
+    values = schema.check_keys(PortSettings, {key: value for key, value in flags.items() if value}, where)
+    if given.patterns:
+        blocks = [PortBlock(given.patterns, values, "command line")]
+    else:
+        blocks = [PortBlock(block.match, values, "command line") for block in config.ports if values]
+    listen = config.snmp.listen + schema.check_keys(Snmp, {"listen": given.snmp}, where)["listen"]
+    communities = config.snmp.community
+    if given.community is not None:
+        if not listen:
+            raise UsageError("--community has no effect while SNMP listens nowhere; add --snmp HOST:PORT.")
+        communities += (schema.build(Community, {"name": given.community}, " from --community"),)
+    snmp = structs.replace(config.snmp, listen=tuple(dict.fromkeys(listen)), community=communities)
+    return replace(config, ports=(*config.ports, *blocks), snmp=snmp)

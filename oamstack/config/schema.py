@@ -1,0 +1,127 @@
+"""Checks values against the annotations of a Struct, and says in a sentence what is wrong.
+
+msgspec's own messages are written for programmers, and would quote a secret.
+"""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+from msgspec import inspect
+
+from oamstack.errors import UsageError
+from oamstack.text import nearest, parse_octets, printable
+
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+@functools.cache
+def fields(struct: type[msgspec.Struct]) -> dict[str, inspect.Field]:
+    info = inspect.type_info(struct)
+    assert isinstance(info, inspect.StructType)
+    return {field.name: field for field in info.fields}
+
+
+def check_keys(struct: type[msgspec.Struct], table: Mapping[str, Any], where: str = "") -> dict[str, Any]:
+    """The table with each value in its clean form. `where` names it, such as " in [snmp]"."""
+    known = fields(struct)
+    for key in table:
+        if key not in known:
+            raise UsageError(f"Unknown key {_quote(key)}{where}; did you mean {_quote(nearest(key, known))}?")
+    return {key: _check(known[key].type, value, key, where) for key, value in table.items()}
+
+
+def build(struct: type[Any], table: Mapping[str, Any], where: str) -> Any:
+    values = check_keys(struct, table, where)
+    for name, field in fields(struct).items():
+        if field.required and name not in values:
+            raise UsageError(f"The key {_quote(name)} is missing{where}; add {_describe(field.type)}.")
+    return struct(**values)
+
+
+def _quote(text: str) -> str:
+    return f'"{printable(text[:60])}"'
+
+
+def _unwrap(kind: inspect.Type) -> tuple[inspect.Type, dict[str, Any]]:
+    if isinstance(kind, inspect.Metadata):
+        return kind.type, {**(kind.extra or {}), **(kind.extra_json_schema or {})}
+    return kind, {}
+
+
+def _check(kind: inspect.Type, value: object, key: str, where: str) -> Any:
+    bare, extra = _unwrap(kind)
+    if isinstance(bare, inspect.VarTupleType):
+        if isinstance(value, str):  # one item, or several as the command line gives them
+            value = [item.strip() for item in value.split(",") if item.strip()]
+        items = value if isinstance(value, list | tuple) else [value]
+        if isinstance(bare.item_type, inspect.StructType):
+            return tuple(_table(bare.item_type.cls, item, f"{key} block {n}") for n, item in enumerate(items, 1))
+        return tuple(_check(bare.item_type, item, key, where) for item in items)
+    try:
+        return _convert(kind, value)
+    except ValueError:
+        spelled = _quote(value) if isinstance(value, str) else printable(str(value).lower()[:60])
+        found = "is not valid" if extra.get("secret") else f"cannot be {spelled}"
+        raise UsageError(f"The key {_quote(key)}{where} {found}; give {_describe(kind)}.") from None
+
+
+def _table(struct: type[Any], value: object, name: str) -> Any:
+    if not isinstance(value, dict):
+        raise UsageError(f"The {name} is not a table; start it with a line in double square brackets.")
+    return build(struct, value, f" in {name}")
+
+
+def _convert(kind: inspect.Type, value: object) -> Any:
+    kind, extra = _unwrap(kind)
+    word = value.strip().lower() if isinstance(value, str) else None
+    match kind:
+        case inspect.UnionType():
+            for choice in kind.types:
+                try:
+                    return _convert(choice, value)
+                except ValueError:
+                    continue
+        case inspect.BoolType() if isinstance(value, bool) or word in _BOOLEANS:
+            return _BOOLEANS[word] if word else value
+        case inspect.LiteralType():
+            spelled = {True: "on", False: "off"}[value] if isinstance(value, bool) else word
+            for literal in kind.values:
+                if spelled and spelled.replace("_", "-") == literal:
+                    return literal
+        case inspect.IntType() if isinstance(value, int | float | str) and not isinstance(value, bool):
+            if isinstance(value, float) and not value.is_integer():
+                raise ValueError
+            number = int(value)
+            inside = (kind.ge or 0) <= number <= extra.get("le", kind.le) and not number % (kind.multiple_of or 1)
+            if inside or (extra.get("or_zero") and not number):
+                return number
+        case inspect.StrType() if isinstance(value, str):
+            if "octets" in extra and (word or not extra.get("empty")):
+                return parse_octets(value, extra["octets"]).hex(":")
+            low, high = extra.get("utf8", (0, 4096))
+            if low <= len(value.encode()) <= high:
+                return extra.get("check", str)(value)
+    raise ValueError
+
+
+def _describe(kind: inspect.Type) -> str:
+    kind, extra = _unwrap(kind)
+    match kind:
+        case _ if "description" in extra:
+            return str(extra["description"])
+        case inspect.UnionType():
+            return " or ".join(_describe(t) for t in kind.types if not isinstance(t, inspect.NoneType))
+        case inspect.BoolType():
+            return "true or false"
+        case inspect.LiteralType():
+            return " or ".join(f'"{value}"' for value in kind.values)
+        case inspect.IntType():
+            step = f" in steps of {kind.multiple_of}" if kind.multiple_of else ""
+            zero = ", or 0" if extra.get("or_zero") else ""
+            return f"a whole number from {kind.ge} to {extra.get('le', kind.le)}{step}{zero}"
+        case inspect.VarTupleType():
+            return f"a list, each item {_describe(kind.item_type)}"
+    low, high = extra.get("utf8", (0, 4096))
+    return f"quoted text of {low} to {high} bytes"

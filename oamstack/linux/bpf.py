@@ -1,0 +1,62 @@
+"""Classic BPF programs for packet sockets."""
+
+import ctypes
+import socket
+import struct
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+
+Instruction = tuple[int, int, int, int]  # code, jump if true, jump if false, constant
+
+_LOAD_WORD, _LOAD_HALF, _LOAD_BYTE, _LOAD_X = 0x20, 0x28, 0x30, 0x01
+_SHIFT_LEFT, _OR_X, _IF_EQUAL, _RETURN = 0x64, 0x4C, 0x15, 0x06
+_PACKET_TYPE, _IFINDEX, _TAG_PRESENT = (2**32 - 0x1000 + offset for offset in (4, 8, 48))
+_SO_ATTACH_FILTER = 26
+_DROP, _KEEP = (_RETURN, 0, 0, 0), (_RETURN, 0, 0, 0xFFFF)
+MUTE_LIMIT = 500  # the program must fit net.core.optmem_max
+
+
+class Traffic(IntEnum):
+    OAM = 0
+    SLOW_PROTOCOLS = 1
+    LLDP = 2
+
+
+def _unless(field: Instruction, value: int) -> list[Instruction]:
+    """Drop the frame unless the field has that value."""
+    return [field, (_IF_EQUAL, 1, 0, value), _DROP]
+
+
+_INCOMING: list[Instruction] = [(_LOAD_WORD, 0, 0, _PACKET_TYPE), (_IF_EQUAL, 0, 1, socket.PACKET_OUTGOING), _DROP]
+
+
+def control_frames(muted: Iterable[tuple[int, Traffic]]) -> list[Instruction]:
+    """Incoming untagged Slow Protocols and LLDP frames, less those of the muted (ifindex, traffic) pairs."""
+    program: list[Instruction] = [
+        (_LOAD_HALF, 0, 0, 12),
+        (_LOAD_X, 0, 0, Traffic.LLDP),
+        (_IF_EQUAL, 6, 0, 0x88CC),
+        (_IF_EQUAL, 1, 0, 0x8809),
+        _DROP,
+        (_LOAD_X, 0, 0, Traffic.OAM),
+        (_LOAD_BYTE, 0, 0, 14),
+        (_IF_EQUAL, 1, 0, 3),
+        (_LOAD_X, 0, 0, Traffic.SLOW_PROTOCOLS),
+        *_unless((_LOAD_WORD, 0, 0, _TAG_PRESENT), 0),
+        *_INCOMING,
+        (_LOAD_WORD, 0, 0, _IFINDEX),
+        (_SHIFT_LEFT, 0, 0, 2),
+        (_OR_X, 0, 0, 0),
+    ]
+    for ifindex, traffic in muted:
+        program += [(_IF_EQUAL, 0, 1, (ifindex << 2 | traffic) & 0xFFFFFFFF), _DROP]
+    return [*program, _KEEP]
+
+
+def of_ethertype(ethertype: int) -> list[Instruction]:
+    return [*_unless((_LOAD_HALF, 0, 0, 12), ethertype), *_INCOMING, _KEEP]
+
+
+def attach(sock: socket.socket, program: Sequence[Instruction]) -> None:
+    code = ctypes.create_string_buffer(b"".join(struct.pack("=HBBI", *instruction) for instruction in program))
+    sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(program), ctypes.addressof(code)))

@@ -1,0 +1,134 @@
+"""Follows the host's Ethernet interfaces and addresses."""
+
+import errno
+import os
+import socket
+import struct
+from dataclasses import dataclass, field, replace
+
+from oamstack.interface import Interface
+from oamstack.linux import ethtool, netlink
+from oamstack.linux.netlink import Netlink, attribute, attributes
+
+_NEWLINK, _DELLINK, _GETLINK, _NEWADDR, _DELADDR, _GETADDR = 16, 17, 18, 20, 21, 22
+_GROUPS = 1, 5, 9  # links, IPv4 addresses, IPv6 addresses
+_ADDRESS, _NAME, _MTU, _MASTER, _LINKINFO, _ALIAS, _EXT_MASK, _PROMISCUITY = 1, 3, 4, 10, 18, 20, 29, 30
+_OPERSTATE, _OPER_DORMANT = 16, b"\x05"
+_UP, _LOWER_UP = 0x1, 0x10000
+_ETHERNET = 1
+_SKIP_STATS = 8
+_LINK = struct.Struct("=BxHiII")
+_BATCH = 256
+
+
+@dataclass
+class News:
+    """`links` has an Interface for each that appeared or changed and an ifindex for each that went, in order.
+    If `complete`, any other is gone too. `addresses` is None if they did not change."""
+
+    links: list[Interface | int] = field(default_factory=list)
+    complete: bool = False
+    addresses: tuple[tuple[int, bytes], ...] | None = None
+
+
+def _number(value: bytes | None) -> int:
+    return int(struct.unpack("=I", value)[0]) if value else 0
+
+
+class LinkWatcher:
+    """Call `read` whenever one of `sockets` is readable, and also while `stale` is set."""
+
+    def __init__(self) -> None:
+        self._requests = Netlink(netlink.ROUTE)
+        self._changes = Netlink(netlink.ROUTE, _GROUPS)
+        probe = ethtool.Ethtool()
+        self._modes = Netlink(netlink.GENERIC, probe.monitor_groups)
+        probe.close()
+        netlink.grow_receive_buffer(self._changes.socket, 1 << 20)
+        self._ioctl = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._known: dict[int, Interface] = {}
+        self.sockets = self._changes.socket, self._modes.socket
+        self.stale = True
+        self.overflows = 0
+
+    def read(self) -> News:
+        if self.stale:
+            return self._dump()
+        news = News()
+        addresses_changed = False
+        for kind, payload in self._pending(self._changes, _BATCH):
+            if kind in (_NEWADDR, _DELADDR):
+                addresses_changed |= payload[3] == 0  # global scope
+            elif kind == _NEWLINK and (interface := self._parse(payload)):
+                news.links.append(interface)
+            elif kind == _DELLINK and payload[0] == socket.AF_UNSPEC:
+                news.links.append(ifindex := _LINK.unpack_from(payload)[2])
+                self._known.pop(ifindex, None)
+        for _, payload in self._pending(self._modes, _BATCH):
+            if known := self._known.get(ethtool.changed_link_mode(payload) or 0):
+                news.links.append(self._with_link_mode(known))
+        if addresses_changed:
+            news.addresses = self._addresses()
+        return news
+
+    def _pending(self, source: Netlink, limit: int) -> list[tuple[int, bytes]]:
+        found = []
+        for _ in range(limit):
+            try:
+                found += [(kind, body) for kind, _, body in netlink.messages(source.receive(socket.MSG_DONTWAIT))]
+            except BlockingIOError:
+                break
+            except OSError as error:
+                if error.errno != errno.ENOBUFS:
+                    raise
+                self.overflows += 1  # news was lost, and only a dump can say what
+                self.stale = True
+        return found
+
+    def _dump(self) -> News:
+        self._pending(self._changes, 1 << 16)  # older than the dump; and the kernel reports no new loss until it is read
+        request = _LINK.pack(0, 0, 0, 0, 0) + attribute(_EXT_MASK, struct.pack("=I", _SKIP_STATS))
+        answers = self._requests.request(_GETLINK, request, netlink.DUMP)
+        self.stale = self._requests.interrupted
+        self._known.clear()
+        links: list[Interface | int] = [interface for answer in answers if (interface := self._parse(answer))]
+        return News(links, not self.stale, self._addresses())
+
+    def _parse(self, payload: bytes) -> Interface | None:
+        family, hardware, ifindex, flags, _ = _LINK.unpack_from(payload)
+        found = dict(attributes(payload, _LINK.size))
+        # A bridge tells of its ports in messages of its own family, and wireless events come without an address.
+        if family != socket.AF_UNSPEC or hardware != _ETHERNET or len(found.get(_ADDRESS, b"")) != 6:
+            return None
+        interface = Interface(
+            ifindex,
+            os.fsdecode(found[_NAME].rstrip(b"\0")),
+            found[_ADDRESS],
+            admin_up=bool(flags & _UP),
+            carrier=bool(flags & _LOWER_UP),
+            mtu=_number(found.get(_MTU)),
+            kind=dict(attributes(found.get(_LINKINFO, b""))).get(1, b"").rstrip(b"\0").decode(),
+            alias=found.get(_ALIAS, b"").rstrip(b"\0"),
+            dormant=found.get(_OPERSTATE) == _OPER_DORMANT,
+            promiscuous=bool(_number(found.get(_PROMISCUITY))),
+            master=_number(found.get(_MASTER)),
+        )
+        return self._with_link_mode(interface)
+
+    def _with_link_mode(self, interface: Interface) -> Interface:
+        speed, half_duplex = ethtool.link_mode(self._ioctl, interface.name)
+        interface = self._known[interface.ifindex] = replace(interface, speed_mbps=speed, half_duplex=half_duplex)
+        return interface
+
+    def _addresses(self) -> tuple[tuple[int, bytes], ...]:
+        addresses = []
+        for answer in self._requests.request(_GETADDR, bytes(8), netlink.DUMP):
+            family, _, _, scope, ifindex = struct.unpack_from("=BBBBI", answer)
+            if scope == 0 and family in (socket.AF_INET, socket.AF_INET6):
+                found = dict(attributes(answer, 8))
+                addresses.append((ifindex, found.get(2) or found[1]))  # IFA_LOCAL, else IFA_ADDRESS
+        return tuple(addresses)
+
+    def close(self) -> None:
+        for source in self._requests, self._changes, self._modes, self._ioctl:
+            source.close()

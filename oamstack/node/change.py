@@ -1,0 +1,110 @@
+"""The one write path. An SNMP SET, `oamstack set` and `oamstack arc` each build a Change, which is checked as it
+is built, then saved, then applied: all of it or none."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import msgspec
+
+from oamstack.config import schema
+from oamstack.config.resolve import Override
+from oamstack.node.node import Node, put
+from oamstack.node.port import Port
+from oamstack.settings import HostSettings, PortSettings
+from oamstack.store import Readers, Sections
+from oamstack.text import printable
+
+Effect = Callable[[float], None]
+_HOST_SECTIONS = {field.name: field.type for field in msgspec.structs.fields(HostSettings)}
+
+
+def check_host_value(key: str, value: object) -> Any:
+    section, _, name = key.partition(".")
+    if section not in _HOST_SECTIONS:
+        raise ValueError(f"unknown section {section}")
+    return schema.check_keys(_HOST_SECTIONS[section], {name: value}, f" in [{section}]")[name]
+
+
+def _read_port(_name: str, row: Any) -> dict[str, Override]:
+    saved = msgspec.convert(row, dict[str, Override])
+    values = schema.check_keys(PortSettings, {key: override.value for key, override in saved.items()})
+    return {key: Override(values[key], override.over) for key, override in saved.items()}
+
+
+def _read_host(key: str, row: Any) -> Override:
+    saved = msgspec.convert(row, Override)
+    return Override(check_host_value(key, saved.value), saved.over)
+
+
+READERS: Readers = {"ports": _read_port, "host": _read_host}
+
+
+class Change:
+    """Nothing in the node changes until `apply`. `scratch` is for builders that work in several steps."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self.rows: dict[tuple[str, str], Any] = {}
+        self.scratch: dict[object, Any] = {}
+        self._effects: list[tuple[Effect, Effect | None]] = []
+        self._replaced: dict[tuple[str, str], Any] = {}
+
+    def save(self, section: str, key: str, row: Any) -> None:
+        """None deletes the row."""
+        self.rows[section, key] = row
+
+    def then(self, do: Effect, undo: Effect | None = None) -> None:
+        """Run `do` once the rows are saved. It must not fail. `undo` serves an AgentX master that changes its mind."""
+        self._effects.append((do, undo))
+
+    def _row(self, section: str, key: str) -> Any:
+        return self.rows.get((section, key), self.node.saved.get(section, {}).get(key))
+
+    def set_port(self, port: Port, values: Mapping[str, object]) -> None:
+        """Raises UsageError for an unknown key or a bad value."""
+        configured = self.node.matcher.configured(port.interface).values
+        checked = schema.check_keys(PortSettings, values)
+        overrides = {key: Override(value, configured.get(key)) for key, value in checked.items()}
+        name = printable(port.name)
+        self.save("ports", name, (self._row("ports", name) or {}) | overrides)
+
+    def set_host(self, key: str, value: object) -> None:
+        """`key` is such as "system.contact"."""
+        self.save("host", key, Override(check_host_value(key, value), self.node.config.host.get(key)))
+
+    def reset(self, port: str | None = None, keys: tuple[str, ...] = ()) -> list[str]:
+        """Drop saved settings: all, a port's, or some of a port's. Returns what was dropped."""
+        dropped = []
+        for name, saved in self.node.saved.get("ports", {}).items():
+            gone = [key for key in saved if port in (None, name) and (key in keys or not keys)]
+            if gone:
+                self.save("ports", name, {key: saved[key] for key in saved if key not in gone} or None)
+                dropped += [f"{name} {key}" for key in gone]
+        for key in self.node.saved.get("host", {}) if port is None else ():
+            self.save("host", key, None)
+            dropped.append(key)
+        return dropped
+
+    def merged(self) -> Sections:
+        """What the store should hold afterwards."""
+        sections = {name: dict(rows) for name, rows in self.node.saved.items()}
+        for (section, key), row in self.rows.items():
+            put(sections, section, key, row)
+        return sections
+
+    def apply(self, now: float) -> None:
+        node = self.node
+        for (section, key), row in self.rows.items():
+            self._replaced[section, key] = node.saved.get(section, {}).get(key)
+            put(node.saved, section, key, row)
+        node.refresh_host(now)
+        names = {key for section, key in self.rows if section == "ports"}
+        for port in [port for port in node.ports.values() if printable(port.name) in names] if names else ():
+            node.refresh(port, now)
+        for do, _ in self._effects:
+            do(now)
+
+    def revert(self, applied: "Change") -> None:
+        """Make this the inverse of a change that was applied."""
+        self.rows = dict(applied._replaced)
+        self._effects = [(undo, None) for _, undo in reversed(applied._effects) if undo]

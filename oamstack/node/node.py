@@ -1,0 +1,285 @@
+"""The ports of one host, their timers, and the events that tie the other parts to them."""
+
+import bisect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from oamstack.config import resolve
+from oamstack.config.model import Config
+from oamstack.errors import OamstackError
+from oamstack.interface import Counters, Interface, Snapshot
+from oamstack.link.entity import Entity
+from oamstack.link.loopback import FORWARDING
+from oamstack.node import events
+from oamstack.node.port import Port
+from oamstack.node.timers import Timers
+from oamstack.settings import PortSettings
+from oamstack.store import Sections
+from oamstack.text import printable
+from oamstack.wire.oampdu import Flags
+
+E = TypeVar("E")
+Send = Callable[[str, bytes], bool]  # interface name and frame; False if the kernel refused it
+
+
+@dataclass(frozen=True, slots=True)
+class Host:
+    """`addresses` are the global unicast ones, each as ifindex and packed address."""
+
+    name: str = ""
+    description: str = ""
+    addresses: tuple[tuple[int, bytes], ...] = ()
+    routes: bool = False
+
+
+class Node:
+    def __init__(self, config: Config, saved: Sections, send: Send, now: float, *, can_loop: bool = False) -> None:
+        self.started_at = now
+        self.can_loop = can_loop
+        self.saved = saved
+        self.host = Host()
+        self.timers = Timers()
+        self.ports: dict[int, Port] = {}
+        self.by_name: dict[str, Port] = {}
+        self.ifindexes: list[int] = []  # sorted
+        self.ports_changed_at: float | None = None
+        self.snapshot: Snapshot | None = None
+        self._send = send
+        self._subscribers: dict[type, list[Callable[..., None]]] = {}
+        self._sampled_at = now
+        self._unsettled: set[int] = set()  # ports whose monitor needs the next sample even without errors
+        self._fine_windows: set[int] = set()
+        self._running = False
+        self.settings = resolve.host_settings(config, {})
+        self.configure(config, now)
+
+    # Events.
+
+    def on_port(self, kind: type[E], handler: Callable[[Port, E, float], None]) -> None:
+        self._subscribers.setdefault(kind, []).append(handler)
+
+    def on_host(self, kind: type[E], handler: Callable[[E, float], None]) -> None:
+        self._subscribers.setdefault(kind, []).append(lambda _port, event, now: handler(event, now))
+
+    def unsubscribe(self, kind: type[E], handler: Callable[[Port, E, float], None]) -> None:
+        self._subscribers[kind] = [other for other in self._subscribers[kind] if other != handler]
+
+    def emit(self, port: Port | None, event: object, now: float) -> None:
+        for handler in self._subscribers.get(type(event), ()):
+            try:
+                handler(port, event, now)
+            except Exception as error:
+                if isinstance(event, events.Failed):
+                    raise
+                self._fail(error, now)
+
+    def _fail(self, error: Exception, now: float) -> None:
+        """One port's bug must not cost the others their peerings. With nobody to log it, it is raised."""
+        if events.Failed not in self._subscribers:
+            raise error
+        self.emit(None, events.Failed(error), now)
+
+    # Ports.
+
+    def port(self, name: str) -> Port:
+        if name not in self.by_name:
+            raise OamstackError(f'There is no Ethernet port "{printable(name[:40])}"; `oamstack show` lists them.')
+        return self.by_name[name]
+
+    def in_order(self) -> list[Port]:
+        return [self.ports[ifindex] for ifindex in self.ifindexes]
+
+    def counters(self, ifindex: int) -> Counters:
+        """As of the last sample; empty before the first."""
+        return (self.snapshot.get(ifindex) if self.snapshot else None) or {}
+
+    def update_interface(self, interface: Interface, now: float) -> None:
+        ifindex = interface.ifindex
+        port = self.ports.get(ifindex)
+        if port is None:
+            settings = self._resolve(interface, now)
+            entity = Entity(interface, settings, now, can_loop=self.can_loop, counters=lambda: self.counters(ifindex))
+            port = self.ports[ifindex] = self.by_name[interface.name] = Port(entity, self._wake, now)
+            bisect.insort(self.ifindexes, ifindex)
+            if self._running:
+                port.changed_at = self.ports_changed_at = now
+            self._announce(port, events.PortAdded(), now)
+        elif interface != port.interface:
+            before = events.PortChanged(port.interface, port.settings)
+            if (interface.up, interface.dormant) != (port.interface.up, port.interface.dormant):
+                port.changed_at = now
+            if interface.name != port.name:
+                self._unname(port)
+                port.name = interface.name
+                self.by_name[port.name] = port
+                port.entity.configure(self._resolve(interface, now), now)
+            port.entity.update_interface(interface, now)
+            self._announce(port, before, now)
+
+    def remove_interface(self, ifindex: int, now: float) -> None:
+        if port := self.ports.pop(ifindex, None):
+            self._unname(port)
+            del self.ifindexes[bisect.bisect_left(self.ifindexes, ifindex)]
+            self.timers.cancel(port.timer)
+            self._fine_windows.discard(ifindex)
+            self.ports_changed_at = now
+            self.emit(port, events.PortRemoved(), now)
+
+    def _unname(self, port: Port) -> None:
+        if self.by_name.get(port.name) is port:  # after lost news, another port may have the name already
+            del self.by_name[port.name]
+
+    def _announce(self, port: Port, event: events.PortAdded | events.PortChanged, now: float) -> None:
+        settings = port.settings
+        fine = settings.enabled and (settings.frame_window_ms % 1000 or settings.frame_seconds_window_ms % 1000)
+        (self._fine_windows.add if fine else self._fine_windows.discard)(port.ifindex)
+        self._unsettled.add(port.ifindex)
+        self.emit(port, event, now)
+        self.flush(port, now)
+
+    # Frames and time.
+
+    def receive(self, name: str, frame: bytes, now: float) -> None:
+        """Take an untagged Slow Protocols or LLDP frame."""
+        if port := self.by_name.get(name):
+            try:
+                if frame[13] == 0xCC:
+                    # The socket hears a frame before the kernel's parser rules discard or loop it.
+                    if port.entity.loopback.applied == FORWARDING:
+                        self.emit(port, events.LldpReceived(frame), now)
+                elif port.entity.receive(frame, now):
+                    self.flush(port, now)
+            except Exception as error:
+                self._fail(error, now)
+
+    def send(self, port: Port, frame: bytes) -> None:
+        if not self._send(port.name, frame):
+            port.send_errors += 1
+
+    def flush(self, port: Port, now: float) -> None:
+        """Collect what the port's entity has to send and to tell."""
+        entity = port.entity
+        for frame in entity.frames_to_send(now):
+            self.send(port, frame)
+        while event := entity.next_event():
+            self.emit(port, event, now)
+        self.timers.schedule(port.timer, entity.next_deadline())
+
+    @contextmanager
+    def operating(self, port: Port, now: float) -> Iterator[Entity]:
+        """For calling the port's entity from outside."""
+        if self.ports.get(port.ifindex) is not port:
+            raise OamstackError(f"{printable(port.name)} has vanished; `oamstack show` lists the ports.")
+        try:
+            yield port.entity
+        finally:
+            self.flush(port, now)
+
+    def _wake(self, port: Port, now: float) -> None:
+        port.entity.handle_timer(now)
+        self.flush(port, now)
+
+    def handle_timer(self, now: float) -> None:
+        for timer in self.timers.due(now):
+            try:
+                timer.fire(now)
+            except Exception as error:
+                self.timers.schedule(timer, now + 0.5)
+                self._fail(error, now)
+
+    # Counters.
+
+    @property
+    def sample_period(self) -> float:
+        return 0.1 if self._fine_windows else 1.0
+
+    def sample(self, snapshot: Snapshot, taken: float, now: float) -> Iterator[None]:
+        """Feed the monitors, pausing after each port. A monitor with no errors in view and no periodic report
+        is skipped, and catches up from the previous snapshot when errors come."""
+        previous, previous_at = self.snapshot, self._sampled_at
+        self.snapshot, self._sampled_at = snapshot, taken
+        fed, self._unsettled = self._unsettled, set()
+        for ifindex in fed | set(snapshot.errored):
+            port = self.ports.get(ifindex)
+            if not port or not port.entity.monitoring:
+                continue
+            if ifindex not in fed and previous and (before := previous.get(ifindex)):
+                port.entity.sample(before, previous_at)
+            if counters := snapshot.get(ifindex):
+                port.entity.sample(counters, taken)
+            if port.entity.monitor.needs_samples(port.settings):
+                self._unsettled.add(ifindex)
+            self.timers.schedule(port.timer, now)
+            yield
+        self.emit(None, events.Sampled(snapshot), now)
+
+    # Settings.
+
+    def configure(self, config: Config, now: float) -> None:
+        """Take a new configuration. Follow it with `refresh` on every port."""
+        self.config, self.matcher = config, resolve.Matcher(config)
+        saved = self.saved.get("host", {})
+        for key in saved.keys() - resolve.current(saved, config.host).keys():
+            self.save_soon("host", key, None, now)
+        self.refresh_host(now)
+
+    def refresh_host(self, now: float) -> None:
+        before, self.settings = self.settings, resolve.host_settings(self.config, self.saved.get("host", {}))
+        if self.settings != before:
+            self.emit(None, events.HostChanged(), now)
+
+    def set_host(self, host: Host, now: float) -> None:
+        if host != self.host:
+            self.host = host
+            self.emit(None, events.HostChanged(), now)
+
+    @property
+    def system_name(self) -> str:
+        return self.settings.system.name or self.host.name
+
+    def refresh(self, port: Port, now: float) -> None:
+        """Bring the port's settings up to date with the configuration and with what is saved."""
+        if self.ports.get(port.ifindex) is port and (settings := self._resolve(port.interface, now)) != port.settings:
+            before = events.PortChanged(port.interface, port.settings)
+            port.entity.configure(settings, now)
+            self._announce(port, before, now)
+
+    def _resolve(self, interface: Interface, now: float) -> PortSettings:
+        configured = self.matcher.configured(interface)
+        key = printable(interface.name)
+        saved = self.saved.get("ports", {}).get(key, {})
+        overrides = resolve.current(saved, configured.values)
+        if overrides != saved:
+            self.save_soon("ports", key, overrides or None, now)
+        return resolve.port_settings(configured, overrides)
+
+    def save_soon(self, section: str, key: str, row: Any, now: float) -> None:
+        """Change a saved row, or delete it with None, where nobody waits for an acknowledgement."""
+        if self.saved.get(section, {}).get(key) != row:
+            put(self.saved, section, key, row)
+            self.emit(None, events.SaveWanted(), now)
+
+    # The whole host.
+
+    def start(self, now: float) -> None:
+        self._running = True
+        self.emit(None, events.Started(), now)
+
+    def dying_gasp(self, now: float) -> None:
+        """Every frame leaves before anything else is done, logging included."""
+        for port in self.ports.values():
+            if frame := port.entity.last_words():
+                self.send(port, frame)
+        for port in self.in_order():
+            if port.settings.enabled:
+                with self.operating(port, now) as entity:
+                    entity.signal(Flags.DYING_GASP, True, now)
+
+
+def put(sections: Sections, section: str, key: str, row: Any) -> None:
+    if row is None:
+        sections.get(section, {}).pop(key, None)
+    else:
+        sections.setdefault(section, {})[key] = row

@@ -1,0 +1,35 @@
+"""One Ethernet interface of the host."""
+
+from collections.abc import Callable
+
+from oamstack.interface import Interface
+from oamstack.link.entity import Entity
+from oamstack.node.timers import Timer
+from oamstack.settings import PortSettings
+
+
+class Port:
+    """`added_at` is when its counters began; `changed_at` is when it last went up or down, None if never."""
+
+    __slots__ = ("added_at", "changed_at", "entity", "floods", "name", "send_errors", "timer")
+
+    def __init__(self, entity: Entity, wake: Callable[["Port", float], None], now: float) -> None:
+        self.entity = entity
+        self.name = entity.interface.name
+        self.timer = Timer(lambda now: wake(self, now))
+        self.added_at = now
+        self.changed_at: float | None = None
+        self.send_errors = 0
+        self.floods = 0
+
+    @property
+    def interface(self) -> Interface:
+        return self.entity.interface
+
+    @property
+    def ifindex(self) -> int:
+        return self.entity.interface.ifindex
+
+    @property
+    def settings(self) -> PortSettings:
+        return self.entity.settings

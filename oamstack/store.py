@@ -1,0 +1,106 @@
+"""What is saved across restarts: one JSON file of sections, replaced as a whole and atomically.
+
+    {"format": 1, "sections": {"ports": {"eth0": {...}}, ...}}
+"""
+
+import fcntl
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from oamstack.errors import OamstackError
+
+FORMAT = 1
+DEFAULT_FOLDER = "/var/lib/oamstack"
+Sections = dict[str, dict[str, Any]]
+# For each section, what turns a row's key and JSON into its value. It raises ValueError or OamstackError.
+Readers = Mapping[str, Callable[[str, Any], Any]]
+
+
+def rows_of(kind: Any) -> Callable[[str, Any], Any]:
+    """A reader for rows that msgspec can check by their type alone."""
+    return lambda _key, row: msgspec.convert(row, kind)
+
+
+class _Version(msgspec.Struct):
+    format: int
+
+
+class _Document(_Version):
+    sections: Sections
+
+
+class Store:
+    """While `problem` is set, nothing is written: a file that we cannot read is not ours to replace."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self.file = self.folder / "state.json"
+        self.problem: str | None = None
+        self._folder_fd = -1
+
+    def open(self, readers: Readers) -> Sections:
+        """Take the folder for this process, and read it."""
+        try:
+            self.folder.mkdir(mode=0o750, parents=True, exist_ok=True)
+            self._folder_fd = os.open(self.folder, os.O_RDONLY | os.O_DIRECTORY)
+            fcntl.flock(self._folder_fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return self.read(readers)
+        except BlockingIOError:
+            self.problem = f"Another daemon uses {self.folder}; give this one its own --state-dir."
+        except OSError as error:
+            self.problem = f"Cannot use {self.folder} ({error.strerror}); mend that, or give --state-dir."
+        except OamstackError as error:
+            self.problem = str(error)
+        return {}
+
+    def read(self, readers: Readers) -> Sections:
+        try:
+            data = self.file.read_bytes()
+            if (found := msgspec.json.decode(data, type=_Version).format) > FORMAT:
+                raise _Newer(f"{self.file} has format {found}, newer than {FORMAT}; upgrade oamstack, or move it away.")
+            return {
+                name: {key: readers[name](key, row) for key, row in rows.items()} if name in readers else rows
+                for name, rows in msgspec.json.decode(data, type=_Document).sections.items()
+            }
+        except FileNotFoundError:
+            return {}
+        except _Newer:
+            raise
+        except OSError as error:
+            raise OamstackError(f"Cannot read {self.file} ({error.strerror}); check its permissions.") from None
+        except (msgspec.MsgspecError, ValueError, RecursionError, OamstackError) as error:
+            raise OamstackError(f"{self.file} is damaged ({error}); repair it or move it away, then restart.") from None
+
+    @staticmethod
+    def encode(sections: Sections) -> bytes:
+        return msgspec.json.format(msgspec.json.encode(_Document(FORMAT, sections))) + b"\n"
+
+    def write(self, data: bytes) -> None:
+        """Blocks until the data is on disk."""
+        if self.problem:
+            raise OamstackError(f"Nothing can be saved. {self.problem}")
+        fresh = self.file.with_suffix(".new")
+        try:
+            with open(fresh, "wb", opener=lambda path, flags: os.open(path, flags, 0o640)) as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(fresh, self.file)
+            os.fsync(self._folder_fd)
+        except OSError as error:
+            with suppress(OSError):
+                fresh.unlink()
+            raise OamstackError(f"Cannot write {self.file} ({error.strerror}); mend that and try again.") from None
+
+    def close(self) -> None:
+        if self._folder_fd >= 0:
+            os.close(self._folder_fd)
+
+
+class _Newer(OamstackError):
+    pass
