@@ -19,6 +19,7 @@ Fields = dict[str, Any]
 _ADDRESS_SIZES = {1: 4, 2: 16}  # by IANA address family
 
 
+@lru_cache(maxsize=1024)
 def name_of(kind: type[Enum], value: int) -> str:
     try:
         return label(kind(value))
@@ -115,7 +116,7 @@ def tlv_fields(tlv: tlvs.InformationTlv | tlvs.EventTlv) -> Fields:
             return {"type": "remote", **info_fields(info)}
         case tlvs.ThresholdEvent():
             names = "timestamp", "window", "threshold", "errors", "error_total", "event_total"
-            return {"type": label(tlv.type), **{name: getattr(tlv, name) for name in names}}
+            return {"type": name_of(tlvs.EventType, tlv.type), **{name: getattr(tlv, name) for name in names}}
         case tlvs.OrganizationTlv():
             return {"type": "organizationSpecific", "oui": tlv.oui.hex(":"), "data": tlv.data.hex()}
         case tlvs.UnknownTlv():

@@ -47,8 +47,12 @@ def _shared(info: EntityInfo | None) -> EntityInfo | None:
     return info
 
 
-@lru_cache(maxsize=16_384)  # two stations on each of 4,096 links, and as many changes
 def hear(data: bytes, oddities: Oddities) -> Heard:
+    """Equal keep-alives give the same object. Long frames are not remembered, which bounds the memory."""
+    return _remembered(data, oddities) if len(data) <= 128 else _read(data, oddities)
+
+
+def _read(data: bytes, oddities: Oddities) -> Heard:
     size = len(data) + oddities.missing + FCS_SIZE
     if oddities.bad_fcs:
         return Heard(size, (("badFcs", ""),))
@@ -81,3 +85,6 @@ def hear(data: bytes, oddities: Oddities) -> Heard:
             flaws.append(("reserved", f"loopback command {command:#04x}"))
     heard.flaws = tuple(flaws)
     return heard
+
+
+_remembered = lru_cache(maxsize=16_384)(_read)  # two stations on each of 4,096 links, and as many changes

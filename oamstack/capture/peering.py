@@ -20,6 +20,7 @@ from oamstack.wire.tlvs import EntityInfo
 # A station that acts only at its next keep-alive shows what it received within this time.
 _REACTION = 1.5
 _SHORTEST_LOSS_TIME = 0.15
+_SHORTEST_BEAT = 0.09
 _ALONE = 1.9
 
 
@@ -30,6 +31,7 @@ class End(Station):
         """`sure` is false where two stations may be on different links."""
         self.loss_time, self.sure = loss_time, sure
         self.gaps = 0
+        self.skips = False  # whether keep-alives are missing from a beat that is too fast to leave gaps
         self.ever_had_company = False
         self._rejected_at: tuple[int, float] | None = None
         super().__init__(who, report, frame, outgoing)
@@ -40,7 +42,7 @@ class End(Station):
         self.requests = Requests(self)
         # The frame that it last sent, if hearing that again can change nothing.
         self.steady: bytes | None = None
-        self.first_heard = math.inf
+        self.first_heard = self._beat = math.inf
         self._earlier: deque[EntityInfo] = deque(maxlen=8)
         self._said: tuple[EntityInfo | None, Flags | None] = None, None
         self._said_since = math.inf
@@ -59,7 +61,7 @@ class End(Station):
             self.running_since = time
             self.first_heard = min(self.first_heard, time)
         elif heard is self.last and heard.information:
-            self.interval = pause
+            self._time_keepalive(pause)
         if had_peer and heard.has_peer is False:
             self._lose_peer(heard, frame, time, pause)
         if heard is not self.last or not heard.information:
@@ -84,6 +86,26 @@ class End(Station):
         calm = agrees and heard.local and not heard.flaws and self.status is OperStatus.OPERATIONAL
         waiting = self.requests.open or (peer and (peer.requests.open or peer._suspect or not peer.has_peer))
         self.steady = data if calm and not waiting and len(data) <= 60 else None
+
+    def repeat(self, frame: int, time: float) -> bool:
+        """Take the steady frame once more. False if it is late or out of order, and so needs `receive`."""
+        pause = time - self.heard
+        if not 0 <= pause <= MISSED:
+            return False
+        if not self.faults:
+            self.check_rate(frame, time)
+        self.heard = self.told = time
+        self._time_keepalive(pause)
+        self.frame = frame
+        self.count += 1
+        return True
+
+    def _time_keepalive(self, pause: float) -> None:
+        if pause > MISSED * self._beat:
+            self.skips = True
+        elif pause > _SHORTEST_BEAT and abs(pause - self.interval) < 0.1 * pause:
+            self._beat = pause
+        self.interval = pause
 
     def _resume(self, frame: int, time: float, pause: float, *, kept: bool) -> None:
         self._unheard = None
@@ -200,8 +222,10 @@ class End(Station):
         """Judge what was still open when the capture ended. `thinned` is whether it plainly lacks frames."""
         self._report_drop()
         report, who, peer = self.report, self.who, self.peer
-        if thinned and (frames := report.withdraw(who, "variableUnanswered")):
-            report.note(f"The answer to the Variable Request in frame {frames[0]} may be among the missing frames.")
+        if thinned or self.skips or (peer and peer.skips):
+            for kind in "variableUnanswered", "loopbackUnanswered":
+                if frames := report.withdraw(who, kind):
+                    report.note(f"The capture lacks keep-alives, so it may also lack the answer to frame {frames[0]}.")
         if not self.ever_had_company:
             self._finish_alone()
         elif peer and self.has_peer and not peer._reported_silent:

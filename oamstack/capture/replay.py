@@ -5,7 +5,6 @@ from oamstack.capture.frames import PLAIN, Capture, Link
 from oamstack.capture.medium import Medium
 from oamstack.capture.peering import End
 from oamstack.capture.report import Report
-from oamstack.capture.station import MISSED
 from oamstack.capture.vendors import vendor
 from oamstack.text import label
 from oamstack.wire.oampdu import is_oampdu
@@ -28,15 +27,11 @@ def explain(capture: Capture, loss_time: float = LOSS_TIME) -> Fields:
             unfollowed += is_oampdu(data)
             continue
         end = medium.ends.get(data[6:12])
-        # Nearly every frame of a long capture is a keep-alive that is on time and equal to the one before.
-        if end and data == end.steady and oddities is PLAIN and not (end.outgoing or medium.watchful):
-            pause = time - end.heard
-            if 0 <= pause <= MISSED and time - end.sent[0] >= 1:
-                end.sent.append(time)
-                end.heard = end.told = medium.clock = time
-                end.frame, end.interval = frame, pause
-                end.count += 1
-                continue
+        # Nearly every frame of a long capture is a keep-alive that equals the one before.
+        steady = end and data == end.steady and oddities is PLAIN and not (end.outgoing or medium.watchful)
+        if steady and end and end.repeat(frame, time):
+            medium.clock = time
+            continue
         if not is_oampdu(data):
             medium.hear_lldp(data, oddities)
             continue

@@ -70,7 +70,7 @@ class Station:
         # When it was last heard, last sent its TLV, began its present unbroken run of frames, and took its status.
         self.heard = self.told = self.running_since = self.status_since = -math.inf
         self.status_frame = 0
-        self.sent: deque[float] = deque([-math.inf] * FRAME_LIMIT, FRAME_LIMIT)
+        self._sent: deque[float] = deque([-math.inf] * FRAME_LIMIT, FRAME_LIMIT)
         self._sequence: int | None = None
 
     def say(self, frame: int, time: float, event: str, detail: str, *, routine: bool = False) -> None:
@@ -82,15 +82,18 @@ class Station:
         for kind, fact in heard.flaws:
             report.find(who, kind, (frame,), time, fact)
         if not heard.faults:
-            span = time - self.sent[0]
-            self.sent.append(time)
-            if span < _RATE_WINDOW and not report.again(who, "tooFast", frame):
-                report.find(who, "tooFast", (frame,), time, f"{max(span, 0):.3f} s")
+            self.check_rate(frame, time)
         if heard.size > oampdu.MIN_SIZE:
             known = heard.local or self.local, heard.remote or self.remote
             limit = max(oampdu.MIN_SIZE, min([oampdu.MAX_SIZE, *(info.max_pdu_size for info in known if info)]))
             if heard.size > limit:
                 report.find(who, "oversize", (frame,), time, f"{heard.size} octets where {limit} are allowed")
+
+    def check_rate(self, frame: int, time: float) -> None:
+        span = time - self._sent[0]
+        self._sent.append(time)
+        if span < _RATE_WINDOW and not self.report.again(self.who, "tooFast", frame):
+            self.report.find(self.who, "tooFast", (frame,), time, f"{max(span, 0):.3f} s")
 
     def follow(self, heard: Heard, frame: int, time: float) -> None:
         assert heard.flags is not None
