@@ -35,8 +35,20 @@ class Host:
 
 
 class Node:
-    def __init__(self, config: Config, saved: Sections, send: Send, now: float, *, can_loop: bool = False) -> None:
+    """`wall` turns a monotonic time into Unix time. It is for display and for what is saved, never for a timer."""
+
+    def __init__(
+        self,
+        config: Config,
+        saved: Sections,
+        send: Send,
+        now: float,
+        *,
+        can_loop: bool = False,
+        wall: Callable[[float], float] = float,
+    ) -> None:
         self.started_at = now
+        self.wall = wall
         self.can_loop = can_loop
         self.saved = saved
         self.host = Host()
@@ -205,7 +217,7 @@ class Node:
             port = self.ports.get(ifindex)
             if not port or not port.entity.monitoring:
                 continue
-            if ifindex not in fed and previous and (before := previous.get(ifindex)):
+            if previous and (before := previous.get(ifindex)):
                 port.entity.sample(before, previous_at)
             if counters := snapshot.get(ifindex):
                 port.entity.sample(counters, taken)

@@ -1,13 +1,35 @@
-"""Which log entries become notifications: RFC 4878 allows each of its two at most once a second."""
+"""Which log entries become notifications.
+
+RFC 4878 allows each of its two at most once a second on a port, and ARC may inhibit either. An entry is the raise
+of the condition that it tells of. So the latest inhibited one is kept while that condition lasts, and is sent when
+ARC ends, unless managers have heard of the condition already. It then waits for its turn, and is never dropped.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from oamstack.link.eventlog import LogEntry
-from oamstack.link.events import EventLogged
+from oamstack.alarms.model import Cause, Kind, Notification
+from oamstack.link import advertise
+from oamstack.link.conditions import Condition
+from oamstack.link.eventlog import Location, LogEntry, LogType
+from oamstack.link.events import ConditionChanged, EventLogged
 from oamstack.node.events import PortRemoved
 from oamstack.node.node import Node
 from oamstack.node.port import Port
+from oamstack.node.timers import Timer
+from oamstack.wire.oampdu import Flags
+
+# What an entry tells of: a condition, a flag that this end raised, or something that does not last.
+Subject = Condition | Flags | None
+_SUBJECTS: dict[tuple[LogType, Location], Subject] = {
+    (LogType.LINK_FAULT, Location.LOCAL): Condition.LINK_DOWN,
+    (LogType.LINK_FAULT, Location.REMOTE): Condition.LINK_FAULT,
+    (LogType.DYING_GASP_EVENT, Location.LOCAL): Flags.DYING_GASP,
+    (LogType.DYING_GASP_EVENT, Location.REMOTE): Condition.DYING_GASP,
+    (LogType.CRITICAL_LINK_EVENT, Location.LOCAL): Flags.CRITICAL_EVENT,
+    (LogType.CRITICAL_LINK_EVENT, Location.REMOTE): Condition.CRITICAL_EVENT,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,21 +37,94 @@ class EntryReported:
     entry: LogEntry
 
 
+def _subject(entry: LogEntry) -> Subject:
+    return Condition.ERROR_THRESHOLD if entry.value is not None else _SUBJECTS.get((entry.type, entry.location))
+
+
+def _notification(entry: LogEntry) -> Notification:
+    return Notification.DOT3_OAM_NON_THRESHOLD_EVENT if entry.value is None else Notification.DOT3_OAM_THRESHOLD_EVENT
+
+
+def _cause(subject: Subject) -> Cause:
+    return Kind[str(subject.name)].cause if subject else Cause.ANY
+
+
+def _lasts(port: Port, subject: Subject) -> bool:
+    entity = port.entity
+    if isinstance(subject, Flags):
+        return subject in advertise.fault_flags(entity.signalled, "critical-event" in entity.actions, entity.settings)
+    return subject in entity.conditions
+
+
+class _Outbox:
+    __slots__ = ("deferred", "heard", "not_before", "owed", "timer")
+
+    def __init__(self, wake: Callable[[float], None]) -> None:
+        self.not_before: dict[Notification, float] = {}
+        self.heard: set[Subject] = set()
+        self.deferred: dict[Subject, LogEntry] = {}
+        self.owed: dict[Subject, LogEntry] = {}
+        self.timer = Timer(wake)
+
+
 class Reporter:
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._sent_at: dict[Port, dict[bool, float]] = {}
-        self.throttled = 0
+    """`throttled` counts the entries that the rate limit dropped, and `inhibited` those that ARC held back."""
+
+    def __init__(self, node: Node, covers: Callable[[Port, Cause, Notification], bool]) -> None:
+        self._node, self._covers = node, covers
+        self._outboxes: dict[Port, _Outbox] = {}
+        self.throttled = self.inhibited = 0
         node.on_port(EventLogged, self._logged)
+        node.on_port(ConditionChanged, self._condition_changed)
         node.on_port(PortRemoved, self._forget)
 
+    def release(self, port: Port, now: float) -> None:
+        """ARC covers less of the port than it did."""
+        if outbox := self._outboxes.get(port):
+            for subject, entry in list(outbox.deferred.items()):
+                if not self._covers(port, _cause(subject), _notification(entry)):
+                    del outbox.deferred[subject]
+                    if _lasts(port, subject):
+                        outbox.owed[subject] = entry
+                        outbox.heard.add(subject)
+            self._pay(port, now)
+
     def _forget(self, port: Port, _event: PortRemoved, _now: float) -> None:
-        self._sent_at.pop(port, None)
+        if outbox := self._outboxes.pop(port, None):
+            self._node.timers.cancel(outbox.timer)
+
+    def _condition_changed(self, port: Port, event: ConditionChanged, _now: float) -> None:
+        if not event.active and (outbox := self._outboxes.get(port)):
+            outbox.heard.discard(event.condition)
+            outbox.deferred.pop(event.condition, None)
 
     def _logged(self, port: Port, event: EventLogged, now: float) -> None:
-        sent_at, threshold = self._sent_at.setdefault(port, {}), event.entry.value is not None
-        if now - sent_at.get(threshold, -math.inf) < 1:
+        if port not in self._outboxes:
+            self._outboxes[port] = _Outbox(lambda now: self._pay(port, now))
+        outbox, entry = self._outboxes[port], event.entry
+        subject, notification = _subject(entry), _notification(entry)
+        raises = entry.value != 0 and _lasts(port, subject)  # a threshold of 0 also reports windows without errors
+        self._pay(port, now)
+        if self._covers(port, _cause(subject), notification):
+            self.inhibited += 1
+            if raises and (isinstance(subject, Flags) or subject not in outbox.heard):  # a flag is logged as it rises
+                outbox.deferred[subject] = entry
+        elif not self._send(port, outbox, entry, now):
             self.throttled += 1
-        else:
-            sent_at[threshold] = now
-            self._node.emit(port, EntryReported(event.entry), now)
+        elif raises:
+            outbox.heard.add(subject)
+
+    def _pay(self, port: Port, now: float) -> None:
+        outbox = self._outboxes[port]
+        for subject, entry in list(outbox.owed.items()):
+            if self._send(port, outbox, entry, now):
+                del outbox.owed[subject]
+            else:
+                self._node.timers.schedule(outbox.timer, outbox.not_before[_notification(entry)])
+
+    def _send(self, port: Port, outbox: _Outbox, entry: LogEntry, now: float) -> bool:
+        if now < outbox.not_before.get(_notification(entry), -math.inf):
+            return False
+        outbox.not_before[_notification(entry)] = now + 1
+        self._node.emit(port, EntryReported(entry), now)
+        return True

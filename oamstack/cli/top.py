@@ -1,0 +1,78 @@
+"""`oamstack top`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from oamstack.cli.common import AsJson, Socket, client, print_json, print_table, progress
+from oamstack.control.client import Json
+from oamstack.errors import UsageError
+
+_ABSOLUTE, _DELTA, _BANDWIDTH = 1, 2, 3  # interfaceTopNObjectSampleType
+_BAR_WIDTH = 40
+_EIGHTHS = " ▏▎▍▌▋▊▉"
+
+
+def bar(value: int, most: int) -> str:
+    """Never empty, since no value in a report is zero."""
+    whole, part = divmod(max(1, value * _BAR_WIDTH * 8 // most), 8)
+    if not (sys.stdout.encoding or "").lower().startswith("utf"):
+        return "#" * max(1, whole)
+    return "█" * whole + _EIGHTHS[part].strip()
+
+
+def _print(report: Json) -> None:
+    share, ports = report["sample_type"] == "bandwidthPercentage", report["ports"]
+    title = report["variable"]
+    if report["sample_type"] != "absoluteValue":
+        title += f" {'as a share of bandwidth over' if share else 'in'} {report['seconds']} s"
+    if report["normalization_factor"]:
+        title += f", scaled to {report['normalization_factor']:,} b/s"
+    print(title if ports else f"{title}: no port is above zero.")
+    if ports:
+        texts = [f"{port['value'] / 10:.1f}%" if share else f"{port['value']:,}" for port in ports]
+        width, most = max(5, *map(len, texts)), 1000 if share else ports[0]["value"]
+        rows = (
+            (rank, port["name"], text.rjust(width), (bar(port["value"], most), "cyan"))
+            for rank, (port, text) in enumerate(zip(ports, texts, strict=True), 1)
+        )
+        print_table(("#", "PORT", "VALUE".rjust(width), ""), rows)
+
+
+def top(
+    variable: Annotated[
+        str, typer.Argument(metavar="[VARIABLE]", help="A counter, such as ifInErrors.")
+    ] = "ifHCInOctets",
+    seconds: Annotated[
+        int | None, typer.Option(min=1, max=86_400, metavar="N", help="How long to count; 5 unless --absolute.")
+    ] = None,
+    count: Annotated[int, typer.Option(min=1, max=4096, metavar="N", help="How many ports to list.")] = 10,
+    absolute: Annotated[bool, typer.Option("--absolute", help="Rank the counters, not their increase.")] = False,
+    bandwidth: Annotated[bool, typer.Option("--bandwidth", help="Rank octets as a share of the port's speed.")] = False,
+    normalize: Annotated[
+        int | None, typer.Option(min=1, max=2**31 - 1, metavar="BPS", help="Scale each value to this speed in b/s.")
+    ] = None,
+    list_variables: Annotated[bool, typer.Option("--list", help="List the variables that this host counts.")] = False,
+    as_json: AsJson = False,
+    socket: Socket = None,
+) -> None:
+    """Rank the ports by a counter (RFC 3144)."""
+    if list_variables:
+        names = [item["name"] for item in client(socket).stream("top-variables")]
+        print_json({"variables": names}) if as_json else print("\n".join(names))
+        return
+    if absolute and bandwidth:
+        raise UsageError("--absolute and --bandwidth are two ways to sample; give one of them.")
+    seconds = seconds or (0 if absolute else 5)
+    sample_type = _ABSOLUTE if absolute else _BANDWIDTH if bandwidth else _DELTA
+    items = client(socket).stream(
+        "top", variable=variable, seconds=seconds, count=count, sample_type=sample_type, factor=normalize
+    )
+    with progress() as bars:
+        *_, report = bars.track(items, total=seconds, description="Counting")
+    print_json(report) if as_json else _print(report)
+
+
+def register(app: typer.Typer) -> None:
+    app.command("top")(top)

@@ -1,0 +1,118 @@
+"""`oamstack alarms` and `oamstack arc`."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from msgspec import Meta
+
+from oamstack.alarms import arc
+from oamstack.alarms.arc import STATE_NAMES, Row, Scope, State
+from oamstack.alarms.model import CAUSES, Cause
+from oamstack.control.command import Commands, Items, Json
+from oamstack.errors import UsageError
+from oamstack.node.change import Change
+from oamstack.node.runtime import Runtime
+from oamstack.text import label, nearest, printable
+
+COMMANDS = Commands()
+Names = Annotated[list[str], Meta(max_length=4096)]
+
+
+@COMMANDS.add("alarms")
+async def alarms(runtime: Runtime, port: str | None = None) -> Items:
+    stack = runtime.stack
+    for each in stack.node.in_order() if port is None else [stack.node.port(port)]:
+        for alarm in stack.alarms.active_of(each):
+            yield {
+                "port": printable(each.name),
+                "ifindex": alarm.ifindex,
+                "index": alarm.index,
+                "alarm": alarm.name,
+                "probable_cause": alarm.probable_cause,
+                "description": alarm.kind.text,
+                "time": round(alarm.time, 3),
+                "age_s": int(runtime.now() - alarm.raised_at),
+                "inhibited": alarm.inhibited,
+            }
+
+
+def _cause(name: str) -> Cause:
+    if name not in CAUSES:
+        raise UsageError(f'No alarm has the probable cause "{printable(name[:40])}"; try {nearest(name, CAUSES)}.')
+    return CAUSES[name]
+
+
+def _name(runtime: Runtime, port: str) -> str:
+    """Rows can outlast their port."""
+    name = printable(port)
+    return name if runtime.stack.alarms.arc.rows(name) else printable(runtime.stack.node.port(port).name)
+
+
+def _describe(runtime: Runtime, name: str, scope: Scope, row: Row | None) -> Json:
+    port = runtime.stack.alarms.arc.ports.get(name)
+    return {
+        "port": name,
+        "ifindex": port.ifindex if port else None,
+        "probable_cause": label(scope.cause),
+        "notification": label(scope.notification),
+        "state": STATE_NAMES[row.state] if row and row.state else "alm",
+        "remaining_s": row.remaining(runtime.now()) if row and row.counting else None,
+        "storage": label(row.storage) if row else None,
+        "active": bool(row and row.active),
+    }
+
+
+def _rows(runtime: Runtime, name: str) -> Iterator[Json]:
+    rows = runtime.stack.alarms.arc.rows(name).items()
+    for scope, row in sorted(rows, key=lambda item: (item[0].cause, item[0].notification.value)):
+        yield _describe(runtime, name, scope, row)
+
+
+@COMMANDS.add("arc-show")
+async def show(runtime: Runtime, port: str | None = None) -> Items:
+    for name in sorted(runtime.stack.alarms.arc.names()) if port is None else [_name(runtime, port)]:
+        for item in _rows(runtime, name):
+            yield item
+
+
+@COMMANDS.add("arc-set")
+async def set_rows(
+    runtime: Runtime,
+    ports: Names,
+    cause: str = "any",
+    seconds: Annotated[int, Meta(ge=1, le=2**32 - 1)] | None = None,
+    until_clear: bool = False,
+) -> Items:
+    """Each row as it then is; its state is alm if it has ended already."""
+    table, scope = runtime.stack.alarms.arc, Scope(_cause(cause))
+    state = State.NALM_QI if until_clear else State.NALM_TI if seconds else State.NALM
+
+    def build(change: Change) -> list[str]:
+        names, now = list(dict.fromkeys(printable(change.node.port(port).name) for port in ports)), runtime.now()
+        for name in names:
+            # Every state may become nalm, and nalm any other: so the command replaces whatever the row was doing.
+            storage = table.rows(name).get(scope, Row()).storage
+            row = arc.request(Row(State.NALM, storage, True), True, state, seconds, 0, now)
+            table.write(change, name, scope, row, now)
+        return names
+
+    for name in await runtime.commit(build):
+        yield _describe(runtime, name, scope, table.rows(name).get(scope))
+
+
+@COMMANDS.add("arc-clear")
+async def clear(runtime: Runtime, ports: Names, cause: str | None = None) -> Items:
+    """The rows that were removed."""
+    table, only = runtime.stack.alarms.arc, None if cause is None else _cause(cause)
+
+    def build(change: Change) -> list[Json]:
+        removed = []
+        for name in dict.fromkeys(_name(runtime, port) for port in ports):
+            for scope, row in table.rows(name).items():
+                if only in (None, scope.cause):
+                    table.write(change, name, scope, None, runtime.now())
+                    removed.append(_describe(runtime, name, scope, row))
+        return removed
+
+    for item in await runtime.commit(build):
+        yield item

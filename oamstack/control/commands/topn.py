@@ -1,0 +1,66 @@
+"""`oamstack top`."""
+
+import asyncio
+from typing import Annotated
+
+from msgspec import Meta
+
+from oamstack.control.command import Commands, Items
+from oamstack.errors import OamstackError, UsageError
+from oamstack.node.runtime import Runtime
+from oamstack.node.topn import TopN
+from oamstack.text import label, nearest, printable
+from oamstack.topn.report import SIZE_LIMIT, Entry, Query, SampleType
+from oamstack.topn.variables import VARIABLES, Variable
+
+COMMANDS = Commands()
+REPORT_LIMIT = 8
+_BY_NAME = {variable.name.lower(): variable for variable in VARIABLES}
+
+
+def _variable(topn: TopN, name: str) -> Variable:
+    variable = _BY_NAME.get(name.lower())
+    if not variable:
+        close = nearest(name, [variable.name for variable in topn.supported()])
+        raise UsageError(f'There is no variable "{printable(name[:40])}"; try {close}, or see `oamstack top --list`.')
+    if not topn.supports(variable):
+        raise UsageError(f"No port of this host counts {variable.name}; `oamstack top --list` shows what they count.")
+    return variable
+
+
+@COMMANDS.add("top-variables")
+async def variables(runtime: Runtime) -> Items:
+    for variable in sorted(runtime.stack.topn.supported(), key=lambda variable: variable.number):
+        yield {"name": variable.name}
+
+
+@COMMANDS.add("top")
+async def top(
+    runtime: Runtime,
+    variable: str,
+    seconds: Annotated[int, Meta(ge=0, le=86_400)],
+    count: Annotated[int, Meta(ge=1, le=SIZE_LIMIT)] = 10,
+    sample_type: SampleType = SampleType.DELTA_VALUE,
+    factor: Annotated[int, Meta(ge=1, le=2**31 - 1)] | None = None,
+) -> Items:
+    """An empty item every second while the report is collected, then the report."""
+    topn = runtime.stack.topn
+    query = Query(_variable(topn, variable), sample_type, factor)
+    if factor and sample_type is SampleType.BANDWIDTH_PERCENTAGE:
+        raise UsageError("A share of bandwidth is relative to speed already; leave out --normalize.")
+    if topn.unlisted_runs >= REPORT_LIMIT:
+        raise OamstackError(f"{REPORT_LIMIT} `oamstack top` reports are running already; wait for one to end.")
+    result: asyncio.Future[list[Entry]] = asyncio.get_running_loop().create_future()
+    run = topn.start(query, seconds, count, lambda entries, _now: result.set_result(entries), runtime.now())
+    try:
+        while not (await asyncio.wait([result], timeout=1))[0]:
+            yield {}
+    finally:
+        topn.abort(run)
+    yield {
+        "variable": query.variable.name,
+        "sample_type": label(sample_type),
+        "normalization_factor": factor,
+        "seconds": seconds,
+        "ports": [{"name": printable(e.name), "ifindex": e.ifindex, "value": e.value} for e in result.result()],
+    }

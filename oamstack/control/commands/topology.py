@@ -1,0 +1,3 @@
+from oamstack.control.command import Commands
+
+COMMANDS = Commands()

@@ -1,0 +1,133 @@
+"""Each port's conditions as alarms, and the three rules by which ARC gates their reporting (RFC 3878, 4.1)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from oamstack.alarms.active import ActiveList
+from oamstack.alarms.announcer import GAP, Announcer
+from oamstack.alarms.model import Alarm, Cause, Kind, Notification
+from oamstack.link.conditions import Condition
+from oamstack.link.events import ConditionChanged
+from oamstack.node import alarms_saved
+from oamstack.node.alarms_arc import Arc
+from oamstack.node.events import PortAdded, PortRemoved
+from oamstack.node.node import Node
+from oamstack.node.port import Port
+from oamstack.node.reporting import Reporter
+from oamstack.node.timers import Timer
+from oamstack.store import Readers
+
+READERS: Readers = {alarms_saved.SECTION: alarms_saved.read}
+_KINDS = {condition: Kind[condition.name] for condition in Condition}
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmChanged:
+    """Emitted for every raise and clear, whatever ARC says."""
+
+    alarm: Alarm
+    active: bool
+
+    def log(self) -> tuple[str, str, dict[str, object]]:
+        alarm = self.alarm
+        fields = {"alarm": alarm.name, "probable_cause": alarm.probable_cause, "inhibited": alarm.inhibited}
+        level = "warning" if self.active and not alarm.inhibited else "info"
+        return level, "alarm_raised" if self.active else "alarm_cleared", dict(fields)
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmReported:
+    """Managers are to be told. The port may have vanished."""
+
+    alarm: Alarm
+    active: bool
+
+
+class _Resource:
+    """One ifIndex. It outlasts its port until the last clear is sent, in case the interface comes straight back."""
+
+    __slots__ = ("active", "announcers", "port", "timer")
+
+    def __init__(self, port: Port, wake: Callable[["_Resource", float], None]) -> None:
+        self.port = port
+        self.active: dict[Kind, Alarm] = {}
+        self.announcers: dict[Kind, Announcer] = {}
+        self.timer = Timer(lambda now: wake(self, now))
+
+
+class Alarms:
+    def __init__(self, node: Node, now: float) -> None:
+        self._node = node
+        self._resources: dict[int, _Resource] = {}
+        self.active = ActiveList()
+        self.arc = Arc(node, self._causes, self._release, now)
+        self.reporter = Reporter(node, self.arc.covers)
+        node.on_port(PortAdded, self._follow)
+        node.on_port(ConditionChanged, self._follow)
+        node.on_port(PortRemoved, self._removed)
+
+    def active_of(self, port: Port) -> list[Alarm]:
+        """Each has a `name`, a `probable_cause` and `inhibited`."""
+        resource = self._resources.get(port.ifindex)
+        return list(resource.active.values()) if resource else []
+
+    def inhibits(self, port: Port) -> bool:
+        return any(row.active for row in self.arc.rows_of(port).values())
+
+    @staticmethod
+    def _causes(port: Port) -> set[Cause]:
+        return {_KINDS[condition].cause for condition in port.entity.conditions}
+
+    def _follow(self, port: Port, _event: object, now: float) -> None:
+        """Take all conditions at once: a port whose one problem gives way to another was never problem-free."""
+        self._update(port, {_KINDS[condition] for condition in port.entity.conditions}, now)
+        self.arc.settle(port, now)
+
+    def _removed(self, port: Port, _event: PortRemoved, now: float) -> None:
+        self._update(port, set(), now)
+        if resource := self._resources.get(port.ifindex):
+            self._node.timers.schedule(resource.timer, now + GAP)
+
+    def _update(self, port: Port, kinds: set[Kind], now: float) -> None:
+        resource = self._resources.get(port.ifindex)
+        if not resource:
+            if not kinds:
+                return
+            resource = self._resources[port.ifindex] = _Resource(port, self._wake)
+        resource.port = port
+        for kind in sorted(kinds ^ resource.active.keys()):
+            announcer = resource.announcers.setdefault(kind, Announcer())
+            if kind in kinds:
+                alarm = resource.active[kind] = self.active.add(port.ifindex, kind, now, self._node.wall(now))
+                alarm.inhibited = self.arc.covers(port, kind.cause, Notification.ALARM_ACTIVE_STATE)
+                announcer.current = None if alarm.inhibited else alarm
+            else:
+                self.active.remove(alarm := resource.active.pop(kind), now)
+                announcer.current = None
+            self._node.emit(port, AlarmChanged(alarm, kind in kinds), now)
+            self._announce(resource, announcer, now)
+
+    def _release(self, port: Port, now: float) -> None:
+        """ARC covers less of the port than it did."""
+        for alarm in self.active_of(port):
+            if alarm.inhibited and not self.arc.covers(port, alarm.kind.cause, Notification.ALARM_ACTIVE_STATE):
+                resource = self._resources[port.ifindex]
+                announcer = resource.announcers[alarm.kind]
+                alarm.inhibited = False
+                announcer.current = announcer.owed = alarm
+                self._announce(resource, announcer, now)
+        self.reporter.release(port, now)
+
+    def _announce(self, resource: _Resource, announcer: Announcer, now: float) -> None:
+        for alarm, raised in announcer.due(now):
+            self._node.emit(resource.port, AlarmReported(alarm, raised), now)
+        self._node.timers.schedule(resource.timer, announcer.deadline)
+
+    def _wake(self, resource: _Resource, now: float) -> None:
+        for announcer in resource.announcers.values():
+            self._announce(resource, announcer, now)
+        if resource.port.ifindex not in self._node.ports:
+            if all(announcer.is_quiet(now) for announcer in resource.announcers.values()):
+                self._resources.pop(resource.port.ifindex, None)
+            else:
+                self._node.timers.schedule(resource.timer, now + GAP)

@@ -1,0 +1,22 @@
+"""What the daemon offers to its front ends: SNMP, the control socket and metrics."""
+
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+from oamstack.node.change import Change
+from oamstack.node.stack import Stack
+
+T = TypeVar("T")
+
+
+class Runtime(Protocol):
+    @property
+    def stack(self) -> Stack: ...
+
+    def now(self) -> float:
+        """The monotonic time that the node runs on."""
+
+    async def commit(self, build: Callable[[Change], T]) -> T:
+        """Let `build` fill a Change, save it, apply it, and return what `build` did. Commits take turns, so
+        nothing else is written between the checks and the effect. If `build` raises, or the rows cannot be
+        saved (OamstackError), nothing changes. A Change without rows needs no disk."""
