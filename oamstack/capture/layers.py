@@ -1,7 +1,8 @@
 """scapy layers for OAMPDUs. Importing this module binds them to scapy's SlowProtocol.
 
 Every field can be given any value that fits, lengths included, so that wrong frames can be made. A frame is padded
-to 60 octets unless it ends with a Padding layer of your own, which may be empty.
+to 60 octets, and a list of variables is ended by a zero, unless the last layer is a Padding of your own, which may
+be empty.
 """
 
 from collections.abc import Callable
@@ -34,7 +35,7 @@ from scapy.packet import Packet, Padding, Raw, bind_bottom_up, bind_layers
 from oamstack.link.variables import BY_LEAF
 from oamstack.text import label
 from oamstack.wire import ethernet
-from oamstack.wire.oampdu import Code, Flags, LoopbackCommand
+from oamstack.wire.oampdu import MAX_SIZE, Code, Flags, LoopbackCommand
 from oamstack.wire.tlvs import EventType, Functions, MuxAction, ParserAction
 from oamstack.wire.variables import Branch
 
@@ -46,6 +47,7 @@ __all__ = [
 ]  # fmt: skip
 
 _SHORTEST = ethernet.MIN_FRAME - ethernet.HEADER_SIZE - 1  # after the subtype
+_LONGEST = MAX_SIZE - ethernet.FCS_SIZE - ethernet.HEADER_SIZE - 1
 _ORGANIZATION = 0xFE
 _Fields = list[AnyField]
 
@@ -236,7 +238,11 @@ class OAM(Packet):
     ]
 
     def post_build(self, pkt: bytes, pay: bytes) -> bytes:
-        return pkt + pay if self.haslayer(Padding) else (pkt + pay).ljust(_SHORTEST, b"\0")
+        if self.haslayer(Padding):
+            return pkt + pay
+        variables = isinstance(self.lastlayer(), OAMVariableRequest | OAMVariableResponse)
+        end = b"\0" if variables and len(pkt + pay) < _LONGEST else b""
+        return (pkt + pay + end).ljust(_SHORTEST, b"\0")
 
     def mysummary(self) -> str:
         return self.sprintf("OAM %code% %flags%")

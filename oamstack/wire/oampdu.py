@@ -135,18 +135,22 @@ def has_sound_items(body: Body) -> bool:
     return True
 
 
-def encode(pdu: Oampdu) -> bytes:
+def encode(pdu: Oampdu, max_size: int = MAX_SIZE) -> bytes:
     """The frame, padded to 60 octets, without FCS. Raises EncodeError for a value that does not fit."""
     with ethernet.packing():
         payload = struct.pack("!BHB", 3, pdu.flags, pdu.body.code) + _encode_body(pdu.body)
     frame = ethernet.frame(pdu.destination, pdu.source, SLOW_PROTOCOLS_TYPE, payload)
-    if len(frame) + ethernet.FCS_SIZE > MAX_SIZE:
-        raise EncodeError(f"an OAMPDU has at most {MAX_SIZE} octets")
-    return frame
+    if len(frame) + ethernet.FCS_SIZE > max_size:
+        raise EncodeError(f"an OAMPDU has at most {max_size} octets")
+    # Wireshark calls a list of variables malformed unless a zero ends it.
+    unended = isinstance(pdu.body, VariableRequest | VariableResponse) and len(frame) == ethernet.HEADER_SIZE + len(
+        payload
+    )
+    return frame + b"\0" if unended and len(frame) + ethernet.FCS_SIZE < max_size else frame
 
 
 def size_of(body: Body) -> int:
-    """The size of the frame that carries this body, FCS included and padding not."""
+    """The size of the frame that carries this body, FCS included, padding and end marker not."""
     with ethernet.packing():
         return HEADER_SIZE + len(_encode_body(body)) + ethernet.FCS_SIZE
 

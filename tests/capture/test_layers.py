@@ -18,46 +18,9 @@ from oamstack.wire.variables import Container, Descriptor
 from tests.capture.scenes import A, keepalive
 from tests.outside import ROOT, reference
 from tests.simulated import MAC_A
+from tests.wire.strategies import bodies
 
-
-def bits(count):
-    return st.integers(0, 2**count - 1)
-
-
-def some(items):
-    return st.lists(items, max_size=4).map(tuple)
-
-
-OUIS, DATA, BRANCHES = st.binary(min_size=3, max_size=3), st.binary(max_size=40), st.integers(1, 255)
-INFOS = st.builds(
-    tlvs.EntityInfo, st.sampled_from(tlvs.Mode), bits(4).map(lambda n: tlvs.Functions(n << 1)), bits(16),
-    st.sampled_from(tlvs.ParserAction), st.sampled_from(tlvs.MuxAction), bits(11), OUIS, bits(32), bits(8),
-)  # fmt: skip
-EVENTS = {
-    1: (s.OAMErroredSymbolPeriod, 64, 64, 64, 64),
-    2: (s.OAMErroredFrame, 16, 32, 32, 64),
-    3: (s.OAMErroredFramePeriod, 32, 32, 32, 64),
-    4: (s.OAMErroredFrameSeconds, 16, 16, 16, 32),
-}
-THRESHOLDS = st.one_of(
-    st.builds(tlvs.ThresholdEvent, st.just(tlvs.EventType(kind)), bits(16), *map(bits, widths), bits(32))
-    for kind, (_, *widths) in EVENTS.items()
-)
-OTHERS = st.builds(tlvs.OrganizationTlv, OUIS, DATA) | st.builds(tlvs.UnknownTlv, st.integers(5, 253), DATA)
-VALUES = st.binary(min_size=1, max_size=16) | st.binary(min_size=127, max_size=128)
-CONTAINERS = st.builds(Container, BRANCHES, bits(16), VALUES) | st.builds(
-    Container, BRANCHES, bits(16), indication=bits(7)
-)
-FULL = st.binary(min_size=42, max_size=60)  # no padding, which these two cannot tell from data
-BODIES = st.one_of(
-    st.builds(oampdu.Information, some(st.builds(tlvs.LocalInfo, INFOS) | st.builds(tlvs.RemoteInfo, INFOS) | OTHERS)),
-    st.builds(oampdu.EventNotification, bits(16), some(THRESHOLDS | OTHERS)),
-    st.builds(oampdu.VariableRequest, some(st.builds(Descriptor, BRANCHES, bits(16)))),
-    st.builds(oampdu.VariableResponse, some(CONTAINERS)),
-    st.builds(oampdu.LoopbackControl, bits(8)),
-    st.builds(oampdu.OrganizationSpecific, OUIS, FULL),
-    st.builds(oampdu.UnknownCode, st.integers(5, 253), FULL),
-)
+EVENTS = {1: s.OAMErroredSymbolPeriod, 2: s.OAMErroredFrame, 3: s.OAMErroredFramePeriod, 4: s.OAMErroredFrameSeconds}
 
 
 def layer(item):
@@ -74,7 +37,7 @@ def layer(item):
             )
         case tlvs.ThresholdEvent():
             names = "timestamp", "window", "threshold", "errors", "error_total", "event_total"
-            return EVENTS[item.type][0](**{name: getattr(item, name) for name in names})
+            return EVENTS[item.type](**{name: getattr(item, name) for name in names})
         case tlvs.OrganizationTlv(oui, data):
             return s.OAMOrganizationTlv(oui=int.from_bytes(oui), data=data)
         case tlvs.UnknownTlv(kind, value):
@@ -103,7 +66,7 @@ def items(packet):
     return [(type(item), bytes(item)) for item in found]
 
 
-@given(bits(7), BODIES)
+@given(st.integers(0, 0x7F), bodies)
 def test_layers_and_codec_make_and_read_the_same_bytes(flags, body):
     data = oampdu.encode(oampdu.Oampdu(MAC_A, oampdu.Flags(flags), body))
     header = s.OAM(flags=flags, code=body.code) if isinstance(body, oampdu.UnknownCode) else s.OAM(flags=flags)
