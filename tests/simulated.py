@@ -1,5 +1,6 @@
 """Two entities and a cable on a simulated clock."""
 
+import bisect
 import heapq
 import itertools
 from dataclasses import replace
@@ -20,8 +21,8 @@ class Cable:
     """`sent` has (time, entity, frame) for every frame; `events[entity]` has all that it reported.
     `fault[entity]`, given a frame on its way there, returns the delay of each copy to deliver."""
 
-    def __init__(self, a=None, b=None, can_loop=True):
-        self.now = 0.0
+    def __init__(self, a=None, b=None, can_loop=True, now=0.0):
+        self.now = now
         self.counters = {}
         self.a, self.b = (
             Entity(
@@ -105,3 +106,16 @@ class Cable:
 
     def reported(self, entity, kind):
         return [event for event in self.events[entity] if isinstance(event, kind)]
+
+    def logged(self, entity):
+        """(type, location) of each entry in its event log."""
+        return [(entry.type, entry.location) for entry in entity.log.entries.values()]
+
+    def busiest_second(self, entity):
+        """The most frames that it sent within any one second."""
+        times = [time for time, sender, _ in self.sent if sender is entity]
+        return max((bisect.bisect_right(times, time + 1) - at for at, time in enumerate(times)), default=0)
+
+    def longest_pause(self, entity, kind=object, since=0):
+        times = [time for time, _ in self.pdus(entity, kind, since)]
+        return max(later - earlier for earlier, later in itertools.pairwise([*times, self.now]))

@@ -10,13 +10,15 @@ from dataclasses import replace
 
 from oamstack.errors import OamstackError
 from oamstack.interface import Counters, Interface
-from oamstack.link import advertise, discovery, events, variables
+from oamstack.link import advertise, events, variables
 from oamstack.link.actions import Actions
-from oamstack.link.conditions import ERROR_HOLD, Condition, Watch
+from oamstack.link.conditions import Condition, Watch
 from oamstack.link.discovery import OperStatus, State
 from oamstack.link.eventlog import EventLog, Location
+from oamstack.link.journal import Journal
 from oamstack.link.loopback import FORWARDING, Cause, DataPath, Loopback, LoopbackStatus, Phase
-from oamstack.link.monitor import FRAME, Monitor, rules
+from oamstack.link.monitor import Monitor, rules
+from oamstack.link.peering import Peering, link_ok
 from oamstack.link.speakers import Peer, Speaker, Speakers
 from oamstack.link.stats import Stats
 from oamstack.link.transmit import Transmitter
@@ -24,10 +26,10 @@ from oamstack.settings import PortSettings
 from oamstack.text import label
 from oamstack.wire import oampdu
 from oamstack.wire.ethernet import DecodeError
-from oamstack.wire.oampdu import Body, Flags, Oampdu
-from oamstack.wire.tlvs import EventTlv, Functions, Mode, OrganizationTlv, ThresholdEvent
+from oamstack.wire.oampdu import Body, Flags, LoopbackCommand, Oampdu
+from oamstack.wire.tlvs import EventTlv, Functions, Mode, OrganizationTlv, ParserAction, ThresholdEvent
 
-_EPSILON = 1e-9  # a deadline computed as a sum must be reached when compared as a difference
+_EPSILON = 1e-6  # a deadline computed as a sum must be reached when compared as a difference
 
 
 class Entity:
@@ -56,9 +58,7 @@ class Entity:
         self.organization_tlvs: tuple[OrganizationTlv, ...] = ()
 
         self._transmitter = Transmitter(self.stats, 1)
-        self._events: list[events.Event] = []
-        self._state = State.FAULT
-        self._told: tuple[bytes | None, DataPath, bool] = None, FORWARDING, False  # peer, data path, held
+        self._journal, self._peering = Journal(self.log, self.watch), Peering()
         self._raised = Flags(0)
         self._early: tuple[bytes, float] | None = None
         self._keepalive: bytes | None = None  # the peer's last frame, if hearing it again changes nothing
@@ -76,13 +76,13 @@ class Entity:
             return False
         if not self.settings.enabled or frame[:6] != oampdu.SLOW_PROTOCOLS_ADDRESS or not oampdu.is_oampdu(frame):
             return False
-        if self._state is State.FAULT:  # news of link-up can come after the peer's first frame
-            self._early = frame, now
-            return False
+        if self._peering.state is State.FAULT:
+            return self._overhear(frame, now)
         try:
             pdu = oampdu.decode(frame)
         except DecodeError as error:
-            return self._malformed(str(error))
+            self._malformed(str(error))
+            return True
         if pdu.defect:
             self._malformed(pdu.defect)
             if not oampdu.has_sound_items(pdu.body):
@@ -99,7 +99,7 @@ class Entity:
         return True
 
     def next_deadline(self) -> float:
-        """math.inf if there is none."""
+        """math.inf if there is none. It may have passed already."""
         deadline = min(self._transmitter.deadline, self._timer)
         return min(deadline, self._sole.heard + self._loss_time) if self._sole else deadline
 
@@ -114,7 +114,7 @@ class Entity:
         return self._transmitter.frames(now)
 
     def next_event(self) -> events.Event | None:
-        return self._events.pop(0) if self._events else None
+        return self._journal.take()
 
     # State.
 
@@ -138,7 +138,7 @@ class Entity:
 
     @property
     def monitoring(self) -> bool:
-        return self._state is not State.FAULT
+        return self._peering.state is not State.FAULT
 
     def variable_source(self) -> variables.Source:
         return variables.Source(self.interface, self._counters(), self.stats, self.info, int(self.flags), self.peer)
@@ -151,6 +151,7 @@ class Entity:
         self._transmitter.pacer.set_interval(settings.pdu_interval_ms / 1000)
         self.loopback.limit = settings.loopback_limit_s or math.inf
         self.log.resize(settings.event_log_size)
+        self._journal.high_error_threshold = settings.high_error_threshold
         reflecting = self.loopback.phase is Phase.REFLECTING
         if not settings.allow_loopback if reflecting else settings.mode == "passive":
             self.loopback.handle(Cause.FORBIDDEN, now)
@@ -162,9 +163,9 @@ class Entity:
         failed = self.interface.up and not interface.up
         self.interface = interface
         if failed and self.settings.enabled:
-            self._record(Flags.LINK_FAULT, Location.LOCAL, now)
+            self._journal.record(Flags.LINK_FAULT, Location.LOCAL, now)
         self._settle(now)
-        if self._early and self._state is not State.FAULT:
+        if self._early and self._peering.state is not State.FAULT:
             (frame, time), self._early = self._early, None
             if now - time < 1:
                 self.receive(frame, now)
@@ -175,13 +176,13 @@ class Entity:
             return
         speed = self.interface.speed_mbps
         fired, frame_errors = self.monitor.sample(counters, now, self.settings, speed)
-        high = frame_errors is not None and self._note_frame_errors(frame_errors, self.settings.frame_window_ms, now)
+        high = self._journal.weigh_frame_errors(frame_errors or 0, self.settings.frame_window_ms, now)
         for event in fired:
-            self._record(event, Location.LOCAL, now)
-        if fired and self._state is State.SEND_ANY:
+            self._journal.record(event, Location.LOCAL, now)
+        if fired and self._peering.state is State.SEND_ANY:
             wanted = rules(self.settings, speed)
             tlvs: list[EventTlv] = [event for event in fired if wanted[event.type].notify]
-            self._transmitter.notify(tlvs, self.max_pdu_size, self.settings.event_repeats)
+            self._transmitter.notify(tlvs, self.settings.event_repeats)
         if fired or high:
             self._settle(now)
 
@@ -191,7 +192,8 @@ class Entity:
         self._settle(now)
 
     def last_words(self) -> bytes | None:
-        """The current Information OAMPDU with the dying gasp flag, made in the least possible time."""
+        """The current Information OAMPDU with the dying gasp flag, made in the least possible time.
+        Send it, then `signal` the flag. None if the port is silent, or its last frame had the flag."""
         return self._transmitter.with_flag(Flags.DYING_GASP) if self.settings.dying_gasp else None
 
     def set_unexpected_neighbor(self, unexpected: bool, now: float) -> None:
@@ -212,8 +214,10 @@ class Entity:
         self._require_peering(Functions.VARIABLE_SUPPORT if asking else None)
         advertise.check_size(body, self.max_pdu_size)
         if isinstance(body, oampdu.EventNotification):  # numbered in the port's own sequence
-            self._transmitter.notify(list(body.tlvs), self.max_pdu_size, self.settings.event_repeats)
-        elif not self._transmitter.enqueue(body):
+            queued = self._transmitter.notify(list(body.tlvs), self.settings.event_repeats)
+        else:
+            queued = self._transmitter.enqueue(body)
+        if not queued:
             raise OamstackError(f"The queue of {self.interface.name} is full; send at most 9 OAMPDUs a second.")
 
     def check_loopback(self) -> None:
@@ -228,6 +232,8 @@ class Entity:
         self._settle(now)
 
     def stop_loopback(self, now: float) -> None:
+        if self.loopback.phase is Phase.IDLE and self.peer and self.peer.info.parser is ParserAction.LOOPBACK:
+            self._transmitter.command(LoopbackCommand.DISABLE)  # it has missed or ignored the earlier ones
         self.loopback.handle(Cause.STOP, now)
         self._settle(now)
 
@@ -240,7 +246,7 @@ class Entity:
 
     def _require_peering(self, function: Functions | None) -> None:
         name = self.interface.name
-        if not self.peer or self._state is not State.SEND_ANY:
+        if not self.peer or self._peering.state is not State.SEND_ANY:
             raise OamstackError(f"{name} is {label(self.oper_status)}; wait until it is operational.")
         if function and self.info.mode is Mode.PASSIVE:
             raise OamstackError(f"{name} is passive, and starts nothing; run `oamstack set {name} mode=active`.")
@@ -249,9 +255,19 @@ class Entity:
 
     # Receiving.
 
-    def _malformed(self, reason: str) -> bool:
+    def _malformed(self, reason: str) -> None:
         self.stats.malformed_rx += 1
-        self._events.append(events.MalformedFrame(reason))
+        self._journal.tell(events.MalformedFrame(reason))
+
+    def _overhear(self, frame: bytes, now: float) -> bool:
+        """News of the link can overtake a frame: the peer's first after link-up, or its dying gasp."""
+        self._early = frame, now
+        if len(frame) < oampdu.HEADER_SIZE or frame[6:12] == self.interface.mac:
+            return False
+        flags = Flags(frame[16] & 0x7F)
+        self.watch.gasped = Flags.DYING_GASP in flags
+        self._journal.record_flags(self.speakers.overhear(frame[6:12], flags, now), Location.REMOTE, now)
+        self._settle(now)
         return True
 
     def _hear(self, pdu: Oampdu, now: float) -> None:
@@ -260,8 +276,7 @@ class Entity:
         if peer and before and peer is not before:
             self.loopback.handle(Cause.NO_PEERING, now)
         self.watch.gasped = Flags.DYING_GASP in pdu.flags
-        for flag in risen:
-            self._record(flag, Location.REMOTE, now)
+        self._journal.record_flags(risen, Location.REMOTE, now)
         body = pdu.body
         duplicate = isinstance(body, oampdu.EventNotification) and bool(peer and peer.sequence == body.sequence)
         self.stats.count(body.code, "rx", duplicate)
@@ -269,12 +284,13 @@ class Entity:
             return
         if isinstance(body, oampdu.Information):
             tlvs = tuple(tlv for tlv in body.tlvs if isinstance(tlv, OrganizationTlv))
-            new = [tlv for tlv in tlvs if tlv not in peer.organization_tlvs]
-            self._events += [events.OrganizationReceived(tlv.oui, tlv.data, "information") for tlv in new]
+            for tlv in tlvs:
+                if tlv not in peer.organization_tlvs:
+                    self._journal.tell(events.OrganizationReceived(tlv.oui, tlv.data, "information"))
             peer.organization_tlvs = tlvs
         elif not duplicate:
             self._discover()  # its flags may complete discovery
-            if self._state is State.SEND_ANY:
+            if self._peering.state is State.SEND_ANY:
                 self._act_on(body, peer, now)
 
     def _act_on(self, body: Body, peer: Peer, now: float) -> None:
@@ -284,59 +300,28 @@ class Entity:
                 peer.sequence = body.sequence
                 for tlv in body.tlvs:
                     if isinstance(tlv, ThresholdEvent | OrganizationTlv):
-                        self._record(tlv, Location.REMOTE, now)
+                        self._journal.record(tlv, Location.REMOTE, now)
             case oampdu.VariableRequest() if may_ask and self.settings.variable_retrieval:
                 self._transmitter.enqueue(variables.answer(body.descriptors, self.variable_source(), self.max_pdu_size))
             case oampdu.VariableResponse():
-                self._events.append(events.VariablesReceived(body.containers))
-            case oampdu.LoopbackControl() if may_ask and self.can_loop and self.settings.allow_loopback:
-                self.loopback.receive(body.command, now, higher_address=self.interface.mac > peer.mac)
+                self._journal.tell(events.VariablesReceived(body.containers))
+            case oampdu.LoopbackControl(command) if self.can_loop and self.settings.allow_loopback:
+                if may_ask or command == LoopbackCommand.DISABLE:  # a peer that turned passive may end what it began
+                    self.loopback.receive(command, now, higher_address=self.interface.mac > peer.mac)
             case oampdu.OrganizationSpecific():
-                self._events.append(events.OrganizationReceived(body.oui, body.data, "pdu"))
-
-    def _record(self, event: ThresholdEvent | OrganizationTlv | Flags, location: Location, now: float) -> None:
-        self._events.append(events.EventLogged(self.log.add(event, location, now)))
-        if isinstance(event, OrganizationTlv):
-            self._events.append(events.OrganizationReceived(event.oui, event.data, "event"))
-        elif isinstance(event, ThresholdEvent) and event.errors:
-            self.watch.pulse(Condition.ERROR_THRESHOLD, now + ERROR_HOLD)
-            if event.type is FRAME and location is Location.REMOTE:
-                self._note_frame_errors(event.errors, event.window * 100, now)
-
-    def _note_frame_errors(self, errors: int, window_ms: int, now: float) -> bool:
-        high = 0 < self.settings.high_error_threshold <= errors
-        if high:  # until the next window has had time to close
-            self.watch.pulse(Condition.HIGH_ERRORS, now + min(window_ms / 1000, 60) + 1.5)
-        return high
+                self._journal.tell(events.OrganizationReceived(body.oui, body.data, "pdu"))
 
     # Deriving everything else from the state of the parts.
 
     def _discover(self) -> None:
-        settings, interface = self.settings, self.interface
-        link_ok = settings.enabled and interface.up and not interface.half_duplex
-        if not link_ok:
+        if not link_ok(self.interface, self.settings):
             self.speakers.forget(math.inf)
             self.monitor.pause()
-        peer = self.peer
-        self.objection = discovery.objection(settings, peer.info) if peer else None
-        stable = bool(peer and peer.verdict is Flags.LOCAL_STABLE)
-        inputs = discovery.Inputs(link_ok, settings.mode == "active", bool(peer), not self.objection, stable)
-        for state in discovery.steps(self._state, inputs):
-            if state is State.SEND_LOCAL_REMOTE and self.oper_status < OperStatus.SEND_LOCAL_AND_REMOTE:
-                self._set_status(OperStatus.SEND_LOCAL_AND_REMOTE)  # passed through: the decision is instant
-            self._state = state
-        if not settings.enabled:
-            self._set_status(OperStatus.DISABLED)
-        elif interface.up and interface.half_duplex:
-            self._set_status(OperStatus.NON_OPER_HALF_DUPLEX)
-        else:
-            rejected = bool(peer and not peer.verdict)
-            self._set_status(discovery.oper_status(self._state, rejecting=bool(self.objection), rejected=rejected))
-
-    def _set_status(self, status: OperStatus) -> None:
-        if status is not self.oper_status:
-            self.oper_status = status
-            self._events.append(events.StatusChanged(status))
+        for status in self._peering.advance(self.interface, self.settings, self.peer):
+            if status is not self.oper_status:
+                self.oper_status = status
+                self._journal.tell(events.StatusChanged(status))
+        self.objection = self._peering.objection
 
     def _settle(self, now: float) -> None:
         self._discover()
@@ -344,13 +329,7 @@ class Entity:
         self._settle_conditions(now)
         self._announce(now)
         peer = self.peer
-        told, self._told = self._told, (peer.mac if peer else None, self.loopback.wanted, self.held)
-        if told[0] != self._told[0]:
-            self._events.append(events.PeerChanged(self._told[0]))
-        if told[1] != self._told[1]:
-            self._events.append(events.DataPathWanted(*self.loopback.wanted))
-        if told[2] != self._told[2]:
-            self._events.append(events.HoldChanged(self.held))
+        self._journal.tell_changes(peer.mac if peer else None, self.loopback.wanted, self.held)
 
         speakers = self.speakers
         alone = len(speakers) == 1 and speakers.looped_at is None and speakers.several_at is None
@@ -360,10 +339,10 @@ class Entity:
 
     def _settle_loopback(self, now: float) -> None:
         loopback, peer = self.loopback, self.peer
-        if peer and self._state is State.SEND_ANY:
+        if peer and self._peering.state is State.SEND_ANY:
             loopback.observe(peer.info, now)
             if command := loopback.take_command():
-                self._transmitter.enqueue(oampdu.LoopbackControl(command))
+                self._transmitter.command(command)
         else:
             loopback.handle(Cause.NO_PEERING, now)
             self._transmitter.drop_queue()
@@ -372,16 +351,17 @@ class Entity:
         status = loopback.status(peer.info if peer else None)
         if status is not self.loopback_status:
             self.loopback_status = status
-            self._events.append(events.LoopbackChanged(status, loopback.cause.value if loopback.cause else ""))
+            self._journal.tell(events.LoopbackChanged(status, loopback.cause.value if loopback.cause else ""))
 
     def _settle_conditions(self, now: float) -> None:
         before = self.conditions
         self.conditions = self.watch.evaluate(
             self.oper_status, self.interface.up, self.speakers, self.settings.expected_peer, self._loss_time, now
         )
-        if self.conditions != before:
-            changed = [condition for condition in Condition if condition in self.conditions ^ before]
-            self._events += [events.ConditionChanged(c, c in self.conditions) for c in changed]
+        if changed := self.conditions ^ before:
+            for condition in Condition:
+                if condition in changed:
+                    self._journal.tell(events.ConditionChanged(condition, condition in self.conditions))
         self.actions.update(self.conditions, before, self.settings, now)
 
     def _announce(self, now: float) -> None:
@@ -390,16 +370,8 @@ class Entity:
         if info != self.info:
             self.info = replace(info, revision=(info.revision + 1) & 0xFFFF)
         raised = advertise.fault_flags(self.signalled, "critical-event" in self.actions, settings)
-        for flag in raised & ~self._raised:
-            self._record(flag, Location.LOCAL, now)
+        self._journal.record_flags(raised & ~self._raised, Location.LOCAL, now)
         self._raised = raised
-        pdu = advertise.announcement(
-            self.interface.mac,
-            self.oper_status,
-            self.info,
-            self.peer,
-            raised,
-            self.organization_tlvs,
-            self.max_pdu_size,
-        )
-        self._transmitter.announce(pdu)
+        mac, size, extra = self.interface.mac, self.max_pdu_size, self.organization_tlvs
+        pdu = advertise.announcement(mac, self.oper_status, self.info, self.peer, raised, extra, size)
+        self._transmitter.announce(pdu, size)

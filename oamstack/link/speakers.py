@@ -8,7 +8,7 @@ speakers: the port reports them and stays with its peer.
 import math
 from dataclasses import dataclass
 
-from oamstack.link.discovery import verdict
+from oamstack.link.discovery import LOCAL_BITS, verdict
 from oamstack.link.transmit import FAULT_FLAGS
 from oamstack.wire.oampdu import Flags, Information, Oampdu
 from oamstack.wire.tlvs import EntityInfo, OrganizationTlv
@@ -40,10 +40,11 @@ class Peer:
 
 
 class Speakers:
-    __slots__ = ("_all", "looped_at", "peer", "several_at")
+    __slots__ = ("_all", "_parted", "looped_at", "peer", "several_at")
 
     def __init__(self) -> None:
         self._all: dict[bytes, Speaker] = {}
+        self._parted: Speaker | None = None  # the last station heard before or during a link fault
         self.peer: Peer | None = None
         self.looped_at: float | None = None
         self.several_at: float | None = None
@@ -80,8 +81,20 @@ class Speakers:
         if not peer or peer.speaker is not speaker:
             return None, risen
         peer.info = info or peer.info
-        peer.verdict = verdict(pdu.flags, peer.verdict)
+        # A dying gasp in an Organization Specific OAMPDU need not carry the discovery flags.
+        if isinstance(pdu.body, Information) or pdu.flags & LOCAL_BITS or not pdu.flags & FAULT_FLAGS:
+            peer.verdict = verdict(pdu.flags, peer.verdict)
         return peer, risen
+
+    def overhear(self, mac: bytes, flags: Flags, now: float) -> Flags:
+        """The fault flags that a frame raises while the link is thought to be down."""
+        risen = flags & FAULT_FLAGS & ~self._recent_flags(mac, now)
+        self._parted = Speaker(mac, now, flags)
+        return risen
+
+    def _recent_flags(self, mac: bytes, now: float) -> Flags:
+        parted = self._parted
+        return parted.flags if parted and parted.mac == mac and now - parted.heard <= _MISSED_KEEPALIVE else Flags(0)
 
     def _speaker(self, mac: bytes, now: float) -> Speaker:
         latest = next(reversed(self._all), None)  # the dict is ordered by last frame
@@ -90,7 +103,7 @@ class Speakers:
             self.several_at = now
         if len(self._all) >= SPEAKER_LIMIT:
             del self._all[next(other for other in self._all if not self.peer or other != self.peer.mac)]
-        self._all[mac] = speaker = speaker or Speaker(mac, now)
+        self._all[mac] = speaker = speaker or Speaker(mac, now, self._recent_flags(mac, now))
         return speaker
 
     def oldest(self) -> float:
@@ -100,6 +113,8 @@ class Speakers:
 
     def forget(self, until: float) -> bool:
         """Drop all that was last heard up to that time. True if the peer is among it."""
+        if until == math.inf and self._all:
+            self._parted = next(reversed(self._all.values()))
         self._all = {mac: speaker for mac, speaker in self._all.items() if speaker.heard > until}
         if self.looped_at is not None and self.looped_at <= until:
             self.looped_at = None

@@ -1,21 +1,26 @@
-"""What a port sends next: changed Information first, then queued OAMPDUs, then the keep-alive."""
+"""What a port sends next: changed Information first, then queued OAMPDUs, then the keep-alive.
+
+A frame that raises a fault flag is never held back (57.3.2.2). It still counts towards the limit, so the frames
+after it wait, and a flag that flaps cannot flood the link.
+"""
 
 import math
 
 from oamstack.link.pacing import Pacer
 from oamstack.link.stats import Stats
 from oamstack.wire import oampdu
-from oamstack.wire.oampdu import Body, EventNotification, Flags, Information, Oampdu
+from oamstack.wire.oampdu import Body, EventNotification, Flags, LoopbackControl, Oampdu
 from oamstack.wire.tlvs import EventTlv
 
 QUEUE_LIMIT = 32
 FAULT_FLAGS = Flags.LINK_FAULT | Flags.DYING_GASP | Flags.CRITICAL_EVENT
+_FLAGS_OCTET = 16  # the low one
 
 
 class Transmitter:
     __slots__ = (
-        "_changed", "_frame", "_keepalive_at", "_pdu", "_queue", "_sequence", "_stats", "_told_at", "_urgent",
-        "deadline", "pacer",
+        "_faults", "_frame", "_keepalive_at", "_max_size", "_pdu", "_queue", "_sequence", "_stats", "_told",
+        "_told_at", "_told_faults", "_unpaced", "deadline", "pacer",
     )  # fmt: skip
 
     def __init__(self, stats: Stats, interval: float) -> None:
@@ -23,9 +28,11 @@ class Transmitter:
         self.deadline = math.inf
         self._stats = stats
         self._pdu: Oampdu | None = None
-        self._frame = b""
-        self._changed = self._urgent = False
+        self._max_size = oampdu.MAX_SIZE
+        self._frame = self._told = b""  # the Information OAMPDU as it is now, and as it was last sent
+        self._faults = self._told_faults = 0  # and the fault flags of each
         self._keepalive_at = self._told_at = -math.inf
+        self._unpaced = False  # `with_flag` gave out a frame, and knew no time
         self._queue: list[tuple[Body, bool]] = []  # each with whether it repeats the one before
         self._sequence = 0
 
@@ -33,38 +40,54 @@ class Transmitter:
     def flags(self) -> Flags:
         return self._pdu.flags if self._pdu else Flags(0)
 
-    def announce(self, pdu: Oampdu | None) -> None:
+    def announce(self, pdu: Oampdu | None, max_size: int) -> None:
         """Set the Information OAMPDU that describes the port now; None while it must be silent."""
         if pdu != self._pdu:
-            if pdu and pdu.flags & FAULT_FLAGS & ~self.flags:
-                self._urgent = True
-            self._pdu, self._changed = pdu, True
-            self._frame = oampdu.encode(pdu) if pdu else b""
+            self._pdu, self._faults = pdu, int(pdu.flags & FAULT_FLAGS) if pdu else 0
+            self._frame, self._told = (oampdu.encode(pdu), self._told) if pdu else (b"", b"")
+        if max_size < self._max_size:
+            fitting = [queued for queued in self._queue if oampdu.size_of(queued[0]) <= max_size]
+            self._stats.frames_lost_due_to_oam += len(self._queue) - len(fitting)
+            self._queue = fitting
+        self._max_size = max_size
         self._plan()
 
     def enqueue(self, body: Body, repeats: int = 0) -> bool:
-        if len(self._queue) + repeats >= QUEUE_LIMIT:
+        """Repeats are the first to be left out of a queue that fills."""
+        if len(self._queue) >= QUEUE_LIMIT:
             self._stats.frames_lost_due_to_oam += 1
             return False
-        self._queue += [(body, False)] + [(body, True)] * repeats
+        self._queue += [(body, False)] + [(body, True)] * min(repeats, QUEUE_LIMIT // 2 - len(self._queue))
         self._plan()
         return True
 
-    def notify(self, events: list[EventTlv], max_size: int, repeats: int) -> None:
-        """Queue link events in as few Event Notifications as the size allows."""
+    def command(self, command: int) -> None:
+        """A loopback command goes before all that is queued, and replaces one that has not left yet."""
+        others = [queued for queued in self._queue if not isinstance(queued[0], LoopbackControl)]
+        self._queue = [(LoopbackControl(command), False), *others]
+        self._plan()
+
+    def notify(self, events: list[EventTlv], repeats: int) -> bool:
+        """Queue link events in as few Event Notifications as the size allows. False if one was lost."""
+        queued = True
         while events:
             count = len(events)
-            while count > 1 and oampdu.size_of(EventNotification(0, tuple(events[:count]))) > max_size:
+            while count > 1 and oampdu.size_of(EventNotification(0, tuple(events[:count]))) > self._max_size:
                 count -= 1
             self._sequence = (self._sequence + 1) & 0xFFFF
-            self.enqueue(EventNotification(self._sequence, tuple(events[:count])), repeats)
+            queued &= self.enqueue(EventNotification(self._sequence, tuple(events[:count])), repeats)
             events = events[count:]
+        return queued
 
     def with_flag(self, flag: Flags) -> bytes | None:
-        if not self._frame:
+        """The Information OAMPDU with that flag, for the caller to send; None if it would be no news."""
+        frame = self._frame
+        if not frame or (self._told and self._told_faults & flag.value):
             return None
+        self._told = frame[:_FLAGS_OCTET] + bytes([frame[_FLAGS_OCTET] | flag.value]) + frame[_FLAGS_OCTET + 1 :]
+        self._told_faults, self._unpaced = self._faults | flag.value, True
         self._stats.information_tx += 1
-        return self._frame[:16] + bytes([self._frame[16] | flag.value]) + self._frame[17:]
+        return self._told
 
     def drop_queue(self) -> None:
         self._queue.clear()
@@ -72,33 +95,29 @@ class Transmitter:
     def _plan(self) -> None:
         if not self._pdu:
             self.deadline = math.inf
-        elif self._urgent:
+        elif self._faults & ~self._told_faults:
             self.deadline = -math.inf
-        elif self._changed or self._queue:
+        elif self._queue or self._frame != self._told:
             self.deadline = self.pacer.earliest()
         else:
             self.deadline = max(self._keepalive_at, self.pacer.earliest())
 
     def frames(self, now: float) -> list[bytes]:
+        if self._unpaced:
+            self._unpaced = False
+            self.pacer.record(now)
+            self._plan()
         frames = []
-        while self.deadline <= now:
-            if self._urgent:  # a fault flag has risen, which the limit does not hold back (57.3.2.2)
-                self._urgent = False
-            else:
-                self.pacer.record(now)
-            if self._queue and not self._changed and now - self._told_at < 1:
-                frames.append(self._dequeue())
+        while self._pdu and self.deadline <= now:
+            self.pacer.record(now)
+            if self._queue and self._frame == self._told and now - self._told_at < 1:
+                body, duplicate = self._queue.pop(0)
+                self._stats.count(body.code, "tx", duplicate)
+                frames.append(oampdu.encode(Oampdu(self._pdu.source, self._pdu.flags, body), self._max_size))
             else:
                 frames.append(self._frame)
                 self._stats.information_tx += 1
-                self._changed, self._told_at = False, now
+                self._told, self._told_faults, self._told_at = self._frame, self._faults, now
                 self._keepalive_at = self.pacer.next_keepalive(now)
             self._plan()
         return frames
-
-    def _dequeue(self) -> bytes:
-        assert self._pdu
-        body, duplicate = self._queue.pop(0)
-        assert not isinstance(body, Information)
-        self._stats.count(body.code, "tx", duplicate)
-        return oampdu.encode(Oampdu(self._pdu.source, self._pdu.flags, body))

@@ -160,7 +160,7 @@ BY_LEAF = {attribute.leaf: attribute for attribute in ATTRIBUTES}
 
 def answer(descriptors: tuple[Descriptor, ...], source: Source, max_size: int) -> VariableResponse:
     """A container for each descriptor, in order. The first that does not fit says so, and ends the list."""
-    room = max_size - oampdu.size_of(VariableResponse(()))
+    room = max_size - oampdu.size_of(VariableResponse(())) - 1  # and the zero that ends the list
     containers = []
     for position, descriptor in enumerate(descriptors, 1):
         attribute = BY_LEAF.get(descriptor.leaf) if descriptor.branch == Branch.ATTRIBUTE else None

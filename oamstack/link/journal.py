@@ -1,0 +1,55 @@
+"""What a port has to tell its owner, and what of that goes into its event log."""
+
+from oamstack.link import events
+from oamstack.link.conditions import ERROR_HOLD, Condition, Watch
+from oamstack.link.eventlog import EventLog, Location
+from oamstack.link.loopback import FORWARDING, DataPath
+from oamstack.link.monitor import FRAME
+from oamstack.wire.oampdu import Flags
+from oamstack.wire.tlvs import OrganizationTlv, ThresholdEvent
+
+
+class Journal:
+    __slots__ = ("_data_path", "_held", "_log", "_peer", "_pending", "_watch", "high_error_threshold")
+
+    def __init__(self, log: EventLog, watch: Watch) -> None:
+        self._log, self._watch = log, watch
+        self._pending: list[events.Event] = []
+        self._peer: bytes | None = None
+        self._data_path, self._held = FORWARDING, False
+        self.high_error_threshold = 0
+
+    def tell(self, event: events.Event) -> None:
+        self._pending.append(event)
+
+    def take(self) -> events.Event | None:
+        return self._pending.pop(0) if self._pending else None
+
+    def tell_changes(self, peer: bytes | None, data_path: DataPath, held: bool) -> None:
+        if peer != self._peer:
+            self.tell(events.PeerChanged(peer))
+        if data_path != self._data_path:
+            self.tell(events.DataPathWanted(*data_path))
+        if held != self._held:
+            self.tell(events.HoldChanged(held))
+        self._peer, self._data_path, self._held = peer, data_path, held
+
+    def record(self, event: ThresholdEvent | OrganizationTlv | Flags, location: Location, now: float) -> None:
+        self.tell(events.EventLogged(self._log.add(event, location, now)))
+        if isinstance(event, OrganizationTlv):
+            self.tell(events.OrganizationReceived(event.oui, event.data, "event"))
+        elif isinstance(event, ThresholdEvent) and event.errors:
+            self._watch.pulse(Condition.ERROR_THRESHOLD, now + ERROR_HOLD)
+            if event.type is FRAME and location is Location.REMOTE:
+                self.weigh_frame_errors(event.errors, event.window * 100, now)
+
+    def record_flags(self, risen: Flags, location: Location, now: float) -> None:
+        for flag in risen:
+            self.record(flag, location, now)
+
+    def weigh_frame_errors(self, errors: int, window_ms: int, now: float) -> bool:
+        """Whether one window's errors reach the high threshold."""
+        high = 0 < self.high_error_threshold <= errors
+        if high:  # until the next window has had time to close
+            self._watch.pulse(Condition.HIGH_ERRORS, now + min(window_ms / 1000, 60) + 1.5)
+        return high
