@@ -1,18 +1,20 @@
 """What is saved across restarts: one JSON file of sections, replaced as a whole and atomically.
 
-    {"format": 1, "sections": {"ports": {"eth0": {...}}, ...}}
+{"format": 1, "sections": {"ports": {"eth0": {...}}, ...}}
 """
 
+import codecs
 import fcntl
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
 from oamstack.errors import OamstackError
+from oamstack.text import printable
 
 FORMAT = 1
 DEFAULT_FOLDER = "/var/lib/oamstack"
@@ -27,7 +29,7 @@ def rows_of(kind: Any) -> Callable[[str, Any], Any]:
 
 
 class _Version(msgspec.Struct):
-    format: int
+    format: Annotated[int, msgspec.Meta(ge=1)]
 
 
 class _Document(_Version):
@@ -60,7 +62,7 @@ class Store:
 
     def read(self, readers: Readers) -> Sections:
         try:
-            data = self.file.read_bytes()
+            data = self.file.read_bytes().removeprefix(codecs.BOM_UTF8)  # left by an editor
             if (found := msgspec.json.decode(data, type=_Version).format) > FORMAT:
                 raise _Newer(f"{self.file} has format {found}, newer than {FORMAT}; upgrade oamstack, or move it away.")
             return {
@@ -74,7 +76,8 @@ class Store:
         except OSError as error:
             raise OamstackError(f"Cannot read {self.file} ({error.strerror}); check its permissions.") from None
         except (msgspec.MsgspecError, ValueError, RecursionError, OamstackError) as error:
-            raise OamstackError(f"{self.file} is damaged ({error}); repair it or move it away, then restart.") from None
+            flaw = printable(str(error)[:300])
+            raise OamstackError(f"{self.file} is damaged ({flaw}); repair it or move it away, then restart.") from None
 
     @staticmethod
     def encode(sections: Sections) -> bytes:
@@ -100,6 +103,7 @@ class Store:
     def close(self) -> None:
         if self._folder_fd >= 0:
             os.close(self._folder_fd)
+            self._folder_fd = -1
 
 
 class _Newer(OamstackError):

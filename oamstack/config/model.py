@@ -36,12 +36,15 @@ def _master(text: str) -> str:
     return text.removeprefix("unix:")
 
 
-Address = Annotated[str, Meta(description='HOST:PORT, such as "127.0.0.1:161" or "[::1]:161"', extra={"check": _address})]
+Address = Annotated[
+    str, Meta(description='HOST:PORT, such as "127.0.0.1:161" or "[::1]:161"', extra={"check": _address})
+]
 Network = Annotated[str, Meta(description='a network such as "192.0.2.0/24"', extra={"check": _network})]
 Master = Annotated[str, Meta(description='a socket path, or "tcp:HOST:PORT"', extra={"check": _master})]
 CommunityName = Annotated[str, Meta(extra={"secret": True, "utf8": (1, 255)})]
 Passphrase = Annotated[str, Meta(extra={"secret": True, "utf8": (8, 255)})]
 UserName = Annotated[str, Meta(extra={"utf8": (1, 32)})]
+_NEAR_A_KEY = Meta(extra={"secret": True})  # a passphrase is easily put here by mistake
 
 
 class Community(Struct, frozen=True, kw_only=True):
@@ -53,10 +56,10 @@ class Community(Struct, frozen=True, kw_only=True):
 
 class User(Struct, frozen=True, kw_only=True):
     name: UserName
-    auth: Literal["sha1", "sha", "sha224", "sha256", "sha384", "sha512"] = "sha256"
+    auth: Annotated[Literal["sha1", "sha", "sha224", "sha256", "sha384", "sha512"], _NEAR_A_KEY] = "sha256"
     auth_key: Passphrase = ""
     auth_key_file: str = ""
-    priv: Literal["none", "aes", "aes128", "aes192", "aes256"] = "none"
+    priv: Annotated[Literal["none", "aes", "aes128", "aes192", "aes256"], _NEAR_A_KEY] = "none"
     priv_key: Passphrase = ""
     priv_key_file: str = ""
     access: Literal["none", "read", "write"] = "read"

@@ -107,12 +107,16 @@ class _Block(PortSettings, frozen=True, kw_only=True):
     match: tuple[str, ...] = ()
 
 
+def _takes_any(patterns: tuple[str, ...]) -> bool:
+    return any(pattern and not pattern.startswith("!") for pattern in patterns)
+
+
 def _port_block(block: object, number: int) -> PortBlock:
     if not isinstance(block, dict):
         raise UsageError('"port" must be a table; start each with the line [[port]].')
     values = schema.check_keys(_Block, block, f" in port block {number}")
     patterns = tuple(pattern.strip() for pattern in values.pop("match", ()))
-    if not patterns:
+    if not _takes_any(patterns):
         raise UsageError(f'Port block {number} names no interface; add a line such as match = ["eth*"].')
     return PortBlock(patterns, values)
 
@@ -124,6 +128,8 @@ def _with_secret(block: S, key: str, folder: Path, where: str, *, required: bool
         raise UsageError(f'The {where} needs "{key}" or "{key}_file"; give exactly one.')
     if file:
         secret = {key: read_text(folder / file).rstrip("\n")}
+        if "\n" in secret[key]:
+            raise UsageError(f"{printable(file)} has more than one line; keep only the secret in it.")
         return structs.replace(block, **schema.check_keys(type(block), secret, f" read from {printable(file)}"))
     return block
 
@@ -165,6 +171,8 @@ def _add_command_line(config: Config, given: Invocation) -> Config:
     flags: dict[str, Any] = {"mode": given.mode, "allow_loopback": given.allow_loopback}
     values = schema.check_keys(PortSettings, {key: value for key, value in flags.items() if value}, where)
     if given.patterns:
+        if not _takes_any(given.patterns):
+            raise UsageError("The patterns on the command line name no interface; add one such as 'eth*'.")
         blocks = [PortBlock(given.patterns, values, "command line")]
     else:
         blocks = [PortBlock(block.match, values, "command line") for block in config.ports if values]

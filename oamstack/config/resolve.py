@@ -106,5 +106,7 @@ def host_settings(config: Config, overrides: Mapping[str, Override]) -> HostSett
     sections = {}
     for field in msgspec.structs.fields(HostSettings):
         prefix = f"{field.name}."
-        sections[field.name] = field.type(**{k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)})
+        sections[field.name] = field.type(
+            **{k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
+        )
     return HostSettings(**sections)

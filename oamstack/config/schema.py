@@ -32,7 +32,7 @@ def check_keys(struct: type[msgspec.Struct], table: Mapping[str, Any], where: st
     return {key: _check(known[key].type, value, key, where) for key, value in table.items()}
 
 
-def build(struct: type[Any], table: Mapping[str, Any], where: str) -> Any:
+def build(struct: type[msgspec.Struct], table: Mapping[str, Any], where: str) -> Any:
     values = check_keys(struct, table, where)
     for name, field in fields(struct).items():
         if field.required and name not in values:
@@ -42,6 +42,12 @@ def build(struct: type[Any], table: Mapping[str, Any], where: str) -> Any:
 
 def _quote(text: str) -> str:
     return f'"{printable(text[:60])}"'
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, dict | list | tuple):  # either may hold a secret
+        return "a table" if isinstance(value, dict) else "a list"
+    return _quote(value) if isinstance(value, str) else printable(str(value).lower()[:60])
 
 
 def _unwrap(kind: inspect.Type) -> tuple[inspect.Type, dict[str, Any]]:
@@ -62,8 +68,7 @@ def _check(kind: inspect.Type, value: object, key: str, where: str) -> Any:
     try:
         return _convert(kind, value)
     except ValueError:
-        spelled = _quote(value) if isinstance(value, str) else printable(str(value).lower()[:60])
-        found = "is not valid" if extra.get("secret") else f"cannot be {spelled}"
+        found = "is not valid" if extra.get("secret") else f"cannot be {_spell(value)}"
         raise UsageError(f"The key {_quote(key)}{where} {found}; give {_describe(kind)}.") from None
 
 
@@ -94,7 +99,8 @@ def _convert(kind: inspect.Type, value: object) -> Any:
             if isinstance(value, float) and not value.is_integer():
                 raise ValueError
             number = int(value)
-            inside = (kind.ge or 0) <= number <= extra.get("le", kind.le) and not number % (kind.multiple_of or 1)
+            highest: int = extra.get("le") or kind.le or 0
+            inside = (kind.ge or 0) <= number <= highest and not number % (kind.multiple_of or 1)
             if inside or (extra.get("or_zero") and not number):
                 return number
         case inspect.StrType() if isinstance(value, str):
