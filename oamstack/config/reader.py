@@ -2,7 +2,9 @@
 
 import codecs
 import os
+import re
 import tomllib
+import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -76,11 +78,23 @@ def read_text(path: Path) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _remedy(reason: str, text: str) -> str:
+    """Text pasted from a web page brings spaces and quotes that only look right."""
+    place = re.search(r"at line (\d+), column (\d+)\)$", reason)
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+    if not found.isascii() and unicodedata.category(found) in ("Zs", "Cf", "Pi", "Pf", "Pd"):
+        return f"retype the {unicodedata.name(found, 'character').lower()} there in ASCII"
+    if reason.startswith("Invalid value") and found.isalpha():
+        return "put text in double quotes, and write true and false in lower case"
+    return "correct it there"
+
+
 def _parse(text: str, folder: Path) -> Config:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise UsageError(f"This is not valid TOML: {printable(str(error)[:200])}; correct it there.") from None
+        reason = str(error)
+        raise UsageError(f"This is not valid TOML: {printable(reason[:200])}; {_remedy(reason, text)}.") from None
     host_sections = {field.name: field.type for field in structs.fields(HostSettings)}
     sections = ["port", "snmp", "metrics", *host_sections]
     for key, value in document.items():
