@@ -17,15 +17,21 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Socket = Annotated[
     str | None, typer.Option("--socket", metavar="PATH", help="The control socket; else $OAMSTACK_SOCKET.")
 ]
+ConfigFile = Annotated[
+    str | None, typer.Option("--config", metavar="FILE", help="The configuration; else /etc/oamstack.toml.")
+]
 Port = Annotated[str, typer.Argument(metavar="PORT", help="An interface name.")]
 OptionalPort = Annotated[str | None, typer.Argument(metavar="[PORT]", help="An interface name.")]
+
+defaults: dict[str, str | None] = {}
 
 # A value, or a value and its rich style.
 Cell = object | tuple[object, str]
 
 
 def client(socket: str | None) -> Client:
-    return Client(socket)
+    """--socket may stand before the command too."""
+    return Client(socket or defaults.get("socket"))
 
 
 def console(*, stderr: bool = False) -> "Console":
@@ -58,3 +64,12 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None
 
     for line in lines(headings, rows):
         print(line)
+
+
+def print_wrapped(head: str, width: int, text: str) -> None:
+    """Text after a head of that width. In a terminal it wraps, and stays beside the head."""
+    import shutil
+    import textwrap
+
+    room = max(shutil.get_terminal_size().columns - width - 1, 30) if sys.stdout.isatty() else 10_000
+    print(head, f"\n{' ' * (width + 1)}".join(textwrap.wrap(text, room, break_on_hyphens=False)))

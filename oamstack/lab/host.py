@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from socket import socket as Socket
 from typing import Any, TypeVar
 
 from pyroute2 import IPRoute
@@ -83,14 +84,14 @@ class Host:
         with self.netlink() as route:
             route.addr("add", index=self.ifindex(port), address=address, prefixlen=prefix)
 
-    def socket(self, family: int = socket.AF_INET, kind: int = socket.SOCK_DGRAM) -> socket.socket:
+    def socket(self, family: int = socket.AF_INET, kind: int = socket.SOCK_DGRAM) -> Socket:
         """A socket of this host, closed with it. It times out after 10 s."""
         with self.namespace.entered():
             self._sockets.append(made := socket.socket(family, kind))
         made.settimeout(10)
         return made
 
-    def packet_socket(self, port: str = "eth0", ethertype: int = ETH_P_ALL) -> "socket.socket":
+    def packet_socket(self, port: str = "eth0", ethertype: int = ETH_P_ALL) -> Socket:
         """A raw socket on that port. With EtherType 0 it only sends."""
         made = self.socket(socket.AF_PACKET, socket.SOCK_RAW)
         made.bind((port, ethertype))

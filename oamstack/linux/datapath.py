@@ -81,7 +81,9 @@ def _install(ifindex: int, name: str, actions: DataPath) -> Iterator[bytes]:
             nft.nft_chain_msg, nft.NFT_MSG_NEWCHAIN, new, table=table, name=chain, hook={"attrs": where}, type="filter"
         )
         for rule in rules:
-            yield _message(nft.nft_rule_msg, nft.NFT_MSG_NEWRULE, new | _APPEND, table=table, chain=chain, expressions=rule)
+            yield _message(
+                nft.nft_rule_msg, nft.NFT_MSG_NEWRULE, new | _APPEND, table=table, chain=chain, expressions=rule
+            )
 
 
 class KernelDataPath:

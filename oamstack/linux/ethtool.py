@@ -44,7 +44,7 @@ def link_mode(sock: socket.socket, name: str) -> tuple[int | None, bool | None]:
 
 
 def parse_statistics(answer: bytes) -> dict[str, int]:
-    found = {}
+    found: dict[str, int] = {}
     for group in (value for kind, value in attributes(answer, 4) if kind == 4):  # ETHTOOL_A_STATS_GRP
         members = list(attributes(group))
         names = _GROUPS.get(struct.unpack("=I", dict(members)[2])[0], ())  # _GRP_ID

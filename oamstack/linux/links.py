@@ -86,7 +86,9 @@ class LinkWatcher:
         return found
 
     def _dump(self) -> News:
-        self._pending(self._changes, 1 << 16)  # older than the dump; and the kernel reports no new loss until it is read
+        self._pending(
+            self._changes, 1 << 16
+        )  # older than the dump; and the kernel reports no new loss until it is read
         request = _LINK.pack(0, 0, 0, 0, 0) + attribute(_EXT_MASK, struct.pack("=I", _SKIP_STATS))
         answers = self._requests.request(_GETLINK, request, netlink.DUMP)
         self.stale = self._requests.interrupted

@@ -29,7 +29,9 @@ def open_socket() -> socket.socket:
     try:
         return socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
     except PermissionError:
-        raise OamstackError("Opening a packet socket needs CAP_NET_RAW; run as root, or grant that capability.") from None
+        raise OamstackError(
+            "Opening a packet socket needs CAP_NET_RAW; run as root, or grant that capability."
+        ) from None
 
 
 def listen(sock: socket.socket, program: list[bpf.Instruction], ifindex: int = 0) -> None:

@@ -11,15 +11,18 @@ from oamstack.config.model import Config
 from oamstack.errors import OamstackError
 from oamstack.interface import Counters, Interface, Snapshot
 from oamstack.link.entity import Entity
-from oamstack.link.loopback import FORWARDING
+from oamstack.link.loopback import FORWARDING, Phase
 from oamstack.node import events
 from oamstack.node.port import Port
-from oamstack.node.timers import Timers
+from oamstack.node.timers import Timer, Timers
 from oamstack.settings import PortSettings
 from oamstack.store import Sections
 from oamstack.text import printable
-from oamstack.wire.oampdu import Flags
+from oamstack.wire.oampdu import Code, Flags, is_oampdu
 
+GASP_TIME = 60  # a host that still runs this many seconds after its dying gasp takes it back
+_VARIABLE_REQUEST = bytes([Code.VARIABLE_REQUEST])
+_FRESH, _ANSWER_ANYWAY = 0.05, 0.3
 E = TypeVar("E")
 Send = Callable[[str, bytes], bool]  # interface name and frame; False if the kernel refused it
 
@@ -60,6 +63,12 @@ class Node:
         self.snapshot: Snapshot | None = None
         self._send = send
         self._subscribers: dict[type, list[Callable[..., None]]] = {}
+        self._observers: list[Callable[..., None]] = []
+        self.failures = 0
+        self._asking: list[tuple[str, bytes]] = []  # Variable Requests that wait for fresh counters
+        self._answering = Timer(self._answer)
+        self._gasping: list[Port] = []
+        self._survived = Timer(self._end_gasp)
         self._sampled_at = now
         self._unsettled: set[int] = set()  # ports whose monitor needs the next sample even without errors
         self._fine_windows: set[int] = set()
@@ -75,11 +84,14 @@ class Node:
     def on_host(self, kind: type[E], handler: Callable[[E, float], None]) -> None:
         self._subscribers.setdefault(kind, []).append(lambda _port, event, now: handler(event, now))
 
+    def on_any(self, handler: Callable[[Port | None, Any, float], None]) -> None:
+        self._observers.append(handler)
+
     def unsubscribe(self, kind: type[E], handler: Callable[[Port, E, float], None]) -> None:
         self._subscribers[kind] = [other for other in self._subscribers[kind] if other != handler]
 
     def emit(self, port: Port | None, event: object, now: float) -> None:
-        for handler in self._subscribers.get(type(event), ()):
+        for handler in *self._observers, *self._subscribers.get(type(event), ()):
             try:
                 handler(port, event, now)
             except Exception as error:
@@ -89,8 +101,9 @@ class Node:
 
     def _fail(self, error: Exception, now: float) -> None:
         """One port's bug must not cost the others their peerings. With nobody to log it, it is raised."""
-        if events.Failed not in self._subscribers:
+        if not self._observers:
             raise error
+        self.failures += 1
         self.emit(None, events.Failed(error), now)
 
     # Ports.
@@ -161,10 +174,24 @@ class Node:
                     # The socket hears a frame before the kernel's parser rules discard or loop it.
                     if port.entity.loopback.applied == FORWARDING:
                         self.emit(port, events.LldpReceived(frame), now)
+                elif frame[17:18] == _VARIABLE_REQUEST and self._needs_counters(port, frame, now):
+                    self._asking.append((name, frame))
+                    self.timers.schedule(self._answering, now + _ANSWER_ANYWAY)
+                    self.emit(None, events.SampleWanted(), now)
                 elif port.entity.receive(frame, now):
                     self.flush(port, now)
             except Exception as error:
                 self._fail(error, now)
+
+    def _needs_counters(self, port: Port, frame: bytes, now: float) -> bool:
+        stale = self.snapshot is not None and now - self._sampled_at > _FRESH
+        return stale and port.settings.enabled and is_oampdu(frame)
+
+    def _answer(self, now: float) -> None:
+        asking, self._asking = self._asking, []
+        for name, frame in asking:
+            if (port := self.by_name.get(name)) and port.entity.receive(frame, now):
+                self.flush(port, now)
 
     def send(self, port: Port, frame: bytes) -> None:
         if not self._send(port.name, frame):
@@ -193,10 +220,11 @@ class Node:
         port.entity.handle_timer(now)
         self.flush(port, now)
 
-    def handle_timer(self, now: float) -> None:
+    def handle_timer(self, now: float, clock: Callable[[], float] | None = None) -> None:
+        """Thousands of timers take a while. With `clock` each learns when it really fired, for the rate limit."""
         for timer in self.timers.due(now):
             try:
-                timer.fire(now)
+                timer.fire(clock() if clock else now)
             except Exception as error:
                 self.timers.schedule(timer, now + 0.5)
                 self._fail(error, now)
@@ -225,6 +253,8 @@ class Node:
                 self._unsettled.add(ifindex)
             self.timers.schedule(port.timer, now)
             yield
+        if self._asking:
+            self.timers.schedule(self._answering, now)
         self.emit(None, events.Sampled(snapshot), now)
 
     # Settings.
@@ -285,9 +315,27 @@ class Node:
             if frame := port.entity.last_words():
                 self.send(port, frame)
         for port in self.in_order():
-            if port.settings.enabled:
+            if port.settings.enabled and Flags.DYING_GASP not in port.entity.signalled:
+                self._gasping.append(port)
                 with self.operating(port, now) as entity:
                     entity.signal(Flags.DYING_GASP, True, now)
+        self.timers.cancel(self._survived)
+        self.timers.schedule(self._survived, now + GASP_TIME)
+
+    def _end_gasp(self, now: float) -> None:
+        gasping, self._gasping = self._gasping, []
+        for port in gasping:
+            if self.ports.get(port.ifindex) is port:
+                with self.operating(port, now) as entity:
+                    entity.signal(Flags.DYING_GASP, False, now)
+
+    def stop(self, now: float) -> None:
+        """A looped peer is released now, and need not wait for its loss time."""
+        for port in self.in_order():
+            if port.entity.loopback.phase in (Phase.INITIATING, Phase.TESTING):
+                with self.operating(port, now) as entity:
+                    entity.stop_loopback(now)
+        self.emit(None, events.Stopping(), now)
 
 
 def put(sections: Sections, section: str, key: str, row: Any) -> None:

@@ -11,7 +11,7 @@ from oamstack.settings import PortSettings
 class Port:
     """`added_at` is when its counters began; `changed_at` is when it last went up or down, None if never."""
 
-    __slots__ = ("added_at", "changed_at", "entity", "floods", "name", "send_errors", "timer")
+    __slots__ = ("added_at", "changed_at", "entity", "floods", "held", "name", "send_errors", "timer")
 
     def __init__(self, entity: Entity, wake: Callable[["Port", float], None], now: float) -> None:
         self.entity = entity
@@ -21,6 +21,7 @@ class Port:
         self.changed_at: float | None = None
         self.send_errors = 0
         self.floods = 0
+        self.held = False  # in the kernel; the entity only wishes it
 
     @property
     def interface(self) -> Interface:

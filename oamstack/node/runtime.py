@@ -1,7 +1,7 @@
 """What the daemon offers to its front ends: SNMP, the control socket and metrics."""
 
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from oamstack.node.change import Change
 from oamstack.node.stack import Stack
@@ -20,3 +20,12 @@ class Runtime(Protocol):
         """Let `build` fill a Change, save it, apply it, and return what `build` did. Commits take turns, so
         nothing else is written between the checks and the effect. If `build` raises, or the rows cannot be
         saved (OamstackError), nothing changes. A Change without rows needs no disk."""
+
+    async def fresh_counters(self) -> None:
+        """Return once `node.counters` is no older than this call."""
+
+    async def reload(self) -> None:
+        """Read the configuration again. If this raises OamstackError, the old one still runs."""
+
+    def status(self) -> dict[str, Any]:
+        """The daemon's own health."""

@@ -1,0 +1,50 @@
+"""`oamstack events`: the event log."""
+
+import json
+import time
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from oamstack.cli import common
+from oamstack.cli.common import AsJson, Cell, OptionalPort, Socket
+from oamstack.control.client import Json
+
+_HEADINGS = "TIME", "PORT", "WHERE", "EVENT", "DETAIL"
+_UNITS = {"erroredSymbolEvent": "symbols", "erroredFramePeriodEvent": "frames"}
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(events)
+
+
+def events(
+    port: OptionalPort = None,
+    follow: Annotated[bool, typer.Option("--follow", "-f", help="Go on to print each new event.")] = False,
+    socket: Socket = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the log of local and remote link events."""
+    entries = common.client(socket).events(port, follow=follow)
+    if follow:
+        with suppress(KeyboardInterrupt):
+            for entry in entries:
+                line = json.dumps(entry) if as_json else "{}  {:8}  {:6}  {:24}  {}".format(*_row(entry))
+                print(line.rstrip(), flush=True)
+    elif as_json:
+        common.print_json({"events": list(entries)})
+    elif rows := [_row(entry) for entry in entries]:
+        common.print_table(_HEADINGS, rows)
+    else:
+        print("No events.")
+
+
+def _row(entry: Json) -> list[Cell]:
+    detail = f"OUI {entry['oui']} {entry['data'] or ''}" if entry["type"] == "organizationSpecific" else ""
+    if entry["value"] is not None:
+        unit = _UNITS.get(entry["type"])
+        window = f"{entry['window']:,} {unit}" if unit else f"{entry['window'] / 10:g} s"
+        detail = f"{entry['value']:,} in {window} (threshold {entry['threshold']:,}, total {entry['running_total']:,})"
+    when = time.strftime("%b %d %H:%M:%S", time.localtime(entry["time"]))
+    return [when, entry["port"], entry["location"], entry["type"], detail]

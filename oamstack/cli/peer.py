@@ -1,0 +1,53 @@
+"""`oamstack query` and `oamstack signal`."""
+
+from typing import Annotated
+
+import typer
+
+from oamstack.cli import common
+from oamstack.cli.common import AsJson, Cell, Port, Socket
+from oamstack.errors import UsageError
+
+_SILENT = "linkFault", "passiveWait", "nonOperHalfDuplex"
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(query)
+    app.command()(signal)
+
+
+def query(
+    port: Port,
+    attributes: Annotated[
+        list[str] | None, typer.Argument(metavar="[ATTRIBUTE...]", help="Such as aFramesReceivedOK, or BRANCH/LEAF.")
+    ] = None,
+    socket: Socket = None,
+    as_json: AsJson = False,
+) -> None:
+    """Read the peer's counters and state, beside ours."""
+    found = common.client(socket).query(port, *attributes or ())
+    if as_json:
+        return common.print_json({"port": port, "attributes": found})
+    rows: list[list[Cell]] = [
+        [row["name"], (row["indication"], "dim") if row["indication"] else row["peer"], row["local"]] for row in found
+    ]
+    common.print_table(("ATTRIBUTE", "PEER", "THIS END"), rows)
+
+
+def signal(
+    port: Port,
+    flag: Annotated[str, typer.Argument(metavar="dying-gasp|critical-event", help="The flag.")],
+    clear: Annotated[bool, typer.Option("--clear", help="Lower the flag.")] = False,
+    socket: Socket = None,
+    as_json: AsJson = False,
+) -> None:
+    """Raise or clear a fault flag towards the peer."""
+    if flag not in ("dying-gasp", "critical-event"):
+        raise UsageError(f'There is no flag "{flag[:40]}" to signal; give dying-gasp or critical-event.')
+    result = common.client(socket).call("signal", port=port, flag=flag, raised=not clear)
+    if as_json:
+        common.print_json(result)
+    else:
+        print(f"{result['port']}: {result['flag']} {'cleared' if clear else 'raised'}")
+    if not clear and result["oper_status"] in _SILENT:
+        common.warn(f"The port is {result['oper_status']}; the flag goes out once it may send.")

@@ -1,0 +1,118 @@
+"""`oamstack set` and `oamstack config`."""
+
+import json
+from collections.abc import Iterator
+from typing import Annotated
+
+import typer
+
+from oamstack.cli import common
+from oamstack.cli.common import AsJson, Cell, ConfigFile, OptionalPort, Port, Socket
+from oamstack.control.client import Json
+from oamstack.errors import UsageError
+from oamstack.text import printable
+
+
+def register(app: typer.Typer) -> None:
+    app.command("set")(set_keys)
+    group = typer.Typer(help="Check, show or reset the configuration.", no_args_is_help=True)
+    for command in check, show, reset:
+        group.command()(command)
+    app.add_typer(group, name="config")
+
+
+def _spelled(value: object) -> str:
+    return printable(json.dumps(value, ensure_ascii=False))
+
+
+def set_keys(
+    port: Port,
+    assignments: Annotated[list[str], typer.Argument(metavar="KEY=VALUE...", help="Any [[port]] keys.")],
+    socket: Socket = None,
+    as_json: AsJson = False,
+) -> None:
+    """Change a port's settings now, and save them."""
+    settings: Json = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise UsageError(f'"{assignment[:60]}" has no value; write KEY=VALUE, such as mode=passive.')
+        settings[key.strip().replace("-", "_")] = _value(value)
+    result = common.client(socket).call("set", port=port, settings=settings)
+    if as_json:
+        common.print_json(result)
+    for key, value in result["settings"].items() if not as_json else ():
+        print(f"{printable(port)}: {key} = {_spelled(value)}")
+
+
+def _value(text: str) -> object:
+    """Bare text, or a string or list as the file would have it."""
+    import tomllib
+
+    try:
+        value = tomllib.loads(f"value = {text}")["value"] if text[:1] in ('"', "[") else text
+    except (ValueError, RecursionError):
+        return text.strip("[]")
+    return value if all(isinstance(item, str) for item in value) else text
+
+
+def check(
+    file: Annotated[str | None, typer.Argument(metavar="[FILE]", help="Else /etc/oamstack.toml.")] = None,
+    config: ConfigFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check a configuration file. It needs no daemon."""
+    from oamstack.config import reader
+
+    path = file or config or reader.DEFAULT_FILE
+    loaded = reader.load(reader.Invocation(path))
+    if as_json:
+        blocks = [{"match": block.match, **dict(sorted(block.values.items()))} for block in loaded.ports]
+        return common.print_json({"valid": True, "port_blocks": blocks, "host": loaded.host})
+    print("The configuration is valid.")
+    for block in loaded.ports:
+        keys = "".join(f", {key} = {_spelled(value)}" for key, value in sorted(block.values.items()))
+        print(f"[[port]] match = {_spelled(block.match)}{keys}")
+
+
+def show(port: OptionalPort = None, socket: Socket = None, as_json: AsJson = False) -> None:
+    """Show the settings in force and the source of each; with PORT, its defaults too."""
+    host, *ports = common.client(socket).stream("config-show", port=port)
+    if as_json:
+        return common.print_json({**host, "ports": ports})
+    rows = [] if port else [*_rows("", host["host"], False), *_listeners(host)]
+    for found in ports:
+        rows += _rows(found["name"] + " (absent)" * (not found["present"]), found["settings"], bool(port))
+    print(f"File: {host['file'] or 'none'}")
+    common.print_table(("PORT", "KEY", "SOURCE", "VALUE"), rows)
+
+
+def _rows(name: str, settings: Json, defaults: bool) -> Iterator[list[Cell]]:
+    for key, setting in settings.items():
+        source = setting["source"]
+        if defaults or source != "default":
+            style = {"saved": "yellow", "default": "dim"}.get(source, "")
+            yield [name or None, key, (source, style), _spelled(setting["value"])]
+
+
+def _listeners(host: Json) -> Iterator[list[Cell]]:
+    for section in "snmp", "metrics":
+        for key, value in host[section].items():
+            blocks = key in ("community", "user", "target")
+            for item in value if blocks else [value] * bool(value):
+                text = ", ".join(f"{k} = {_spelled(v)}" for k, v in item.items() if v) if blocks else _spelled(item)
+                yield [None, f"{section}.{key}", "configured", text]
+
+
+def reset(
+    port: OptionalPort = None,
+    keys: Annotated[list[str] | None, typer.Argument(metavar="[KEY...]", help="Only these keys of PORT.")] = None,
+    socket: Socket = None,
+    as_json: AsJson = False,
+) -> None:
+    """Drop saved settings, so that the file has the word again."""
+    result = common.client(socket).call("config-reset", port=port, keys=keys or [])
+    if as_json:
+        common.print_json(result)
+    else:
+        print("\n".join(f"Dropped {name}" for name in result["dropped"]) or "Nothing was saved.")

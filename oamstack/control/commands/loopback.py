@@ -1,0 +1,138 @@
+"""Commands that loop the peer, and test the link through it."""
+
+import asyncio
+from contextlib import aclosing, suppress
+from typing import Annotated
+
+from msgspec import Meta
+
+from oamstack.control.command import Commands, Items, Json
+from oamstack.control.watching import Watching
+from oamstack.errors import OamstackError, UsageError
+from oamstack.link.events import LoopbackChanged
+from oamstack.link.loopback import Cause, LoopbackStatus, Phase
+from oamstack.linux.tester import Tester
+from oamstack.looptest import Trial, totals
+from oamstack.node.port import Port
+from oamstack.node.runtime import Runtime
+from oamstack.text import label, printable
+
+COMMANDS = Commands()
+_PATIENCE = 6  # seconds; longer than the entity's three attempts
+_STRAGGLERS = 1.0
+_testing: set[Port] = set()
+
+
+def _state(port: Port) -> Json:
+    return {"port": printable(port.name), "loopback_status": label(port.entity.loopback_status)}
+
+
+async def _settled(runtime: Runtime, port: Port, *statuses: LoopbackStatus) -> None:
+    with (
+        Watching(runtime.stack.node, LoopbackChanged, lambda source, _: source is port) as news,
+        suppress(TimeoutError),
+    ):
+        async with asyncio.timeout(_PATIENCE):
+            while port.entity.loopback_status not in statuses:
+                await news.next()
+
+
+def _why(port: Port) -> str:
+    cause = port.entity.loopback.cause
+    return cause.value if cause else "the port has gone"
+
+
+async def _start(runtime: Runtime, port: Port) -> None:
+    if port.entity.loopback.phase is Phase.REFLECTING:
+        raise OamstackError(f"{port.name} is looped by its peer; run `oamstack loopback stop {port.name}` first.")
+    if port.entity.loopback.phase is Phase.TERMINATING:
+        await _settled(runtime, port, LoopbackStatus.NO_LOOPBACK)
+    with runtime.stack.node.operating(port, now := runtime.now()) as entity:
+        entity.start_loopback(now)
+    ends = LoopbackStatus.REMOTE_LOOPBACK, LoopbackStatus.NO_LOOPBACK, LoopbackStatus.LOCAL_LOOPBACK
+    await _settled(runtime, port, *ends)
+    if entity.loopback_status is not LoopbackStatus.REMOTE_LOOPBACK:
+        remedy = "allow it there (allow_loopback)" if entity.loopback.cause is Cause.NO_ANSWER else "try again"
+        raise OamstackError(f"Loopback on {port.name} did not start: {_why(port)}; {remedy}.")
+
+
+def _release(runtime: Runtime, port: Port) -> None:
+    with runtime.stack.node.operating(port, now := runtime.now()) as entity:
+        entity.stop_loopback(now)
+
+
+@COMMANDS.add("loopback-start")
+async def start(runtime: Runtime, port: str) -> Items:
+    found = runtime.stack.node.port(port)
+    await _start(runtime, found)
+    yield _state(found)
+
+
+@COMMANDS.add("loopback-stop")
+async def stop(runtime: Runtime, port: str) -> Items:
+    found = runtime.stack.node.port(port)
+    _release(runtime, found)
+    await _settled(runtime, found, LoopbackStatus.NO_LOOPBACK)
+    if found.entity.loopback_status is not LoopbackStatus.NO_LOOPBACK:
+        raise OamstackError(f"The peer on {port} has not left loopback; end it there, or disable OAM on this port.")
+    yield _state(found)
+
+
+@COMMANDS.add("loopback-test")
+async def measure(
+    runtime: Runtime,
+    port: str,
+    count: Annotated[int, Meta(ge=1, le=1_000_000)] = 1000,
+    rate: Annotated[int, Meta(ge=1, le=20_000)] = 1000,
+    sizes: Annotated[tuple[int, ...], Meta(max_length=16)] = (),
+) -> Items:
+    """Items with `progress`, then the result. The peer is released however this ends."""
+    found = runtime.stack.node.port(port)
+    largest = found.interface.mtu + 18
+    if any(not 64 <= size <= largest for size in sizes):
+        raise UsageError(f"Frames on {port} have 64 to {largest} octets, FCS included; give sizes in that range.")
+    sizes = tuple(dict.fromkeys(sizes or (min(size, largest) for size in (64, 512, 1518))))
+    if found in _testing:
+        raise OamstackError(f"A loopback test is already running on {port}; wait for it to end.")
+    _testing.add(found)
+    trials: list[Trial] = []
+    try:
+        await _start(runtime, found)
+        assert found.entity.peer
+        addresses = found.entity.peer.mac + found.interface.mac
+        with Tester(found.name, found.ifindex) as tester:
+            for size in sizes:
+                trials.append(Trial(addresses, size, count, trials[-1] if trials else None))
+                async with aclosing(_run(runtime, found, tester, trials[-1], rate)) as steps:
+                    async for _ in steps:
+                        yield {"progress": sum(trial.sent for trial in trials), "total": count * len(sizes)}
+    finally:
+        _testing.discard(found)
+        if found.entity.loopback.phase is not Phase.REFLECTING:
+            with suppress(OamstackError):  # the port has gone
+                _release(runtime, found)
+    await _settled(runtime, found, LoopbackStatus.NO_LOOPBACK)
+    yield {**_state(found), **totals(trials), "rate": rate, "sizes": [trial.result() for trial in trials]}
+
+
+async def _run(runtime: Runtime, port: Port, tester: Tester, trial: Trial, rate: int) -> Items:
+    began = told = moved = runtime.now()
+    while not trial.complete and (now := runtime.now()) - moved < _STRAGGLERS + 1 / rate:
+        if port.entity.loopback_status is not LoopbackStatus.REMOTE_LOOPBACK:
+            raise OamstackError(f"Loopback on {port.name} ended during the test: {_why(port)}; run it again.")
+        due = min(trial.count, int((now - began) * rate) + 1) - trial.sent
+        began += max(due - 64, 0) / rate  # after a delay, go on at the same rate and not in a burst
+        for _ in range(min(due, 64)):
+            if not tester.send(trial.next_frame(tester.clock())):
+                break
+            trial.sent += 1
+            moved = now
+        if now - told > 0.1:
+            told = now
+            yield {}
+        await asyncio.sleep(min(max(1 / rate, 0.001), 0.05))
+        for frame, arrived in tester.receive():
+            trial.receive(frame, arrived)
+    if trial.sent < trial.count:
+        raise OamstackError(f"{port.name} takes no frames of {trial.size} octets; check its MTU and transmit queue.")
+    yield {}

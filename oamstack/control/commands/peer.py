@@ -1,0 +1,134 @@
+"""Commands that speak to the peer: fault flags, variables and organization-specific data."""
+
+import asyncio
+import re
+from contextlib import suppress
+from typing import Literal
+
+from oamstack.control.command import Commands, Items, Json
+from oamstack.control.watching import Watching
+from oamstack.errors import OamstackError, UsageError
+from oamstack.link import variables
+from oamstack.link.events import OrganizationReceived, VariablesReceived
+from oamstack.node.port import Port
+from oamstack.node.runtime import Runtime
+from oamstack.text import label, nearest, parse_octets, printable
+from oamstack.wire.oampdu import EventNotification, Flags, OrganizationSpecific, VariableRequest
+from oamstack.wire.tlvs import OrganizationTlv
+from oamstack.wire.variables import Branch, Container, Descriptor, Indication
+
+COMMANDS = Commands()
+ANSWER_TIME, ATTEMPTS = 1.5, 3  # the peer has a second (57.4.3.3), after our own pacing
+_BY_NAME = {attribute.name: attribute for attribute in variables.ATTRIBUTES}
+_INDICATIONS = {indication.value: label(indication) for indication in Indication}
+
+
+@COMMANDS.add("signal")
+async def signal(runtime: Runtime, port: str, flag: Literal["dying-gasp", "critical-event"], raised: bool) -> Items:
+    node, key = runtime.stack.node, flag.replace("-", "_")
+    found = node.port(port)
+    for needed in ("enabled", key) if raised else ():
+        if not getattr(found.settings, needed):
+            raise OamstackError(f"{port} has {needed} = false; run `oamstack set {port} {needed}=true` first.")
+    with node.operating(found, now := runtime.now()) as entity:
+        entity.signal(Flags[key.upper()], raised, now)
+    yield {"port": port, "flag": label(Flags[key.upper()]), "raised": raised, "oper_status": label(entity.oper_status)}
+
+
+def _descriptor(name: str) -> Descriptor:
+    """An attribute's name, in any case and with or without its leading "a", or BRANCH/LEAF."""
+    if (pair := re.fullmatch(r"(\d{1,3})/(\d{1,5})", name, re.ASCII)) and 0 < int(pair[1]) < 256 > int(pair[2]) >> 8:
+        return Descriptor(int(pair[1]), int(pair[2]))
+    for known, attribute in _BY_NAME.items():
+        if name.lower() in (known.lower(), known[1:].lower()):
+            return Descriptor(Branch.ATTRIBUTE, attribute.leaf)
+    raise UsageError(f'Unknown attribute "{printable(name[:60])}"; did you mean "{nearest(name, _BY_NAME)}"?')
+
+
+@COMMANDS.add("query")
+async def query(runtime: Runtime, port: str, attributes: tuple[str, ...] = ()) -> Items:
+    """Without names: every attribute that either end has."""
+    found = runtime.stack.node.port(port)
+    if len(attributes) > 256:
+        raise UsageError("A query can name at most 256 attributes; name fewer.")
+    wanted = list(dict.fromkeys(map(_descriptor, attributes or _BY_NAME)))
+    answers: dict[Descriptor, Container] = {}
+    while missing := [descriptor for descriptor in wanted if descriptor not in answers]:
+        answers |= await _ask(runtime, found, missing[: (found.entity.max_pdu_size - 22) // 12])
+    await runtime.fresh_counters()
+    source = found.entity.variable_source()
+    for descriptor in wanted:
+        row = _row(answers[descriptor], source)
+        if attributes or (row["peer"], row["local"]) != (None, None):
+            yield row
+
+
+async def _ask(runtime: Runtime, port: Port, descriptors: list[Descriptor]) -> dict[Descriptor, Container]:
+    """Answers to at least one of them."""
+    node = runtime.stack.node
+    with Watching(node, VariablesReceived, lambda source, _: source is port) as responses:
+        for _ in range(ATTEMPTS):
+            with node.operating(port, runtime.now()) as entity:
+                entity.send(VariableRequest(tuple(descriptors)))
+            with suppress(TimeoutError):
+                async with asyncio.timeout(ANSWER_TIME):
+                    while True:
+                        _, response = await responses.next()
+                        got = {Descriptor(c.branch, c.leaf): c for c in reversed(response.containers)}
+                        if got := {descriptor: got[descriptor] for descriptor in descriptors if descriptor in got}:
+                            fitted = {d: c for d, c in got.items() if c.indication != Indication.TOO_LONG}
+                            return fitted or dict([next(iter(got.items()))])
+    raise OamstackError(f"The peer on {port.name} did not answer; check that it allows variable retrieval.")
+
+
+def _row(answer: Container, source: variables.Source) -> Json:
+    attribute = variables.BY_LEAF.get(answer.leaf) if answer.branch == Branch.ATTRIBUTE else None
+    ours = attribute and attribute.encode(source)
+    indication = answer.indication
+    return {
+        "name": attribute.name if attribute else f"{answer.branch}/{answer.leaf}",
+        "branch": answer.branch,
+        "leaf": answer.leaf,
+        "peer": (attribute.present(answer.value) if attribute else answer.value.hex(":")) if answer.value else None,
+        "indication": None if indication is None else _INDICATIONS.get(indication, f"0x{indication:02x}"),
+        "local": attribute.present(ours) if attribute and ours else None,
+    }
+
+
+def _octets(oui: str, data: str | None = None) -> tuple[bytes, bytes]:
+    try:
+        return parse_octets(oui, 3), bytes.fromhex(data or "")
+    except ValueError:
+        raise UsageError("The OUI must be 3 octets, and the data whole octets; correct them.") from None
+
+
+@COMMANDS.add("organization-send")
+async def organization_send(
+    runtime: Runtime, port: str, oui: str, data: str | None, carrier: Literal["pdu", "event", "information"]
+) -> Items:
+    node, tlv = runtime.stack.node, OrganizationTlv(*_octets(oui, data))
+    with node.operating(node.port(port), now := runtime.now()) as entity:
+        if carrier == "information":
+            others = tuple(other for other in entity.organization_tlvs if other.oui != tlv.oui)
+            entity.set_organization_tlvs(others if data is None else (*others, tlv), now)
+        else:
+            entity.send(OrganizationSpecific(tlv.oui, tlv.data) if carrier == "pdu" else EventNotification(0, (tlv,)))
+    yield {}
+
+
+@COMMANDS.add("organization-watch")
+async def organization_watch(runtime: Runtime, oui: str) -> Items:
+    """The first item says that nothing more can be missed."""
+    node, (wanted, _) = runtime.stack.node, _octets(oui)
+    with Watching(node, OrganizationReceived, lambda _, event: event.oui == wanted) as news:
+        standing = [
+            {"port": printable(port.name), "data": tlv.data.hex(), "carrier": "information"}
+            for port in node.in_order()
+            for tlv in (port.entity.peer.organization_tlvs if port.entity.peer else ())
+            if tlv.oui == wanted
+        ]
+        for item in {}, *standing:
+            yield item
+        while True:
+            port, event = await news.next()
+            yield {"port": printable(port.name), "data": event.data.hex(), "carrier": event.carrier}

@@ -1,0 +1,117 @@
+"""Serves the control socket. client.py describes the messages."""
+
+import asyncio
+import socket
+import time
+from contextlib import aclosing, suppress
+from typing import Any
+
+import msgspec
+import structlog
+
+from oamstack.control.command import Command, Commands, Json
+from oamstack.control.commands import alarms, loopback, peer, ports, settings, topn, topology
+from oamstack.errors import OamstackError, UsageError
+from oamstack.node.runtime import Runtime
+from oamstack.text import printable
+
+log = structlog.get_logger()
+REQUEST_LIMIT = 64 << 10
+CLIENT_LIMIT = 128
+PATIENCE = 30  # seconds for a client to send its request, or to read on
+_SLICE = 0.002
+_COMMANDS = Commands(
+    (name, command)
+    for module in (ports, settings, peer, loopback, topology, alarms, topn)
+    for name, command in module.COMMANDS.items()
+)
+
+
+def parse(line: bytes) -> tuple[Command, Json]:
+    """Any bytes give a command with its arguments, or raise UsageError."""
+    try:
+        request = msgspec.json.decode(line, type=dict[str, Any])
+    except (msgspec.MsgspecError, ValueError, RecursionError):
+        raise UsageError("The request is not a JSON object; use the oamstack command or its Python client.") from None
+    name = request.pop("command", None)
+    if not isinstance(name, str) or name not in _COMMANDS:
+        spelled = printable(name[:40]) if isinstance(name, str) else ""
+        raise UsageError(f'The daemon has no command "{spelled}"; restart it if oamstack was upgraded.')
+    return _COMMANDS[name], _COMMANDS[name].check(request)
+
+
+def _line(reply: Json) -> bytes:
+    return msgspec.json.encode(reply) + b"\n"
+
+
+class Server:
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._clients: set[asyncio.Task[None]] = set()
+
+    async def start(self, listener: socket.socket) -> None:
+        self._server = await asyncio.start_unix_server(self._accept, sock=listener.dup(), limit=REQUEST_LIMIT)
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        task = asyncio.create_task(self._serve(reader, writer))
+        self._clients.add(task)
+        task.add_done_callback(self._clients.discard)
+
+    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        try:
+            with suppress(OSError):  # it left, or it does not read
+                try:
+                    await self._answer(reader, writer)
+                    writer.write(_line({"end": True}))
+                except OamstackError as error:
+                    writer.write(_line({"error": printable(str(error)), "status": error.exit_status}))
+                except OSError:
+                    raise
+                except Exception:
+                    log.exception("internal_error")
+                    writer.write(_line({"error": "The daemon met an internal error; see its log.", "status": 1}))
+                writer.close()
+                async with asyncio.timeout(PATIENCE):
+                    await writer.wait_closed()
+        finally:
+            writer.transport.abort()
+
+    async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        crowded = len(self._clients) > CLIENT_LIMIT
+        try:
+            async with asyncio.timeout(0.5 if crowded else PATIENCE):
+                line = await reader.readline()
+        except ValueError:
+            raise UsageError(f"The request is longer than {REQUEST_LIMIT >> 10} KiB; send less.") from None
+        if crowded:
+            raise OamstackError(f"The daemon already serves {CLIENT_LIMIT} clients; end some, and try again.")
+        command, arguments = parse(line)
+        serving = asyncio.current_task()
+        assert serving
+        # A client sends nothing after its request, so whatever ends this read means that it has gone.
+        gone = asyncio.create_task(reader.read(1))
+
+        def abandon(done: asyncio.Task[bytes]) -> None:
+            if not done.cancelled():
+                done.exception()
+                serving.cancel()
+
+        gone.add_done_callback(abandon)
+        try:
+            async with aclosing(command.handler(self._runtime, **arguments)) as items:
+                began = time.monotonic()
+                async for item in items:
+                    writer.write(_line({"item": item}))
+                    if time.monotonic() - began > _SLICE or writer.is_closing():
+                        async with asyncio.timeout(PATIENCE):
+                            await writer.drain()
+                        await asyncio.sleep(0)
+                        began = time.monotonic()
+        finally:
+            gone.cancel()
+
+    async def close(self) -> None:
+        self._server.close()
+        for task in self._clients:
+            task.cancel()
+        await asyncio.gather(*self._clients, return_exceptions=True)

@@ -1,0 +1,56 @@
+"""Ways to do long work without holding the event loop."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from typing import TypeVar
+
+import structlog
+
+log = structlog.get_logger()
+T = TypeVar("T")
+_SLICE = 0.005
+
+
+async def in_slices(items: Iterable[T]) -> AsyncIterator[T]:
+    """The items, with a turn for other work every few milliseconds."""
+    began = time.monotonic()
+    for item in items:
+        yield item
+        if time.monotonic() - began > _SLICE:
+            await asyncio.sleep(0)
+            began = time.monotonic()
+
+
+class Chore:
+    """Runs its step once for any number of pokes, and never twice at a time."""
+
+    def __init__(self, step: Callable[[], Awaitable[None]]) -> None:
+        self._step = step
+        self._task: asyncio.Task[None] | None = None
+        self._wanted = self._closed = False
+
+    def poke(self, *_: object) -> None:
+        self._wanted = True
+        if not self._task and not self._closed:
+            self._task = asyncio.create_task(self._run())
+
+    async def _run(self) -> None:
+        while self._wanted and not self._closed:
+            self._wanted = False
+            try:
+                await self._step()
+            except Exception:
+                log.exception("internal_error")
+                await asyncio.sleep(0.5)
+        self._task = None
+
+    async def settled(self) -> None:
+        """Wait until every poke so far has been served."""
+        if self._task:
+            await asyncio.shield(self._task)
+
+    async def close(self) -> None:
+        """Let a running step end, and start no other."""
+        self._closed = True
+        await self.settled()

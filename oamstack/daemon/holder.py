@@ -1,0 +1,83 @@
+"""Holds ports out of service. A hold outlives the process, so it is saved first, and the next start undoes it."""
+
+import asyncio
+
+import structlog
+
+from oamstack.daemon.chores import Chore
+from oamstack.errors import OamstackError
+from oamstack.link.events import HoldChanged
+from oamstack.node import events
+from oamstack.node.change import Change
+from oamstack.node.port import Port
+from oamstack.node.runtime import Runtime
+from oamstack.store import Readers, rows_of
+from oamstack.text import printable
+
+log = structlog.get_logger()
+READERS: Readers = {"held": rows_of(int)}  # ifindex by port name
+
+
+def _set_held(ports: dict[int, bool]) -> None:
+    from oamstack.linux.hold import set_held
+
+    set_held(ports)
+
+
+class Holder:
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime, self._node = runtime, runtime.stack.node
+        self._left_over = dict(self._node.saved.get("held", {}))
+        self._stopping = False
+        self._chore = Chore(self._reconcile)
+
+    async def start(self) -> None:
+        """Call it once the ports are known."""
+        node = self._node
+        for port in node.ports.values() if self._left_over else ():
+            renamed = port.interface.dormant and port.ifindex in self._left_over.values()
+            port.held = renamed or printable(port.name) in self._left_over
+        node.on_port(HoldChanged, self._chore.poke)
+        node.on_port(events.PortChanged, self._changed)
+        node.on_port(events.PortRemoved, self._changed)
+        await self._reconcile()
+
+    def _changed(self, port: Port, _event: object, _now: float) -> None:
+        if port.held:
+            self._chore.poke()
+
+    async def _reconcile(self) -> None:
+        ports = self._node.in_order()
+        changes = {port: not port.held for port in ports if port.held != (port.entity.held and not self._stopping)}
+        await self._save([port for port in ports if port.held or port in changes])
+        if not changes:
+            return
+        try:
+            await asyncio.to_thread(_set_held, {port.ifindex: held for port, held in changes.items()})
+        except OSError as error:
+            names = [port.name for port in changes][:10]
+            log.error("hold_failed", ports=names, reason=error.strerror, remedy="grant the daemon CAP_NET_ADMIN")
+        else:
+            for port, held in changes.items():
+                port.held = held
+                (log.warning if held else log.info)("port_held" if held else "port_released", port=port.name)
+        await self._save([port for port in ports if port.held])
+
+    async def _save(self, ports: list[Port]) -> None:
+        wanted = {printable(port.name): port.ifindex for port in ports}
+
+        def build(change: Change) -> None:
+            saved = self._node.saved.get("held", {})
+            for name in saved.keys() | wanted.keys():
+                if saved.get(name) != wanted.get(name):
+                    change.save("held", name, wanted.get(name))
+
+        try:
+            await self._runtime.commit(build)
+        except OamstackError as error:  # the operator asked for the hold, and a full disk must not cancel it
+            log.warning("hold_not_saved", reason=str(error))
+
+    async def close(self) -> None:
+        await self._chore.close()
+        self._stopping = True
+        await self._reconcile()

@@ -1,0 +1,104 @@
+"""Keeps the node's ports equal to the kernel's interfaces. Whatever needs the kernel's RTNL lock runs in a thread,
+since another program can hold that for seconds."""
+
+import asyncio
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from oamstack import __version__
+from oamstack.daemon.chores import Chore, in_slices
+from oamstack.interface import Interface
+from oamstack.linux.links import LinkWatcher
+from oamstack.linux.packet import PacketSockets
+from oamstack.node import events
+from oamstack.node.node import Host, Node
+from oamstack.node.port import Port
+
+
+class Links:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self.watcher = LinkWatcher()
+        self._loop = asyncio.get_running_loop()
+        self._chore = Chore(self._follow)
+        self._addresses: tuple[tuple[int, bytes], ...] = ()
+        self._closing = False
+
+    async def start(self) -> None:
+        await self._follow()
+
+    async def _follow(self) -> None:
+        node = self._node
+        self._unlisten()
+        try:
+            news = await asyncio.to_thread(self.watcher.read)
+            if news.addresses is not None:
+                self._addresses = news.addresses
+                self.refresh_host()
+            present = {link.ifindex for link in news.links if isinstance(link, Interface)}
+            gone = sorted(node.ports.keys() - present) if news.complete else []
+            async for link in in_slices([*gone, *news.links]):
+                if self._closing:
+                    break
+                if isinstance(link, Interface):
+                    node.update_interface(link, time.monotonic())
+                else:
+                    node.remove_interface(link, time.monotonic())
+        except Exception:
+            self.watcher.stale = True
+            raise
+        finally:
+            for source in self.watcher.sockets:
+                self._loop.add_reader(source, self._chore.poke)
+            if self.watcher.stale:
+                self._chore.poke()
+
+    def _unlisten(self) -> None:
+        for source in self.watcher.sockets:
+            self._loop.remove_reader(source)
+
+    def refresh_host(self) -> None:
+        """The kernel sends no news of a new host name, so this is also called from time to time."""
+        system = os.uname()
+        description = f"oamstack {__version__} on {system.sysname} {system.release} {system.machine}"
+        routes = False
+        for switch in "ipv4/ip_forward", "ipv6/conf/all/forwarding":
+            with suppress(OSError):
+                routes |= Path("/proc/sys/net", switch).read_text().strip() == "1"
+        self._node.set_host(Host(system.nodename, description, self._addresses, routes), time.monotonic())
+
+    async def close(self) -> None:
+        self._closing = True
+        await self._chore.close()
+        self._unlisten()
+        self.watcher.close()
+
+
+class Memberships:
+    """Joins the multicast groups on each port that runs OAM or LLDP."""
+
+    def __init__(self, node: Node, sockets: PacketSockets) -> None:
+        self._sockets = sockets
+        self._joined: set[int] = set()
+        self._pending: list[tuple[int, bool]] = []
+        self.chore = Chore(self._apply)
+        node.on_port(events.PortAdded, self._changed)
+        node.on_port(events.PortChanged, self._changed)
+        node.on_port(events.PortRemoved, lambda port, *_: self._joined.discard(port.ifindex))
+
+    def _changed(self, port: Port, _event: object, _now: float) -> None:
+        wanted = port.settings.enabled or port.settings.lldp != "off"
+        if wanted != (port.ifindex in self._joined):
+            self._joined ^= {port.ifindex}
+            self._pending.append((port.ifindex, wanted))
+            self.chore.poke()
+
+    async def _apply(self) -> None:
+        pending, self._pending = self._pending, []
+        await asyncio.to_thread(self._join, pending)
+
+    def _join(self, pending: list[tuple[int, bool]]) -> None:
+        for ifindex, joined in pending:
+            self._sockets.set_groups(ifindex, joined)

@@ -1,0 +1,118 @@
+"""Feeds the node its frames and its time, and keeps one port's flood from costing the others."""
+
+import asyncio
+import math
+import socket
+import time
+from collections import Counter
+from contextlib import suppress
+
+import structlog
+
+from oamstack.linux.bpf import MUTE_LIMIT, Traffic
+from oamstack.linux.packet import PacketSockets
+from oamstack.node.node import Node
+
+log = structlog.get_logger()
+FLOOD = 250  # frames a second, of one kind on one port; OAM allows 10
+_QUIET = 20  # up to here a port's frames are not told apart
+_BATCH, _BACKLOG = 256, 20_000  # the second is more than the socket's buffer holds
+_MANY_PORTS, _GATHER = 64, 0.01
+
+
+class FloodGuard:
+    """Traffic past the limit is dropped in the kernel until the next `next_second`."""
+
+    def __init__(self, node: Node, sockets: PacketSockets) -> None:
+        self._node, self._sockets = node, sockets
+        self.frames: dict[str, int] = {}
+        self._by_kind: Counter[tuple[str, Traffic]] = Counter()
+        self._muted: list[tuple[int, Traffic]] = []
+        self._flooded: set[tuple[str, Traffic]] = set()
+
+    def admits(self, name: str, frame: bytes) -> bool:
+        oam = frame[14:15] == b"\x03"
+        key = name, Traffic.LLDP if frame[13] == 0xCC else Traffic.OAM if oam else Traffic.SLOW_PROTOCOLS
+        count = self._by_kind[key] = self._by_kind[key] + 1
+        if count == FLOOD:
+            self._mute(*key)
+        return count < FLOOD
+
+    def _mute(self, name: str, traffic: Traffic) -> None:
+        if (name, traffic) not in self._flooded:
+            self._flooded.add((name, traffic))
+            log.warning("flood", port=name, traffic=traffic.name.lower(), limit_per_s=FLOOD)
+            if port := self._node.by_name.get(name):
+                port.floods += 1
+        if len(self._muted) < MUTE_LIMIT:
+            with suppress(OSError):  # the interface has gone
+                self._muted.append((socket.if_nametoindex(name), traffic))
+                self._sockets.mute(self._muted)
+
+    def next_second(self) -> None:
+        for name, traffic in [key for key in self._flooded if self._by_kind[key] < FLOOD]:
+            self._flooded.remove((name, traffic))
+            log.info("flood_ended", port=name, traffic=traffic.name.lower())
+        self.frames.clear()
+        self._by_kind.clear()
+        if self._muted:
+            self._muted.clear()
+            self._sockets.mute(())
+
+
+class Pump:
+    """`lag` is the most that a timer has been late; its reader resets it."""
+
+    def __init__(self, node: Node, sockets: PacketSockets) -> None:
+        self._node, self._socket = node, sockets.receiver
+        self.guard = FloodGuard(node, sockets)
+        self.lag = 0.0
+        self._loop = asyncio.get_running_loop()
+        self._alarm: asyncio.TimerHandle | None = None
+        self._resuming: asyncio.TimerHandle | None = None
+        node.timers.on_earlier = self._arm
+        self._listen()
+        self._arm()
+
+    def _listen(self) -> None:
+        self._loop.add_reader(self._socket, self._readable)
+
+    def _readable(self) -> None:
+        # Waking up costs more than a keep-alive does, so a busy host lets frames gather between reads.
+        if self._read(_BATCH) < _BATCH and len(self.guard.frames) > _MANY_PORTS:
+            self._loop.remove_reader(self._socket)
+            self._resuming = self._loop.call_later(_GATHER, self._listen)
+
+    def _read(self, limit: int) -> int:
+        receive, deliver, counts = self._socket.recvfrom, self._node.receive, self.guard.frames
+        clock = time.monotonic
+        for done in range(limit):
+            try:
+                frame, address = receive(9216)
+            except OSError:
+                return done
+            name = address[0]
+            count = counts[name] = counts.get(name, 0) + 1
+            if count <= _QUIET or self.guard.admits(name, frame):
+                deliver(name, frame, clock())
+        return limit
+
+    def _arm(self) -> None:
+        if self._alarm:
+            self._alarm.cancel()
+        deadline = max(self._node.timers.deadline, time.monotonic())
+        self._alarm = None if deadline == math.inf else self._loop.call_at(deadline, self._ring, deadline)
+
+    def _ring(self, deadline: float) -> None:
+        now = time.monotonic()
+        self.lag = max(self.lag, now - deadline)
+        self._read(_BACKLOG)  # a keep-alive that waits in the socket is not a lost peer
+        self._node.handle_timer(time.monotonic(), time.monotonic)
+        self._arm()
+
+    def close(self) -> None:
+        self._node.timers.on_earlier = lambda: None
+        self._loop.remove_reader(self._socket)
+        for handle in self._alarm, self._resuming:
+            if handle:
+                handle.cancel()

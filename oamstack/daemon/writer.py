@@ -1,0 +1,64 @@
+"""Takes changes to the disk and then to the node, one at a time."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import structlog
+
+from oamstack.daemon.chores import Chore
+from oamstack.errors import OamstackError
+from oamstack.node import events
+from oamstack.node.change import Change
+from oamstack.node.node import Node
+from oamstack.store import Store
+
+log = structlog.get_logger()
+T = TypeVar("T")
+
+
+class Writer:
+    def __init__(self, node: Node, store: Store) -> None:
+        self._node, self._store = node, store
+        self.turn = asyncio.Lock()
+        self._unsaved = False
+        self._chore = Chore(self._flush)
+        node.on_host(events.SaveWanted, self.save_soon)
+
+    async def commit(self, build: Callable[[Change], T]) -> T:
+        """What has reached the disk is applied, even if its caller has gone."""
+        task = asyncio.create_task(self._commit(build))
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        return await asyncio.shield(task)
+
+    async def _commit(self, build: Callable[[Change], T]) -> T:
+        async with self.turn:
+            change = Change(self._node)
+            result = build(change)
+            if change.rows:
+                await asyncio.to_thread(self._store.write, self._store.encode(change.merged()))
+            change.apply(time.monotonic())
+            return result
+
+    def save_soon(self, *_: object) -> None:
+        self._unsaved = True
+        self._chore.poke()
+
+    def retry(self) -> None:
+        if self._unsaved:
+            self._chore.poke()
+
+    async def _flush(self) -> None:
+        async with self.turn:
+            if self._unsaved and not self._store.problem:
+                self._unsaved = False
+                try:
+                    await asyncio.to_thread(self._store.write, self._store.encode(self._node.saved))
+                except OamstackError as error:
+                    self._unsaved = True
+                    log.warning("state_not_saved", reason=str(error))
+
+    async def close(self) -> None:
+        await self._chore.close()
+        await self._flush()
