@@ -8,7 +8,7 @@ from zlib import crc32
 from oamstack.capture import files
 from oamstack.capture.files import COOKED_V1, COOKED_V2, ETHERNET, Tap
 from oamstack.capture.stream import Stream
-from oamstack.wire.ethernet import FCS_SIZE
+from oamstack.wire.ethernet import FCS_SIZE, MIN_FRAME
 from oamstack.wire.lldpdu import LLDP_TYPE, NEAREST_BRIDGE_ADDRESS
 from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS, SLOW_PROTOCOLS_TYPE
 
@@ -74,7 +74,9 @@ class Capture:
                 latest, link, origin = tap, links[tap], start
             if data[12:15] == OAM_PREFIX and len(data) >= length and not (fcs or link.cooked):
                 self.oampdus += 1
-                yield number, (time - origin) / 1e9, link, data[:-4] if crc32(data) == _GOOD_FCS else data, PLAIN
+                if length != MIN_FRAME and crc32(data) == _GOOD_FCS:
+                    data = data[:-FCS_SIZE]
+                yield number, (time - origin) / 1e9, link, data, PLAIN
             elif found := self._unwrap(tap, link, data, max(0, length - len(data)), fcs):
                 yield number, (time - origin) / 1e9, *found
         self.total, self.duration = number, (time - (start or 0)) / 1e9

@@ -95,7 +95,8 @@ class End(Station):
         if not self.faults:
             self.check_rate(frame, time)
         self.heard = self.told = time
-        self._time_keepalive(pause)
+        if not -0.001 < pause - self._beat < 0.001 or self.interval != self._beat:  # else it is on the beat
+            self._time_keepalive(pause)
         self.frame = frame
         self.count += 1
         return True

@@ -1,5 +1,6 @@
 """The commands that read capture files."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -89,6 +90,7 @@ def replay(
     from oamstack.capture.replay import explain
     from oamstack.cli.capture_replay import show
 
+    gc.set_threshold(100_000)  # replay makes many objects and hardly any cycles
     with _opened(file) as capture:
         result = explain(capture, lost_link_ms / 1000)
     return common.print_json(result) if as_json else show(result)
