@@ -1,5 +1,79 @@
+"""`oamstack neighbors`: what each port is plugged into."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
 import typer
+
+from oamstack.cli.common import AsJson, Cell, OptionalPort, Socket, client, print_json, print_table
+from oamstack.control.client import Json
+from oamstack.errors import UsageError
+
+_HEADINGS = "PORT", "NEIGHBOR", "ITS PORT", "ADDRESS", "LEARNED", "OAM"
+_CELL_WIDTH = 40  # one neighbour's long name must not stretch every line
 
 
 def register(app: typer.Typer) -> None:
-    pass
+    app.command()(neighbors)
+
+
+def neighbors(
+    port: OptionalPort = None,
+    dot: Annotated[bool, typer.Option("--dot", help="Print a graph for Graphviz.")] = False,
+    as_json: AsJson = False,
+    socket: Socket = None,
+) -> None:
+    """Show what each port is plugged into."""
+    if dot and as_json:
+        raise UsageError("--dot and --json are two formats; give one of them.")
+    daemon = client(socket)
+    found = list(daemon.stream("neighbors", port=port))
+    if as_json:
+        print_json({"local": daemon.call("chassis"), "neighbors": found})
+    elif dot:
+        print("\n".join(graph(daemon.call("chassis"), found)))
+    elif found:
+        print_table(_HEADINGS, map(_row, found))
+    else:
+        print("No neighbors: neither LLDP nor link OAM has been heard.")
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _CELL_WIDTH else text[: _CELL_WIDTH - 3] + "..."
+
+
+def _row(item: Json) -> list[Cell]:
+    name = _short(item["neighbor"])
+    status = item["oam_status"]
+    return [
+        item["port"],
+        (f"{name} (unexpected)", "red") if item["expected"] is False else name,
+        _short(item["neighbor_port"]),
+        item["address"],
+        item["learned_by"] + (", static" if item["static"] else ""),
+        (status, "green" if status == "operational" else "dim" if status == "disabled" else "yellow"),
+    ]
+
+
+def _quoted(*lines: str | None) -> str:
+    """A label. Graphviz expands backslash escapes and HTML entities even between quotes."""
+    escaped = (line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines if line)
+    return '"' + "\\n".join(escaped) + '"'
+
+
+def graph(local: Json, found: list[Json]) -> Iterator[str]:
+    """A box for each chassis and a line for each connection. Nodes are numbered, so that no name is an ID."""
+    nodes = {local["chassis_id"]: "n0"}
+    yield "graph neighbors {"
+    yield "  rankdir=LR; node [shape=box]; edge [fontsize=10];"
+    yield f"  n0 [label={_quoted(local['system_name'])}, style=bold];"
+    for item in found:
+        if item["chassis_id"] not in nodes:
+            nodes[item["chassis_id"]] = node = f"n{len(nodes)}"
+            yield f"  {node} [label={_quoted(_short(item['neighbor']), item['address'])}];"
+        peering = item["oam_peer"] and item["oam_status"] == "operational"
+        color = "red" if item["expected"] is False else "darkgreen" if peering else "black"
+        style = "solid" if item["ttl"] else "dashed"
+        label = _quoted(f"{item['port']} - {_short(item['neighbor_port'])}")
+        yield f"  n0 -- {nodes[item['chassis_id']]} [label={label}, color={color}, style={style}];"
+    yield "}"

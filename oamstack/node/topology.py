@@ -1,9 +1,255 @@
-from oamstack.node.node import Node
-from oamstack.store import Readers
+"""What each port is plugged into: an LLDP agent and a connection table for every port, and what they share."""
 
-READERS: Readers = {}
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from ipaddress import ip_address
+
+from oamstack.config.model import split_address
+from oamstack.config.resolve import STACKED_KINDS
+from oamstack.link.discovery import OperStatus
+from oamstack.link.events import LoopbackChanged, PeerChanged, StatusChanged
+from oamstack.link.loopback import LoopbackStatus
+from oamstack.node import events
+from oamstack.node.change import Change
+from oamstack.node.node import Node
+from oamstack.node.port import Port
+from oamstack.node.timers import Timer
+from oamstack.node.topology_events import ConnectionChanged, TopologyReported
+from oamstack.node.topology_inventory import READERS, Inventory
+from oamstack.node.topology_port import PortAgent
+from oamstack.topology import local
+from oamstack.topology.connection import Connection, Ledger, Outcome
+from oamstack.topology.entry import Entry
+from oamstack.topology.transmit import MSG_TX_HOLD
+
+__all__ = ["READERS", "Topology"]
+
+ROW_LIMIT, HOST_ROW_LIMIT = 32, 4096  # rows that managers have written: on one port, and on all
+_PORTS_PER_SECOND = 5000  # when all ports have news at once; the spread carries over to their later LLDPDUs
+_COUNTERS = (
+    *("inserts", "deletes", "drops", "ageouts"),
+    *("frames_in", "frames_out", "frames_malformed", "frames_discarded"),
+)
 
 
 class Topology:
+    """`local` is None until the node has started and has had a port, and again once it stops."""
+
     def __init__(self, node: Node, now: float) -> None:
+        self.ledger = Ledger(node.settings.topology.max_hold_time_s)
+        self.inventory = Inventory(node)
+        self.local: local.LocalSystem | None = None
+        self.agents: dict[Port, PortAgent] = {}
         self._node = node
+        self._running = False
+        self._bridges: set[Port] = set()
+        self._reported_at = -math.inf
+        self._report_timer = Timer(self._report)
+        node.on_port(events.PortAdded, self._port_changed)
+        node.on_port(events.PortChanged, self._port_changed)
+        node.on_port(events.PortRemoved, self._port_removed)
+        node.on_port(events.LldpReceived, self._received)
+        node.on_port(PeerChanged, self._peer_changed)
+        node.on_port(StatusChanged, self._status_changed)
+        node.on_port(LoopbackChanged, self._status_changed)
+        node.on_host(events.HostChanged, lambda _event, now: self._describe_host(now))
+        node.on_host(events.Started, self._start)
+        node.on_host(events.Stopping, self._stop)
+
+    # Reading.
+
+    def rows_of(self, port: Port) -> list[Connection]:
+        """The port's rows of ptopoConnTable, by index."""
+        return agent.table.connections if (agent := self.agents.get(port)) else []
+
+    def neighbors_of(self, port: Port) -> list[Connection]:
+        """The port's connections: its rows, less those out of service that nothing was heard from."""
+        return [found for found in self.rows_of(port) if found.entry.active or found.pdu or found.peer]
+
+    def counters(self) -> dict[str, int]:
+        """The four of ptopoGeneral, and those of LLDP frames."""
+        return {name: getattr(self.ledger, name) for name in _COUNTERS}
+
+    # Writing.
+
+    def write_alias(self, change: Change, alias: str) -> None:
+        """The chassis's entPhysicalAlias. Unless it is empty, it becomes the chassis ID."""
+
+        def apply(now: float) -> None:
+            self.inventory.changed_at = now
+            self._describe_host(now)
+
+        change.save("chassis", "alias", alias)
+        change.then(apply, apply)
+
+    def write_row(self, change: Change, port: Port, index: int, entry: Entry | None) -> bool:
+        """Create or change a row, or destroy it with None. False if there is no room for another."""
+        agent = self.agents[port]
+        key = str(agent.index)
+        planned = self._node.saved.get("connections", {}) | {
+            other: rows or {} for (section, other), rows in change.rows.items() if section == "connections"
+        }
+        rows = dict(planned.get(key, {}))
+        if (
+            entry
+            and index not in rows
+            and (len(rows) >= ROW_LIMIT or sum(map(len, planned.values())) >= HOST_ROW_LIMIT)
+        ):
+            self.ledger.drops += 1
+            return False
+        if entry:
+            change.save("connections", key, rows | {index: entry})
+        elif rows.pop(index, None):
+            change.save("connections", key, rows or None)
+
+        def write(entry: Entry | None, now: float) -> None:
+            if self.agents.get(port) is agent:
+                agent.table.write(index, entry, now)
+                self._settle(agent, now)
+
+        old = agent.table.get(index)
+        before = old.entry if old and old.managed else None  # discovery brings a learned row back
+        change.then(lambda now: write(entry, now), lambda now: write(before, now))
+        return True
+
+    # The host.
+
+    def _start(self, _event: events.Started, now: float) -> None:
+        self._running = True
+        self.inventory.prune(now)
+        self._describe_host(now)
+
+    def _stop(self, _event: events.Stopping, now: float) -> None:
+        self._running, self.local = False, None
+        for agent in self.agents.values():
+            agent.shut_down(now)
+
+    def _describe_host(self, now: float) -> None:
+        node, settings = self._node, self._node.settings.topology
+        before = self.local, self.ledger.max_hold
+        self.ledger.max_hold = settings.max_hold_time_s
+        if self._running:
+            self.inventory.choose_mac(now)
+        if self._running and (mac := self.inventory.mac) and (chassis := self.inventory.chassis_id):
+            self.local = local.LocalSystem(
+                chassis,
+                local.octets(node.system_name),
+                local.octets(node.host.description),
+                local.capabilities(bridges=bool(self._bridges), routes=node.host.routes),
+                local.management_addresses(node.host.addresses, _addresses(node.config.snmp.listen), mac),
+                settings.lldp_interval_s * MSG_TX_HOLD,
+            )
+        if before[0] and self.local and before[0].name != self.local.name:
+            self.inventory.changed_at = now
+        if (self.local, self.ledger.max_hold) != before:
+            for position, agent in enumerate(self.agents.values()):
+                agent.stale = True
+                node.timers.schedule(agent.timer, now + position / _PORTS_PER_SECOND)
+
+    def _report(self, now: float) -> None:
+        self._reported_at = now
+        self._node.emit(None, TopologyReported(), now)
+
+    # Ports.
+
+    def _port_changed(self, port: Port, event: events.PortAdded | events.PortChanged, now: float) -> None:
+        former = event.interface.name if isinstance(event, events.PortChanged) else port.name
+        in_use = port.settings.enabled or port.settings.lldp != "off"
+        physical = in_use or port.interface.kind not in STACKED_KINDS
+        agent = self.agents.get(port)
+        # A replugged NIC comes under the kernel's name, and is then given the one that we know it by.
+        if agent and (not physical or (former != port.name and self.inventory.remembers(port))):
+            agent.shut_down(now)
+            self._detach(agent, former, now)
+            agent = None
+        elif agent and former != port.name:
+            self.inventory.rename(agent.index, former, now)
+            self.inventory.changed_at = now
+        if physical:
+            agent = agent or self._attach(port, now)
+            agent.follow_port(now)
+            self._settle(agent, now)
+        if port.interface.kind == "bridge":
+            self._bridges.add(port)
+        if self._running and (port in self._bridges or not self.local):
+            self._describe_host(now)
+
+    def _port_removed(self, port: Port, _event: events.PortRemoved, now: float) -> None:
+        if agent := self.agents.get(port):
+            self._detach(agent, port.name, now)
+        if port in self._bridges:
+            self._bridges.remove(port)
+            self._describe_host(now)
+
+    def _attach(self, port: Port, now: float) -> PortAgent:
+        agent = self.agents[port] = PortAgent(self._node, self.ledger, port, self.inventory.add(port, now), self._wake)
+        for index, entry in self._saved_rows(agent).items():
+            agent.table.write(index, entry, now)
+        if self._running:
+            self.inventory.changed_at = now
+        return agent
+
+    def _detach(self, agent: PortAgent, name: str, now: float) -> None:
+        """Its saved rows wait for the port to return."""
+        port = agent.port
+        del self.agents[port]
+        self._node.timers.cancel(agent.timer)
+        agent.table.clear(now)
+        self._publish(agent, now)
+        self.inventory.remove(agent.index, name, now)
+        self.inventory.changed_at = now
+        if self._node.ports.get(port.ifindex) is port:
+            agent.check_expectation(now)
+
+    def _saved_rows(self, agent: PortAgent) -> dict[int, Entry]:
+        rows: dict[int, Entry] = self._node.saved.get("connections", {}).get(str(agent.index), {})
+        return rows
+
+    def _received(self, port: Port, event: events.LldpReceived, now: float) -> None:
+        if (agent := self.agents.get(port)) and agent.receive(event.frame, self.local, now):
+            self._settle(agent, now)
+
+    def _peer_changed(self, port: Port, _event: PeerChanged, now: float) -> None:
+        if agent := self.agents.get(port):
+            agent.follow_peer(now)
+            self._settle(agent, now)
+
+    def _status_changed(self, port: Port, event: StatusChanged | LoopbackChanged, now: float) -> None:
+        """A peer that restarted or was in loopback may have forgotten us, though we have not forgotten it."""
+        hears_us = event.status is OperStatus.OPERATIONAL or event.status is LoopbackStatus.NO_LOOPBACK
+        if hears_us and (agent := self.agents.get(port)):
+            agent.transmitter.start_fast(now)
+            self._node.timers.schedule(agent.timer, agent.transmitter.deadline)
+
+    def _wake(self, agent: PortAgent, now: float) -> None:
+        agent.table.handle_timer(now)
+        self._settle(agent, now)
+
+    def _settle(self, agent: PortAgent, now: float) -> None:
+        if self.local:
+            agent.transmit(self.local, now)
+        if agent.table.news:
+            self._publish(agent, now)
+        agent.check_expectation(now)
+        self._node.timers.schedule(agent.timer, min(agent.table.deadline, agent.transmitter.deadline))
+
+    def _publish(self, agent: PortAgent, now: float) -> None:
+        node, all_news, agent.table.news = self._node, agent.table.news, []
+        for news in all_news:
+            if news.outcome is Outcome.REMOVED and news.connection.managed and agent.port in self.agents:
+                kept = {index: row for index, row in self._saved_rows(agent).items() if index != news.connection.index}
+                node.save_soon("connections", str(agent.index), kept or None, now)
+            node.emit(agent.port, ConnectionChanged(news), now)
+        # RFC 2922 suppresses a change within the interval: unlike entConfigChange, it is not reported later.
+        interval = node.settings.topology.trap_interval_s
+        if all_news and interval and now - self._reported_at >= interval:
+            node.timers.schedule(self._report_timer, now)
+
+
+def _addresses(listen: Iterable[str]) -> set[bytes]:
+    found = set()
+    for text in listen:
+        with suppress(ValueError):  # a host name
+            found.add(ip_address(split_address(text)[0]).packed)
+    return found

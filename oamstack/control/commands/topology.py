@@ -1,3 +1,59 @@
-from oamstack.control.command import Commands
+"""The commands behind `oamstack neighbors`."""
+
+from oamstack.control.command import Commands, Items, Json
+from oamstack.node.node import Node
+from oamstack.node.port import Port
+from oamstack.node.runtime import Runtime
+from oamstack.text import label, printable
+from oamstack.topology import names
+from oamstack.topology.connection import Connection
+from oamstack.wire.lldpdu import Capability, ChassisSubtype, PortSubtype
 
 COMMANDS = Commands()
+
+
+@COMMANDS.add("neighbors")
+async def neighbors(runtime: Runtime, port: str | None = None) -> Items:
+    node = runtime.stack.node
+    for found in node.in_order() if port is None else [node.port(port)]:
+        for item in [describe(node, found, connection) for connection in runtime.stack.topology.neighbors_of(found)]:
+            yield item
+
+
+@COMMANDS.add("chassis")
+async def chassis(runtime: Runtime) -> Items:
+    found = runtime.stack.topology.inventory.chassis_id
+    yield {
+        "system_name": printable(runtime.stack.node.system_name),
+        "chassis_id": names.identifier(found, ChassisSubtype) if found else None,
+    }
+
+
+def describe(node: Node, port: Port, connection: Connection) -> Json:
+    entry, pdu = connection.entry, connection.pdu
+    chassis, far_port = names.identifiers(connection)
+    texts = {name: getattr(pdu, name, None) for name in ("system_name", "system_description", "port_description")}
+    enabled = pdu.capabilities.enabled if pdu and pdu.capabilities else 0
+    wanted = port.settings.expected_neighbor, port.settings.expected_neighbor_port
+    source = pdu.source if pdu else connection.source
+    return {
+        "port": printable(port.name),
+        "neighbor": names.system_of(connection),
+        "neighbor_port": names.port_of(connection),
+        "address": names.address(entry.address_type, entry.address) if entry.address else None,
+        "learned_by": entry.origin.value,
+        "static": entry.static,
+        "oam_status": label(port.entity.oper_status),
+        "oam_peer": connection.peer is not None,
+        "expected": names.is_expected(pdu, *wanted) if pdu and any(wanted) else None,
+        "mac": source.hex(":") if source else None,
+        "chassis_id": names.identifier(chassis, ChassisSubtype),
+        "chassis_id_subtype": names.subtype(chassis, ChassisSubtype),
+        "port_id": names.identifier(far_port, PortSubtype),
+        "port_id_subtype": names.subtype(far_port, PortSubtype),
+        **{name: None if text is None else printable(text) for name, text in texts.items()},
+        "capabilities": [label(role) for role in Capability if role & enabled],
+        "addresses": [names.address(found.family, found.address) for found in pdu.addresses] if pdu else [],
+        "ttl": pdu.ttl if pdu else None,
+        "verified": round(node.wall(connection.verified_at), 3),
+    }

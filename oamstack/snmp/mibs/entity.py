@@ -1,0 +1,184 @@
+"""ENTITY-MIB (RFC 2737), as far as PTOPO-MIB needs it: one chassis, its ports, and the interface of each."""
+
+import bisect
+from collections.abc import Callable, Iterator, Mapping
+from typing import Generic, NamedTuple, TypeVar
+
+from oamstack.node.change import Change
+from oamstack.node.port import Port
+from oamstack.node.stack import Stack
+from oamstack.node.topology_inventory import CHASSIS_INDEX
+from oamstack.snmp.objects import Column, Context, Module, Scalar, Table
+from oamstack.snmp.syntax import (
+    ADMIN_STRING,
+    AUTONOMOUS_TYPE,
+    INTEGER32,
+    NEVER,
+    ROW_POINTER,
+    TIME_STAMP,
+    ZERO_DOT_ZERO,
+    Oid,
+    SetError,
+    Status,
+    enumerated,
+    oid,
+)
+from oamstack.topology.local import octets
+
+R = TypeVar("R")
+ROOT = oid("1.3.6.1.2.1.47")
+_IF_INDEX = oid("1.3.6.1.2.1.2.2.1.1")
+_MAX = 2**31 - 1
+_CLASSES = "other unknown chassis backplane container powerSupply fan sensor module port stack"
+_CHASSIS, _PORT = 3, 10
+
+PHYSICAL_INDEX = INTEGER32.within((1, _MAX)).convention("ENTITY-MIB", "PhysicalIndex", "An entPhysicalIndex.")
+PHYSICAL_CLASS = enumerated(dict(enumerate(_CLASSES.split(), 1))).convention(
+    "ENTITY-MIB", "PhysicalClass", "The general kind of a component."
+)
+
+
+class PhysicalRows(Generic[R]):
+    """Indexed by a fixed prefix, a port's entPhysicalIndex and more. `rows_of` gives a port's rows by that last
+    part, in order."""
+
+    def __init__(self, context: Context, rows_of: Callable[[int, Port], Mapping[Oid, R]], prefix: Oid = ()) -> None:
+        self._inventory, self._rows_of, self._prefix = context.stack.topology.inventory, rows_of, prefix
+
+    def get(self, index: Oid) -> R | None:
+        at = len(self._prefix)
+        port = self._inventory.ports.get(index[at]) if len(index) > at and index[:at] == self._prefix else None
+        return self._rows_of(index[at], port).get(index[at + 1 :]) if port else None
+
+    def after(self, index: Oid) -> Iterator[tuple[Oid, R]]:
+        prefix, at, order = self._prefix, len(self._prefix), self._inventory.indexes
+        if index[:at] > prefix:
+            return
+        first = index[at] if len(index) > at and index[:at] == prefix else 0
+        for position in range(bisect.bisect_left(order, first), len(order)):
+            number = order[position]
+            for rest, row in self._rows_of(number, self._inventory.ports[number]).items():
+                if (whole := (*prefix, number, *rest)) > index:
+                    yield whole, row
+
+
+class Component(NamedTuple):
+    """The chassis has no `port`."""
+
+    stack: Stack
+    number: int
+    port: Port | None
+
+
+class _Components:
+    def __init__(self, context: Context) -> None:
+        self._stack = stack = context.stack
+        self._ports = PhysicalRows(context, lambda number, port: {(): Component(stack, number, port)})
+
+    def get(self, index: Oid) -> Component | None:
+        return Component(self._stack, CHASSIS_INDEX, None) if index == (CHASSIS_INDEX,) else self._ports.get(index)
+
+    def after(self, index: Oid) -> Iterator[tuple[Oid, Component]]:
+        if index < (CHASSIS_INDEX,):
+            yield (CHASSIS_INDEX,), Component(self._stack, CHASSIS_INDEX, None)
+        yield from self._ports.after(index)
+
+
+def _description(row: Component) -> bytes:
+    if row.port:
+        return octets(f"Ethernet port ({row.port.interface.kind})" if row.port.interface.kind else "Ethernet port")
+    return octets(row.stack.node.host.description)
+
+
+def _alias(row: Component) -> str:
+    inventory = row.stack.topology.inventory
+    if row.port:
+        return ""
+    return (inventory.mac or b"").hex(":") if inventory.alias is None else inventory.alias
+
+
+def _write_alias(change: Change, row: Component, alias: str) -> None:
+    if row.port:
+        raise SetError(Status.NOT_WRITABLE)  # a port goes by its ifAlias (RFC 2922)
+    row.stack.topology.write_alias(change, alias)
+
+
+PHYSICAL_TABLE = Table[Component](
+    (*ROOT, 1, 1, 1),
+    "entPhysicalTable",
+    "The chassis, which is row 1, and its Ethernet ports. A port keeps its index across restarts.",
+    ["entPhysicalIndex"],
+    _Components,
+    [
+        Column(1, "entPhysicalIndex", PHYSICAL_INDEX, "The component's number."),
+        Column(2, "entPhysicalDescr", ADMIN_STRING, "What the component is.", _description),
+        Column(3, "entPhysicalVendorType", AUTONOMOUS_TYPE, "Always 0.0: unknown.", lambda _: ZERO_DOT_ZERO),
+        Column(
+            4,
+            "entPhysicalContainedIn",
+            INTEGER32.within((0, _MAX)),
+            "The chassis for a port, and 0 for the chassis.",
+            lambda row: CHASSIS_INDEX if row.port else 0,
+        ),
+        Column(5, "entPhysicalClass", PHYSICAL_CLASS, "Chassis or port.", lambda row: _PORT if row.port else _CHASSIS),
+        Column(
+            6,
+            "entPhysicalParentRelPos",
+            INTEGER32.within((-1, _MAX)),
+            "A port's place in the order in which ports were first seen; -1 for the chassis.",
+            lambda row: row.number - CHASSIS_INDEX if row.port else -1,
+        ),
+        Column(
+            7,
+            "entPhysicalName",
+            ADMIN_STRING,
+            "The interface's name, or the system's.",
+            lambda row: octets(row.port.name if row.port else row.stack.node.system_name),
+        ),
+        Column(
+            14,
+            "entPhysicalAlias",
+            ADMIN_STRING.within((0, 32)),
+            "Empty for a port. For the chassis, its MAC address until a manager writes a name, which is saved and"
+            " becomes the LLDP chassis ID.",
+            _alias,
+            _write_alias,
+        ),
+    ],
+)
+
+ALIAS_MAPPING_TABLE = Table[Port](
+    (*ROOT, 1, 3, 2),
+    "entAliasMappingTable",
+    "The interface of each port.",
+    ["entPhysicalIndex", "entAliasLogicalIndexOrZero"],
+    lambda context: PhysicalRows(context, lambda _number, port: {(0,): port}),
+    [
+        Column(1, "entAliasLogicalIndexOrZero", INTEGER32.within((0, _MAX)), "Always 0: every naming scope."),
+        Column(2, "entAliasMappingIdentifier", ROW_POINTER, "Its ifIndex.", lambda port: (*_IF_INDEX, port.ifindex)),
+    ],
+)
+
+MODULE = Module(
+    "ENTITY-MIB",
+    "entityMIB",
+    ROOT,
+    "The physical components that PTOPO-MIB refers to.",
+    [
+        PHYSICAL_TABLE,
+        ALIAS_MAPPING_TABLE,
+        Scalar(
+            (*ROOT, 1, 4, 1),
+            "entLastChangeTime",
+            TIME_STAMP,
+            "When a component last came, went or was renamed.",
+            lambda context: context.stack.topology.inventory.changed_at or NEVER,
+        ),
+    ],
+    nodes={
+        "entityMIBObjects": (*ROOT, 1),
+        "entityPhysical": (*ROOT, 1, 1),
+        "entityMapping": (*ROOT, 1, 3),
+        "entityGeneral": (*ROOT, 1, 4),
+    },
+)

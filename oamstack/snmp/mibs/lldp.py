@@ -1,0 +1,252 @@
+"""LLDP-MIB (IEEE 802.1AB-2005), read-only: the local and remote tables that managers draw maps from."""
+
+from collections.abc import Callable
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+from oamstack.node.port import Port
+from oamstack.snmp.objects import Column, Context, Module, Rows, Scalar, Table
+from oamstack.snmp.rows import MappedRows, PerPortRows, PortRows, sized
+from oamstack.snmp.syntax import (
+    ADMIN_STRING,
+    INTEGER32,
+    OBJECT_IDENTIFIER,
+    OCTET_STRING,
+    ZERO_DOT_ZERO,
+    Oid,
+    Syntax,
+    bits,
+    enumerated,
+    oid,
+)
+from oamstack.snmp.timefilter import TIME_FILTER, TimeFiltered
+from oamstack.topology.local import LocalSystem, octets, port_id
+from oamstack.wire.lldpdu import Capabilities, ChassisSubtype, Lldpdu, ManagementAddress, PortSubtype
+
+ROOT = oid("1.0.8802.1.1.2")
+_LOCAL, _REMOTE = (*ROOT, 1, 3), (*ROOT, 1, 4)
+_NAME = "LLDP-MIB"
+_FAMILIES = """other ipV4 ipV6 nsap hdlc bbn1822 all802 e163 e164 f69 x121 ipx appleTalk decnetIV banyanVines
+    e164withNsap dns distinguishedName asNumber xtpOverIpv4 xtpOverIpv6 xtpNativeModeXTP fibreChannelWWPN
+    fibreChannelWWNN gwid afi"""
+_CAPABILITIES = "other repeater bridge wlanAccessPoint router telephone docsisCableDevice stationOnly"
+
+ADDRESS_FAMILY = enumerated(dict(enumerate(_FAMILIES.split()))).convention(
+    "IANA-ADDRESS-FAMILY-NUMBERS-MIB", "AddressFamilyNumbers", "An IANA address family."
+)
+CHASSIS_SUBTYPE = enumerated(ChassisSubtype).convention(_NAME, "LldpChassisIdSubtype", "What a chassis ID is made of.")
+CHASSIS_ID = OCTET_STRING.within((1, 255)).convention(_NAME, "LldpChassisId", "A chassis ID, of a stated subtype.")
+PORT_SUBTYPE = enumerated(PortSubtype).convention(_NAME, "LldpPortIdSubtype", "What a port ID is made of.")
+PORT_ID = OCTET_STRING.within((1, 255)).convention(_NAME, "LldpPortId", "A port ID, of a stated subtype.")
+PORT_NUMBER = INTEGER32.within((1, 4096)).convention(_NAME, "LldpPortNumber", "A port's ifIndex.", "d")
+ADDRESS = OCTET_STRING.within((1, 31)).convention(_NAME, "LldpManAddress", "An address, of a stated family.")
+NUMBERING = enumerated({1: "unknown", 2: "ifIndex", 3: "systemPortNumber"}).convention(
+    _NAME, "LldpManAddrIfSubtype", "How an interface is numbered."
+)
+CAPABILITIES = bits(dict(enumerate(_CAPABILITIES.split()))).convention(
+    _NAME, "LldpSystemCapabilitiesMap", "The roles that a system can play."
+)
+
+
+class Remote(NamedTuple):
+    changed_at: float
+    pdu: Lldpdu
+
+
+class Address(NamedTuple):
+    changed_at: float
+    found: ManagementAddress
+
+
+def _roles(capabilities: Capabilities | None, which: str) -> list[int]:
+    return [bit for bit in range(8) if capabilities and getattr(capabilities, which) >> bit & 1]
+
+
+def _object_identifier(encoded: bytes) -> Oid:
+    """From its BER contents, with or without tag and length; 0.0 if it is absent or unsound."""
+    if encoded[:2] == bytes([6, max(len(encoded) - 2, 0)]):
+        encoded = encoded[2:]
+    arcs, value = [], 0
+    for octet in encoded:
+        value = value << 7 | octet & 0x7F
+        if octet < 0x80:
+            arcs.append(value)
+            value = 0
+    if not 0 < len(arcs) < 128 or encoded[-1] >= 0x80 or max(arcs) >= 2**32:
+        return ZERO_DOT_ZERO
+    first = min(arcs[0] // 40, 2)
+    return first, arcs[0] - 40 * first, *arcs[1:]
+
+
+def _address_index(found: ManagementAddress) -> Oid:
+    return found.family, *sized(found.address)
+
+
+def _address_columns(prefix: str, first: int) -> list[Column[Address]]:
+    return [
+        Column(1, f"{prefix}Subtype", ADDRESS_FAMILY, "The address's family."),
+        Column(2, prefix, ADDRESS, "The address."),
+        Column(
+            first,
+            f"{prefix}IfSubtype",
+            NUMBERING,
+            "How the interface that has the address is numbered.",
+            lambda row: row.found.interface_subtype if row.found.interface_subtype in NUMBERING.labels else 1,
+        ),
+        Column(
+            first + 1,
+            f"{prefix}IfId",
+            INTEGER32,
+            "That interface's number.",
+            lambda row: int.from_bytes(row.found.interface.to_bytes(4), signed=True),
+        ),
+        Column(
+            first + 2,
+            f"{prefix}OID",
+            OBJECT_IDENTIFIER,
+            "What kind of component the address belongs to, or 0.0.",
+            lambda row: _object_identifier(row.found.oid),
+        ),
+    ]
+
+
+def _local(number: int, name: str, syntax: Syntax, description: str, get: Callable[[LocalSystem], Any]) -> Scalar:
+    def read(context: Context) -> Any:
+        return get(system) if (system := context.stack.topology.local) else None
+
+    return Scalar((*_LOCAL, number), name, syntax, description, read)
+
+
+def _local_addresses(context: Context) -> Rows[Address]:
+    system = context.stack.topology.local
+    return MappedRows({_address_index(found): Address(0, found) for found in (system.addresses if system else ())})
+
+
+def _remotes(context: Context) -> Rows[Remote]:
+    def of(port: Port) -> dict[Oid, Remote]:
+        return {(row.index,): Remote(row.pdu_changed_at, row.pdu) for row in rows_of(port) if row.pdu}
+
+    rows_of = context.stack.topology.rows_of
+    return TimeFiltered(context, PerPortRows(context.node, of), attrgetter("changed_at"))
+
+
+def _remote_addresses(context: Context) -> Rows[Address]:
+    def of(port: Port) -> dict[Oid, Address]:
+        return {
+            (row.index, *_address_index(found)): Address(row.pdu_changed_at, found)
+            for row in rows_of(port)
+            if row.pdu
+            for found in row.pdu.addresses
+        }
+
+    rows_of = context.stack.topology.rows_of
+    return TimeFiltered(context, PerPortRows(context.node, of), attrgetter("changed_at"))
+
+
+def _text(number: int, name: str, field: str) -> Column[Remote]:
+    description = f"The neighbour's {field.replace('_', ' ')} as it sent it, or empty."
+    return Column(number, name, ADMIN_STRING, description, lambda row: getattr(row.pdu, field) or b"")
+
+
+LOCAL_PORT_TABLE = Table[Port](
+    (*_LOCAL, 7),
+    "lldpLocPortTable",
+    "The ports that send or hear LLDP.",
+    ["lldpLocPortNum"],
+    lambda context: PortRows(context.node, lambda port: None if port.settings.lldp == "off" else port),
+    [
+        Column(1, "lldpLocPortNum", PORT_NUMBER, "The port's ifIndex."),
+        Column(2, "lldpLocPortIdSubtype", PORT_SUBTYPE, "Alias or name.", lambda port: port_id(port.interface).subtype),
+        Column(3, "lldpLocPortId", PORT_ID, "Its ifAlias, else its name.", lambda port: port_id(port.interface).value),
+        Column(4, "lldpLocPortDesc", ADMIN_STRING, "Its name.", lambda port: octets(port.name)),
+    ],
+)
+
+_LENGTH = Column[Address](
+    3, "lldpLocManAddrLen", INTEGER32, "The octets of family and address.", lambda row: len(row.found.address) + 1
+)
+LOCAL_ADDRESS_TABLE = Table[Address](
+    (*_LOCAL, 8),
+    "lldpLocManAddrTable",
+    "The management addresses that this host sends.",
+    ["lldpLocManAddrSubtype", "lldpLocManAddr"],
+    _local_addresses,
+    sorted([_LENGTH, *_address_columns("lldpLocManAddr", 4)], key=attrgetter("number")),
+)
+
+REMOTE_TABLE = Table[Remote](
+    (*_REMOTE, 1),
+    "lldpRemTable",
+    "The LLDP neighbours of each port.",
+    ["lldpRemTimeMark", "lldpRemLocalPortNum", "lldpRemIndex"],
+    _remotes,
+    [
+        Column(1, "lldpRemTimeMark", TIME_FILTER, "Hides the neighbours whose information is older."),
+        Column(2, "lldpRemLocalPortNum", PORT_NUMBER, "The local port's ifIndex."),
+        Column(3, "lldpRemIndex", INTEGER32.within((1, 2**31 - 1)), "The neighbour's ptopoConnIndex."),
+        Column(
+            4, "lldpRemChassisIdSubtype", CHASSIS_SUBTYPE, "Its chassis ID's type.", attrgetter("pdu.chassis.subtype")
+        ),
+        Column(5, "lldpRemChassisId", CHASSIS_ID, "Its chassis ID.", attrgetter("pdu.chassis.value")),
+        Column(6, "lldpRemPortIdSubtype", PORT_SUBTYPE, "Its port ID's type.", attrgetter("pdu.port.subtype")),
+        Column(7, "lldpRemPortId", PORT_ID, "Its port ID.", attrgetter("pdu.port.value")),
+        _text(8, "lldpRemPortDesc", "port_description"),
+        _text(9, "lldpRemSysName", "system_name"),
+        _text(10, "lldpRemSysDesc", "system_description"),
+        Column(
+            11,
+            "lldpRemSysCapSupported",
+            CAPABILITIES,
+            "The roles that it can play.",
+            lambda row: _roles(row.pdu.capabilities, "supported"),
+        ),
+        Column(
+            12,
+            "lldpRemSysCapEnabled",
+            CAPABILITIES,
+            "The roles that it plays.",
+            lambda row: _roles(row.pdu.capabilities, "enabled"),
+        ),
+    ],
+)
+
+REMOTE_ADDRESS_TABLE = Table[Address](
+    (*_REMOTE, 2),
+    "lldpRemManAddrTable",
+    "The management addresses of each neighbour.",
+    [*REMOTE_TABLE.index, "lldpRemManAddrSubtype", "lldpRemManAddr"],
+    _remote_addresses,
+    _address_columns("lldpRemManAddr", 3),
+)
+
+MODULE = Module(
+    _NAME,
+    "lldpMIB",
+    ROOT,
+    "What this host says by LLDP, and what it has heard.",
+    [
+        _local(1, "lldpLocChassisIdSubtype", CHASSIS_SUBTYPE, "The chassis ID's type.", attrgetter("chassis.subtype")),
+        _local(2, "lldpLocChassisId", CHASSIS_ID, "The chassis ID, which is saved.", attrgetter("chassis.value")),
+        _local(3, "lldpLocSysName", ADMIN_STRING, "As sysName.", attrgetter("name")),
+        _local(4, "lldpLocSysDesc", ADMIN_STRING, "As sysDescr.", attrgetter("description")),
+        _local(
+            5,
+            "lldpLocSysCapSupported",
+            CAPABILITIES,
+            "The same as lldpLocSysCapEnabled.",
+            lambda system: _roles(system.capabilities, "supported"),
+        ),
+        _local(
+            6,
+            "lldpLocSysCapEnabled",
+            CAPABILITIES,
+            "Bridge if the host has one, router if it forwards IP, and else station.",
+            lambda system: _roles(system.capabilities, "enabled"),
+        ),
+        LOCAL_PORT_TABLE,
+        LOCAL_ADDRESS_TABLE,
+        REMOTE_TABLE,
+        REMOTE_ADDRESS_TABLE,
+    ],
+    nodes={"lldpObjects": (*ROOT, 1), "lldpLocalSystemData": _LOCAL, "lldpRemoteSystemsData": _REMOTE},
+)

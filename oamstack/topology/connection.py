@@ -1,0 +1,87 @@
+"""One row of the connection table, and what the tables of all ports share."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from typing import Protocol
+
+from oamstack.topology.entry import Entry
+from oamstack.wire.lldpdu import Lldpdu
+from oamstack.wire.oampdu import Flags
+
+ABANDONED_AFTER = 300.0  # RFC 2579 suggests five minutes for a row that is left out of service
+
+
+class Peer(Protocol):
+    """The OAM peer, as its entity keeps it up to date."""
+
+    mac: bytes
+    heard: float
+    flags: Flags
+
+
+@dataclass(slots=True)
+class Ledger:
+    """`extra_neighbors` counts the LLDP neighbours past the first of each port."""
+
+    max_hold: float = 300
+    extra_neighbors: int = 0
+    changed_at: float | None = None
+    inserts: int = 0
+    deletes: int = 0
+    drops: int = 0
+    ageouts: int = 0
+    frames_in: int = 0
+    frames_out: int = 0
+    frames_malformed: int = 0
+    frames_discarded: int = 0
+
+
+@dataclass(slots=True, eq=False)
+class Connection:
+    """`managed` is set once a manager has written the row: from then on discovery only verifies its `entry`.
+    `pdu` is what the LLDP neighbour last said, in `frame`, at `heard_at`."""
+
+    index: int
+    entry: Entry
+    changed_at: float
+    written_at: float = -math.inf
+    managed: bool = False
+    pdu: Lldpdu | None = None
+    frame: bytes = b""
+    heard_at: float = -math.inf
+    pdu_changed_at: float = -math.inf
+    peer: Peer | None = None
+    source: bytes | None = None
+    several_sources: bool = False
+
+    @property
+    def verified_at(self) -> float:
+        """ptopoConnLastVerifyTime."""
+        if self.entry.static:
+            return self.written_at
+        return max(self.written_at, self.heard_at, self.peer.heard if self.peer and not self.pdu else -math.inf)
+
+    def expiry(self, max_hold: float) -> float:
+        """When the LLDP information runs out, or the row if it has none."""
+        if self.pdu:
+            return self.heard_at + min(self.pdu.ttl, max_hold)
+        if self.entry.static:
+            return math.inf
+        return self.verified_at + max_hold if self.entry.active else self.written_at + ABANDONED_AFTER
+
+    def is_at(self, mac: bytes) -> bool:
+        return self.entry.names(mac) or bool(self.pdu and self.pdu.source == mac)
+
+
+class Outcome(Enum):
+    ADDED = "added"
+    CHANGED = "changed"
+    REMOVED = "removed"
+
+
+@dataclass(frozen=True, slots=True)
+class News:
+    outcome: Outcome
+    connection: Connection
+    reason: str = ""
