@@ -1,6 +1,7 @@
-"""`oamstack replay --onto` on a virtual cable, and what tcpdump records of it."""
+"""`oamstack replay --onto` on a virtual cable, and what tcpdump and tools/record record."""
 
 import json
+import runpy
 import subprocess
 import sys
 
@@ -9,7 +10,7 @@ import pytest
 from oamstack.capture.frames import Capture
 from oamstack.lab import wait_for
 from tests.capture.scenes import A, B, busy, explain_file, keepalive, lldp, peered
-from tests.outside import need, write_pcap
+from tests.outside import ROOT, need, tshark, write_pcap
 from tests.simulated import MAC_A, MAC_B
 
 
@@ -61,6 +62,15 @@ def test_sending_without_the_capability_says_so(a, tmp_path):
     command = sys.executable, "-m", "oamstack", "replay", path, "--onto", "eth0", "--station", A
     done = a.run("setpriv", "--bounding-set=-net_raw", "--inh-caps=-net_raw", *command)
     assert (done.returncode, "CAP_NET_RAW" in done.stderr) == (1, True)
+
+
+def test_recorder_saves_both_directions_of_a_scenario(tmp_path):
+    with runpy.run_path(str(ROOT / "tools/record"))["RecordingLab"]() as lab:
+        runpy.run_path(str(ROOT / "netns/variables.py"))["run"](lab)
+        (path := tmp_path / "fresh.pcap").write_bytes(lab.pcap())
+    rows = tshark(path, "oampdu.code", "_ws.malformed")
+    assert {tuple(row.values()) for row in rows} == {(code, "") for code in ("0x00", "0x02", "0x03", "0xfe")}
+    assert [station["oper_status"] for station in explain_file(path)["stations"]] == ["operational"] * 2
 
 
 @pytest.mark.parametrize("link_type", ["LINUX_SLL", "LINUX_SLL2"])
