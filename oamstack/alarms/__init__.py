@@ -1,0 +1,1 @@
+"""Alarms (RFC 3877) and the control of their reporting (RFC 3878)."""
