@@ -31,7 +31,7 @@ class MappedRows(Generic[R]):
             yield order[at], self._rows[order[at]]
 
 
-def _ports_from(node: Node, ifindex: int) -> Iterator[tuple[int, Port]]:
+def ports_from(node: Node, ifindex: int) -> Iterator[tuple[int, Port]]:
     order = node.ifindexes
     for at in range(bisect.bisect_left(order, ifindex), len(order)):
         yield order[at], node.ports[order[at]]
@@ -48,7 +48,7 @@ class PortRows(Generic[R]):
         return self._row_of(port) if port else None
 
     def after(self, index: Oid) -> Iterator[tuple[Oid, R]]:
-        for ifindex, port in _ports_from(self._node, index[0] + 1 if index else 0):
+        for ifindex, port in ports_from(self._node, index[0] + 1 if index else 0):
             if (row := self._row_of(port)) is not None:
                 yield (ifindex,), row
 
@@ -69,7 +69,7 @@ class PerPortRows(Generic[R]):
         if index[:at] > prefix:
             return
         first = index[at] if len(index) > at and index[:at] == prefix else 0
-        for ifindex, port in _ports_from(self._node, first):
+        for ifindex, port in ports_from(self._node, first):
             rows = self._rows_of(port)
             for rest in sorted(rows) if rows else ():
                 if (whole := (*prefix, ifindex, *rest)) > index:

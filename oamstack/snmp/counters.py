@@ -1,0 +1,43 @@
+"""Declares the objects that read a count: one of a port's, or one that the agent keeps of itself."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from oamstack.interface import Counters
+from oamstack.link.variables import ieee_counter
+from oamstack.node.port import Port
+from oamstack.snmp.objects import Column, Context, Scalar
+from oamstack.snmp.rows import PortRows
+from oamstack.snmp.syntax import COUNTER32, Oid, Syntax
+
+
+class Link(NamedTuple):
+    """A row of a table with one for every port."""
+
+    port: Port
+    context: Context
+
+    def counters(self) -> Counters:
+        return self.context.node.counters(self.port.ifindex)
+
+
+def links(context: Context) -> PortRows[Link]:
+    return PortRows(context.node, lambda port: Link(port, context))
+
+
+def link_counter(
+    number: int, name: str, description: str, source: str | Callable[[Counters], int], syntax: Syntax = COUNTER32
+) -> Column[Link]:
+    """`source` is the kernel's or Clause 30's name of a counter, or works one out from the kernel's."""
+
+    def read(link: Link) -> int | None:
+        counters = link.counters()
+        if isinstance(source, str):
+            return ieee_counter(counters, source)
+        return source(counters) if counters else None
+
+    return Column(number, name, syntax, description, read)
+
+
+def agent_counter(where: Oid, name: str, description: str) -> Scalar:
+    return Scalar(where, name, COUNTER32, description, lambda context: context.agent.get("counts", {}).get(name, 0))

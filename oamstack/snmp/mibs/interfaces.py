@@ -1,0 +1,136 @@
+"""IF-MIB (RFC 2863), read-only, for the Ethernet interfaces."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from oamstack.interface import Counters, Interface
+from oamstack.snmp.counters import Link, link_counter, links
+from oamstack.snmp.objects import Column, Module, Scalar, Table
+from oamstack.snmp.syntax import (
+    COUNTER64,
+    DISPLAY_STRING,
+    GAUGE32,
+    INTEGER32,
+    INTERFACE_INDEX,
+    NEVER,
+    PHYS_ADDRESS,
+    TIME_STAMP,
+    TRUTH_VALUE,
+    UPTIME,
+    Syntax,
+    enumerated,
+    oid,
+)
+
+_INTERFACES, _ROOT = oid("1.3.6.1.2.1.2"), oid("1.3.6.1.2.1.31")
+_TYPE = enumerated({6: "ethernetCsmacd", 135: "l2vlan", 161: "ieee8023adLag", 209: "bridge"}).convention(
+    "IANAifType-MIB", "IANAifType", "A kind of interface; only those that the agent reports are listed."
+)
+_TYPES = {"vlan": 135, "bond": 161, "team": 161, "bridge": 209}
+_ADMIN = {1: "up", 2: "down", 3: "testing"}
+_OPER = _ADMIN | {4: "unknown", 5: "dormant", 6: "notPresent", 7: "lowerLayerDown"}
+_TRAPS = enumerated({1: "enabled", 2: "disabled"})
+
+
+def _fact(number: int, name: str, syntax: Syntax, description: str, read: Callable[[Interface], Any]) -> Column[Link]:
+    return Column(number, name, syntax, description, lambda link: read(link.port.interface))
+
+
+def _name(interface: Interface) -> bytes:
+    return os.fsencode(interface.name)
+
+
+def _oper_status(interface: Interface) -> int:
+    return 2 if not interface.up else 5 if interface.dormant else 1
+
+
+def _unicast_in(counters: Counters) -> int:
+    return max(counters.get("rx_packets", 0) - counters.get("multicast", 0), 0)
+
+
+def _or_never(time: float | None) -> float:
+    return NEVER if time is None else time
+
+
+_TABLE = Table(
+    (*_INTERFACES, 2),
+    "ifTable",
+    "The host's Ethernet interfaces.",
+    ["ifIndex"],
+    links,
+    [
+        _fact(1, "ifIndex", INTERFACE_INDEX, "The kernel's number for it.", lambda i: i.ifindex),
+        _fact(2, "ifDescr", DISPLAY_STRING, "The kernel's name for it.", _name),
+        _fact(3, "ifType", _TYPE, "Its kind.", lambda i: _TYPES.get(i.kind, 6)),
+        _fact(4, "ifMtu", INTEGER32, "Its largest payload, in octets.", lambda i: i.mtu),
+        _fact(5, "ifSpeed", GAUGE32, "Bits a second; 0 if unknown.", lambda i: (i.speed_mbps or 0) * 10**6),
+        _fact(6, "ifPhysAddress", PHYS_ADDRESS, "Its MAC address.", lambda i: i.mac),
+        _fact(7, "ifAdminStatus", enumerated(_ADMIN), "Whether it is set up.", lambda i: 1 if i.admin_up else 2),
+        _fact(8, "ifOperStatus", enumerated(_OPER), "Whether it carries traffic.", _oper_status),
+        Column(9, "ifLastChange", UPTIME, "When that last changed.", lambda link: _or_never(link.port.changed_at)),
+        link_counter(10, "ifInOctets", "Octets received.", "rx_bytes"),
+        link_counter(11, "ifInUcastPkts", "Frames received, less the multicast ones.", _unicast_in),
+        link_counter(13, "ifInDiscards", "Good frames received and dropped.", "rx_dropped"),
+        link_counter(14, "ifInErrors", "Bad frames received.", "rx_errors"),
+        link_counter(16, "ifOutOctets", "Octets sent.", "tx_bytes"),
+        link_counter(17, "ifOutUcastPkts", "Frames sent; the kernel does not tell their kinds apart.", "tx_packets"),
+        link_counter(19, "ifOutDiscards", "Frames dropped on their way out.", "tx_dropped"),
+        link_counter(20, "ifOutErrors", "Frames that failed to be sent.", "tx_errors"),
+    ],
+)
+_EXTENSION = Table(
+    (*_ROOT, 1, 1),
+    "ifXTable",
+    "More about each interface, with 64-bit counters.",
+    ["ifIndex"],
+    links,
+    [
+        _fact(1, "ifName", DISPLAY_STRING, "The kernel's name for it.", _name),
+        link_counter(2, "ifInMulticastPkts", "Multicast frames received.", "multicast"),
+        link_counter(3, "ifInBroadcastPkts", "Broadcast frames received.", "aBroadcastFramesReceivedOK"),
+        link_counter(4, "ifOutMulticastPkts", "Multicast frames sent.", "aMulticastFramesXmittedOK"),
+        link_counter(5, "ifOutBroadcastPkts", "Broadcast frames sent.", "aBroadcastFramesXmittedOK"),
+        link_counter(6, "ifHCInOctets", "ifInOctets in 64 bits.", "rx_bytes", COUNTER64),
+        link_counter(7, "ifHCInUcastPkts", "ifInUcastPkts in 64 bits.", _unicast_in, COUNTER64),
+        link_counter(8, "ifHCInMulticastPkts", "ifInMulticastPkts in 64 bits.", "multicast", COUNTER64),
+        link_counter(9, "ifHCInBroadcastPkts", "Its namesake in 64 bits.", "aBroadcastFramesReceivedOK", COUNTER64),
+        link_counter(10, "ifHCOutOctets", "ifOutOctets in 64 bits.", "tx_bytes", COUNTER64),
+        link_counter(11, "ifHCOutUcastPkts", "ifOutUcastPkts in 64 bits.", "tx_packets", COUNTER64),
+        link_counter(12, "ifHCOutMulticastPkts", "Its namesake in 64 bits.", "aMulticastFramesXmittedOK", COUNTER64),
+        link_counter(13, "ifHCOutBroadcastPkts", "Its namesake in 64 bits.", "aBroadcastFramesXmittedOK", COUNTER64),
+        _fact(14, "ifLinkUpDownTrapEnable", _TRAPS, "Always disabled: link OAM reports faults.", lambda _: 2),
+        _fact(15, "ifHighSpeed", GAUGE32, "Megabits a second; 0 if unknown.", lambda i: i.speed_mbps or 0),
+        _fact(16, "ifPromiscuousMode", TRUTH_VALUE, "Whether it takes every frame.", lambda i: i.promiscuous),
+        _fact(17, "ifConnectorPresent", TRUTH_VALUE, "False for a virtual one.", lambda i: i.kind in ("", "dsa")),
+        _fact(18, "ifAlias", DISPLAY_STRING.within((0, 64)), "The start of its alias.", lambda i: i.alias[:64]),
+        Column(
+            19,
+            "ifCounterDiscontinuityTime",
+            TIME_STAMP,
+            "When the daemon first saw it.",
+            lambda link: link.port.added_at,
+        ),
+    ],
+)
+
+MODULE = Module(
+    "IF-MIB",
+    "ifMIB",
+    _ROOT,
+    "The interfaces that the other modules are indexed by.",
+    [
+        Scalar((*_INTERFACES, 1), "ifNumber", INTEGER32, "The rows in ifTable.", lambda c: len(c.node.ports)),
+        _TABLE,
+        _EXTENSION,
+        Scalar(
+            (*_ROOT, 1, 5),
+            "ifTableLastChange",
+            UPTIME,
+            "When an interface last came or went.",
+            lambda c: _or_never(c.node.ports_changed_at),
+        ),
+    ],
+    nodes={"interfaces": _INTERFACES, "ifMIBObjects": (*_ROOT, 1)},
+    in_master=True,
+)
