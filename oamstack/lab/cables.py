@@ -26,11 +26,30 @@ class Cable:
         self._far[0].set_link(self._far[1], state="up")
 
 
+class NoisyCable:
+    """A VXLAN tunnel, the one virtual link on which the kernel counts receive errors."""
+
+    PORT, VNI = 4789, 1
+
+    def __init__(self, ends: dict[Host, str]) -> None:
+        """`ends` has each host's address under the tunnel."""
+        self._ends = ends
+
+    def corrupt(self, towards: Host, frames: int) -> None:
+        """Add to that end's rx_frame_errors: congestion marked outside a packet without ECN is an error (RFC 6040)."""
+        sender = next(host for host in self._ends if host is not towards).socket()
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, 3)
+        inner = bytes.fromhex("020000ffff01 020000ffff02 0800 4500002e") + bytes(42)
+        for _ in range(frames):
+            sender.sendto(b"\x08\0\0\0" + self.VNI.to_bytes(3) + b"\0" + inner, (self._ends[towards], self.PORT))
+
+
 class FaultyCable:
     """Two hosts joined through a third, which relays untagged frames and can spoil each direction by itself.
     Carrier stays up throughout, as it does behind a media converter."""
 
     def __init__(self, middle: Host, ends: dict[Host, str]) -> None:
+        self._plugs = {host: Cable((middle, port)) for host, port in ends.items()}
         self._sockets = {host: middle.packet_socket(port) for host, port in ends.items()}
         for relay in self._sockets.values():
             relay.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
@@ -48,6 +67,12 @@ class FaultyCable:
 
     def mend(self) -> None:
         self._faults.clear()
+
+    def pull(self, at: Host) -> None:
+        self._plugs[at].pull()
+
+    def plug(self, at: Host) -> None:
+        self._plugs[at].plug()
 
     def _relay(self) -> None:
         (a, near_a), (b, near_b) = self._sockets.items()

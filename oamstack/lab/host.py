@@ -172,6 +172,12 @@ class Daemon:
             raise OamstackError(f"{error} It has { {key: seen.get(key) for key in expected} }.") from None
         return seen
 
+    def wait_for_log(self, event: str, **fields: object) -> dict[str, Any]:
+        def found() -> dict[str, Any] | None:
+            return next((record for record in self.logged(event) if fields.items() <= record.items()), None)
+
+        return wait_for(found, f"{event} {fields} in the log of {self.host.name}")
+
     def logged(self, event: str | None = None) -> list[dict[str, Any]]:
         lines = self.log_file.read_text().split("\n")[:-1]
         records = [json.loads(line) for line in lines if line.startswith("{")]

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from oamstack.lab.cables import Cable, FaultyCable
+from oamstack.lab.cables import Cable, FaultyCable, NoisyCable
 from oamstack.lab.host import Host
 from oamstack.lab.namespaces import isolate
 
@@ -59,3 +59,12 @@ class Lab:
         cable = FaultyCable(middle, {a: "a", b: "b"})
         self._cleanup.callback(cable.close)
         return cable
+
+    def noisy_cable(self, a: Host, b: Host, port: str = "eth0") -> NoisyCable:
+        self.cables(a, b, [("wire", "wire")])
+        ends = {a: "198.51.100.1", b: "198.51.100.2"}
+        for near, far in (a, b), (b, a):
+            near.add_address("wire", ends[near])
+            tunnel = {"vxlan_id": NoisyCable.VNI, "vxlan_group": ends[far], "vxlan_port": NoisyCable.PORT}
+            near.add_link(port, "vxlan", address=self._end(port)["address"], vxlan_learning=0, **tunnel)
+        return NoisyCable(ends)
