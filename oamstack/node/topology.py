@@ -1,5 +1,6 @@
 """What each port is plugged into: an LLDP agent and a connection table for every port, and what they share."""
 
+import bisect
 import math
 from collections.abc import Iterable
 from contextlib import suppress
@@ -23,8 +24,9 @@ from oamstack.topology.connection import Connection, Ledger, Outcome
 from oamstack.topology.entry import Entry
 from oamstack.topology.transmit import MSG_TX_HOLD
 
-__all__ = ["READERS", "Topology"]
+__all__ = ["READERS", "Order", "Topology"]
 
+Order = list[tuple[int, int, Connection]]  # sorted by a port's number, then by ptopoConnIndex
 ROW_LIMIT, HOST_ROW_LIMIT = 32, 4096  # rows that managers have written: on one port, and on all
 _PORTS_PER_SECOND = 5000  # when all ports have news at once; the spread carries over to their later LLDPDUs
 _COUNTERS = (
@@ -41,6 +43,8 @@ class Topology:
         self.inventory = Inventory(node)
         self.local: local.LocalSystem | None = None
         self.agents: dict[Port, PortAgent] = {}
+        self.by_physical: Order = []
+        self.by_ifindex: Order = []
         self._node = node
         self._running = False
         self._bridges: set[Port] = set()
@@ -237,6 +241,12 @@ class Topology:
     def _publish(self, agent: PortAgent, now: float) -> None:
         node, all_news, agent.table.news = self._node, agent.table.news, []
         for news in all_news:
+            for order, number in (self.by_physical, agent.index), (self.by_ifindex, agent.port.ifindex):
+                position = bisect.bisect_left(order, (number, news.connection.index))
+                if news.outcome is Outcome.ADDED:
+                    order.insert(position, (number, news.connection.index, news.connection))
+                elif news.outcome is Outcome.REMOVED:
+                    del order[position]
             if news.outcome is Outcome.REMOVED and news.connection.managed and agent.port in self.agents:
                 kept = {index: row for index, row in self._saved_rows(agent).items() if index != news.connection.index}
                 node.save_soon("connections", str(agent.index), kept or None, now)

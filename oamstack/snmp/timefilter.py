@@ -1,38 +1,60 @@
-"""A table whose first index is a TimeFilter: under mark T it has the rows that changed at sysUpTime T or later.
+"""The tables of connections, whose first index is a TimeFilter: under mark T they have the rows that changed at
+sysUpTime T or later.
 
 GETNEXT never raises the mark. Past a column's last row it goes on to the next column, so a walk passes over the
 table once, as RFC 4502 advises.
 """
 
-from collections.abc import Callable, Iterator
+import bisect
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from oamstack.snmp.objects import Context, Rows
-from oamstack.snmp.syntax import TIME_TICKS, UPTIME, Oid
+from oamstack.node.topology import Order
+from oamstack.snmp.objects import Context
+from oamstack.snmp.syntax import TIME_TICKS, Oid
+from oamstack.topology.connection import Connection
 
 R = TypeVar("R")
 TIME_FILTER = TIME_TICKS.convention("RMON2-MIB", "TimeFilter", "Selects the rows changed at this sysUpTime or later.")
 
 
-def ticks(context: Context, time: float) -> int:
-    return int(UPTIME.encode(time, context.origin)[1])
+def time_of(context: Context, mark: int) -> float:
+    """The monotonic time at which sysUpTime last reached the mark, or will next."""
+    wraps = int((context.now - context.origin) * 100) >> 32
+    return context.origin + (mark + (wraps << 32)) / 100 - 1e-7 if mark else -math.inf
 
 
+@dataclass(slots=True)
 class TimeFiltered(Generic[R]):
-    """`rows` is indexed by what follows the mark."""
+    """Indexed by the mark, a fixed prefix, the two numbers of `order`, and the keys that `rows_of` gives."""
 
-    def __init__(self, context: Context, rows: Rows[R], changed_at: Callable[[R], float]) -> None:
-        self._context, self._rows, self._changed_at = context, rows, changed_at
-
-    def _passes(self, row: R, mark: int) -> bool:
-        return not mark or ticks(self._context, self._changed_at(row)) >= mark
+    context: Context
+    order: Order
+    changed_at: Callable[[Connection], float]
+    rows_of: Callable[[Connection], Mapping[Oid, R]]
+    prefix: Oid = ()
 
     def get(self, index: Oid) -> R | None:
-        row = self._rows.get(index[1:])
-        return row if row is not None and self._passes(row, index[0]) else None
+        at = 1 + len(self.prefix)
+        position = bisect.bisect_left(self.order, key := index[at : at + 2])
+        if index[1:at] != self.prefix or position == len(self.order) or self.order[position][:2] != key:
+            return None
+        connection = self.order[position][2]
+        recent = self.changed_at(connection) >= time_of(self.context, index[0])
+        return self.rows_of(connection).get(index[at + 2 :]) if recent else None
 
     def after(self, index: Oid) -> Iterator[tuple[Oid, R]]:
+        order, changed_at, at = self.order, self.changed_at, 1 + len(self.prefix)
+        if index[1:at] > self.prefix:
+            return
         mark = index[0] if index else 0
-        for rest, row in self._rows.after(index[1:]):
-            if self._passes(row, mark):
-                yield (mark, *rest), row
+        since = time_of(self.context, mark)
+        first = bisect.bisect_left(order, index[at : at + 2]) if index[1:at] == self.prefix else 0
+        for position in range(first, len(order)):
+            port, number, connection = order[position]
+            if changed_at(connection) >= since and (rows := self.rows_of(connection)):
+                for rest in sorted(rows):
+                    if (whole := (mark, *self.prefix, port, number, *rest)) > index:
+                        yield whole, rows[rest]

@@ -1,7 +1,7 @@
 """ENTITY-MIB (RFC 2737), as far as PTOPO-MIB needs it: one chassis, its ports, and the interface of each."""
 
 import bisect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 from oamstack.node.change import Change
@@ -38,28 +38,21 @@ PHYSICAL_CLASS = enumerated(dict(enumerate(_CLASSES.split(), 1))).convention(
 )
 
 
-class PhysicalRows(Generic[R]):
-    """Indexed by a fixed prefix, a port's entPhysicalIndex and more. `rows_of` gives a port's rows by that last
-    part, in order."""
+class _PortRows(Generic[R]):
+    """One row for each port, indexed by its entPhysicalIndex and a fixed suffix."""
 
-    def __init__(self, context: Context, rows_of: Callable[[int, Port], Mapping[Oid, R]], prefix: Oid = ()) -> None:
-        self._inventory, self._rows_of, self._prefix = context.stack.topology.inventory, rows_of, prefix
+    def __init__(self, context: Context, row_of: Callable[[int, Port], R], suffix: Oid = ()) -> None:
+        self._inventory, self._row_of, self._suffix = context.stack.topology.inventory, row_of, suffix
 
     def get(self, index: Oid) -> R | None:
-        at = len(self._prefix)
-        port = self._inventory.ports.get(index[at]) if len(index) > at and index[:at] == self._prefix else None
-        return self._rows_of(index[at], port).get(index[at + 1 :]) if port else None
+        port = self._inventory.ports.get(index[0]) if index and index[1:] == self._suffix else None
+        return self._row_of(index[0], port) if port else None
 
     def after(self, index: Oid) -> Iterator[tuple[Oid, R]]:
-        prefix, at, order = self._prefix, len(self._prefix), self._inventory.indexes
-        if index[:at] > prefix:
-            return
-        first = index[at] if len(index) > at and index[:at] == prefix else 0
-        for position in range(bisect.bisect_left(order, first), len(order)):
-            number = order[position]
-            for rest, row in self._rows_of(number, self._inventory.ports[number]).items():
-                if (whole := (*prefix, number, *rest)) > index:
-                    yield whole, row
+        order = self._inventory.indexes
+        for position in range(bisect.bisect_left(order, index[0] if index else 0), len(order)):
+            if (whole := (number := order[position], *self._suffix)) > index:
+                yield whole, self._row_of(number, self._inventory.ports[number])
 
 
 class Component(NamedTuple):
@@ -73,7 +66,7 @@ class Component(NamedTuple):
 class _Components:
     def __init__(self, context: Context) -> None:
         self._stack = stack = context.stack
-        self._ports = PhysicalRows(context, lambda number, port: {(): Component(stack, number, port)})
+        self._ports = _PortRows(context, lambda number, port: Component(stack, number, port))
 
     def get(self, index: Oid) -> Component | None:
         return Component(self._stack, CHASSIS_INDEX, None) if index == (CHASSIS_INDEX,) else self._ports.get(index)
@@ -152,7 +145,7 @@ ALIAS_MAPPING_TABLE = Table[Port](
     "entAliasMappingTable",
     "The interface of each port.",
     ["entPhysicalIndex", "entAliasLogicalIndexOrZero"],
-    lambda context: PhysicalRows(context, lambda _number, port: {(0,): port}),
+    lambda context: _PortRows(context, lambda _number, port: port, (0,)),
     [
         Column(1, "entAliasLogicalIndexOrZero", INTEGER32.within((0, _MAX)), "Always 0: every naming scope."),
         Column(2, "entAliasMappingIdentifier", ROW_POINTER, "Its ifIndex.", lambda port: (*_IF_INDEX, port.ifindex)),

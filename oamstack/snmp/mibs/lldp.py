@@ -1,12 +1,12 @@
 """LLDP-MIB (IEEE 802.1AB-2005), read-only: the local and remote tables that managers draw maps from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 from oamstack.node.port import Port
 from oamstack.snmp.objects import Column, Context, Module, Rows, Scalar, Table
-from oamstack.snmp.rows import MappedRows, PerPortRows, PortRows, sized
+from oamstack.snmp.rows import MappedRows, PortRows, sized
 from oamstack.snmp.syntax import (
     ADMIN_STRING,
     INTEGER32,
@@ -23,6 +23,7 @@ from oamstack.snmp.timefilter import TIME_FILTER, TimeFiltered
 from oamstack.topology.local import LocalSystem, octets, port_id
 from oamstack.wire.lldpdu import Capabilities, ChassisSubtype, Lldpdu, ManagementAddress, PortSubtype
 
+R = TypeVar("R")
 ROOT = oid("1.0.8802.1.1.2")
 _LOCAL, _REMOTE = (*ROOT, 1, 3), (*ROOT, 1, 4)
 _NAME = "LLDP-MIB"
@@ -48,16 +49,6 @@ CAPABILITIES = bits(dict(enumerate(_CAPABILITIES.split()))).convention(
 )
 
 
-class Remote(NamedTuple):
-    changed_at: float
-    pdu: Lldpdu
-
-
-class Address(NamedTuple):
-    changed_at: float
-    found: ManagementAddress
-
-
 def _roles(capabilities: Capabilities | None, which: str) -> list[int]:
     return [bit for bit in range(8) if capabilities and getattr(capabilities, which) >> bit & 1]
 
@@ -78,11 +69,7 @@ def _object_identifier(encoded: bytes) -> Oid:
     return first, arcs[0] - 40 * first, *arcs[1:]
 
 
-def _address_index(found: ManagementAddress) -> Oid:
-    return found.family, *sized(found.address)
-
-
-def _address_columns(prefix: str, first: int) -> list[Column[Address]]:
+def _address_columns(prefix: str, first: int) -> list[Column[ManagementAddress]]:
     return [
         Column(1, f"{prefix}Subtype", ADDRESS_FAMILY, "The address's family."),
         Column(2, prefix, ADDRESS, "The address."),
@@ -91,21 +78,21 @@ def _address_columns(prefix: str, first: int) -> list[Column[Address]]:
             f"{prefix}IfSubtype",
             NUMBERING,
             "How the interface that has the address is numbered.",
-            lambda row: row.found.interface_subtype if row.found.interface_subtype in NUMBERING.labels else 1,
+            lambda row: row.interface_subtype if row.interface_subtype in NUMBERING.labels else 1,
         ),
         Column(
             first + 1,
             f"{prefix}IfId",
             INTEGER32,
             "That interface's number.",
-            lambda row: int.from_bytes(row.found.interface.to_bytes(4), signed=True),
+            lambda row: int.from_bytes(row.interface.to_bytes(4), signed=True),
         ),
         Column(
             first + 2,
             f"{prefix}OID",
             OBJECT_IDENTIFIER,
             "What kind of component the address belongs to, or 0.0.",
-            lambda row: _object_identifier(row.found.oid),
+            lambda row: _object_identifier(row.oid),
         ),
     ]
 
@@ -117,35 +104,23 @@ def _local(number: int, name: str, syntax: Syntax, description: str, get: Callab
     return Scalar((*_LOCAL, number), name, syntax, description, read)
 
 
-def _local_addresses(context: Context) -> Rows[Address]:
+def _by_index(addresses: tuple[ManagementAddress, ...]) -> dict[Oid, ManagementAddress]:
+    return {(found.family, *sized(found.address)): found for found in addresses}
+
+
+def _local_addresses(context: Context) -> Rows[ManagementAddress]:
     system = context.stack.topology.local
-    return MappedRows({_address_index(found): Address(0, found) for found in (system.addresses if system else ())})
+    return MappedRows(_by_index(system.addresses if system else ()))
 
 
-def _remotes(context: Context) -> Rows[Remote]:
-    def of(port: Port) -> dict[Oid, Remote]:
-        return {(row.index,): Remote(row.pdu_changed_at, row.pdu) for row in rows_of(port) if row.pdu}
-
-    rows_of = context.stack.topology.rows_of
-    return TimeFiltered(context, PerPortRows(context.node, of), attrgetter("changed_at"))
+def _remote(context: Context, rows_of: Callable[[Lldpdu], Mapping[Oid, R]]) -> Rows[R]:
+    order = context.stack.topology.by_ifindex
+    return TimeFiltered(context, order, attrgetter("pdu_changed_at"), lambda row: rows_of(row.pdu) if row.pdu else {})
 
 
-def _remote_addresses(context: Context) -> Rows[Address]:
-    def of(port: Port) -> dict[Oid, Address]:
-        return {
-            (row.index, *_address_index(found)): Address(row.pdu_changed_at, found)
-            for row in rows_of(port)
-            if row.pdu
-            for found in row.pdu.addresses
-        }
-
-    rows_of = context.stack.topology.rows_of
-    return TimeFiltered(context, PerPortRows(context.node, of), attrgetter("changed_at"))
-
-
-def _text(number: int, name: str, field: str) -> Column[Remote]:
+def _text(number: int, name: str, field: str) -> Column[Lldpdu]:
     description = f"The neighbour's {field.replace('_', ' ')} as it sent it, or empty."
-    return Column(number, name, ADMIN_STRING, description, lambda row: getattr(row.pdu, field) or b"")
+    return Column(number, name, ADMIN_STRING, description, lambda row: getattr(row, field) or b"")
 
 
 LOCAL_PORT_TABLE = Table[Port](
@@ -162,10 +137,10 @@ LOCAL_PORT_TABLE = Table[Port](
     ],
 )
 
-_LENGTH = Column[Address](
-    3, "lldpLocManAddrLen", INTEGER32, "The octets of family and address.", lambda row: len(row.found.address) + 1
+_LENGTH = Column[ManagementAddress](
+    3, "lldpLocManAddrLen", INTEGER32, "The octets of family and address.", lambda row: len(row.address) + 1
 )
-LOCAL_ADDRESS_TABLE = Table[Address](
+LOCAL_ADDRESS_TABLE = Table[ManagementAddress](
     (*_LOCAL, 8),
     "lldpLocManAddrTable",
     "The management addresses that this host sends.",
@@ -174,22 +149,20 @@ LOCAL_ADDRESS_TABLE = Table[Address](
     sorted([_LENGTH, *_address_columns("lldpLocManAddr", 4)], key=attrgetter("number")),
 )
 
-REMOTE_TABLE = Table[Remote](
+REMOTE_TABLE = Table[Lldpdu](
     (*_REMOTE, 1),
     "lldpRemTable",
     "The LLDP neighbours of each port.",
     ["lldpRemTimeMark", "lldpRemLocalPortNum", "lldpRemIndex"],
-    _remotes,
+    lambda context: _remote(context, lambda pdu: {(): pdu}),
     [
         Column(1, "lldpRemTimeMark", TIME_FILTER, "Hides the neighbours whose information is older."),
         Column(2, "lldpRemLocalPortNum", PORT_NUMBER, "The local port's ifIndex."),
         Column(3, "lldpRemIndex", INTEGER32.within((1, 2**31 - 1)), "The neighbour's ptopoConnIndex."),
-        Column(
-            4, "lldpRemChassisIdSubtype", CHASSIS_SUBTYPE, "Its chassis ID's type.", attrgetter("pdu.chassis.subtype")
-        ),
-        Column(5, "lldpRemChassisId", CHASSIS_ID, "Its chassis ID.", attrgetter("pdu.chassis.value")),
-        Column(6, "lldpRemPortIdSubtype", PORT_SUBTYPE, "Its port ID's type.", attrgetter("pdu.port.subtype")),
-        Column(7, "lldpRemPortId", PORT_ID, "Its port ID.", attrgetter("pdu.port.value")),
+        Column(4, "lldpRemChassisIdSubtype", CHASSIS_SUBTYPE, "Its chassis ID's type.", attrgetter("chassis.subtype")),
+        Column(5, "lldpRemChassisId", CHASSIS_ID, "Its chassis ID.", attrgetter("chassis.value")),
+        Column(6, "lldpRemPortIdSubtype", PORT_SUBTYPE, "Its port ID's type.", attrgetter("port.subtype")),
+        Column(7, "lldpRemPortId", PORT_ID, "Its port ID.", attrgetter("port.value")),
         _text(8, "lldpRemPortDesc", "port_description"),
         _text(9, "lldpRemSysName", "system_name"),
         _text(10, "lldpRemSysDesc", "system_description"),
@@ -198,24 +171,24 @@ REMOTE_TABLE = Table[Remote](
             "lldpRemSysCapSupported",
             CAPABILITIES,
             "The roles that it can play.",
-            lambda row: _roles(row.pdu.capabilities, "supported"),
+            lambda row: _roles(row.capabilities, "supported"),
         ),
         Column(
             12,
             "lldpRemSysCapEnabled",
             CAPABILITIES,
             "The roles that it plays.",
-            lambda row: _roles(row.pdu.capabilities, "enabled"),
+            lambda row: _roles(row.capabilities, "enabled"),
         ),
     ],
 )
 
-REMOTE_ADDRESS_TABLE = Table[Address](
+REMOTE_ADDRESS_TABLE = Table[ManagementAddress](
     (*_REMOTE, 2),
     "lldpRemManAddrTable",
     "The management addresses of each neighbour.",
     [*REMOTE_TABLE.index, "lldpRemManAddrSubtype", "lldpRemManAddr"],
-    _remote_addresses,
+    lambda context: _remote(context, lambda pdu: _by_index(pdu.addresses)),
     _address_columns("lldpRemManAddr", 3),
 )
 

@@ -14,10 +14,10 @@ from oamstack.node.topology_events import TopologyReported
 from oamstack.node.topology_inventory import CHASSIS_INDEX
 from oamstack.snmp import syntax
 from oamstack.snmp.mibs import lldp
-from oamstack.snmp.mibs.entity import PHYSICAL_INDEX, PhysicalRows
+from oamstack.snmp.mibs.entity import PHYSICAL_INDEX
 from oamstack.snmp.objects import Column, Context, Module, Notification, Notify, Rows, Scalar, Table
 from oamstack.snmp.syntax import INTEGER32, OCTET_STRING, Oid, RowStatus, SetError, Status, Syntax, enumerated, oid
-from oamstack.snmp.timefilter import TIME_FILTER, TimeFiltered, ticks
+from oamstack.snmp.timefilter import TIME_FILTER, TimeFiltered, time_of
 from oamstack.topology.connection import Connection
 from oamstack.topology.entry import ADDRESS_SIZE, ID_SIZE, ChassisType, Entry, Origin, PortType
 
@@ -44,9 +44,9 @@ ADDRESS = OCTET_STRING.within((0, ADDRESS_SIZE)).convention(_NAME, "PtopoGenAddr
 SEEN = enumerated(Seen).convention(_NAME, "PtopoAddrSeenState", "How many source addresses have been seen.")
 
 
-def _unfiltered(context: Context) -> Rows[Connection]:
-    rows_of = context.stack.topology.rows_of
-    return PhysicalRows(context, lambda _, port: {(row.index,): row for row in rows_of(port)}, (CHASSIS_INDEX,))
+def _rows(context: Context) -> Rows[Connection]:
+    order = context.stack.topology.by_physical
+    return TimeFiltered(context, order, attrgetter("changed_at"), lambda row: {(): row}, (CHASSIS_INDEX,))
 
 
 def _macs_seen(row: Connection) -> Seen:
@@ -81,7 +81,7 @@ class _Editor:
     def check_index(self, context: Context, index: Oid) -> None:
         if len(index) != 4 or index[1] != CHASSIS_INDEX or not (1 < index[2] <= _MAX and 0 < index[3] <= _MAX):
             raise SetError(Status.NO_CREATION)
-        future, hidden = index[0] > ticks(context, context.now), _unfiltered(context).get(index[1:])
+        future, hidden = time_of(context, index[0]) > context.now, _rows(context).get((0, *index[1:]))
         if future or hidden or index[2] not in context.stack.topology.inventory.ports:
             raise SetError(Status.INCONSISTENT_NAME)
 
@@ -119,7 +119,7 @@ CONNECTION_TABLE = Table[Connection](
     "What each port is plugged into, as LLDP, link OAM or a manager has said. A row that a manager has written is"
     " saved. Its columns can change only while it is not active.",
     ["ptopoConnTimeMark", "ptopoConnLocalChassis", "ptopoConnLocalPort", "ptopoConnIndex"],
-    lambda context: TimeFiltered(context, _unfiltered(context), attrgetter("changed_at")),
+    _rows,
     [
         Column(1, "ptopoConnTimeMark", TIME_FILTER, "Hides older rows. Being verified again is not a change."),
         Column(2, "ptopoConnLocalChassis", PHYSICAL_INDEX, "Always 1."),
