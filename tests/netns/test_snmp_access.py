@@ -44,6 +44,9 @@ def test_users_need_their_keys_and_their_level(a):
         assert manager.get("sysContact.0") == name.encode()
     everything = v3(a).walk("1")
     assert everything.keys() == counters.walk("1").keys()
+    for size in 484, 1472, 65507:  # GETBULK fits what the manager can take, and our own limit
+        manager = v3(a, "sha512", more=f"-a SHA-512 -x AES-256 --sendMessageMaxSize={size}")
+        assert 0 < len(manager.ask("snmpbulkget", *["sysDescr"] * 4, options=["-Cr100"])) <= min(size // 14, 128)
 
     reader = v3(a, "reader", "authNoPriv")
     assert reader.refused("sysContact.0", "s", "me") == ("noAccess", "sysContact.0")

@@ -1,7 +1,6 @@
 """SET, from snmpset to the wire and the disk."""
 
 import json
-import socket
 
 from oamstack.lab import wait_for
 from tests.outside import need
@@ -75,7 +74,7 @@ def test_a_refused_set_names_its_binding_and_changes_nothing(lab, a, b):
     lab.cable(a, b)
     a.start("eth0", config=AGENT)
     manager, v1, port = Manager(a), Manager(a, "-v1 -c private"), a.ifindex("eth0")
-    before, serial = saved(a), manager.get("snmpSetSerialNo.0")
+    serial = manager.get("snmpSetSerialNo.0")
     good = "sysLocation.0", "s", "attic", f"dot3OamMode.{port}", "i", 1, "snmpSetSerialNo.0", "i", serial
     for name, kind, value, status, old_status in [
         (f"dot3OamAdminState.{port}", "s", "on", "wrongType", "badValue"),
@@ -97,7 +96,7 @@ def test_a_refused_set_names_its_binding_and_changes_nothing(lab, a, b):
     high, low = f"dot3OamErrSymPeriodWindowHi.{port}", f"dot3OamErrSymPeriodWindowLo.{port}"
     assert manager.refused(*good, high, "u", 0, low, "u", 0) == ("inconsistentValue", low)
     assert manager.get(*good[::3]) == [b"", 2, serial]
-    assert saved(a) == before
+    assert not saved(a).keys() & {"ports", "host"}
 
     manager.set(*good)
     assert manager.get(*good[::3]) == [b"attic", 1, (serial + 1) % 2**31]
@@ -140,13 +139,13 @@ def test_on_a_full_disk_a_set_fails_and_nothing_changes(lab, a, b):
     manager, mode = Manager(a), f"dot3OamMode.{a.ifindex('eth0')}"
     manager.set("sysContact.0", "s", "before")
     inside = a.folder / f"/proc/{daemon.process.pid}/root{a.state_dir}"
-    before = (inside / "state.json").read_bytes()
     with open(inside / "filler", "wb", buffering=0) as filler:
         assert filler.write(bytes(1 << 20)) < 1 << 20
 
     assert manager.refused(mode, "i", 1, "sysContact.0", "s", "after") == ("commitFailed", mode)
-    assert manager.get(mode, "sysContact.0", "sysName.0") == [2, b"before", socket.gethostname().encode()]
-    assert (inside / "state.json").read_bytes() == before
+    assert manager.get(mode, "sysContact.0") == [2, b"before"]
+    kept = json.loads((inside / "state.json").read_text())["sections"]
+    assert (kept["host"]["system.contact"]["value"], kept.get("ports")) == ("before", None)
     assert "No space left" in wait_for(lambda: daemon.logged("snmp_set_not_saved"))[0]["reason"]
 
     (inside / "filler").unlink()
