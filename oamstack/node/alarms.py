@@ -22,20 +22,6 @@ _KINDS = {condition: Kind[condition.name] for condition in Condition}
 
 
 @dataclass(frozen=True, slots=True)
-class AlarmChanged:
-    """Emitted for every raise and clear, whatever ARC says."""
-
-    alarm: Alarm
-    active: bool
-
-    def log(self) -> tuple[str, str, dict[str, object]]:
-        alarm = self.alarm
-        fields = {"alarm": alarm.name, "probable_cause": alarm.probable_cause, "inhibited": alarm.inhibited}
-        level = "warning" if self.active and not alarm.inhibited else "info"
-        return level, "alarm_raised" if self.active else "alarm_cleared", dict(fields)
-
-
-@dataclass(frozen=True, slots=True)
 class AlarmReported:
     """Managers are to be told. The port may have vanished."""
 
@@ -102,9 +88,8 @@ class Alarms:
                 alarm.inhibited = self.arc.covers(port, kind.cause, Notification.ALARM_ACTIVE_STATE)
                 announcer.current = None if alarm.inhibited else alarm
             else:
-                self.active.remove(alarm := resource.active.pop(kind), now)
+                self.active.remove(resource.active.pop(kind), now)
                 announcer.current = None
-            self._node.emit(port, AlarmChanged(alarm, kind in kinds), now)
             self._announce(resource, announcer, now)
 
     def _release(self, port: Port, now: float) -> None:

@@ -11,11 +11,11 @@ from oamstack.node.port import Port
 from oamstack.node.timers import Timer
 from oamstack.store import Readers
 from oamstack.topn.control import IDLE_LIMIT, Control
-from oamstack.topn.report import SIZE_LIMIT, Entry, Query, Report, SampleType
+from oamstack.topn.report import Entry, Meter, Query, Report, SampleType
 from oamstack.topn.variables import ALWAYS, VARIABLES, Variable
 
 READERS: Readers = {}
-_STEP = 2048  # counters read or ports ranked before other work gets a turn
+_STEP = 2048  # counters read before other work gets a turn; fetching a port's costs about three
 _PERIOD = 0.9  # a running report skips samples that come faster
 
 
@@ -78,13 +78,15 @@ class TopN:
         self.controls[index] = replace(row, entries=kept, started_at=now if starts else row.started_at)
         if starts:
             self._run_of[index] = self.start(
-                row.query, row.duration, SIZE_LIMIT, lambda entries, now: self._complete(index, entries, now), now
+                row.query, row.duration, row.granted_size, lambda entries, now: self._complete(index, entries, now), now
             )
+        elif index in self._run_of:
+            self._run_of[index].size = row.granted_size
 
     def _complete(self, index: int, entries: list[Entry], now: float) -> None:
         del self._run_of[index]
         row = self.controls[index]
-        self.controls[index] = replace(row, pending=False, completed_at=now, entries=tuple(entries[: row.granted_size]))
+        self.controls[index] = replace(row, pending=False, completed_at=now, entries=tuple(entries))
 
     # Reports.
 
@@ -96,7 +98,8 @@ class TopN:
     def start(
         self, query: Query, seconds: float, size: int, done: Callable[[list[Entry], float], None], now: float
     ) -> Run:
-        run = Run(Report(query), now + seconds, size, done)
+        meters = {run.report.query.variable: run.report.meter for run in self.runs}
+        run = Run(Report(query, meters.get(query.variable) or Meter(query.variable)), now + seconds, size, done)
         self.runs[run] = timer = Timer(lambda now: self._node.emit(None, SampleWanted(), now))
         self._node.timers.schedule(timer, run.ends + 0.001)  # a timer's slot can begin a hair early
         self._node.emit(None, SampleWanted(), now)
@@ -130,17 +133,20 @@ class TopN:
     def _collect(self, snapshot: Snapshot, taken: float) -> Iterator[None]:
         node, spent = self._node, 0
         runs = [run for run in self.runs if run.wants(taken)]
+        meters = {run.report.meter for run in runs}
         for port in node.in_order() if runs else ():
             if node.ports.get(ifindex := port.ifindex) is port and (counters := snapshot.get(ifindex)):
-                for run in runs:
-                    run.report.sample(ifindex, counters, taken)
-            if (spent := spent + 3 + len(runs)) > _STEP:
+                for meter in meters:
+                    meter.sample(ifindex, counters)
+            if (spent := spent + 3 + len(meters)) > _STEP:
                 spent = 0
                 yield
         for run in runs:
             run.sampled_at = taken
+            if run.report.began_at is None:
+                run.report.begin(taken)
             if taken >= run.ends and run in self.runs:
                 self.abort(run)
-                run.done(run.report.rank([port.interface for port in node.in_order()], run.size), taken)
+                run.done(run.report.rank([port.interface for port in node.in_order()], run.size, taken), taken)
                 if len(node.ports) > _STEP // 8:
                     yield

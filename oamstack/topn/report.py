@@ -41,54 +41,65 @@ def granted(requested: int) -> int:
     return max(0, min(requested, SIZE_LIMIT))
 
 
-@dataclass(slots=True)
-class _Tally:
-    terms: Terms
-    last: list[int]
-    since: float
-    until: float
-    total: int = 0
+class Meter:
+    """Follows one variable on every port, for all reports on it. Increases are added up from sample to sample, so a
+    counter's reset or wrap costs at most what it counted since the sample before."""
+
+    def __init__(self, variable: Variable) -> None:
+        self._variable = variable
+        self._terms: dict[int, Terms] = {}
+        self.last: dict[int, tuple[int, ...]] = {}
+        self.totals: dict[int, int] = {}
+
+    def sample(self, ifindex: int, counters: Counters) -> None:
+        terms = self._terms.get(ifindex) or self._variable.terms(counters)
+        if not terms:
+            return
+        try:
+            values = tuple([counters[term] for term in terms])
+        except KeyError:  # some drivers have no statistics while the link is down
+            return
+        last = self.last.get(ifindex)
+        if last is None:
+            self._terms[ifindex], self.totals[ifindex] = terms, 0
+        elif values != last:
+            self.totals[ifindex] += sum(map(increase, last, values))
+        self.last[ifindex] = values
+
+    def forget(self, ifindex: int) -> None:
+        for by_port in self._terms, self.last, self.totals:
+            by_port.pop(ifindex, None)
 
 
 class Report:
-    """Increases are added up from sample to sample, so a counter's reset or wrap costs at most what it counted since
-    the sample before. A port that appears later counts from its first sample."""
+    """A port that appears after `begin` counts from its first sample."""
 
-    def __init__(self, query: Query) -> None:
-        self.query = query
-        self._tallies: dict[int, _Tally] = {}
+    def __init__(self, query: Query, meter: Meter) -> None:
+        self.query, self.meter = query, meter
+        self.began_at: float | None = None
+        self._base: dict[int, int] = {}
 
-    def sample(self, ifindex: int, counters: Counters, now: float) -> None:
-        tally = self._tallies.get(ifindex)
-        if not tally:
-            if terms := self.query.variable.terms(counters):
-                self._tallies[ifindex] = _Tally(terms, [counters[term] for term in terms], now, now)
-            return
-        for at, term in enumerate(tally.terms):
-            if (value := counters.get(term)) is not None and value != tally.last[at]:
-                tally.total += increase(tally.last[at], value)
-                tally.last[at] = value
-        tally.until = now
+    def begin(self, now: float) -> None:
+        self.began_at, self._base = now, self.meter.totals.copy()
 
     def forget(self, ifindex: int) -> None:
-        self._tallies.pop(ifindex, None)
+        self.meter.forget(ifindex)
+        self._base.pop(ifindex, None)
 
-    def rank(self, interfaces: list[Interface], size: int) -> list[Entry]:
+    def rank(self, interfaces: list[Interface], size: int, now: float) -> list[Entry]:
         """The highest values first, and none that is zero. Equal ones keep the order of `interfaces`."""
-        values = [(self._value(interface), interface) for interface in interfaces]
-        top = heapq.nlargest(size, [pair for pair in values if pair[0]], key=lambda pair: pair[0])
+        seconds = 0 if self.began_at is None else now - self.began_at
+        values = [self._value(interface, seconds) for interface in interfaces]
+        top = heapq.nlargest(size, range(len(values)), key=values.__getitem__)
         most = 2**64 - 1 if self.query.wide else 2**32 - 1
-        return [Entry(interface.ifindex, interface.name, min(value, most)) for value, interface in top]
+        return [Entry(interfaces[at].ifindex, interfaces[at].name, min(values[at], most)) for at in top if values[at]]
 
-    def _value(self, interface: Interface) -> int:
-        query, tally = self.query, self._tallies.get(interface.ifindex)
-        if not tally:
-            return 0
-        speed = (interface.speed_mbps or 0) * 10**6
-        if query.sample_type is SampleType.BANDWIDTH_PERCENTAGE:
-            capacity = speed * (tally.until - tally.since) / 8
-            return min(int(tally.total * 1000 / capacity), 1000) if capacity > 0 else 0
-        value = tally.total
+    def _value(self, interface: Interface, seconds: float) -> int:
+        query, ifindex, speed = self.query, interface.ifindex, (interface.speed_mbps or 0) * 10**6
         if query.sample_type is SampleType.ABSOLUTE_VALUE:
-            value = sum(tally.last) % (2**64 if query.wide else 2**32)
+            value = sum(self.meter.last.get(ifindex, ())) % (2**64 if query.wide else 2**32)
+        else:
+            value = self.meter.totals.get(ifindex, 0) - self._base.get(ifindex, 0)
+        if query.sample_type is SampleType.BANDWIDTH_PERCENTAGE:
+            return min(int(value * 8000 / (speed * seconds)), 1000) if speed and seconds else 0
         return value * query.factor // speed if query.factor and speed else value  # RFC 3144: not without a speed

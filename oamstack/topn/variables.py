@@ -67,7 +67,7 @@ _EITHER_WIDTH = {
 }
 _SOURCES = {
     **{prefix + name: sources for name, sources in _EITHER_WIDTH.items() for prefix in ("if", "ifHC")},
-    "ifInDiscards": ["rx_dropped + rx_missed_errors"],
+    "ifInDiscards": ["rx_dropped"],
     "ifInErrors": ["rx_errors"],
     "ifOutDiscards": ["tx_dropped"],
     "ifOutErrors": ["tx_errors"],
