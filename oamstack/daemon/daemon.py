@@ -29,6 +29,7 @@ from oamstack.daemon.sampler import Sampler
 from oamstack.daemon.services import Services
 from oamstack.daemon.writer import Writer
 from oamstack.errors import OamstackError
+from oamstack.link.loopback import FORWARDING
 from oamstack.linux import capabilities
 from oamstack.linux.datapath import KernelDataPath
 from oamstack.linux.packet import PacketSockets
@@ -39,6 +40,7 @@ from oamstack.store import Store
 
 log = structlog.get_logger()
 T = TypeVar("T")
+_RELEASE_TIME = 1.2  # at a stop, a looped peer gets this long to hear that it is free
 
 
 def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_format: str) -> None:
@@ -129,6 +131,9 @@ class Daemon:
         await self._stopping.wait()
         systemd.notify("STOPPING=1")
         await server.close()
+        looping, patience = node.release_peers(self.now()), self.now() + _RELEASE_TIME
+        while self.now() < patience and any(port.entity.loopback.applied != FORWARDING for port in looping):
+            await asyncio.sleep(0.01)
         self._pump.close()
         node.stop(self.now())
 

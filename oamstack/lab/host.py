@@ -36,6 +36,11 @@ def wait_for(condition: Callable[[], T | None], what: str = "a condition", timeo
     return result
 
 
+def cpu_seconds(pid: int) -> float:
+    """All that a process has used, to the nanosecond: this is clock_getcpuclockid."""
+    return time.clock_gettime(~pid << 3 | 2)
+
+
 class Host:
     def __init__(self, name: str, folder: Path) -> None:
         self.name, self.folder = name, folder
@@ -182,6 +187,20 @@ class Daemon:
         lines = self.log_file.read_text().split("\n")[:-1]
         records = [json.loads(line) for line in lines if line.startswith("{")]
         return [record for record in records if event in (None, record["event"])]
+
+    def cpu_seconds(self) -> float:
+        return cpu_seconds(self.process.pid)
+
+    def memory_mb(self, field: str = "VmRSS") -> float:
+        """Resident memory; with VmHWM, its peak."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
+
+    def wait_for_peers(self, count: int, timeout: float = 60) -> None:
+        def enough() -> bool:
+            return sum(port["oper_status"] == "operational" for port in self.client.stream("show", brief=True)) >= count
+
+        wait_for(enough, f"{count} operational ports on {self.host.name}", timeout)
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
         self.process.send_signal(how)

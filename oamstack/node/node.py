@@ -329,12 +329,15 @@ class Node:
                 with self.operating(port, now) as entity:
                     entity.signal(Flags.DYING_GASP, False, now)
 
+    def release_peers(self, now: float) -> list[Port]:
+        """End every loopback that this host began. Returns those ports."""
+        looping = [port for port in self.in_order() if port.entity.loopback.phase in (Phase.INITIATING, Phase.TESTING)]
+        for port in looping:
+            with self.operating(port, now) as entity:
+                entity.stop_loopback(now)
+        return looping
+
     def stop(self, now: float) -> None:
-        """A looped peer is released now, and need not wait for its loss time."""
-        for port in self.in_order():
-            if port.entity.loopback.phase in (Phase.INITIATING, Phase.TESTING):
-                with self.operating(port, now) as entity:
-                    entity.stop_loopback(now)
         self.emit(None, events.Stopping(), now)
 
 

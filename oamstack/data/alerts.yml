@@ -1,0 +1,54 @@
+# Prometheus alert rules for oamstack. Trouble that begins while alarm reporting control
+# (`oamstack arc set`) covers a port stays silent, and fires afterwards if it remains.
+groups:
+  - name: oamstack
+    rules:
+      - alert: OamLinkFailed
+        expr: oamstack_alarm_active{inhibited="false", alarm=~"linkDown|peerLost|linkFault|dyingGasp"}
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }}: {{ $labels.alarm }} ({{ $labels.probable_cause }})"
+
+      - alert: OamLinkDegraded
+        expr: oamstack_alarm_active{inhibited="false", alarm!~"linkDown|peerLost|linkFault|dyingGasp"}
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }}: {{ $labels.alarm }} ({{ $labels.probable_cause }})"
+
+      # A port that has had no peer since the daemon started has no alarm.
+      - alert: OamNotPeered
+        expr: >
+          oamstack_port_operational == 0
+          unless on (instance, port) oamstack_alarm_active
+          unless on (instance, port) oamstack_port_arc == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }} has no OAM peer"
+
+      - alert: OamPortOutOfService
+        expr: >
+          (oamstack_port_held == 1 or oamstack_port_loopback_status != 1)
+          unless on (instance, port) oamstack_port_arc == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }} is held or in loopback, and carries no traffic"
+
+      - alert: OamstackDown
+        expr: up{job="oamstack"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "oamstack on {{ $labels.instance }} does not answer"
+
+      - alert: OamstackStruggling
+        expr: >
+          oamstack_loop_lag_seconds > 1
+          or increase(oamstack_packet_drops_total[5m]) > 0
+          or increase(oamstack_internal_errors_total[5m]) > 0
+          or oamstack_state_usable == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "oamstack on {{ $labels.instance }} is late, drops frames or cannot save; run oamstack doctor"

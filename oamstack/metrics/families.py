@@ -1,0 +1,132 @@
+"""What /metrics holds."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from prometheus_client import ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
+
+from oamstack.link.discovery import OperStatus
+from oamstack.link.monitor import FRAME, SYMBOL
+from oamstack.link.stats import Stats
+from oamstack.node.port import Port
+from oamstack.node.runtime import Runtime
+from oamstack.node.stack import Stack
+from oamstack.text import label, printable
+from oamstack.topology import names
+
+Samples = Iterable[tuple[dict[str, str], float]]  # labels besides `port`, and value
+PORTS_AT_A_TIME = 32
+_STEMS = [name.removesuffix("_tx") for name in Stats.__slots__ if name.endswith("_tx")]
+
+
+@dataclass(frozen=True)
+class PortFamily:
+    """A name that ends in _total is a counter."""
+
+    name: str
+    help: str
+    read: Callable[[Stack, Port], Samples]
+
+    def of(self, stack: Stack, ports: Iterable[Port]) -> Metric:
+        name = f"oamstack_{self.name}"
+        family = Metric(name.removesuffix("_total"), self.help, "counter" if name.endswith("_total") else "gauge")
+        for port in ports:
+            for labels, value in self.read(stack, port):
+                family.add_sample(name, {"port": printable(port.name), **labels}, value)
+        return family
+
+
+def _plain(name: str, text: str, read: Callable[[Port], float]) -> PortFamily:
+    return PortFamily(name, text, lambda _, port: [({}, read(port))])
+
+
+def _port_info(_: Stack, port: Port) -> Samples:
+    yield {"ifindex": str(port.ifindex), "mac": port.interface.mac.hex(":"), "mode": port.settings.mode}, 1
+
+
+def _peer_info(_: Stack, port: Port) -> Samples:
+    if peer := port.entity.peer:
+        yield {"mac": peer.mac.hex(":"), "mode": label(peer.info.mode), "oui": peer.info.oui.hex(":")}, 1
+
+
+def _oampdus(direction: str) -> Callable[[Stack, Port], Samples]:
+    return lambda _, port: [({"type": stem}, getattr(port.entity.stats, f"{stem}_{direction}")) for stem in _STEMS]
+
+
+def _symbol_errors(_: Stack, port: Port) -> Samples:
+    if port.entity.monitor.has_symbol_errors:
+        yield {}, port.entity.monitor.totals(SYMBOL)[0]
+
+
+def _events(_: Stack, port: Port) -> Samples:
+    for (kind, location), count in port.entity.log.totals.items():
+        yield {"type": label(kind), "location": label(location)}, count
+
+
+def _alarms(stack: Stack, port: Port) -> Samples:
+    for alarm in stack.alarms.active_of(port):
+        inhibited = str(alarm.inhibited).lower()
+        yield {"alarm": alarm.name, "probable_cause": alarm.probable_cause, "inhibited": inhibited}, 1
+
+
+def _neighbors(stack: Stack, port: Port) -> Samples:
+    # Two neighbours may give the same names, and a series must not appear twice.
+    found = {(names.system_of(c), names.port_of(c)): None for c in stack.topology.neighbors_of(port)}
+    return [({"neighbor": system, "neighbor_port": far_port}, 1) for system, far_port in found]
+
+
+PORT_FAMILIES = (
+    PortFamily("port_info", "The port's ifIndex, address and OAM mode.", _port_info),
+    _plain("port_oper_status", "dot3OamOperStatus; 9 is operational.", lambda port: port.entity.oper_status),
+    _plain("port_operational", "1 while peered.", lambda port: port.entity.oper_status is OperStatus.OPERATIONAL),
+    _plain("port_loopback_status", "dot3OamLoopbackStatus; 1 is none.", lambda port: port.entity.loopback_status),
+    _plain("port_held", "1 while an action holds the port out of service.", lambda port: port.held),
+    PortFamily("port_arc", "1 under alarm reporting control.", lambda s, port: [({}, s.alarms.inhibits(port))]),
+    PortFamily("peer_info", "The OAM peer.", _peer_info),
+    PortFamily("oampdus_sent_total", "OAMPDUs sent.", _oampdus("tx")),
+    PortFamily("oampdus_received_total", "OAMPDUs received.", _oampdus("rx")),
+    _plain("oampdus_malformed_total", "Malformed OAMPDUs received.", lambda port: port.entity.stats.malformed_rx),
+    _plain("frames_lost_total", "Frames lost due to OAM.", lambda port: port.entity.stats.frames_lost_due_to_oam),
+    _plain("send_errors_total", "Frames that the kernel refused to send.", lambda port: port.send_errors),
+    _plain("floods_total", "Floods of control frames that were muted.", lambda port: port.floods),
+    _plain("frame_errors_total", "Errored frames received.", lambda port: port.entity.monitor.totals(FRAME)[0]),
+    PortFamily("symbol_errors_total", "Symbol errors, where the driver counts them.", _symbol_errors),
+    PortFamily("events_total", "Entries made in the event log.", _events),
+    PortFamily("alarm_active", "An active alarm; inhibited if alarm reporting control defers it.", _alarms),
+    PortFamily("neighbor_info", "What the port is plugged into.", _neighbors),
+)
+
+
+def _daemon(runtime: Runtime) -> Iterator[Metric]:
+    status = runtime.status()
+    yield InfoMetricFamily("oamstack_build", "The version.", {"version": status["version"]})
+    yield GaugeMetricFamily("oamstack_loop_lag_seconds", "The latest timer of the last minute.", status["loop_lag_s"])
+    yield GaugeMetricFamily("oamstack_state_usable", "1 if settings can be saved.", not status["state_problem"])
+    for name, text in (
+        ("packet_drops", "Frames that found the packet socket full."),
+        ("netlink_overflows", "Times that link news was lost, and read anew."),
+        ("log_lines_dropped", "Log lines over the rate limit, or that nobody read."),
+        ("internal_errors", "Unexpected exceptions that were logged and survived."),
+    ):
+        yield CounterMetricFamily(f"oamstack_{name}", text, status[name])
+    parts: dict[str, dict[str, Any]] = {"topology": runtime.stack.topology.counters(), "snmp": status["snmp"] or {}}
+    for part, values in parts.items():
+        for name, value in values.items():
+            if isinstance(value, int):
+                kind = GaugeMetricFamily if isinstance(value, bool) else CounterMetricFamily
+                yield kind(f"oamstack_{part}_{name}", f"{part.capitalize()}: {name.replace('_', ' ')}.", value)
+    yield from ProcessCollector(registry=None).collect()
+
+
+def pieces(runtime: Runtime) -> Iterator[tuple[Metric, bool]]:
+    """The families in pieces that are quick to make, each with whether it is its family's first."""
+    stack = runtime.stack
+    yield from ((family, True) for family in _daemon(runtime))
+    ports = [port for port in stack.node.in_order() if port.settings.enabled or port.settings.lldp != "off"]
+    enabled = [port for port in ports if port.settings.enabled]
+    for family in PORT_FAMILIES:
+        chosen = ports if family.read in (_alarms, _neighbors) else enabled
+        for start in range(0, len(chosen), PORTS_AT_A_TIME):
+            yield family.of(stack, chosen[start : start + PORTS_AT_A_TIME]), start == 0

@@ -1,0 +1,117 @@
+"""Serves /metrics on the event loop, a piece at a time. prometheus-client's own server would read the node from
+another thread, and hold the interpreter for a whole scrape."""
+
+import asyncio
+import os
+import zlib
+from contextlib import suppress
+from typing import Any
+
+import structlog
+from prometheus_client import generate_latest
+from prometheus_client.core import Metric
+
+from oamstack.config.model import Config, split_address
+from oamstack.errors import OamstackError
+from oamstack.metrics.families import pieces
+from oamstack.node.runtime import Runtime
+
+log = structlog.get_logger()
+CLIENT_LIMIT = 32
+_REQUEST_LIMIT, _REQUEST_TIME, _SCRAPE_TIME = 8192, 5, 60
+
+
+class _One:
+    def __init__(self, family: Metric) -> None:
+        self._family = family
+
+    def collect(self) -> list[Metric]:
+        return [self._family]
+
+
+class MetricsServer:
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._listen = ""
+        self._server: asyncio.Server | None = None
+        self._clients: set[asyncio.Task[None]] = set()
+        self._turn = asyncio.Lock()
+
+    async def configure(self, config: Config) -> None:
+        wanted, before = config.metrics.listen, self._listen
+        if wanted != before:
+            try:
+                await self._bind(wanted)
+            except OSError as error:
+                with suppress(OSError):
+                    await self._bind(before)
+                reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+                raise OamstackError(f"Cannot serve metrics on {wanted} ({reason}); change [metrics] listen.") from None
+
+    async def _bind(self, listen: str) -> None:
+        if self._server:  # first, since the new address may overlap the old
+            self._server.close()
+        self._server, self._listen = None, ""
+        if listen:
+            self._server = await asyncio.start_server(self._accept, *split_address(listen), limit=_REQUEST_LIMIT)
+            self._listen = listen
+
+    def status(self) -> dict[str, Any]:
+        return {"listen": self._listen}
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(self._clients) >= CLIENT_LIMIT:
+            return writer.transport.abort()
+        self._clients.add(task := asyncio.create_task(self._serve(reader, writer)))
+        task.add_done_callback(self._clients.discard)
+
+    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        try:
+            async with asyncio.timeout(_REQUEST_TIME):
+                request = await reader.readuntil(b"\r\n\r\n")
+            async with asyncio.timeout(_SCRAPE_TIME):
+                writer.writelines(await self._answer(request, writer))
+                writer.close()
+                await writer.wait_closed()
+        except (OSError, EOFError, asyncio.LimitOverrunError):
+            pass  # not a scraper, or it left
+        except Exception:
+            log.exception("internal_error")
+        finally:
+            writer.transport.abort()
+
+    async def _answer(self, request: bytes, writer: asyncio.StreamWriter) -> list[bytes]:
+        method, target, *_ = [*request.split(maxsplit=2), b"", b""]
+        status, headers, body = "200 OK", "", [b"The metrics are at GET /metrics.\n"]
+        if method not in (b"GET", b"HEAD"):
+            status, headers = "405 Method Not Allowed", "Allow: GET, HEAD\r\n"
+        elif target.partition(b"?")[0] != b"/metrics":
+            status = "404 Not Found"
+        else:
+            lines = request.lower().split(b"\r\n")
+            compress = any(line.startswith(b"accept-encoding:") and b"gzip" in line for line in lines)
+            headers = "Content-Encoding: gzip\r\n" * compress
+            async with self._turn:  # many scrapers at once must not multiply the work of one turn of the loop
+                body = await self._scrape(compress, writer)
+        head = (
+            f"HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n{headers}"
+            f"Content-Length: {sum(map(len, body))}\r\nConnection: close\r\n\r\n"
+        )
+        return [head.encode(), *([] if method == b"HEAD" else body)]
+
+    async def _scrape(self, compress: bool, writer: asyncio.StreamWriter) -> list[bytes]:
+        packer, body = zlib.compressobj(1, wbits=31), []
+        for family, first in pieces(self._runtime):
+            text = generate_latest(_One(family))
+            text = text if first else text.split(b"\n", 2)[2]  # without HELP and TYPE
+            body.append(packer.compress(text) if compress else text)
+            await asyncio.sleep(0)
+            if writer.is_closing():
+                raise EOFError
+        return [*body, packer.flush()] if compress else body
+
+    async def close(self) -> None:
+        await self._bind("")
+        for task in self._clients:
+            task.cancel()
+        await asyncio.gather(*self._clients, return_exceptions=True)

@@ -1,0 +1,66 @@
+"""Port actions, judged by the kernel's state of the link."""
+
+import json
+
+from oamstack.lab import wait_for
+from tests.frames import PATIENT, counter, peered
+
+HOLD = PATIENT + 'on_critical_event = "hold"\nquiet_time_s = 1\n'
+
+
+def wait_for_state(host, state, port="eth0"):
+    wanted = state, int(state == "DORMANT")
+    wait_for(lambda: (host.link(port).get("operstate"), host.link(port).get("linkmode")) == wanted, state)
+
+
+def critical(daemon, raised):
+    daemon.client.call("signal", port="eth0", flag="critical-event", raised=raised)
+
+
+def test_a_held_port_keeps_peering_and_returns(lab, a, b):
+    near, far, _ = peered(lab, a, b, HOLD)
+    critical(far, True)
+    wait_for_state(a, "DORMANT")
+    heard = counter(far, "information_rx")
+    wait_for(lambda: counter(far, "information_rx") > heard)
+    near.wait_for(held=True, oper_status="operational")
+    critical(far, False)
+    wait_for_state(a, "UP")
+
+    critical(far, True)
+    wait_for_state(a, "DORMANT")
+    assert near.stop() == 0
+    assert a.link("eth0").get("operstate") == "UP"
+    assert not json.loads((a.state_dir / "state.json").read_text())["sections"]["held"]
+
+
+def test_the_next_start_releases_what_a_crash_left_held(lab, a, b):
+    near, far, _ = peered(lab, a, b, HOLD)
+    lab.cable(a, b, "foreign")
+    a.set_link("foreign", linkmode=1, operstate="DORMANT")
+    critical(far, True)
+    wait_for_state(a, "DORMANT")
+    near.kill()
+    critical(far, False)
+    assert a.link("eth0").get("operstate") == "DORMANT"
+    a.start(config="")
+    wait_for_state(a, "UP")
+    assert a.link("foreign").get("operstate") == "DORMANT"
+
+
+def test_an_unexpected_peer_is_told_by_a_critical_event(lab, a, b):
+    config = PATIENT + 'expected_peer = "0200.0000.9999"\non_unexpected_peer = "critical-event"\nquiet_time_s = 0\n'
+    near, far, _ = peered(lab, a, b, config, PATIENT)
+    far.wait_for(conditions=["criticalEvent"])
+    near.client.set("eth0", expected_peer=b.mac())
+    far.wait_for(conditions=[])
+
+
+def test_high_errors_hold_the_port(lab, a, b):
+    config = PATIENT + 'high_error_threshold = 10\non_high_errors = "hold"\nquiet_time_s = 0\n'
+    _, far, cable = peered(lab, a, b, PATIENT, config, cable=lab.noisy_cable)
+    cable.corrupt(towards=b, frames=3)
+    far.wait_for(conditions=["errorThreshold"], held=False)
+    cable.corrupt(towards=b, frames=40)
+    far.wait_for_log("port_held")
+    far.wait_for_log("port_released")

@@ -1,0 +1,65 @@
+"""Each refusal is one sentence with the cause and the remedy, and the right exit status."""
+
+from oamstack.lab.host import OAMSTACK
+from tests.outside import need
+
+
+def refused(done, status, *words):
+    assert (done.returncode, done.stdout) == (status, "")
+    (line,) = done.stderr.splitlines()
+    assert ";" in line
+    assert all(word in line for word in words), line
+
+
+def run(host, *arguments, prefix=()):
+    return host.run(*prefix, *OAMSTACK, "run", "--state-dir", host.state_dir, *arguments)
+
+
+def test_without_a_daemon(a):
+    refused(a.oamstack("show"), 1, "not running", "oamstack run")
+    refused(a.oamstack("--socket", "/nowhere/x", "events"), 1, "/nowhere/x")
+
+
+def test_without_cap_net_raw(a):
+    need("setpriv")
+    refused(run(a, "eth0", prefix=["setpriv", "--bounding-set=-net_raw", "--inh-caps=-all"]), 1, "CAP_NET_RAW")
+
+
+def test_taken_ports(a):
+    a.socket().bind(("127.0.0.1", 1161))
+    refused(run(a, "--snmp", "127.0.0.1:1161", "--community", "x"), 1, "127.0.0.1:1161")
+    listener = a.socket(kind=1)
+    listener.bind(("127.0.0.1", 9809))
+    listener.listen()
+    a.config_file.write_text('[metrics]\nlisten = "127.0.0.1:9809"\n')
+    refused(run(a, "--config", a.config_file), 1, "127.0.0.1:9809")
+    assert not a.control_socket.exists()
+
+
+def test_a_bad_configuration(a):
+    a.config_file.write_text('[[port]]\nmatch = ["eth0"]\nlost_link = 1\n')
+    refused(run(a, "--config", a.config_file), 2, "lost_link_ms")
+    refused(run(a, "eth0", "--mode", "eager"), 2, "active", "passive")
+
+
+def test_a_file_in_the_sockets_place_is_kept(a):
+    a.control_socket.write_text("precious")
+    refused(run(a), 1, "not a socket")
+    assert a.control_socket.read_text() == "precious"
+
+
+def test_a_second_daemon_and_bad_commands(lab, a, b):
+    lab.cable(a, b)
+    first = a.start("eth0")
+    refused(run(a, "eth0"), 1, "already running")
+    refused(a.oamstack("show", "eth9"), 1, "eth9")
+    refused(a.oamstack("set", "eth0", "pdu_interval_ms=5"), 2, "100 to 1000")
+    refused(a.oamstack("set", "eth0", "mode=passive", "mod=1"), 2, '"mode"')
+    refused(a.oamstack("set", "eth0", "passive"), 2, "KEY=VALUE")
+    refused(a.oamstack("loopback", "start", "eth0"), 1, "activeSendLocal")
+    refused(a.oamstack("loopback", "test", "eth0", "--sizes", "63"), 2, "64 to 1518")
+    refused(a.oamstack("query", "eth0", "aFramesRecievedOK"), 2, "aFramesReceivedOK")
+    assert first.port()["mode"] == "active"
+    first.kill()
+    refused(a.oamstack("show"), 1, "not running")
+    assert a.start("eth0").port()["name"] == "eth0"
