@@ -42,7 +42,7 @@ def _print(report: Json) -> None:
 
 def top(
     variable: Annotated[
-        str, typer.Argument(metavar="[VARIABLE]", help="A counter, such as ifInErrors.")
+        str, typer.Argument(metavar="VARIABLE", help="A counter, such as ifInErrors.")
     ] = "ifHCInOctets",
     seconds: Annotated[
         int | None, typer.Option(min=1, max=86_400, metavar="N", help="How long to count; 5 unless --absolute.")

@@ -80,7 +80,7 @@ class Machine(RuleBasedStateMachine):
         self.rig.set((0,), arcCDTimeInterval=seconds, arcTITimeInterval=25)
         self.model.countdown = seconds
 
-    @rule(port=ports, fault=st.sampled_from(list(FAULTS)))
+    @rule(port=ports, fault=st.sampled_from(["criticalEvent"] * 3 + list(FAULTS)))
     def toggle(self, port, fault):
         present = self.present[port]
         if fault == "linkDown" or "linkDown" in present:
@@ -143,4 +143,4 @@ class Machine(RuleBasedStateMachine):
 
 
 TestAgainstModel = Machine.TestCase
-TestAgainstModel.settings = settings(max_examples=60, stateful_step_count=40)
+TestAgainstModel.settings = settings(max_examples=100, stateful_step_count=40)
