@@ -11,7 +11,10 @@ from oamstack.snmp import ber
 from oamstack.snmp.syntax import Oid, Tag, Value, VarBind
 
 MAX_SIZE = 8192
+BINDING_LIMIT = 128
 V1, V2C, V3 = 0, 1, 3
+_ELEMENT_LIMIT = 3 * (BINDING_LIMIT + 1) + 20
+_OID_OCTETS, _SECURITY_OCTETS = 5 * 128, 200
 _MESSAGE = v2c.Message()  # an SNMPv1 request has the same layout
 
 
@@ -83,8 +86,51 @@ def peek(datagram: bytes) -> tuple[int, bytes]:
     return version, datagram[start:end]
 
 
+def _check_cost(data: bytes) -> None:
+    """pyasn1 would spend 70 ms on a datagram full of tiny elements, or on one long OID."""
+    at, last = ber.content_at(data, 0, ber.SEQUENCE)
+    for _ in range(_ELEMENT_LIMIT):
+        if at >= last:
+            return
+        tag = data[at]
+        start, end = ber.content_at(data, at, tag)
+        if tag & 0x1F == 0x1F or (tag == Tag.OBJECT_IDENTIFIER and end - start > _OID_OCTETS):
+            break
+        at = start if tag & 0x20 else end  # into a constructed element, over any other
+    raise ValueError("more than any request holds")
+
+
+def check_v3(datagram: bytes) -> None:
+    """Raise ValueError for an SNMPv3 message that would be dear to decode before its sender is known."""
+    _check_cost(datagram)
+    at, _ = ber.content_at(datagram, 0, ber.SEQUENCE)
+    for tag in Tag.INTEGER, ber.SEQUENCE, Tag.OCTET_STRING:
+        start, at = ber.content_at(datagram, at, tag)
+    if at - start > _SECURITY_OCTETS:
+        raise ValueError("overlong security parameters")
+
+
+def _shortened(data: bytes) -> bytes:
+    """With one binding more than the limit at most, which is enough to know the answer."""
+    head, _ = ber.content_at(data, 0, ber.SEQUENCE)
+    _, pdu = ber.content_at(data, ber.content_at(data, head, Tag.INTEGER)[1], Tag.OCTET_STRING)
+    kind = data[pdu] if pdu < len(data) else 0
+    numbers = listed = ber.content_at(data, pdu, kind)[0]
+    for _ in range(3):
+        listed = ber.content_at(data, listed, Tag.INTEGER)[1]
+    first, last = ber.content_at(data, listed, ber.SEQUENCE)
+    at = first
+    for _ in range(BINDING_LIMIT + 1):
+        if at >= last:
+            return data
+        at = ber.content_at(data, at, ber.SEQUENCE)[1]
+    body = data[numbers:listed] + ber.element(ber.SEQUENCE, data[first:at])
+    return ber.element(ber.SEQUENCE, data[head:pdu] + ber.element(kind, body))
+
+
 def decode(datagram: bytes) -> Received:
-    """Raises ValueError."""
+    """An SNMPv1 or SNMPv2c message's PDU. Raises ValueError."""
+    _check_cost(datagram := _shortened(datagram))
     try:
         return from_pysnmp(decoder.decode(datagram, asn1Spec=_MESSAGE)[0][2].getComponent())
     except Exception as error:  # pyasn1 lets TypeError, OverflowError and others escape

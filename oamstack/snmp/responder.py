@@ -15,8 +15,8 @@ import structlog
 
 from oamstack.config.model import Community
 from oamstack.snmp import ber, message
-from oamstack.snmp.message import MAX_SIZE, V1, V2C, V3, Kind, Outgoing, Received
-from oamstack.snmp.service import BINDING_LIMIT, Service, names_of
+from oamstack.snmp.message import BINDING_LIMIT, MAX_SIZE, V1, V2C, V3, Kind, Outgoing, Received
+from oamstack.snmp.service import Service, names_of
 from oamstack.snmp.syntax import Search, SetError, Status, Tag, VarBind
 from oamstack.snmp.udp import Datagram
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from oamstack.snmp.usm import Receiver
 
 SET_QUEUE_LIMIT = 32
-_COSTLY = 0.02
+_COSTLY = 0.005
 _NO_SUCH_NAME, _BAD_VALUE = 2, 3
 _V1_STATUS: dict[int, int] = {  # RFC 3584, 4.4
     **dict.fromkeys((Status.WRONG_VALUE, Status.WRONG_TYPE, Status.WRONG_LENGTH), _BAD_VALUE),
@@ -121,6 +121,7 @@ class Responder:
         return max(granted, key=("read", "write").index, default=None)
 
     def _open_v3(self, usm: "Receiver", datagram: Datagram) -> _Request | None:
+        message.check_v3(datagram.data)
         before = [self._counts[name] for name in _USM_FAILURES]
         if found := usm.receive(datagram.data, datagram.answer):
             return _Request(V3, found.pdu, found.user.access if found.user else "none", found.room, found.answer)

@@ -14,7 +14,6 @@ from oamstack.snmp.objects import Context, Module, Notification
 from oamstack.snmp.syntax import TIME_TICKS, Oid, Search, SetError, Status, Tag, VarBind, oid
 from oamstack.snmp.tree import Tree
 
-BINDING_LIMIT = 256
 BULK_LIMIT = 128
 _SLICE = 0.005
 _SYS_UP_TIME, _TRAP_OID = oid("1.3.6.1.2.1.1.3.0"), oid("1.3.6.1.6.3.1.1.4.1.0")

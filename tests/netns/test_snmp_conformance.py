@@ -26,7 +26,7 @@ NOT_ON_VETH = (
     "if(HC)?(InBroadcast|OutMulticast|OutBroadcast)Pkts"
     "|dot3(HC)?Stats(.*CollisionFrames|Deferred.*|InternalMac.*|FrameTooLongs|SymbolErrors)"
 )
-# Writable as published, but their compliance statements let them be read-only.
+# Writable as published. IF-MIB's compliance statement lets its four be read-only; the alarm models are fixed.
 READ_ONLY = "ifAdminStatus|ifLinkUpDownTrapEnable|ifPromiscuousMode|ifAlias|alarmModel.*"
 PUBLISHED = [m.name for m in mibs.modules() if m.name not in ("SNMP-MPD-MIB", "SNMP-USER-BASED-SM-MIB")]
 

@@ -72,9 +72,9 @@ def test_a_flood_disturbs_nothing(lab, a, b):
         return list(iter(lambda: sender.recv(9000), PING.replace(b"\xa0", b"\xa2")))
 
     # The empty user, whom discovery needs, reads nothing; and what is too long is not even decoded.
-    (answer,) = exchange([v3(engine, b"", 4, kind=Kind.GET_NEXT), v3(engine, b"", 4, NULL * 2000)])
+    (answer,) = exchange([v3(engine, b"", 4, kind=Kind.GET_NEXT), *(v3(engine, b"", 4, NULL * n) for n in (200, 2000))])
     assert answer.endswith(ber.integer(16) + ber.integer(0) + sequence(NULL))
-    assert manager.get("snmpInASNParseErrs.0") == 1
+    assert manager.get("snmpInASNParseErrs.0") == 2
 
     for _ in range(50):
         exchange(mixture(engine, chance))
@@ -83,7 +83,7 @@ def test_a_flood_disturbs_nothing(lab, a, b):
         exchange(mixture(engine, chance))
     assert resident_kb(near) - before < 1000
 
-    costly = v3(engine, b"noc", 7, NULL * 1100)
+    costly = v3(engine, b"noc", 7, NULL * 128)
     for _ in range(600):  # as fast as one sender can
         for datagram in *mixture(engine, chance), costly:
             with suppress(OSError):

@@ -65,6 +65,14 @@ def test_an_oid_past_the_limits_is_malformed(name):
         message.decode(snmp_set([(name, (Tag.NULL, None))]))
 
 
+def test_pyasn1_is_spared_what_would_take_it_long():
+    pair = (1, 3), (Tag.NULL, None)
+    assert message.decode(snmp_set([pair] * 1100)).bindings == [pair] * (message.BINDING_LIMIT + 1)
+    for dear in ber.binding(((1, *[3] * 7000), (Tag.NULL, None))), ber.element(ber.SEQUENCE, b"\x24\0" * 3000):
+        with pytest.raises(ValueError, match="more than any request holds"):
+            message.decode(message.encode(V2C, b"x", Outgoing(Kind.GET, 1, dear)))
+
+
 @pytest.mark.parametrize(("order", "flags"), [("<", 0x08), (">", 0x18)])
 def test_agentx_get_bulk_in_either_byte_order(order, flags):
     payload = struct.pack(order + "I4s HH BBBx3I BBBx2I", 3, b"ctx", 1, 9, 3, 2, 1, 1, 158, 1, 2, 0, 0, 1, 4)

@@ -111,10 +111,18 @@ def test_sets_wait_for_a_slow_disk_in_a_bounded_queue_while_reads_go_on():
             for request_id in 0, *range(limit + 1):
                 await ask(Kind.SET, request_id)
             await ask(Kind.GET, 100)
-            await ask(Kind.GET, 101, service.BINDING_LIMIT + 1)
-            assert answered() == [(limit, Status.RESOURCE_UNAVAILABLE), (100, 0), (101, Status.TOO_BIG)]
+            await ask(Kind.GET, 101, message.BINDING_LIMIT + 1)
+            await ask(Kind.GET, 102, message.BINDING_LIMIT)
+            await ask(Kind.GET_BULK, 103, 350)
+            assert answered() == [
+                (limit, Status.RESOURCE_UNAVAILABLE),
+                (100, 0),
+                (101, Status.TOO_BIG),
+                (102, 0),
+                (103, 0),
+            ]
         await agent.finish()
-        assert answered()[3:] == [(request_id, 0) for request_id in range(limit)]
+        assert answered()[5:] == [(request_id, 0) for request_id in range(limit)]
 
     asyncio.run(scene())
     assert counts["sets_dropped"] == 1

@@ -89,13 +89,15 @@ def measure(quick: bool) -> list[tuple[str, str, str, bool]]:
         return [("snmpbulkwalk", "net-snmp is not installed", target, False)]
     for ports in 64, 256 if quick else 4096:
         name, rates = f"snmpbulkwalk at {ports:,} ports", _rates(ports, bool(shutil.which("snmpd")))
-        if failed := [agent for agent, rate in rates.items() if not rate]:
+        if failed := [agent for agent in ("embedded", "bare") if not rates[agent]]:
             rows.append((name, f"the walk broke off: {', '.join(failed)}", target, False))
             continue
         ours, bare = rates["embedded"], rates["bare"]
         figure = f"{ours:,.0f} varbinds/s; bare pysnmp {bare:,.0f}; ratio {ours / bare:.1f}"
         rows.append((f"{name}, embedded", figure, target, ours / bare >= TARGET))
-        if snmpd := rates.get("snmpd"):
+        if 0 in rates.values():
+            rows.append((f"{name}, beside snmpd", "a walk through snmpd broke off", "for scale", False))
+        elif snmpd := rates.get("snmpd"):
             through = f"through AgentX {rates['agentx']:,.0f} varbinds/s, {rates['agentx'] / snmpd:.2f} of it"
             figure = f"snmpd {snmpd:,.0f} varbinds/s; embedded {ours / snmpd:.2f} of it; {through}"
             rows.append((f"{name}, beside snmpd", figure, "for scale", True))

@@ -14,8 +14,9 @@ from oamstack.node.runtime import Runtime
 from oamstack.snmp import mibs, udp
 from oamstack.snmp.agentx import codec
 from oamstack.snmp.agentx.codec import Header, Pdu, Type
+from oamstack.snmp.message import BINDING_LIMIT
 from oamstack.snmp.objects import Module
-from oamstack.snmp.service import BINDING_LIMIT, Service, names_of
+from oamstack.snmp.service import Service, names_of
 from oamstack.snmp.syntax import Oid, SetError, Status, VarBind
 from oamstack.snmp.targets import PACE, Outbox
 
