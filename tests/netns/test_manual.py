@@ -1,0 +1,54 @@
+"""The README and the getting-started page, run line by line as their reader would.
+
+They run as root in a mount namespace with its own /etc, /run and /var/lib. Of the commands that cannot work
+there, pip is covered by tools/check-install, and `systemctl` by a stand-in that runs the installed unit's command.
+"""
+
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.outside import ROOT, need
+
+ELSEWHERE = re.compile(r"tools/test|/opt/oamstack")
+PRELUDE = """
+set -eux -o pipefail
+cp -a /etc "$SCRATCH/etc"
+mount --bind "$SCRATCH/etc" /etc
+mount -t tmpfs tmpfs /run
+mkdir "$SCRATCH/lib" && mount --bind "$SCRATCH/lib" /var/lib
+sudo() { "$@"; }
+peered() { for _ in $(seq 100); do oamstack show eth0 2>&1 | grep operational && return; sleep 0.2; done; false; }
+systemctl() { kill "$daemon"; wait "$daemon"; $(sed -n 's/^ExecStart=//p' /etc/systemd/system/"$3".service) & peered; }
+trap 'kill $(jobs -p)' EXIT
+"""
+
+
+def script(page):
+    lines = "".join(re.findall(r"^```sh\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)).splitlines()
+    kept = "\n".join(line for line in lines if not ELSEWHERE.search(line))
+    return PRELUDE + re.sub(r"sudo (.*)# stays in the foreground", r"\1 & daemon=$!; peered", kept)
+
+
+@pytest.mark.parametrize(
+    ("page", "printed"),
+    [
+        ("README.md", ["Done; the lab is removed", "DOT3-OAM-MIB::dot3OamOperStatus.100 = INTEGER: operational(9)"]),
+        ("docs/getting-started.md", ["dot3OamPeerMacAddress", 'oamstack_port_operational{port="eth0"} 1', "RTT MIN"]),
+    ],
+)
+def test_the_commands_work(lab, a, b, page, printed):
+    need("snmpwalk", "curl", "useradd", "unshare", "mount")
+    if Path("/proc/self/setgroups").read_text().strip() == "deny":
+        pytest.skip("the page's commands take real root")
+    if page == "README.md" and not (ROOT / ".venv/installed").exists():
+        pytest.skip("tools/demo would have to install; run tools/test")
+    lab.cable(a, b)
+    b.start("eth0", "--allow-loopback")
+    environment = {"SCRATCH": str(a.folder), "PATH": f"{Path(sys.executable).parent}:{a.environment['PATH']}"}
+    folder = ROOT if page == "README.md" else a.folder
+    done = a.run("unshare", "--mount", "bash", "-c", script(page), env=environment, cwd=folder, timeout=150)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert all(words in done.stdout for words in printed), done.stdout
