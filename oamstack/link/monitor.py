@@ -106,7 +106,7 @@ class Monitor:
         tick = round(now * 10)
         current = {key: counters[key] for key in ("rx_packets", SYMBOL_ERRORS, *FRAME_ERRORS) if key in counters}
         last, elapsed = self._last, tick - self._tick
-        if last is not None and elapsed <= 0:
+        if last is not None and elapsed < 0:
             return [], None
         self._last, self._tick = current, tick
         self.has_symbol_errors = SYMBOL_ERRORS in current

@@ -19,7 +19,7 @@ def test_real_kernel_errors_reach_the_peer_once(lab, a, b):
     config = PATIENT + "event_repeats = 2\nframe_period_window = 5\nframe_window_ms = 500\n"
     near, far, cable = peered(lab, a, b, config, cable=lab.noisy_cable)
     cable.corrupt(towards=b, frames=12)
-    wait_for(lambda: sum(entry["value"] for entry in logged(near, "erroredFrameEvent")) == 12)
+    wait_for(lambda: any(entry["running_total"] == 12 for entry in logged(near, "erroredFrameEvent")))
     assert b.link("eth0").get("stats64")["rx_frame_errors"] == 12
     remote, local = logged(near, "erroredFrameEvent"), logged(far, "erroredFrameEvent")
     same = "window", "threshold", "value", "running_total", "event_total"
