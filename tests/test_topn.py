@@ -77,6 +77,16 @@ def test_bandwidth_is_in_thousandths_and_needs_a_speed():
     assert report(rig) == [(4, 1000, 0), (1, 500, 0), (2, 100, 0)]
 
 
+def test_unicast_is_packets_less_multicast_even_when_the_driver_counts_those_late():
+    rig = host(1000)
+    rig.counters[1] |= {"rx_packets": 1000, "multicast": 100}
+    begin(rig, "ifInUcastPkts")
+    for name, amount in ("rx_packets", 50), ("multicast", 20):
+        rig.counters[1][name] += amount
+        rig.advance(5.1)
+    assert report(rig) == [(1, 30, 0)]
+
+
 def test_normalization():
     rig = host(10, 1000, 100_000, None, 400_000)
     begin(rig, NormalizationReq=1, NormalizationFactor=10**9)

@@ -14,6 +14,7 @@ prepare() {
         echo "Installing into .venv ..." >&2
         .venv/bin/pip install --quiet --disable-pip-version-check --editable ".${1:+[$1]}"
         cp pyproject.toml "$stamp"
+        cp pyproject.toml .venv/installed
     fi
     PATH=$PWD/.venv/bin:$PATH
 }

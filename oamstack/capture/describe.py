@@ -3,20 +3,19 @@
 from collections.abc import Iterable
 from enum import Enum, Flag
 from functools import lru_cache
-from ipaddress import ip_address
 from typing import Any
 
 from oamstack.capture.frames import Frame, Oddities
 from oamstack.link.variables import BY_LEAF
 from oamstack.text import label, printable
+from oamstack.topology import names
 from oamstack.wire import lldpdu, oampdu, tlvs
 from oamstack.wire.ethernet import DecodeError
-from oamstack.wire.lldpdu import Capability, ChassisSubtype, Identifier, Lldpdu, PortSubtype
+from oamstack.wire.lldpdu import Capability, ChassisSubtype, Lldpdu, PortSubtype
 from oamstack.wire.oampdu import Body, Code, Flags, LoopbackCommand, Oampdu
 from oamstack.wire.variables import Branch, Container, Descriptor, Indication
 
 Fields = dict[str, Any]
-_ADDRESS_SIZES = {1: 4, 2: 16}  # by IANA address family
 
 
 @lru_cache(maxsize=1024)
@@ -138,24 +137,12 @@ def variable_names(items: Iterable[Descriptor | Container]) -> list[str]:
     return [_variable(item)["name"] for item in items]
 
 
-def _address(family: int, octets: bytes) -> str:
-    return str(ip_address(octets)) if _ADDRESS_SIZES.get(family) == len(octets) else octets.hex(":")
-
-
-def _identifier(identifier: Identifier, kind: type[ChassisSubtype] | type[PortSubtype]) -> str:
-    if identifier.subtype == kind.MAC_ADDRESS:
-        return identifier.value.hex(":")
-    if identifier.subtype == kind.NETWORK_ADDRESS and len(identifier.value) > 1:
-        return _address(identifier.value[0], identifier.value[1:])
-    return printable(identifier.value)
-
-
 def identity(pdu: Lldpdu) -> Fields:
     texts = {name: getattr(pdu, name) for name in ("system_name", "port_description", "system_description")}
     return {
-        "chassis_id": _identifier(pdu.chassis, ChassisSubtype),
+        "chassis_id": names.identifier(pdu.chassis, ChassisSubtype),
         "chassis_id_subtype": name_of(ChassisSubtype, pdu.chassis.subtype),
-        "port_id": _identifier(pdu.port, PortSubtype),
+        "port_id": names.identifier(pdu.port, PortSubtype),
         "port_id_subtype": name_of(PortSubtype, pdu.port.subtype),
         **{name: None if text is None else printable(text) for name, text in texts.items()},
     }
@@ -184,7 +171,7 @@ def _lldp(data: bytes, missing: int) -> Fields:
         fields["capabilities_enabled"] = names_in(Capability(pdu.capabilities.enabled & 0xFF))
     fields["management_addresses"] = [
         {
-            "address": _address(entry.family, entry.address),
+            "address": names.address(entry.family, entry.address),
             "family": entry.family,
             "interface_subtype": entry.interface_subtype,
             "interface": entry.interface,

@@ -10,7 +10,7 @@ from oamstack.errors import UsageError
 
 
 def register(app: typer.Typer) -> None:
-    for command in run, reload, doctor, demo, export:
+    for command in run, reload, status, doctor, demo, export:
         app.command()(command)
 
 
@@ -49,6 +49,16 @@ def reload(socket: Socket = None, as_json: AsJson = False) -> None:
         print(f"Reloaded {result['file']}." if result["file"] else "Reloaded; the daemon has no configuration file.")
 
 
+def status(socket: Socket = None, as_json: AsJson = False) -> None:
+    """Show the daemon's own health."""
+    found = common.client(socket).call("status")
+    if as_json:
+        return common.print_json(found)
+    parts = {f"{part}.{key}": value for part in ("snmp", "metrics") for key, value in (found.pop(part) or {}).items()}
+    found["capabilities"] = " ".join(found["capabilities"])
+    common.print_table((), ([key, value if value != "" else None] for key, value in (found | parts).items()))
+
+
 def doctor(config: ConfigFile = None, socket: Socket = None, as_json: AsJson = False) -> None:
     """Check what usually goes wrong, and say how to mend it."""
     from oamstack.cli.table import styled
@@ -76,7 +86,7 @@ def export(
     what: Annotated[str, typer.Argument(metavar="config|unit|alerts|mibs", help="What to export.")],
     folder: Annotated[str | None, typer.Argument(metavar="[DIR]", help="For mibs: where to write them.")] = None,
 ) -> None:
-    """Print the example config, systemd unit or alert rules, or write the MIB files."""
+    """Give the example config, systemd unit, alerts or MIBs."""
     from importlib import resources
     from pathlib import Path
 

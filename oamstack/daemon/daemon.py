@@ -37,6 +37,7 @@ from oamstack.node import stack
 from oamstack.node.change import Change
 from oamstack.node.node import Node
 from oamstack.store import Store
+from oamstack.text import printable
 
 log = structlog.get_logger()
 T = TypeVar("T")
@@ -222,7 +223,7 @@ class Daemon:
             "version": __version__,
             "pid": os.getpid(),
             "uptime_s": round(self.now() - node.started_at, 3),
-            "config_file": node.config.path and os.path.abspath(node.config.path),
+            "config_file": node.config.path and printable(os.path.abspath(node.config.path)),
             "capabilities": capabilities.effective(),
             "loopback_problem": self._no_loopback,
             "state_problem": self._store.problem,
@@ -231,6 +232,8 @@ class Daemon:
             "packet_drops": self._sockets.drops,
             "netlink_overflows": self._links.watcher.overflows,
             "log_lines_dropped": self._output.dropped,
-            "internal_errors": node.failures,
+            "internal_errors": self._output.internal_errors,
+            "notifications_throttled": self.stack.alarms.reporter.throttled,
+            "notifications_inhibited": self.stack.alarms.reporter.inhibited,
             **self._services.status(),
         }

@@ -24,7 +24,7 @@ class Log:
     """Lines pass to a thread through a bounded queue, so a pipe that nobody reads costs only lines."""
 
     def __init__(self, style: str) -> None:
-        self.dropped = 0
+        self.dropped = self.internal_errors = 0
         self._lines: queue.Queue[str | None] = queue.Queue(_BACKLOG)
         self._seen: Counter[object] = Counter()
         self._suppressed: Counter[str] = Counter()
@@ -51,6 +51,7 @@ class Log:
 
     def _limit(self, _logger: object, _method: str, record: EventDict) -> EventDict:
         event = record["event"]
+        self.internal_errors += bool(record.get("exc_info"))
         for key, limit in ((event, record.get("port")), PER_PORT), (event, PER_EVENT):
             self._seen[key] += 1
             if self._seen[key] > limit:

@@ -1,7 +1,8 @@
 """Reads the counters of all interfaces in one dump."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 from oamstack.interface import SYMBOL_ERRORS, Counters
 from oamstack.linux import netlink
@@ -18,20 +19,42 @@ _NAMES = (
     "rx_fifo_errors", "rx_missed_errors", "tx_aborted_errors", "tx_carrier_errors", "tx_fifo_errors",
     "tx_heartbeat_errors", "tx_window_errors",
 )  # fmt: skip
-_VALUES = struct.Struct(f"={len(_NAMES)}Q")
-_ERRORS = slice(8 * _NAMES.index("rx_length_errors"), 8 * _NAMES.index("rx_fifo_errors"))
+_VALUE = struct.Struct("=Q")
+_OFFSETS = {name: 8 * position for position, name in enumerate(_NAMES)}
+_SIZE = 8 * len(_NAMES)
+_ERRORS = slice(_OFFSETS["rx_length_errors"], _OFFSETS["rx_fifo_errors"])
+
+
+class _PortCounters(Mapping[str, int]):
+    """Unpacks only the counter that is asked for: a walk of a column reads one of each port."""
+
+    __slots__ = ("_ieee", "_raw")
+
+    def __init__(self, raw: bytes, ieee: dict[str, int]) -> None:
+        self._raw, self._ieee = raw, ieee
+
+    def __getitem__(self, name: str) -> int:
+        return int(_VALUE.unpack_from(self._raw, _OFFSETS[name])[0]) if name in _OFFSETS else self._ieee[name]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in _OFFSETS else self._ieee.get(name, default)
+
+    def __contains__(self, name: object) -> bool:
+        return name in _OFFSETS or name in self._ieee
+
+    def __iter__(self) -> Iterator[str]:
+        return iter((*_NAMES, *self._ieee))
+
+    def __len__(self) -> int:
+        return len(_NAMES) + len(self._ieee)
 
 
 class KernelSnapshot:
-    """Stays packed until someone asks for a port."""
-
     def __init__(self, raw: dict[int, bytes], ieee: dict[int, dict[str, int]], errored: set[int]) -> None:
         self.raw, self.ieee, self.errored = raw, ieee, errored
 
     def get(self, ifindex: int) -> Counters | None:
-        if ifindex not in self.raw:
-            return None
-        return dict(zip(_NAMES, _VALUES.unpack(self.raw[ifindex]), strict=True)) | self.ieee.get(ifindex, {})
+        return _PortCounters(self.raw[ifindex], self.ieee.get(ifindex, {})) if ifindex in self.raw else None
 
 
 class CounterReader:
@@ -60,7 +83,7 @@ class CounterReader:
                 if kind in (netlink.DONE, netlink.ERROR):
                     break
                 start = at + _HEAD.size + (0 if first_kind == _LINK_64 else first_length)  # after any padding
-                raw[ifindex] = data[start : start + _VALUES.size]
+                raw[ifindex] = data[start : start + _SIZE]
                 at += length
             if at < len(data):
                 netlink.raise_if_error(data[at + netlink.HEADER.size :])

@@ -109,6 +109,8 @@ def _daemon(runtime: Runtime) -> Iterator[Metric]:
         ("netlink_overflows", "Times that link news was lost, and read anew."),
         ("log_lines_dropped", "Log lines over the rate limit, or that nobody read."),
         ("internal_errors", "Unexpected exceptions that were logged and survived."),
+        ("notifications_throttled", "Log entries that came too fast for a dot3Oam notification."),
+        ("notifications_inhibited", "Log entries whose notification alarm reporting control held back."),
     ):
         yield CounterMetricFamily(f"oamstack_{name}", text, status[name])
     parts: dict[str, dict[str, Any]] = {"topology": runtime.stack.topology.counters(), "snmp": status["snmp"] or {}}

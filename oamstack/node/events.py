@@ -31,7 +31,7 @@ class LldpReceived:
 
 @dataclass(frozen=True, slots=True)
 class HostChanged:
-    """`Node.settings` or `Node.host` has changed."""
+    """`Node.config`, `Node.settings` or `Node.host` has changed."""
 
 
 @dataclass(frozen=True, slots=True)

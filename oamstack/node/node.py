@@ -64,7 +64,6 @@ class Node:
         self._send = send
         self._subscribers: dict[type, list[Callable[..., None]]] = {}
         self._observers: list[Callable[..., None]] = []
-        self.failures = 0
         self._asking: list[tuple[str, bytes]] = []  # Variable Requests that wait for fresh counters
         self._answering = Timer(self._answer)
         self._gasping: list[Port] = []
@@ -103,7 +102,6 @@ class Node:
         """One port's bug must not cost the others their peerings. With nobody to log it, it is raised."""
         if not self._observers:
             raise error
-        self.failures += 1
         self.emit(None, events.Failed(error), now)
 
     # Ports.
@@ -265,11 +263,11 @@ class Node:
         saved = self.saved.get("host", {})
         for key in saved.keys() - resolve.current(saved, config.host).keys():
             self.save_soon("host", key, None, now)
-        self.refresh_host(now)
+        self.refresh_host(now, changed=True)
 
-    def refresh_host(self, now: float) -> None:
+    def refresh_host(self, now: float, *, changed: bool = False) -> None:
         before, self.settings = self.settings, resolve.host_settings(self.config, self.saved.get("host", {}))
-        if self.settings != before:
+        if changed or self.settings != before:
             self.emit(None, events.HostChanged(), now)
 
     def set_host(self, host: Host, now: float) -> None:

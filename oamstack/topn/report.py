@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from oamstack.interface import Counters, Interface, increase
-from oamstack.topn.variables import Terms, Variable
+from oamstack.topn.variables import Terms, Variable, total
 
 SIZE_LIMIT = 4096
 
@@ -56,15 +56,18 @@ class Meter:
         if not terms:
             return
         try:
-            values = tuple([counters[term] for term in terms])
+            values = tuple([counters[term.lstrip("-")] for term in terms])
         except KeyError:  # some drivers have no statistics while the link is down
             return
         last = self.last.get(ifindex)
         if last is None:
             self._terms[ifindex], self.totals[ifindex] = terms, 0
         elif values != last:
-            self.totals[ifindex] += sum(map(increase, last, values))
+            self.totals[ifindex] += total(terms, map(increase, last, values))
         self.last[ifindex] = values
+
+    def latest(self, ifindex: int) -> int:
+        return total(self._terms.get(ifindex, ()), self.last.get(ifindex, ()))
 
     def forget(self, ifindex: int) -> None:
         for by_port in self._terms, self.last, self.totals:
@@ -97,9 +100,9 @@ class Report:
     def _value(self, interface: Interface, seconds: float) -> int:
         query, ifindex, speed = self.query, interface.ifindex, (interface.speed_mbps or 0) * 10**6
         if query.sample_type is SampleType.ABSOLUTE_VALUE:
-            value = sum(self.meter.last.get(ifindex, ())) % (2**64 if query.wide else 2**32)
+            value = max(self.meter.latest(ifindex), 0) % (2**64 if query.wide else 2**32)
         else:
-            value = self.meter.totals.get(ifindex, 0) - self._base.get(ifindex, 0)
+            value = max(self.meter.totals.get(ifindex, 0) - self._base.get(ifindex, 0), 0)
         if query.sample_type is SampleType.BANDWIDTH_PERCENTAGE:
             return min(int(value * 8000 / (speed * seconds)), 1000) if speed and seconds else 0
         return value * query.factor // speed if query.factor and speed else value  # RFC 3144: not without a speed

@@ -35,7 +35,7 @@ NAMES = (
     *_named("dot1dTpPort", "InFrames", "OutFrames", "InDiscards"),
 )  # fmt: skip
 
-# The sum of these counters is the variable.
+# The sum of these counters is the variable; one with a leading "-" is subtracted.
 Terms = tuple[str, ...]
 
 
@@ -53,13 +53,19 @@ class Variable:
 
     def terms(self, counters: Collection[str]) -> Terms | None:
         """None if a port with these counters lacks it."""
-        return next((terms for terms in self.sources if all(term in counters for term in terms)), None)
+        return next((terms for terms in self.sources if all(term.lstrip("-") in counters for term in terms)), None)
+
+
+def total(terms: Terms, values: Iterable[int]) -> int:
+    return sum(-value if term[0] == "-" else value for term, value in zip(terms, values, strict=True))
 
 
 # A name such as aLateCollisions is an IEEE statistic, which only some drivers keep. The others are the kernel's own.
 _EITHER_WIDTH = {
     "InOctets": ["rx_bytes"],
     "OutOctets": ["tx_bytes"],
+    "InUcastPkts": ["rx_packets + -multicast"],  # these two as ifTable has them
+    "OutUcastPkts": ["tx_packets"],
     "InMulticastPkts": ["aMulticastFramesReceivedOK", "multicast"],
     "InBroadcastPkts": ["aBroadcastFramesReceivedOK"],
     "OutMulticastPkts": ["aMulticastFramesXmittedOK"],

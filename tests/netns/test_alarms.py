@@ -105,6 +105,6 @@ def test_the_published_mibs_read_what_is_served(lab, a, b):
         'alarmActiveVariableOidVal."".1.2 = OID: ALARM-MIB::alarmActiveState\n',
         f"arcState.11.1.3.6.1.2.1.2.2.1.1.{ifindex}.58.2.0.0 = INTEGER: nalmTI(3)\n",
         "interfaceTopNObjectVariable.1 = INTEGER: ifHCInOctets(15)\n",
-        "ifInOctets(0) ifInDiscards(3) ifInErrors(4) ifOutOctets(6) ",
+        "ifInOctets(0) ifInUcastPkts(1) ifInDiscards(3) ifInErrors(4) ifOutOctets(6) ",
     ):
         assert line in text

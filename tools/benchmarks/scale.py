@@ -6,10 +6,9 @@ import urllib.request
 from collections.abc import Iterator
 from pathlib import Path
 
-from tests.lldpd import Lldpd
-
 from oamstack.lab import Host, Lab, wait_for
 from oamstack.lab.host import cpu_seconds
+from tests.lldpd import Lldpd
 from tools.benchmarks.common import ALL_PORTS, Row, cabled, losses, peered, share
 
 _SETTLE = 8  # LLDP's fast start is over by then
@@ -26,8 +25,8 @@ def _ours(a: Host, b: Host, ports: int, seconds: float) -> float:
 
 
 def _lldpd(a: Host, b: Host, ports: int, seconds: float) -> float:
-    near, _ = (Lldpd(host, "configure lldp tx-interval 1\n") for host in (a, b))
-    wait_for(lambda: near.cli("show", "neighbors", "summary").count(".chassis.name=") >= ports, "lldpd's peers", 300)
+    near, _ = (Lldpd(host, "lldp tx-interval 1") for host in (a, b))
+    wait_for(lambda: near.cli("show neighbors summary").stdout.count(".chassis.name=") >= ports, "lldpd's peers", 300)
     time.sleep(_SETTLE)
     pid = near.process.pid
     pids = [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]

@@ -1,0 +1,31 @@
+"""No virtual driver has IEEE statistics, so the answer is built here, and the request goes to the real kernel."""
+
+import struct
+
+from oamstack.linux.counters import CounterReader
+from oamstack.linux.ethtool import Ethtool, parse_statistics
+from oamstack.linux.netlink import NESTED, attribute, attributes
+from tests.frames import data_frame
+
+
+def test_statistics_are_named_by_group_and_position():
+    def group(number, **values):
+        stats = (attribute(NESTED | 4, attribute(int(n[1:]), struct.pack("=Q", v))) for n, v in values.items())
+        return attribute(NESTED | 4, attribute(2, struct.pack("=I", number)) + b"".join(stats))
+
+    answer = bytes(4) + group(0, _0=7) + group(1, _4=2**40, _99=1) + group(3, _0=1)
+    assert parse_statistics(answer) == {"aSymbolErrorDuringCarrier": 7, "aFrameCheckSequenceErrors": 2**40}
+
+
+def test_the_kernel_answers_with_both_groups_and_veth_has_no_values(lab, a, b):
+    lab.cable(a, b)
+    a.packet_socket(ethertype=0).send(data_frame(bytes(100)))
+    with a.namespace.entered():
+        ethtool, reader = Ethtool(), CounterReader()
+    answer = ethtool.request_statistics(a.ifindex("eth0"))
+    assert sum(kind == 4 for kind, _ in attributes(answer, 4)) == 2
+    counters, kernel = reader.read([a.ifindex("eth0")]).get(a.ifindex("eth0")), a.link("eth0").get("stats64")
+    assert dict(counters) == {name: kernel[name] for name in counters}
+    assert (counters["tx_bytes"], counters.get("aSymbolErrorDuringCarrier")) == (114, None)
+    ethtool.close()
+    reader.close()

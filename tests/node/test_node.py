@@ -1,0 +1,87 @@
+"""The node's own timers, on the simulated clock."""
+
+from dataclasses import dataclass, field
+
+import pytest
+
+from oamstack.config.model import Config, PortBlock
+from oamstack.interface import Interface
+from oamstack.link.eventlog import LogType
+from oamstack.node import events
+from oamstack.node.node import GASP_TIME, Node
+from oamstack.wire import oampdu
+from oamstack.wire.oampdu import Flags, VariableRequest, VariableResponse
+from oamstack.wire.variables import Descriptor
+from tests.frames import pdu
+
+
+@dataclass
+class Snapshot:
+    counters: dict
+    errored: set = field(default_factory=set)
+
+    def get(self, ifindex):
+        return self.counters
+
+
+class Rig:
+    def __init__(self):
+        self.sent = []
+        self.node = Node(Config((PortBlock(("eth*",), {}),)), {}, lambda *sent: not self.sent.append(sent), 0)
+        for number in 1, 2:
+            self.node.update_interface(Interface(number, f"eth{number}", bytes([2, 0, 0, 0, 0, number])), 0)
+
+    def run(self, until):
+        while (deadline := self.node.timers.deadline) <= until:
+            self.node.handle_timer(deadline)
+
+    def sample(self, now, errored=(), **counters):
+        list(self.node.sample(Snapshot(counters, set(errored)), now, now))
+
+    def responses(self):
+        bodies = (oampdu.decode(frame).body for _, frame in self.sent)
+        return [int.from_bytes(body.containers[0].value) for body in bodies if isinstance(body, VariableResponse)]
+
+
+@pytest.fixture
+def rig():
+    return Rig()
+
+
+def test_a_host_that_survives_takes_back_its_gasp_but_not_the_operators(rig):
+    rig.node.ports[2].entity.signal(Flags.DYING_GASP, True, 0)
+    rig.node.dying_gasp(0.5)
+    rig.run(GASP_TIME)
+    assert all(Flags.DYING_GASP in port.entity.flags for port in rig.node.in_order())
+    rig.run(GASP_TIME + 1)
+    assert [Flags.DYING_GASP in port.entity.flags for port in rig.node.in_order()] == [False, True]
+
+
+@pytest.mark.parametrize(("sampled", "answer"), [(True, 20), (False, 10)])
+def test_a_query_waits_a_moment_for_fresh_counters(rig, sampled, answer):
+    wanted = []
+    rig.node.on_host(events.SampleWanted, lambda *_: wanted.append(True))
+    rig.node.receive("eth1", pdu(), 0)
+    rig.sample(0, rx_packets=10)
+    rig.run(0.5)
+    rig.node.receive("eth1", pdu(VariableRequest((Descriptor(7, 5),))), 0.5)
+    assert (wanted, rig.responses()) == ([True], [])
+    if sampled:
+        rig.sample(0.51, rx_packets=20)
+    rig.run(1)
+    assert rig.responses() == [answer]
+
+
+def test_errors_after_a_long_quiet_are_not_spread_over_it(rig):
+    for second in range(100):
+        rig.sample(second, rx_packets=second, rx_crc_errors=0)
+    rig.sample(100, [1], rx_packets=100, rx_crc_errors=30)
+    (entry,) = [e for e in rig.node.ports[1].entity.log.entries.values() if e.type is LogType.ERRORED_FRAME_EVENT]
+    assert (entry.value, entry.window) == (30, 10)
+
+
+def test_errors_seen_by_two_samples_within_one_tick_are_reported(rig):
+    rig.sample(0, rx_packets=0, rx_crc_errors=0)
+    rig.sample(0.02, [1], rx_packets=0, rx_crc_errors=3)
+    rig.sample(1, rx_packets=0, rx_crc_errors=3)
+    assert [entry.value for entry in rig.node.ports[1].entity.log.entries.values()] == [3]
