@@ -1,10 +1,12 @@
 """How values are spelled for people and scripts."""
 
 import difflib
+import functools
 from collections.abc import Iterable
 from enum import Enum
 
 
+@functools.lru_cache(maxsize=None, typed=True)
 def label(member: Enum) -> str:
     """An enumeration member as a MIB spells it: ACTIVE_SEND_LOCAL is activeSendLocal."""
     first, *rest = member.name.lower().split("_")

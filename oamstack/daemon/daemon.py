@@ -50,6 +50,7 @@ def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_for
     signal.pthread_sigmask(signal.SIG_BLOCK, signals)  # until there is a daemon to act on them
     config = reader.load(invocation)
     sys.setswitchinterval(0.001)  # how long a worker thread can keep the loop waiting for the interpreter
+    gc.set_threshold(20_000, 20, 20)  # the defaults spend a fifth of a cold start on finding nothing
     output = Log(log_format)
 
     async def main() -> None:

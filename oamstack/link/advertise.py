@@ -1,7 +1,8 @@
 """What a port says of itself in Information OAMPDUs."""
 
+import functools
+
 from oamstack.errors import OamstackError
-from oamstack.interface import Interface
 from oamstack.link.discovery import OperStatus, local_flags
 from oamstack.link.loopback import DataPath
 from oamstack.link.speakers import Peer
@@ -14,16 +15,15 @@ from oamstack.wire.tlvs import EntityInfo, Functions, LocalInfo, Mode, Organizat
 _SILENT = OperStatus.DISABLED, OperStatus.PASSIVE_WAIT, OperStatus.NON_OPER_HALF_DUPLEX
 
 
-def local_info(
-    interface: Interface, settings: PortSettings, can_loop: bool, data_path: DataPath, revision: int
-) -> EntityInfo:
+@functools.lru_cache(maxsize=256)  # most ports say the same
+def local_info(mtu: int, settings: PortSettings, can_loop: bool, data_path: DataPath, revision: int) -> EntityInfo:
     functions = Functions(
         Functions.EVENT_SUPPORT.value
         | Functions.UNIDIRECTIONAL_SUPPORT.value * settings.unidirectional
         | Functions.LOOPBACK_SUPPORT.value * can_loop
         | Functions.VARIABLE_SUPPORT.value * settings.variable_retrieval
     )
-    largest = min(settings.max_pdu_size, interface.mtu + ethernet.HEADER_SIZE + ethernet.FCS_SIZE)
+    largest = min(settings.max_pdu_size, mtu + ethernet.HEADER_SIZE + ethernet.FCS_SIZE)
     mode = Mode.ACTIVE if settings.mode == "active" else Mode.PASSIVE
     size, oui = max(oampdu.MIN_SIZE, largest), parse_octets(settings.oui, 3)
     return EntityInfo(mode, functions, revision, *data_path, size, oui, settings.vendor_info)

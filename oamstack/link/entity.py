@@ -49,7 +49,7 @@ class Entity:
         self.log = EventLog(settings.event_log_size)
         self.speakers, self.loopback, self.monitor = Speakers(), Loopback(), Monitor()
         self.watch, self.actions = Watch(), Actions()
-        self.info = advertise.local_info(interface, settings, can_loop, FORWARDING, 0)
+        self.info = advertise.local_info(interface.mtu, settings, can_loop, FORWARDING, 0)
         self.oper_status = OperStatus.DISABLED
         self.loopback_status = LoopbackStatus.NO_LOOPBACK
         self.conditions: frozenset[Condition] = frozenset()
@@ -365,8 +365,8 @@ class Entity:
         self.actions.update(self.conditions, before, self.settings, now)
 
     def _announce(self, now: float) -> None:
-        settings = self.settings
-        info = advertise.local_info(self.interface, settings, self.can_loop, self.loopback.applied, self.info.revision)
+        settings, mtu = self.settings, self.interface.mtu
+        info = advertise.local_info(mtu, settings, self.can_loop, self.loopback.applied, self.info.revision)
         if info != self.info:
             self.info = replace(info, revision=(info.revision + 1) & 0xFFFF)
         raised = advertise.fault_flags(self.signalled, "critical-event" in self.actions, settings)
