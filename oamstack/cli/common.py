@@ -47,7 +47,7 @@ def progress() -> "Progress":
     from rich.progress import Progress
 
     bars = console(stderr=True)
-    return Progress(console=bars, transient=True, redirect_stdout=False, disable=not bars.is_terminal)
+    return Progress(console=bars, transient=True, redirect_stdout=False, disable=not sys.stderr.isatty())
 
 
 def print_json(value: object) -> None:
