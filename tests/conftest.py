@@ -25,6 +25,8 @@ def lab():
         pytest.skip(NO_NAMESPACES)
     with Lab() as lab:
         yield lab
+        lines = [line for log in lab.folder.glob("*/daemon.log") for line in log.read_text().splitlines()]
+    assert not [line for line in lines if "Traceback" in line and "planted by the test" not in line]
 
 
 @pytest.fixture

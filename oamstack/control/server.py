@@ -3,7 +3,7 @@
 import asyncio
 import socket
 import time
-from contextlib import aclosing, suppress
+from contextlib import aclosing
 from typing import Any
 
 import msgspec
@@ -13,6 +13,7 @@ from oamstack.control.command import Command, Commands, Json
 from oamstack.control.commands import alarms, loopback, peer, ports, settings, topn, topology
 from oamstack.errors import OamstackError, UsageError
 from oamstack.node.runtime import Runtime
+from oamstack.streams import Clients
 from oamstack.text import printable
 
 log = structlog.get_logger()
@@ -47,34 +48,22 @@ def _line(reply: Json) -> bytes:
 class Server:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
-        self._clients: set[asyncio.Task[None]] = set()
+        self._clients = Clients(self._serve, PATIENCE)
 
     async def start(self, listener: socket.socket) -> None:
-        self._server = await asyncio.start_unix_server(self._accept, sock=listener.dup(), limit=REQUEST_LIMIT)
-
-    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        task = asyncio.create_task(self._serve(reader, writer))
-        self._clients.add(task)
-        task.add_done_callback(self._clients.discard)
+        self._server = await asyncio.start_unix_server(self._clients.accept, sock=listener.dup(), limit=REQUEST_LIMIT)
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
-            with suppress(OSError):  # it left, or it does not read
-                try:
-                    await self._answer(reader, writer)
-                    writer.write(_line({"end": True}))
-                except OamstackError as error:
-                    writer.write(_line({"error": printable(str(error)), "status": error.exit_status}))
-                except OSError:
-                    raise
-                except Exception:
-                    log.exception("internal_error")
-                    writer.write(_line({"error": "The daemon met an internal error; see its log.", "status": 1}))
-                writer.close()
-                async with asyncio.timeout(PATIENCE):
-                    await writer.wait_closed()
-        finally:
-            writer.transport.abort()
+            await self._answer(reader, writer)
+            writer.write(_line({"end": True}))
+        except OamstackError as error:
+            writer.write(_line({"error": printable(str(error)), "status": error.exit_status}))
+        except (ConnectionError, TimeoutError):
+            raise
+        except Exception:
+            log.exception("internal_error")
+            writer.write(_line({"error": "The daemon met an internal error; see its log.", "status": 1}))
 
     async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         crowded = len(self._clients) > CLIENT_LIMIT
@@ -112,6 +101,4 @@ class Server:
 
     async def close(self) -> None:
         self._server.close()
-        for task in self._clients:
-            task.cancel()
-        await asyncio.gather(*self._clients, return_exceptions=True)
+        await self._clients.close()

@@ -7,7 +7,6 @@ import zlib
 from contextlib import suppress
 from typing import Any
 
-import structlog
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 
@@ -15,8 +14,8 @@ from oamstack.config.model import Config, split_address
 from oamstack.errors import OamstackError
 from oamstack.metrics.families import pieces
 from oamstack.node.runtime import Runtime
+from oamstack.streams import Clients
 
-log = structlog.get_logger()
 CLIENT_LIMIT = 32
 _REQUEST_LIMIT, _REQUEST_TIME, _SCRAPE_TIME = 8192, 5, 60
 
@@ -34,7 +33,7 @@ class MetricsServer:
         self._runtime = runtime
         self._listen = ""
         self._server: asyncio.Server | None = None
-        self._clients: set[asyncio.Task[None]] = set()
+        self._clients = Clients(self._serve, _SCRAPE_TIME)
         self._turn = asyncio.Lock()
 
     async def configure(self, config: Config) -> None:
@@ -62,23 +61,13 @@ class MetricsServer:
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if len(self._clients) >= CLIENT_LIMIT:
             return writer.transport.abort()
-        self._clients.add(task := asyncio.create_task(self._serve(reader, writer)))
-        task.add_done_callback(self._clients.discard)
+        self._clients.accept(reader, writer)
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        try:
-            async with asyncio.timeout(_REQUEST_TIME):
-                request = await reader.readuntil(b"\r\n\r\n")
-            async with asyncio.timeout(_SCRAPE_TIME):
-                writer.writelines(await self._answer(request, writer))
-                writer.close()
-                await writer.wait_closed()
-        except (OSError, EOFError, asyncio.LimitOverrunError):
-            pass  # not a scraper, or it left
-        except Exception:
-            log.exception("internal_error")
-        finally:
-            writer.transport.abort()
+        async with asyncio.timeout(_REQUEST_TIME):
+            request = await reader.readuntil(b"\r\n\r\n")
+        async with asyncio.timeout(_SCRAPE_TIME):
+            writer.write(b"".join(await self._answer(request, writer)))
 
     async def _answer(self, request: bytes, writer: asyncio.StreamWriter) -> list[bytes]:
         method, target, *_ = [*request.split(maxsplit=2), b"", b""]
@@ -112,6 +101,4 @@ class MetricsServer:
 
     async def close(self) -> None:
         await self._bind("")
-        for task in self._clients:
-            task.cancel()
-        await asyncio.gather(*self._clients, return_exceptions=True)
+        await self._clients.close()

@@ -152,6 +152,10 @@ def test_many_ports_deleted_made_and_flapped_at_once(lab, a, b):
     ports = pair.near.client.ports
     wait_for(lambda: {p["ifindex"]: (p["name"], p["mac"], p["link"]["up"]) for p in ports()} == kernel, timeout=120)
     assert pair.near.client.call("status")["netlink_overflows"] > 0
+    slow = a.socket(socket.AF_UNIX, socket.SOCK_STREAM)  # its answer still waits in the daemon at the close
+    slow.connect(str(a.control_socket))
+    slow.sendall(b'{"command": "show"}\n')
+    assert b"".join(iter(lambda: slow.recv(100), b"")).endswith(b'{"end":true}\n')
     pair.assert_unharmed(growth_mb=15 + count * 0.07)
 
 
@@ -274,7 +278,7 @@ def test_every_acknowledged_write_survives_kill_9(lab, a, b):
 BUG = """
 from oamstack.link.entity import Entity
 receive = Entity.receive
-Entity.receive = lambda self, frame, now: 1 / 0 if b"bug" in frame else receive(self, frame, now)
+Entity.receive = lambda self, frame, now: {}["planted by the test"] if b"bug" in frame else receive(self, frame, now)
 """
 
 
@@ -282,5 +286,5 @@ def test_an_exception_on_one_frame_is_logged_and_survived(lab, a, b):
     (a.folder / "sitecustomize.py").write_text(BUG)
     pair = Pair(lab, a, b, env={**a.environment, "PYTHONPATH": str(a.folder)})
     b.packet_socket(ethertype=0).send(pdu() + b"bug")
-    assert "ZeroDivisionError" in pair.near.wait_for_log("internal_error")["exception"]
+    assert "KeyError" in pair.near.wait_for_log("internal_error")["exception"]
     pair.assert_unharmed(errors=1)
