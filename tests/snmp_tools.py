@@ -145,13 +145,13 @@ class Manager:
 
 
 class Trapd:
-    """snmptrapd. It takes any community; `config` can add lines such as createUser."""
+    """snmptrapd. `config` can add lines such as createUser. It takes anything, unless those have an authUser."""
 
     def __init__(self, host, address=TRAP_ADDRESS, config=""):
         need("snmptrapd")
         stem = host.folder / f"trapd-{address.rpartition(':')[2]}"
         self._log, settings = stem.with_suffix(".log"), stem.with_suffix(".conf")
-        settings.write_text(f"disableAuthorization yes\n{config}\n")
+        settings.write_text(f"{config}\n" if "authUser" in config else f"disableAuthorization yes\n{config}\n")
         self._log.write_text("")
         options = "-f", "-n", "-X", "-C", "-c", settings, "-Lf", self._log, "-F", "<<%P|%v>>\n", *_PLAIN
         self.process = host.spawn(["snmptrapd", *options, address], env=environment(host), stdout=subprocess.DEVNULL)

@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from typing import TYPE_CHECKING
+from weakref import WeakValueDictionary
 
 import structlog
 
@@ -49,6 +50,8 @@ class Channel:
         self._address: udp.Address = ()
         self._resolved = asyncio.Event()
         self._awaited: dict[int, asyncio.Event] = {}
+        self._turns: WeakValueDictionary[object, asyncio.Lock] = WeakValueDictionary()
+        self._taken = 0
         self._sent = self._healthy = True
         workers = [self._work() for _ in range(_INFORMS_IN_FLIGHT if target.inform else 1)]
         self._tasks = [asyncio.create_task(job) for job in (self._resolve(), *workers)]
@@ -79,17 +82,29 @@ class Channel:
         await self._resolved.wait()
         while True:
             event = await self.outbox.queue.get()
+            self._taken += 1
             try:
                 bindings = b"".join(map(ber.binding, event.bindings(self._origin)))
                 pdu = Outgoing(Kind.INFORM if self.target.inform else Kind.TRAP, secrets.randbits(31), bindings)
-                done = await self._inform(pdu) if self.target.inform else self._transmit(pdu)
+                if self.target.inform:
+                    async with self._turn(event):
+                        done = await self._inform(pdu)
+                else:
+                    done = self._transmit(pdu)
             except Exception:
                 _log.exception("snmp_failed")
                 done = False
             self._counts["notifications_sent" if done else "notifications_failed"] += 1
             self._report(done, "no acknowledgement" if self._sent else "the host cannot send there")
+            self._taken -= 1
             self.outbox.queue.task_done()
             await asyncio.sleep(PACE * (len(self._tasks) - 1))
+
+    def _turn(self, event: Event) -> asyncio.Lock:
+        """An alarm's raises and clears carry the same values. They go one at a time, since a raise that was repeated
+        after its clear would stand at the manager for good."""
+        subject = tuple(value for _, value in event.values)
+        return self._turns.setdefault(subject, asyncio.Lock()) if subject else asyncio.Lock()
 
     def _send(self, data: bytes) -> bool:
         self._sent = bool(self._endpoint and self._endpoint.send(data, self._address))
@@ -130,7 +145,7 @@ class Channel:
                     self._awaited[pdu.request_id].set()
 
     def close(self) -> None:
-        self._counts["notifications_dropped"] += self.outbox.queue.qsize() + len(self._awaited)
+        self._counts["notifications_dropped"] += self.outbox.queue.qsize() + self._taken
         for task in self._tasks:
             task.cancel()
         if self._endpoint:

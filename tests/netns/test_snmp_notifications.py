@@ -1,7 +1,10 @@
 """Traps and informs, as snmptrapd receives them."""
 
 from oamstack.lab import wait_for
-from tests.snmp_tools import AGENT, TARGET, Manager, Trapd
+from oamstack.snmp import ber
+from oamstack.snmp.mibs.alarm import ACTIVE_STATE, CLEAR_STATE
+from oamstack.snmp.syntax import Tag, oid
+from tests.snmp_tools import AGENT, TARGET, Manager, Trapd, numeric
 
 USER = '[[snmp.user]]\nname = "noc"\nauth_key = "auth-secret"\npriv_key = "priv-secret"\naccess = "none"\n'
 CREATE = "noc SHA-256 auth-secret AES priv-secret"
@@ -22,7 +25,8 @@ def test_every_kind_of_target_is_told_and_a_dead_one_delays_none(lab, a, b):
     ipv6 = target("[::1]:1163", 'community = "six"', True)
     daemon = a.start("eth0", config=AGENT + USER)
     manager, port = Manager(a), a.ifindex("eth0")
-    trapd = Trapd(a, config=f"createUser {CREATE}\ncreateUser -e 0x{manager.get('snmpEngineID.0').hex()} {CREATE}")
+    users = f"createUser {CREATE}\ncreateUser -e 0x{manager.get('snmpEngineID.0').hex()} {CREATE}"
+    trapd = Trapd(a, config=f"authCommunity log traps\nauthUser log noc\n{users}")
     six = Trapd(a, "udp6:[::1]:1163")
     a.config_file.write_text(AGENT + USER + dead + "".join(live) + ipv6)
     daemon.client.call("reload")
@@ -76,3 +80,26 @@ def test_the_log_keeps_the_events_that_are_not_notified(lab, a, b):
     first, second = (log[f"dot3OamEventLogTimestamp.{port}.{index}"] for index in indexes)
     assert second - first >= 99
     assert all(f"dot3OamEventLogType.{port}.{index}" in log for index in range(1, indexes[1]))
+
+
+def test_a_clear_does_not_overtake_a_raise_that_must_be_repeated(lab, a, b):
+    cable, lossy, onward = lab.cable(a, b), a.socket(), a.socket()
+    lossy.bind(("127.0.0.1", 1163))
+    onward.connect(("127.0.0.1", 1162))
+    trapd = Trapd(a)
+    a.start("eth0", config=AGENT + target("127.0.0.1:1163", 'community = "traps"', True))
+    name = oid(numeric("snmpTrapOID.0")[1:])
+    raised, cleared = (ber.binding((name, (Tag.OBJECT_IDENTIFIER, n.oid))) for n in (ACTIVE_STATE, CLEAR_STATE))
+    cable.pull()
+    inform, lost = b"", False
+    while cleared not in inform:
+        inform, source = lossy.recvfrom(2000)
+        if raised in inform and not lost:
+            lost = True
+            cable.plug()
+        else:
+            onward.send(inform)
+            lossy.sendto(onward.recv(2000), source)
+    trapd.wait_for("alarmClearState")
+    heard = [trap["snmpTrapOID.0"] for trap in trapd.received()]
+    assert "alarmActiveState" in heard[: heard.index("alarmClearState")]
