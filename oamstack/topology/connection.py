@@ -64,11 +64,12 @@ class Connection:
 
     def expiry(self, max_hold: float) -> float:
         """When the LLDP information runs out, or the row if it has none."""
-        if self.pdu:
-            return self.heard_at + min(self.pdu.ttl, max_hold)
+        heard_until = self.heard_at + min(self.pdu.ttl, max_hold) if self.pdu else math.inf
         if self.entry.static:
-            return math.inf
-        return self.verified_at + max_hold if self.entry.active else self.written_at + ABANDONED_AFTER
+            return heard_until
+        if not self.entry.active:
+            return min(heard_until, self.written_at + ABANDONED_AFTER)
+        return heard_until if self.pdu else self.verified_at + max_hold
 
     def is_at(self, mac: bytes) -> bool:
         return self.entry.names(mac) or bool(self.pdu and self.pdu.source == mac)

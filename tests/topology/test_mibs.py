@@ -171,6 +171,20 @@ def test_a_learned_row_can_be_pinned_and_lldp_then_finds_it(network, station):
     assert get(station, "LastVerifyTime", learned) == activated
 
 
+def test_a_learned_row_that_is_left_out_of_service_is_learned_anew(network, station):
+    learned = 0, 1, 2, 1
+    station.hear(frame())
+    write(station, learned, RowStatus=RowStatus.NOT_IN_SERVICE)
+    for _ in range(9):
+        network.advance(30)
+        station.hear(frame())
+    assert get(station, "RowStatus", learned) == RowStatus.NOT_IN_SERVICE
+    network.advance(31)
+    station.hear(frame())
+    assert (get(station, "RowStatus", learned), get(station, "RowStatus", (0, 1, 2, 2))) == (None, RowStatus.ACTIVE)
+    assert station.node.saved["connections"] == {}
+
+
 def test_lldp_keeps_a_managers_row_alive(network, station):
     write(station, **SWITCH, RowStatus=RowStatus.CREATE_AND_GO)
     assert get(station, "MultiMacSASeen") == ptopo.Seen.UNKNOWN
