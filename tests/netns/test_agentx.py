@@ -5,6 +5,7 @@ import socket
 import struct
 
 from oamstack.lab import wait_for
+from tests.outside import need
 from tests.snmp_tools import AGENT, NO_SUCH_INSTANCE, NO_SUCH_OBJECT, Manager, Snmpd, Trapd
 
 # A script for snmpd that accepts every write in the test phase, and fails it in the commit phase.
@@ -77,6 +78,20 @@ def test_it_waits_for_snmpd_and_follows_its_restart(lab, a, b):
     assert trap[f"dot3OamEventLogTimestamp.{port}.1"] == 0  # from before this master's time
     assert daemon.stop() == 0
     manager.wait_for(f"dot3OamOperStatus.{port}", NO_SUCH_OBJECT)
+
+
+def test_a_closed_folder_is_named_as_the_obstacle(a):
+    need("setpriv")
+    master = a.folder / "agentx" / "master"
+    master.parent.mkdir(0o700)
+    Snmpd(a, master, "agentXPerms 0660 0755 root root")
+    assert (master.parent.stat().st_mode & 0o777, master.stat().st_mode & 0o777) == (0o700, 0o660)
+    master.parent.chmod(0)  # a test has one user only
+    like_a_user = "setpriv", "--bounding-set=-dac_override,-dac_read_search", "--inh-caps=-all"
+    daemon = a.start(config=subagent(master), prefix=like_a_user)
+    assert "chmod 755 the socket's folder" in daemon.wait_for_log("agentx_disconnected")["reason"]
+    master.parent.chmod(0o755)
+    wait_until(daemon, connected=True)
 
 
 def test_a_master_that_sends_nonsense_costs_only_the_session(a):

@@ -214,7 +214,7 @@ def _explain(error: BaseException) -> str:
     if isinstance(error, TimeoutError):
         return "the master does not answer"
     if isinstance(error, PermissionError):
-        return "no permission; let this user in with agentXPerms in snmpd.conf"
+        return "no permission; let this user in with agentXPerms in snmpd.conf, and chmod 755 the socket's folder"
     if isinstance(error, FileNotFoundError | ConnectionRefusedError):
         return 'nothing listens there; start snmpd with "master agentx"'
     return os.strerror(error.errno or 0) if isinstance(error, OSError) and (error.errno or 0) > 0 else str(error)
