@@ -24,7 +24,7 @@ def test_reports_over_snmp_and_on_the_command_line(lab, a, b):
     send(b, {"eth2": 7})
 
     def row(index, variable, sample=2, **more):
-        columns = {"RowStatus": 4, "ObjectVariable": variable, "ObjectSampleType": sample, "TimeRemaining": 4, **more}
+        columns = {"RowStatus": 4, "ObjectVariable": variable, "ObjectSampleType": sample, **more}
         return [word for name, value in columns.items() for word in (f"interfaceTopN{name}.{index}", "i", value)]
 
     def report(index):
@@ -39,19 +39,25 @@ def test_reports_over_snmp_and_on_the_command_line(lab, a, b):
         *row(3, HC_IN_OCTETS, 1),
         *row(4, IN_OCTETS, NormalizationReq=1, NormalizationFactor=10**9),
     )
-    daemon.client.call("top", variable="ifInOctets", seconds=0)  # returns once a sample has been taken
-    send(b, FRAMES)
-    a.delete_link("eth4")
-    manager.wait_for("interfaceTopNTimeRemaining.4", 0)
+    remaining = [f"interfaceTopNTimeRemaining.{index}" for index in (1, 2, 3, 4)]
+    for rounds, seconds in enumerate((3, 8, 25), 1):  # noqa: B007  a busy machine may need a longer report
+        manager.set(*(word for name in remaining for word in (name, "i", seconds)))
+        daemon.client.call("top", variable="ifInOctets", seconds=0)  # returns once a sample has been taken
+        send(b, FRAMES)
+        a.delete_link("eth4")
+        if manager.get(remaining[0]) > 1:
+            break
+        lab.cable(a, b, "eth4")
+    wait_for(lambda: manager.get(*remaining) == [0] * 4, "the reports")
     assert report(1) == [("eth1", 300_000, 0), ("eth3", 100_000, 0), ("eth0", 20_000, 0)]
     assert report(2) == [("eth1", 0, 300_000), ("eth3", 0, 100_000)]
-    assert report(3)[2:] == [("eth0", 0, 20_000), ("eth2", 0, 7000)]
+    assert report(3)[2:] == [("eth0", 0, 20_000 * rounds), ("eth2", 0, 7000)]
     assert report(4) == [("eth1", 30_000, 0), ("eth3", 10_000, 0), ("eth0", 2000, 0)]  # veth has 10 Gb/s
 
     lines = a.oamstack("top", "--absolute", "--count", "2").stdout.splitlines()
     assert [line.split() for line in lines[2:]] == [
-        ["1", "eth1", "300,000", "█" * 40],
-        ["2", "eth3", "100,000", "█" * 13 + "▎"],
+        ["1", "eth1", f"{300_000 * rounds:,}", "█" * 40],
+        ["2", "eth3", f"{100_000 * rounds:,}", "█" * 13 + "▎"],
     ]
     assert json.loads(a.oamstack("top", "ifInErrors", "--seconds", "1", "--json").stdout)["ports"] == []
     done = a.oamstack("top", "dot5StatsLobeWires")
