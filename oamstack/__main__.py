@@ -1,3 +1,3 @@
-from oamstack.cli.main import main
+from oamstack.cli.entry import main
 
 main()

@@ -12,8 +12,8 @@ from oamstack.config import reader, resolve
 from oamstack.config.model import Config, split_address
 from oamstack.control.client import Client, Json
 from oamstack.errors import OamstackError
-from oamstack.linux import capabilities
-from oamstack.text import printable
+from oamstack.linux import process
+from oamstack.text import loss_time_warning, printable
 
 Result = Literal["ok", "note", "warning", "problem"]
 _LLDP_SPEAKERS = {"lldpd", "lldpad", "ladvd", "open-lldp"}
@@ -50,13 +50,15 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         ports = client.ports()
         yield from _health(status)
         yield from _other_speakers([port["name"] for port in ports if port["lldp"] == "on"], status["pid"])
+        if not any(port["admin_state"] == "enabled" for port in ports):
+            yield _no_ports(client.call("idle-patterns")["patterns"])
         yield from _ports(ports, status)
     else:
         yield from _planned_ports(config)
 
 
 def _privileges(status: Json | None) -> Iterator[Check]:
-    who, held = ("The daemon", status["capabilities"]) if status else ("This user", capabilities.effective())
+    who, held = ("The daemon", status["capabilities"]) if status else ("This user", process.capabilities())
     grant = "Run as root, or use the unit from `oamstack export unit`."
     if "CAP_NET_RAW" not in held:
         yield Check("capabilities", "problem", f"{who} lacks CAP_NET_RAW, and can send no frame.", grant)
@@ -81,7 +83,8 @@ def _privileges(status: Json | None) -> Iterator[Check]:
 def _snmp_ports(config: Config, served: list[str]) -> Iterator[Check]:
     for address in served:
         yield Check("snmp_port", "ok", f"The daemon serves SNMP on {address}.")
-    for address in [address for address in config.snmp.listen if address not in served]:
+    ours = {split_address(address)[1] for address in served}
+    for address in [address for address in config.snmp.listen if split_address(address)[1] not in ours]:
         try:
             family, kind, _, _, where = socket.getaddrinfo(*split_address(address), type=socket.SOCK_DGRAM)[0]
             with socket.socket(family, kind) as trial:
@@ -99,7 +102,7 @@ def _health(status: Json) -> Iterator[Check]:
     if status["state_problem"]:
         yield Check("state", "problem", f"Settings cannot be saved. {status['state_problem']}")
     if (status["snmp"] or {}).get("agentx_connected") is False:
-        remedy = "Start snmpd with `master agentx`, and let the daemon's user write its socket (agentXPerms)."
+        remedy = "Start snmpd with `master agentx`, set agentXPerms, and `chmod 755` the folder of its socket."
         yield Check("agentx", "problem", "The daemon is not connected to the AgentX master.", remedy)
     if status["loop_lag_s"] > 1 or status["packet_drops"]:
         detail = (
@@ -110,14 +113,14 @@ def _health(status: Json) -> Iterator[Check]:
         yield Check("errors", "warning", "The daemon met internal errors.", "Report the log's internal_error lines.")
 
 
-def _network_of(process: str | int) -> str | None:
+def _network_of(pid: str | int) -> str | None:
     with suppress(OSError):
-        return os.readlink(f"/proc/{process}/ns/net")
+        return os.readlink(f"/proc/{pid}/ns/net")
     return None
 
 
-def _other_speakers(speaking: list[str], process: str | int) -> Iterator[Check]:
-    ours, found = _network_of(process), set()
+def _other_speakers(speaking: list[str], pid: str | int) -> Iterator[Check]:
+    ours, found = _network_of(pid), set()
     for file in Path("/proc").glob("[0-9]*/comm") if speaking else ():
         with suppress(OSError, ValueError):
             if (name := file.read_text().strip()) in _LLDP_SPEAKERS:
@@ -152,7 +155,10 @@ def _no_counters(ports: list[tuple[str, str | None]]) -> Iterator[Check]:
     return _on(blind, "error_counters", "note", detail, "Watch for errors on the physical port.")
 
 
-def _no_ports() -> Check:
+def _no_ports(idle_patterns: list[str]) -> Check:
+    if idle_patterns:
+        detail = f"No port runs OAM: no interface matches {printable(' '.join(idle_patterns[:5]))}."
+        return Check("ports", "problem", detail, "Correct the pattern; `oamstack show` or `ip link` lists the names.")
     return Check("ports", "problem", "No port runs OAM.", "Give `oamstack run` a pattern, or add a [[port]] block.")
 
 
@@ -166,7 +172,7 @@ def _planned_ports(config: Config) -> Iterator[Check]:
     settings = {found: resolve.port_settings(matcher.configured(found), {}) for found in interfaces}
     enabled = [found for found in interfaces if settings[found].enabled]
     if config.ports and not enabled:
-        yield _no_ports()
+        yield _no_ports(matcher.idle_patterns(interfaces))
     yield from _other_speakers([printable(found.name) for found in interfaces if settings[found].lldp == "on"], "self")
     yield from _half_duplex([printable(found.name) for found in enabled if found.half_duplex])
     yield from _no_counters([(printable(found.name), found.kind) for found in enabled])
@@ -181,8 +187,6 @@ def _ports(every: list[Json], status: Json) -> Iterator[Check]:
     def having(*statuses: str) -> list[str]:
         return where(lambda port: port["oper_status"] in statuses and "looped" not in port["conditions"])
 
-    if not ports:
-        yield _no_ports()
     if up := having("operational"):
         yield Check("ports", "ok", f"{len(up):,} of {len(ports):,} ports are operational.")
     yield from _half_duplex(having("nonOperHalfDuplex"))
@@ -209,4 +213,13 @@ def _ports(every: list[Json], status: Json) -> Iterator[Check]:
         yield from _on(found, "miswired", "problem", detail, "OAM needs a link with two ends; check the cabling.")
     idle = where(lambda port: port["held"] or port["loopback_status"] != "noLoopback")
     yield from _on(idle, "out_of_service", "warning", "held, or in loopback.", "`oamstack show PORT` says why.")
+    yield from _on(
+        where(lambda port: port["link"]["dormant"] and not port["held"]), "dormant", "warning",
+        "dormant, and not held by this daemon.",
+        "Unless another program needs that, run `ip link set PORT mode default state up`.",
+    )  # fmt: skip
+    yield from _on(
+        where(lambda port: loss_time_warning(port["pdu_interval_ms"], port["lost_link_ms"])), "timers", "warning",
+        "the loss time is under two keep-alive intervals.", "Set lost_link_ms to three of the peer's intervals.",
+    )  # fmt: skip
     yield from _no_counters([(port["name"], port["link"]["kind"]) for port in ports])

@@ -14,7 +14,8 @@ SYMBOL_ERRORS = "aSymbolErrorDuringCarrier"
 
 @dataclass(frozen=True, slots=True)
 class Interface:
-    """`kind` is the kernel's link kind ("veth", "bridge"), and empty for hardware."""
+    """`kind` is the kernel's link kind ("veth", "bridge"), and empty for hardware. `kept_dormant` is its
+    link mode, which makes it dormant whenever it has carrier."""
 
     ifindex: int
     name: str
@@ -29,6 +30,7 @@ class Interface:
     dormant: bool = False
     promiscuous: bool = False
     master: int = 0
+    kept_dormant: bool = False
 
     @property
     def up(self) -> bool:

@@ -42,3 +42,10 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     """The choice most like a mistyped word."""
     by_lower = {choice.lower(): choice for choice in choices}
     return by_lower[difflib.get_close_matches(word.lower()[:100], by_lower, n=1, cutoff=0)[0]]
+
+
+def loss_time_warning(interval_ms: int, loss_ms: int) -> str | None:
+    """Both ends usually have the same interval. Not always, so this is no error."""
+    if loss_ms >= 2 * interval_ms:
+        return None
+    return f"lost_link_ms = {loss_ms} loses a peer that sends every {interval_ms} ms; give three of its intervals."

@@ -11,7 +11,7 @@ from oamstack.errors import UsageError
 from oamstack.text import printable
 
 _UNITS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
-_Ports = Annotated[list[str], typer.Argument(metavar="PORT...", help="Interface names.")]
+_Ports = Annotated[list[str], typer.Argument(metavar="PORT", help="Interface names.")]
 _Cause = Annotated[
     str | None, typer.Option("--cause", metavar="CAUSE", help="Only this probable cause, such as lossOfSignal.")
 ]
@@ -36,7 +36,7 @@ def spell_duration(seconds: int) -> str:
 
 
 def alarms(port: OptionalPort = None, as_json: AsJson = False, socket: Socket = None) -> None:
-    """List the active alarms, marking those whose reporting is inhibited."""
+    """List the active alarms, marking the inhibited ones."""
     found = list(client(socket).stream("alarms", port=port))
     if as_json:
         print_json({"alarms": found})

@@ -21,7 +21,7 @@ ConfigFile = Annotated[
     str | None, typer.Option("--config", metavar="FILE", help="The configuration; else /etc/oamstack.toml.")
 ]
 Port = Annotated[str, typer.Argument(metavar="PORT", help="An interface name.")]
-OptionalPort = Annotated[str | None, typer.Argument(metavar="[PORT]", help="An interface name.")]
+OptionalPort = Annotated[str | None, typer.Argument(metavar="PORT", help="An interface name.")]
 
 defaults: dict[str, str | None] = {}
 

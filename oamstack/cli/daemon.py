@@ -16,7 +16,7 @@ def register(app: typer.Typer) -> None:
 
 def run(
     patterns: Annotated[
-        list[str] | None, typer.Argument(metavar="[PATTERN...]", help='Interfaces to run on: eth0, "eth*", "!eth1".')
+        list[str] | None, typer.Argument(metavar="PATTERN", help='Interfaces to run on: eth0, "eth*", "!eth1".')
     ] = None,
     config: ConfigFile = None,
     state_dir: Annotated[str, typer.Option(metavar="DIR", help="Where saved settings live.")] = "/var/lib/oamstack",
@@ -84,7 +84,7 @@ def demo(
 
 def export(
     what: Annotated[str, typer.Argument(metavar="config|unit|alerts|mibs", help="What to export.")],
-    folder: Annotated[str | None, typer.Argument(metavar="[DIR]", help="For mibs: where to write them.")] = None,
+    folder: Annotated[str | None, typer.Argument(metavar="DIR", help="For mibs: where to write them.")] = None,
 ) -> None:
     """Give the example config, systemd unit, alerts or MIBs."""
     from importlib import resources
@@ -103,11 +103,11 @@ def export(
             Path(folder, name).write_text(text)
         print(f"Wrote {len(texts)} MIB modules to {folder}.")
     elif what in files and not folder:
-        import shutil
-        import sys
+        import shlex
+
+        from oamstack.linux.process import own_command
 
         text = (resources.files("oamstack") / "data" / files[what]).read_text()
-        beside = shutil.which("oamstack", path=str(Path(sys.executable).parent))
-        print(text.replace("/usr/local/bin/oamstack", beside or f"{sys.executable} -m oamstack"), end="")
+        print(text.replace("/usr/local/bin/oamstack", shlex.join(own_command()).replace("%", "%%")), end="")
     else:
         raise UsageError("That cannot be exported; give config, unit or alerts alone, or mibs with a folder.")

@@ -1,15 +1,11 @@
 """The `oamstack` command. Each command imports what it needs when it runs, so that the others start quickly."""
 
-import os
-import sys
 from typing import Annotated
 
 import typer
 
 from oamstack import __version__
 from oamstack.cli import alarms, capture, common, daemon, events, loopback, neighbors, peer, settings, show, top
-from oamstack.errors import OamstackError
-from oamstack.text import printable
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -38,23 +34,3 @@ for module in daemon, show, events, settings, loopback, peer, neighbors, alarms,
     module.register(app)
 app.command()(capture.decode)
 app.command()(capture.replay)
-
-
-def main() -> None:
-    for stream in sys.stdout, sys.stderr:
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    try:
-        try:
-            app(prog_name="oamstack")
-        finally:
-            sys.stdout.flush()
-    except OamstackError as error:
-        common.warn(printable(str(error)))
-        sys.exit(error.exit_status)
-    except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try the rest of the output again
-        if not isinstance(error, BrokenPipeError):
-            where = f" on {printable(str(error.filename))}" if error.filename else ""
-            common.warn(f"The system refused an operation{where} ({error.strerror or error}); mend that and try again.")
-            sys.exit(1)

@@ -19,7 +19,7 @@ def register(app: typer.Typer) -> None:
 def query(
     port: Port,
     attributes: Annotated[
-        list[str] | None, typer.Argument(metavar="[ATTRIBUTE...]", help="Such as aFramesReceivedOK, or BRANCH/LEAF.")
+        list[str] | None, typer.Argument(metavar="ATTRIBUTE", help="Such as aFramesReceivedOK, or BRANCH/LEAF.")
     ] = None,
     socket: Socket = None,
     as_json: AsJson = False,
@@ -42,9 +42,10 @@ def signal(
     as_json: AsJson = False,
 ) -> None:
     """Raise or clear a fault flag towards the peer."""
-    if flag not in ("dying-gasp", "critical-event"):
+    known = {name.replace("-", ""): name for name in ("dying-gasp", "critical-event")}
+    if not (chosen := known.get(flag.lower().replace("-", "").replace("_", ""))):
         raise UsageError(f'There is no flag "{flag[:40]}" to signal; give dying-gasp or critical-event.')
-    result = common.client(socket).call("signal", port=port, flag=flag, raised=not clear)
+    result = common.client(socket).call("signal", port=port, flag=chosen, raised=not clear)
     if as_json:
         common.print_json(result)
     else:

@@ -10,7 +10,7 @@ from oamstack.cli import common
 from oamstack.cli.common import AsJson, Cell, ConfigFile, OptionalPort, Port, Socket
 from oamstack.control.client import Json
 from oamstack.errors import UsageError
-from oamstack.text import printable
+from oamstack.text import loss_time_warning, printable
 
 
 def register(app: typer.Typer) -> None:
@@ -27,7 +27,7 @@ def _spelled(value: object) -> str:
 
 def set_keys(
     port: Port,
-    assignments: Annotated[list[str], typer.Argument(metavar="KEY=VALUE...", help="Any [[port]] keys.")],
+    assignments: Annotated[list[str], typer.Argument(metavar="KEY=VALUE", help="Any [[port]] keys.")],
     socket: Socket = None,
     as_json: AsJson = False,
 ) -> None:
@@ -39,6 +39,8 @@ def set_keys(
             raise UsageError(f'"{assignment[:60]}" has no value; write KEY=VALUE, such as mode=passive.')
         settings[key.strip().replace("-", "_")] = _value(value)
     result = common.client(socket).call("set", port=port, settings=settings)
+    if result["warning"]:
+        common.warn(result["warning"])
     if as_json:
         common.print_json(result)
     for key, value in result["settings"].items() if not as_json else ():
@@ -57,15 +59,23 @@ def _value(text: str) -> object:
 
 
 def check(
-    file: Annotated[str | None, typer.Argument(metavar="[FILE]", help="Else /etc/oamstack.toml.")] = None,
+    file: Annotated[str | None, typer.Argument(metavar="FILE", help="Else /etc/oamstack.toml.")] = None,
     config: ConfigFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a configuration file. It needs no daemon."""
+    import msgspec
+
     from oamstack.config import reader
+    from oamstack.settings import PortSettings
 
     path = file or config or reader.DEFAULT_FILE
     loaded = reader.load(reader.Invocation(path))
+    timers = PortSettings()  # which blocks meet on a port is not known here, so each is taken to follow the last
+    for block in loaded.ports:
+        timers = msgspec.structs.replace(timers, **block.values)
+        if "lost_link_ms" in block.values and (text := loss_time_warning(timers.pdu_interval_ms, timers.lost_link_ms)):
+            common.warn(text)
     if as_json:
         blocks = [{"match": block.match, **dict(sorted(block.values.items()))} for block in loaded.ports]
         return common.print_json({"valid": True, "port_blocks": blocks, "host": loaded.host})
@@ -106,12 +116,12 @@ def _listeners(host: Json) -> Iterator[list[Cell]]:
 
 def reset(
     port: OptionalPort = None,
-    keys: Annotated[list[str] | None, typer.Argument(metavar="[KEY...]", help="Only these keys of PORT.")] = None,
+    keys: Annotated[list[str] | None, typer.Argument(metavar="KEY", help="Only these keys of PORT.")] = None,
     socket: Socket = None,
     as_json: AsJson = False,
 ) -> None:
     """Drop saved settings, so that the file has the word again."""
-    result = common.client(socket).call("config-reset", port=port, keys=keys or [])
+    result = common.client(socket).call("config-reset", port=port, keys=[key.replace("-", "_") for key in keys or ()])
     if as_json:
         common.print_json(result)
     else:

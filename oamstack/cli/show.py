@@ -67,13 +67,16 @@ def details(port: Json) -> Iterator[str]:
     speed = f"{link['speed_mbps']:,} Mb/s" if link["speed_mbps"] else "unknown speed"
     duplex = link["duplex"].removesuffix("Duplex") + " duplex"
     reason = f" ({port['loopback_reason']})" if port["loopback_reason"] else ""
+    remaining = port["hold_remaining_s"]
+    until = "while those conditions stand" if remaining is None else f"for {remaining} s more of quiet time"
     facts: list[list[Cell]] = [
         ["Port", f"{port['name']} (ifIndex {port['ifindex']})"],
-        ["Link", f"up, {speed}, {duplex}" if link["up"] else "down"],
+        ["Link", f"{'dormant' if link['dormant'] else 'up'}, {speed}, {duplex}" if link["up"] else "down"],
         ["Status", _status(port)],
         ["Rejected because", port["objection"]],
         ["Conditions", port["conditions"] and (" ".join(port["conditions"]), "red")],
-        ["Held", port["held"] and ("out of service", "red")],
+        ["Held", port["held"] and (f"out of service {until}", "red")],
+        ["Timers", f"keep-alive every {port['pdu_interval_ms']} ms; peer lost after {port['lost_link_ms']} ms"],
         ["Speakers", len(port["speakers"]) > 1 and " ".join(port["speakers"])],
         ["Loopback", port["loopback_status"] + reason],
         ["LLDP", port["lldp"]],

@@ -1,6 +1,7 @@
 """`oamstack show --watch`: redrawn in place on a terminal; printed anew at each change in a pipe."""
 
 import json
+import select
 import shutil
 import sys
 import time
@@ -35,6 +36,12 @@ def overview(ports: list[Json], height: int | None) -> Iterator[str]:
         yield table.styled(f"and {len(ports) - len(shown):,} more", "dim")
 
 
+def _reader_leaves_within(seconds: float) -> bool:
+    poll = select.poll()
+    poll.register(sys.stdout, 0)  # only an error or a hang-up is reported
+    return bool(poll.poll(seconds * 1000))
+
+
 def follow(client: Client, port: str | None, as_json: bool) -> None:
     def fetch() -> list[Json]:
         return list(client.stream("show", port=port, brief=port is None and not as_json))
@@ -52,7 +59,8 @@ def follow(client: Client, port: str | None, as_json: bool) -> None:
                 if (lines := render(ports)) != last:
                     print(*([] if as_json else [time.strftime("%Y-%m-%d %H:%M:%S")]), *lines, sep="\n", flush=True)
                     last = lines
-                time.sleep(_PERIOD)
+                if _reader_leaves_within(_PERIOD):
+                    return
                 ports = fetch()
 
         from rich.text import Text

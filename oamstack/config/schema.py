@@ -98,7 +98,7 @@ def _convert(kind: inspect.Type, value: object) -> Any:
         case inspect.IntType() if isinstance(value, int | float | str) and not isinstance(value, bool):
             if isinstance(value, float) and not value.is_integer():
                 raise ValueError
-            number = int(value)
+            number = int(word, 16) if word and word.startswith("0x") else int(value)
             highest: int = extra.get("le") or kind.le or 0
             inside = (kind.ge or 0) <= number <= highest and not number % (kind.multiple_of or 1)
             if inside or (extra.get("or_zero") and not number):

@@ -78,10 +78,14 @@ class Client:
 
     def stream(self, command: str, patient: bool = False, **arguments: Any) -> Generator[Json, None, None]:
         try:
+            request = json.dumps({"command": command, **arguments}, ensure_ascii=False).encode()
+        except UnicodeError:
+            raise UsageError("An argument is not UTF-8 text; correct it, or rename the interface.") from None
+        try:
             with socket.socket(socket.AF_UNIX) as connection:
                 connection.settimeout(self.timeout)
                 connection.connect(self.path)
-                connection.sendall(json.dumps({"command": command, **arguments}).encode() + b"\n")
+                connection.sendall(request + b"\n")
                 connection.settimeout(None if patient else self.timeout)
                 with connection.makefile("rb") as lines:
                     for line in lines:

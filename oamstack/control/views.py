@@ -1,5 +1,6 @@
 """Ports and log entries as JSON."""
 
+import math
 from enum import IntFlag
 
 from oamstack.control.command import Json
@@ -59,19 +60,24 @@ def summary(port: Port) -> Json:
     }
 
 
-def in_full(port: Port) -> Json:
+def in_full(port: Port, now: float) -> Json:
     entity, interface = port.entity, port.interface
+    hold_ends = entity.actions.ends_at("hold")
     return {
         **summary(port),
         "mac": interface.mac.hex(":"),
         "admin_state": "enabled" if port.settings.enabled else "disabled",
         "link": {
             "up": interface.up,
+            "dormant": interface.dormant,
             "kind": interface.kind or None,
             "speed_mbps": interface.speed_mbps,
             "duplex": {True: "halfDuplex", False: "fullDuplex", None: "unknown"}[interface.half_duplex],
         },
         **_info(entity.info),
+        "pdu_interval_ms": port.settings.pdu_interval_ms,
+        "lost_link_ms": port.settings.lost_link_ms,
+        "hold_remaining_s": None if hold_ends == math.inf else max(math.ceil(hold_ends - now), 0),
         "negotiated_pdu_size": entity.max_pdu_size,
         "flags": _names(entity.flags),
         "organization_tlvs": _tlvs(entity.organization_tlvs),

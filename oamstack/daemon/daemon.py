@@ -5,6 +5,7 @@ import gc
 import itertools
 import os
 import signal
+import stat
 import sys
 import time
 from collections import deque
@@ -28,9 +29,9 @@ from oamstack.daemon.pump import Pump
 from oamstack.daemon.sampler import Sampler
 from oamstack.daemon.services import Services
 from oamstack.daemon.writer import Writer
-from oamstack.errors import OamstackError
+from oamstack.errors import OamstackError, UsageError
 from oamstack.link.loopback import FORWARDING
-from oamstack.linux import capabilities
+from oamstack.linux import process
 from oamstack.linux.datapath import KernelDataPath
 from oamstack.linux.packet import PacketSockets
 from oamstack.node import stack
@@ -205,6 +206,8 @@ class Daemon:
         async with self._reloading:
             systemd.reloading()
             try:
+                if (path := node.config.path) and os.path.exists(path) and stat.S_ISFIFO(os.stat(path).st_mode):
+                    raise UsageError(f"{path} is a pipe, and cannot be read again; restart the daemon.")
                 config = await asyncio.to_thread(reader.load, self._invocation)
                 await self._services.configure(config)
                 async with self._writer.turn:
@@ -225,7 +228,7 @@ class Daemon:
             "pid": os.getpid(),
             "uptime_s": round(self.now() - node.started_at, 3),
             "config_file": node.config.path and printable(os.path.abspath(node.config.path)),
-            "capabilities": capabilities.effective(),
+            "capabilities": process.capabilities(),
             "loopback_problem": self._no_loopback,
             "state_problem": self._store.problem,
             "ports": len(node.ports),

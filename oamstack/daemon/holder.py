@@ -35,15 +35,17 @@ class Holder:
         """Call it once the ports are known."""
         node = self._node
         for port in node.ports.values() if self._left_over else ():
-            renamed = port.interface.dormant and port.ifindex in self._left_over.values()
+            renamed = port.interface.kept_dormant and port.ifindex in self._left_over.values()
             port.held = renamed or printable(port.name) in self._left_over
         node.on_port(HoldChanged, self._chore.poke)
         node.on_port(events.PortChanged, self._changed)
         node.on_port(events.PortRemoved, self._changed)
         await self._reconcile()
 
-    def _changed(self, port: Port, _event: object, _now: float) -> None:
+    def _changed(self, port: Port, event: events.PortChanged | events.PortRemoved, _now: float) -> None:
         if port.held:
+            if isinstance(event, events.PortChanged) and event.interface.kept_dormant > port.interface.kept_dormant:
+                port.held = False  # another program let it go, so hold it anew
             self._chore.poke()
 
     async def _reconcile(self) -> None:
@@ -61,6 +63,8 @@ class Holder:
             for port, held in changes.items():
                 port.held = held
                 (log.warning if held else log.info)("port_held" if held else "port_released", port=port.name)
+                if held and (master := self._node.master_ignoring_hold(port)):
+                    log.warning("hold_ignored", port=port.name, reason=f"{master.name} may go on using a dormant port")
         await self._save([port for port in ports if port.held])
 
     async def _save(self, ports: list[Port]) -> None:

@@ -10,7 +10,7 @@ from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import LoopbackStatus
 from oamstack.node import events
 from oamstack.node.port import Port
-from oamstack.text import label
+from oamstack.text import label, loss_time_warning
 
 log = structlog.get_logger()
 Line = tuple[str, str, dict[str, Any]]  # level, event, fields
@@ -70,7 +70,7 @@ def _port_line(port: Port, event: object) -> Line | None:
             return "info", "port_removed", {}
         case events.PortChanged(before) if before.name != port.name and settings.enabled:
             return "info", "port_renamed", {"was": before.name}
-        case events.PortAdded() | events.PortChanged() if settings.lost_link_ms <= settings.pdu_interval_ms:
-            if settings.enabled and getattr(event, "settings", None) != settings:
-                return "warning", "loss_time_too_short", {"remedy": "set lost_link_ms to three of the peer's intervals"}
+        case events.PortAdded() | events.PortChanged() if getattr(event, "settings", None) != settings:
+            if settings.enabled and (warning := loss_time_warning(settings.pdu_interval_ms, settings.lost_link_ms)):
+                return "warning", "loss_time_too_short", {"reason": warning}
     return None

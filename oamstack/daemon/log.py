@@ -32,12 +32,13 @@ class Log:
         self._thread.start()
         terminal = sys.stderr.isatty()
         renderer: Processor = structlog.processors.JSONRenderer()
+        stamp = structlog.processors.TimeStamper("iso")
         if style == "console" or (style == "auto" and terminal):
             colors = terminal and not os.environ.get("NO_COLOR")
             renderer = structlog.dev.ConsoleRenderer(
-                colors=colors, sort_keys=False, exception_formatter=structlog.dev.plain_traceback
+                0, colors, sort_keys=False, exception_formatter=structlog.dev.plain_traceback
             )
-        stamp = structlog.processors.TimeStamper("iso")
+            stamp = structlog.processors.TimeStamper("%b %d %H:%M:%S", utc=False)
         processors: list[Processor] = [self._limit, _escape, structlog.processors.add_log_level, stamp]
         if isinstance(renderer, structlog.processors.JSONRenderer):
             processors.append(structlog.processors.format_exc_info)

@@ -1,14 +1,13 @@
 """Two daemons and a cable, and what happens to them."""
 
 import os
-import shutil
+import shlex
 import signal
-import sys
-from pathlib import Path
 
 from oamstack.demo.walk import walk
 from oamstack.lab import Daemon, Lab, wait_for
 from oamstack.lab.scene import command, play, prompt, say
+from oamstack.linux.process import own_command
 
 _SNMP = "127.0.0.1:1161"
 _CONFIG = '[system]\nname = "{}"\n\n[[port]]\nmatch = ["eth0"]\nlost_link_ms = 2000\npdu_interval_ms = 500\n'
@@ -78,17 +77,17 @@ def _story(lab: Lab, keep: bool, is_root: bool) -> None:
 
 
 def _invite(near: Daemon, far: Daemon, is_root: bool) -> None:
-    program = shutil.which("oamstack", path=str(Path(sys.executable).parent)) or f"{sys.executable} -m oamstack"
+    program = shlex.join(own_command())
 
     def inside(daemon: Daemon) -> str:
         return f"nsenter -t {daemon.process.pid} -n" + ("" if is_root else " -U --preserve-credentials")
 
     say("The lab stays up until Ctrl-C. In another terminal, try:")
     for line in (
-        f"export OAMSTACK_SOCKET={near.host.control_socket}",
+        f"export OAMSTACK_SOCKET={shlex.quote(str(near.host.control_socket))}",
         f"{program} show eth0",
         f"{program} query eth0",
-        f"{program} --socket {far.host.control_socket} signal eth0 critical-event",
+        f"{program} --socket {shlex.quote(str(far.host.control_socket))} signal eth0 critical-event",
         f"{inside(near)} snmpwalk -v2c -c demo {_SNMP} 1.3.6.1.2.1.158",
         f"{inside(far)} ip link set eth0 down",
         f"{program} show --watch",

@@ -16,7 +16,7 @@ _console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def say(text: str) -> None:
-    _console.print("\n" + textwrap.fill(text, 100), style="bold")
+    _console.print("\n" + textwrap.fill(text, min(_console.width, 100)), style="bold")
 
 
 def prompt(host: Host, command: str, output: str = "") -> None:

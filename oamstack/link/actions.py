@@ -27,6 +27,10 @@ class Actions:
     def __contains__(self, action: Action) -> bool:
         return action in self._until
 
+    def ends_at(self, action: Action) -> float:
+        """math.inf while its cause stands."""
+        return self._until.get(action, math.inf)
+
     @property
     def deadline(self) -> float:
         return min(self._until.values(), default=math.inf)

@@ -10,6 +10,7 @@ from oamstack.wire.oampdu import Flags
 # Longer than the default summary window, so that one burst of errors is one condition.
 ERROR_HOLD = 15.0
 REJECTED = OperStatus.OAM_PEERING_LOCALLY_REJECTED, OperStatus.OAM_PEERING_REMOTELY_REJECTED
+_DISCOVERY_TIME = 5.0
 _NO_LINK = OperStatus.LINK_FAULT, OperStatus.NON_OPER_HALF_DUPLEX
 
 
@@ -32,8 +33,9 @@ class Watch:
     """The conditions that need memory.
 
     The peer is lost when a port that has peered hears nothing for the loss time, and also when a peering that
-    broke does not return within it: that is how the end that still hears learns of a one-way fault. A dying gasp
-    outlasts the silence that follows it, until a frame arrives without the flag.
+    broke does not return within it, or a peer that is heard never completes discovery: that is how the end that
+    still hears learns of a one-way fault. A dying gasp outlasts the silence that follows it, until a frame arrives
+    without the flag.
     """
 
     __slots__ = ("_due", "_has_peered", "_lost", "_until", "gasped", "unexpected_neighbor")
@@ -52,7 +54,7 @@ class Watch:
         return min(self._due, min(self._until.values(), default=math.inf))
 
     def peer_fell_silent(self) -> None:
-        self._lost = self._has_peered
+        self._lost |= self._has_peered
 
     def pulse(self, condition: Condition, until: float) -> None:
         self._until[condition] = max(until, self._until.get(condition, until))
@@ -63,15 +65,16 @@ class Watch:
         if status is OperStatus.DISABLED:
             self.reset()
             return frozenset({Condition.UNEXPECTED_NEIGHBOR} if self.unexpected_neighbor else ())
+        unheard = status is OperStatus.SEND_LOCAL_AND_REMOTE_OK
         self._has_peered |= status is OperStatus.OPERATIONAL
         if status is OperStatus.OPERATIONAL or status in REJECTED:
             self._lost, self._due = False, math.inf
-        elif self._lost or status in _NO_LINK or not self._has_peered:
+        elif self._lost or status in _NO_LINK or not (self._has_peered or unheard):
             self._due = math.inf
         elif now >= self._due:
             self._lost, self._due = True, math.inf
         else:
-            self._due = min(self._due, now + loss_time)
+            self._due = min(self._due, now + (loss_time if self._has_peered else max(loss_time, _DISCOVERY_TIME)))
         self._until = {condition: until for condition, until in self._until.items() if now < until}
 
         flags, peer = speakers.fault_flags, speakers.peer

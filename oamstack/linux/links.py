@@ -13,7 +13,7 @@ from oamstack.linux.netlink import Netlink, attribute, attributes
 _NEWLINK, _DELLINK, _GETLINK, _NEWADDR, _DELADDR, _GETADDR = 16, 17, 18, 20, 21, 22
 _GROUPS = 1, 5, 9  # links, IPv4 addresses, IPv6 addresses
 _ADDRESS, _NAME, _MTU, _MASTER, _LINKINFO, _ALIAS, _EXT_MASK, _PROMISCUITY = 1, 3, 4, 10, 18, 20, 29, 30
-_OPERSTATE, _OPER_DORMANT = 16, b"\x05"
+_OPERSTATE, _OPER_DORMANT, _LINKMODE, _MODE_DORMANT = 16, b"\x05", 17, b"\x01"
 _UP, _LOWER_UP = 0x1, 0x10000
 _ETHERNET = 1
 _SKIP_STATS = 8
@@ -114,6 +114,7 @@ class LinkWatcher:
             dormant=found.get(_OPERSTATE) == _OPER_DORMANT,
             promiscuous=bool(_number(found.get(_PROMISCUITY))),
             master=_number(found.get(_MASTER)),
+            kept_dormant=found.get(_LINKMODE) == _MODE_DORMANT,
         )
         return self._with_link_mode(interface)
 

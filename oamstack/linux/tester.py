@@ -17,8 +17,7 @@ _TIMESPEC = struct.Struct("ll")
 class Tester:
     clock = staticmethod(time.time_ns)  # the clock of the kernel's timestamps
 
-    def __init__(self, name: str, ifindex: int) -> None:
-        self._address = name, ETHERTYPE
+    def __init__(self, ifindex: int) -> None:
         self._socket = packet.open_socket()
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         packet.listen(self._socket, bpf.of_ethertype(ETHERTYPE), ifindex)
@@ -29,9 +28,9 @@ class Tester:
     def __exit__(self, *_: object) -> None:
         threading.Thread(target=self._socket.close, daemon=True).start()  # closing takes milliseconds
 
-    def send(self, frame: bytes) -> bool:
+    def send(self, name: str, frame: bytes) -> bool:
         try:
-            return bool(self._socket.sendto(frame, self._address))
+            return bool(self._socket.sendto(frame, (name, ETHERTYPE)))
         except OSError:
             return False
 

@@ -1,10 +1,10 @@
-"""The ports of one host, their timers, and the events that tie the other parts to them."""
+"""The ports of one host: it hands each its frames, time, counters and settings."""
 
 import bisect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 from oamstack.config import resolve
 from oamstack.config.model import Config
@@ -13,6 +13,7 @@ from oamstack.interface import Counters, Interface, Snapshot
 from oamstack.link.entity import Entity
 from oamstack.link.loopback import FORWARDING, Phase
 from oamstack.node import events
+from oamstack.node.bus import Bus
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer, Timers
 from oamstack.settings import PortSettings
@@ -23,7 +24,6 @@ from oamstack.wire.oampdu import Code, Flags, is_oampdu
 GASP_TIME = 60  # a host that still runs this many seconds after its dying gasp takes it back
 _VARIABLE_REQUEST = bytes([Code.VARIABLE_REQUEST])
 _FRESH, _ANSWER_ANYWAY = 0.05, 0.3
-E = TypeVar("E")
 Send = Callable[[str, bytes], bool]  # interface name and frame; False if the kernel refused it
 
 
@@ -37,7 +37,7 @@ class Host:
     routes: bool = False
 
 
-class Node:
+class Node(Bus):
     """`wall` turns a monotonic time into Unix time. It is for display and for what is saved, never for a timer."""
 
     def __init__(
@@ -50,6 +50,7 @@ class Node:
         can_loop: bool = False,
         wall: Callable[[float], float] = float,
     ) -> None:
+        super().__init__()
         self.started_at = now
         self.wall = wall
         self.can_loop = can_loop
@@ -62,8 +63,6 @@ class Node:
         self.ports_changed_at: float | None = None
         self.snapshot: Snapshot | None = None
         self._send = send
-        self._subscribers: dict[type, list[Callable[..., None]]] = {}
-        self._observers: list[Callable[..., None]] = []
         self._asking: list[tuple[str, bytes]] = []  # Variable Requests that wait for fresh counters
         self._answering = Timer(self._answer)
         self._gasping: list[Port] = []
@@ -75,35 +74,6 @@ class Node:
         self.settings = resolve.host_settings(config, {})
         self.configure(config, now)
 
-    # Events.
-
-    def on_port(self, kind: type[E], handler: Callable[[Port, E, float], None]) -> None:
-        self._subscribers.setdefault(kind, []).append(handler)
-
-    def on_host(self, kind: type[E], handler: Callable[[E, float], None]) -> None:
-        self._subscribers.setdefault(kind, []).append(lambda _port, event, now: handler(event, now))
-
-    def on_any(self, handler: Callable[[Port | None, Any, float], None]) -> None:
-        self._observers.append(handler)
-
-    def unsubscribe(self, kind: type[E], handler: Callable[[Port, E, float], None]) -> None:
-        self._subscribers[kind] = [other for other in self._subscribers[kind] if other != handler]
-
-    def emit(self, port: Port | None, event: object, now: float) -> None:
-        for handler in *self._observers, *self._subscribers.get(type(event), ()):
-            try:
-                handler(port, event, now)
-            except Exception as error:
-                if isinstance(event, events.Failed):
-                    raise
-                self._fail(error, now)
-
-    def _fail(self, error: Exception, now: float) -> None:
-        """One port's bug must not cost the others their peerings. With nobody to log it, it is raised."""
-        if not self._observers:
-            raise error
-        self.emit(None, events.Failed(error), now)
-
     # Ports.
 
     def port(self, name: str) -> Port:
@@ -113,6 +83,11 @@ class Node:
 
     def in_order(self) -> list[Port]:
         return [self.ports[ifindex] for ifindex in self.ifindexes]
+
+    def master_ignoring_hold(self, port: Port) -> Port | None:
+        """A bond watches only its members' carrier, and Open vSwitch forwards on a dormant port outside a bond."""
+        master = self.ports.get(port.interface.master)
+        return master if master and master.interface.kind in ("bond", "openvswitch") else None
 
     def counters(self, ifindex: int) -> Counters:
         """As of the last sample; empty before the first."""

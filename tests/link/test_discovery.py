@@ -133,6 +133,18 @@ def test_silent_peer_is_dropped_at_the_loss_time(lost_link_ms, epoch):
     assert not cable.a.conditions
 
 
+def test_a_port_that_starts_on_a_one_way_link_and_hears_reports_it():
+    cable = Cable({"lost_link_ms": 3000})
+    cable.cut(towards=cable.b)
+    cable.advance(4.9)
+    assert (cable.a.oper_status, cable.a.conditions) == (OperStatus.SEND_LOCAL_AND_REMOTE_OK, set())
+    cable.advance(0.2)
+    assert (cable.a.conditions, cable.b.conditions) == ({Condition.PEER_LOST}, set())
+    cable.mend()
+    cable.run_until_operational(within=1.1)
+    assert not cable.a.conditions
+
+
 def test_any_oampdu_restarts_the_loss_timer():
     cable = Cable().run_until_operational()
     cable.cut()

@@ -23,7 +23,10 @@ def test_a_held_port_keeps_peering_and_returns(lab, a, b):
     wait_for_state(a, "DORMANT")
     heard = counter(far, "information_rx")
     wait_for(lambda: counter(far, "information_rx") > heard)
-    near.wait_for(held=True, oper_status="operational")
+    near.wait_for(held=True, oper_status="operational", hold_remaining_s=None)
+    wait_for(lambda: near.port()["link"]["dormant"])
+    a.set_link("eth0", linkmode=0, operstate="UP")  # by another program
+    wait_for_state(a, "DORMANT")
     critical(far, False)
     wait_for_state(a, "UP")
 
@@ -43,8 +46,12 @@ def test_the_next_start_releases_what_a_crash_left_held(lab, a, b):
     near.kill()
     critical(far, False)
     assert a.link("eth0").get("operstate") == "DORMANT"
-    a.start(config="")
-    wait_for_state(a, "UP")
+    a.set_link("eth0", state="down")
+    a.set_link("eth0", ifname="renamed")
+    a.start("foreign", config="")
+    a.set_link("renamed", state="up")
+    wait_for_state(a, "UP", "renamed")
+    assert "foreign: dormant, and not held" in a.oamstack("doctor").stdout
     assert a.link("foreign").get("operstate") == "DORMANT"
 
 

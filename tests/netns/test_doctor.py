@@ -38,6 +38,7 @@ def test_without_a_daemon(a):
     a.config_file.write_text(PATIENT + '[snmp]\nlisten = "127.0.0.1:161"\n[[snmp.community]]\nname = "x"\n')
     status, found = trouble(a, "--config", a.config_file)
     assert (status, list(found)) == (1, ["daemon", "snmp_port", "ports"])
+    assert "no interface matches eth*" in found["ports"]["detail"]
     assert "agentx" in found["snmp_port"]["remedy"]
     a.config_file.write_text("[[prot]]\n")
     assert '"port"' in trouble(a, "--config", a.config_file)[1]["config"]["detail"]

@@ -1,5 +1,7 @@
 """Each refusal is one sentence with the cause and the remedy, and the right exit status."""
 
+import os
+
 from oamstack.lab.host import OAMSTACK
 from tests.outside import need
 
@@ -59,7 +61,24 @@ def test_a_second_daemon_and_bad_commands(lab, a, b):
     refused(a.oamstack("loopback", "start", "eth0"), 1, "activeSendLocal")
     refused(a.oamstack("loopback", "test", "eth0", "--sizes", "63"), 2, "64 to 1518")
     refused(a.oamstack("query", "eth0", "aFramesRecievedOK"), 2, "aFramesReceivedOK")
+    refused(a.oamstack("show", "\udcff"), 2, "UTF-8")
+    assert "three of its intervals" in a.oamstack("set", "eth0", "lost-link-ms=0x12c").stderr
+    assert "the loss time is under" in a.oamstack("doctor").stdout
+    closed = a.run("sh", "-c", '"$@" >&- <&- && "$@" nope 2>&-', "sh", *OAMSTACK, "show")
+    assert (closed.returncode, closed.stdout, closed.stderr) == (1, "", "")
+    assert a.run("sh", "-c", '"$@" | head -1', "sh", *OAMSTACK, "show", "--watch").returncode == 0
     assert first.port()["mode"] == "active"
     first.kill()
     refused(a.oamstack("show"), 1, "not running")
     assert a.start("eth0").port()["name"] == "eth0"
+
+
+def test_a_configuration_from_a_pipe_is_not_reloaded_as_empty(lab, a, b):
+    lab.cable(a, b)
+    reading, writing = os.pipe()
+    os.write(writing, b'[[port]]\nmatch = ["eth0"]\n')
+    os.close(writing)
+    near = a.start("--config", f"/dev/fd/{reading}", pass_fds=[reading])
+    os.close(reading)
+    refused(a.oamstack("reload"), 2, "is a pipe")
+    assert near.port()["admin_state"] == "enabled"

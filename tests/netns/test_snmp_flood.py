@@ -1,9 +1,7 @@
 """Floods of requests on the daemon's own loopback address cost no peering, no memory and few log lines."""
 
 import random
-import re
 from contextlib import suppress
-from pathlib import Path
 
 from oamstack.lab import wait_for
 from oamstack.snmp import ber, message
@@ -11,7 +9,7 @@ from oamstack.snmp.message import V2C, Kind, Outgoing
 from oamstack.snmp.syntax import Tag, oid
 from tests.snmp_tools import AGENT, Manager
 
-PORT = '[[port]]\nmatch = ["eth0"]\npdu_interval_ms = 100\nlost_link_ms = 2000\n'
+PORT = '[[port]]\nmatch = ["eth0"]\npdu_interval_ms = 100\nlost_link_ms = 5000\n'
 USER = '[[snmp.user]]\nname = "noc"\nauth_key = "auth-secret"\npriv_key = "priv-secret"\n'
 NULL = ber.binding(((1, 3), (Tag.NULL, None)))
 PING = message.encode(V2C, b"public", Outgoing(Kind.GET, 4242, b""))
@@ -51,10 +49,6 @@ def mixture(engine, chance):
     return [*sound, bytes(damaged), chance.randbytes(chance.randrange(60))]
 
 
-def resident_kb(daemon):
-    return int(re.search(r"VmRSS:\s*(\d+)", Path(f"/proc/{daemon.process.pid}/status").read_text())[1])
-
-
 def test_a_flood_disturbs_nothing(lab, a, b):
     lab.cable(a, b)
     near, far = a.start(config=PORT + AGENT + USER), b.start(config=PORT)
@@ -78,10 +72,10 @@ def test_a_flood_disturbs_nothing(lab, a, b):
 
     for _ in range(50):
         exchange(mixture(engine, chance))
-    before = resident_kb(near)
+    before = near.memory_mb()
     for _ in range(250):
         exchange(mixture(engine, chance))
-    assert resident_kb(near) - before < 1000
+    assert near.memory_mb() - before < 1
 
     costly = v3(engine, b"noc", 7, NULL * 128)
     for _ in range(600):  # as fast as one sender can

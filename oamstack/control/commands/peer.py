@@ -42,7 +42,8 @@ def _descriptor(name: str) -> Descriptor:
     for known, attribute in _BY_NAME.items():
         if name.lower() in (known.lower(), known[1:].lower()):
             return Descriptor(Branch.ATTRIBUTE, attribute.leaf)
-    raise UsageError(f'Unknown attribute "{printable(name[:60])}"; did you mean "{nearest(name, _BY_NAME)}"?')
+    advice = f'the nearest is "{nearest(name, _BY_NAME)}", and a query without names lists them'
+    raise UsageError(f'Unknown attribute "{printable(name[:60])}"; {advice}.')
 
 
 @COMMANDS.add("query")

@@ -19,11 +19,17 @@ async def status(runtime: Runtime) -> Items:
     yield runtime.status()
 
 
+@COMMANDS.add("idle-patterns")
+async def idle_patterns(runtime: Runtime) -> Items:
+    node = runtime.stack.node
+    yield {"patterns": node.matcher.idle_patterns([port.interface for port in node.in_order()])}
+
+
 @COMMANDS.add("show")
 async def show(runtime: Runtime, port: str | None = None, brief: bool = False) -> Items:
     node = runtime.stack.node
     for found in node.in_order() if port is None else [node.port(port)]:
-        yield views.summary(found) if brief else views.in_full(found)
+        yield views.summary(found) if brief else views.in_full(found, runtime.now())
 
 
 def _entries(port: Port) -> Iterator[tuple[Port, LogEntry]]:

@@ -14,7 +14,7 @@ from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.runtime import Runtime
 from oamstack.settings import PortSettings
-from oamstack.text import nearest, printable
+from oamstack.text import loss_time_warning, nearest, printable
 
 COMMANDS = Commands()
 _HIDDEN = "(hidden)"
@@ -23,8 +23,11 @@ _HIDDEN = "(hidden)"
 @COMMANDS.add("set")
 async def set_keys(runtime: Runtime, port: str, settings: dict[str, Any]) -> Items:
     node = runtime.stack.node
-    await runtime.commit(lambda change: change.set_port(node.port(port), settings))
-    yield {"port": port, "settings": schema.check_keys(PortSettings, settings)}
+    found = node.port(port)
+    await runtime.commit(lambda change: change.set_port(found, settings))
+    timers = {key: getattr(found.settings, key) for key in ("pdu_interval_ms", "lost_link_ms")}
+    warning = loss_time_warning(*timers.values()) if timers.keys() & settings.keys() else None
+    yield {"port": port, "settings": schema.check_keys(PortSettings, settings), "warning": warning}
 
 
 @COMMANDS.add("reload")

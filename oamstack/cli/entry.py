@@ -1,0 +1,45 @@
+"""What surrounds every command: its streams, its signals while it loads, and how it ends."""
+
+import os
+import signal
+import sys
+
+from oamstack.errors import OamstackError
+from oamstack.text import printable
+
+
+def _prepare_streams() -> None:
+    """A closed one would be taken by the next socket."""
+    for number, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            os.dup2(os.open(os.devnull, os.O_RDWR), number)
+            setattr(sys, name, open(number, "w" if number else "r"))  # noqa: SIM115 (it stays open)
+        if number:
+            getattr(sys, name).reconfigure(errors="backslashreplace")
+
+
+def _fail(message: str, status: int) -> None:
+    print(f"oamstack: {printable(message)}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    if "run" in sys.argv:  # these would kill a daemon that is still loading; it takes them once it can
+        signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGHUP, signal.SIGPWR))
+    _prepare_streams()
+    try:
+        try:
+            from oamstack.cli.main import app
+
+            app(prog_name="oamstack")
+        finally:
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except OamstackError as error:
+        _fail(str(error), error.exit_status)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try the rest of the output again
+        if not isinstance(error, BrokenPipeError):
+            where = f" on {error.filename}" if error.filename else ""
+            _fail(f"The system refused an operation{where} ({error.strerror or error}); mend that and try again.", 1)
