@@ -116,6 +116,13 @@ class Entity:
     def next_event(self) -> events.Event | None:
         return self._journal.take()
 
+    def keepalive(self, now: float) -> bytes | None:
+        """A short cut for most timers: the frame to send, if nothing else is due or waits to be collected."""
+        peer = self._sole
+        if peer and now < self._timer and now < peer.heard + self._loss_time and not self._journal.pending:
+            return self._transmitter.keepalive(now)
+        return None
+
     # State.
 
     @property

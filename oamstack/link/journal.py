@@ -10,20 +10,20 @@ from oamstack.wire.tlvs import OrganizationTlv, ThresholdEvent
 
 
 class Journal:
-    __slots__ = ("_data_path", "_held", "_log", "_peer", "_pending", "_watch", "high_error_threshold")
+    __slots__ = ("_data_path", "_held", "_log", "_peer", "_watch", "high_error_threshold", "pending")
 
     def __init__(self, log: EventLog, watch: Watch) -> None:
         self._log, self._watch = log, watch
-        self._pending: list[events.Event] = []
+        self.pending: list[events.Event] = []
         self._peer: bytes | None = None
         self._data_path, self._held = FORWARDING, False
         self.high_error_threshold = 0
 
     def tell(self, event: events.Event) -> None:
-        self._pending.append(event)
+        self.pending.append(event)
 
     def take(self) -> events.Event | None:
-        return self._pending.pop(0) if self._pending else None
+        return self.pending.pop(0) if self.pending else None
 
     def tell_changes(self, peer: bytes | None, data_path: DataPath, held: bool) -> None:
         if peer != self._peer:

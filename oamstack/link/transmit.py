@@ -102,6 +102,17 @@ class Transmitter:
         else:
             self.deadline = max(self._keepalive_at, self.pacer.earliest())
 
+    def keepalive(self, now: float) -> bytes | None:
+        """What `frames` would give, if that is just the last Information OAMPDU again."""
+        if self._queue or self._unpaced or now < self.deadline or self._frame is not self._told:
+            return None
+        pacer = self.pacer
+        pacer.record(now)
+        self._stats.information_tx += 1
+        self._told_at, self._keepalive_at = now, pacer.next_keepalive(now)
+        self.deadline = max(self._keepalive_at, pacer.earliest())
+        return self._frame
+
     def frames(self, now: float) -> list[bytes]:
         if self._unpaced:
             self._unpaced = False

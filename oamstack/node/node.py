@@ -190,8 +190,13 @@ class Node(Bus):
             self.flush(port, now)
 
     def _wake(self, port: Port, now: float) -> None:
-        port.entity.handle_timer(now)
-        self.flush(port, now)
+        entity = port.entity
+        if frame := entity.keepalive(now):
+            self.send(port, frame)
+            self.timers.schedule(port.timer, entity.next_deadline())
+        else:
+            entity.handle_timer(now)
+            self.flush(port, now)
 
     def handle_timer(self, now: float, clock: Callable[[], float] | None = None) -> None:
         """Thousands of timers take a while. With `clock` each learns when it really fired, for the rate limit."""

@@ -1,6 +1,7 @@
 """One Ethernet interface of the host."""
 
 from collections.abc import Callable
+from functools import partial
 
 from oamstack.interface import Interface
 from oamstack.link.entity import Entity
@@ -16,7 +17,7 @@ class Port:
     def __init__(self, entity: Entity, wake: Callable[["Port", float], None], now: float) -> None:
         self.entity = entity
         self.name = entity.interface.name
-        self.timer = Timer(lambda now: wake(self, now))
+        self.timer = Timer(partial(wake, self))
         self.added_at = now
         self.changed_at: float | None = None
         self.send_errors = 0

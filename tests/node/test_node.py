@@ -6,9 +6,11 @@ import pytest
 
 from oamstack.config.model import Config, PortBlock
 from oamstack.interface import Interface
+from oamstack.link.entity import Entity
 from oamstack.link.eventlog import LogType
 from oamstack.node import events
 from oamstack.node.node import GASP_TIME, Node
+from oamstack.settings import PortSettings
 from oamstack.wire import oampdu
 from oamstack.wire.oampdu import Flags, VariableRequest, VariableResponse
 from oamstack.wire.variables import Descriptor
@@ -85,3 +87,24 @@ def test_errors_seen_by_two_samples_within_one_tick_are_reported(rig):
     rig.sample(0.02, [1], rx_packets=0, rx_crc_errors=3)
     rig.sample(1, rx_packets=0, rx_crc_errors=3)
     assert [entry.value for entry in rig.node.ports[1].entity.log.entries.values()] == [3]
+
+
+@pytest.mark.parametrize("interval_ms", [100, 1000])
+def test_the_short_cut_for_keepalives_sends_what_the_long_way_does(monkeypatch, interval_ms):
+    def history():
+        rig, log = Rig(), []
+        entity = rig.node.ports[1].entity
+        entity.configure(PortSettings(pdu_interval_ms=interval_ms), 0)
+        for tick in range(400):
+            now = tick / 20
+            if tick < 200:
+                rig.node.receive("eth1", pdu(VariableRequest((Descriptor(7, 1),))) if tick % 30 == 7 else pdu(), now)
+            if tick % 20 == 0:
+                rig.sample(now, [1], rx_packets=0, rx_crc_errors=tick // 80)
+            rig.run(now)
+            log.append((len(rig.sent), entity.oper_status, entity.stats.information_tx))
+        return log, rig.sent
+
+    short = history()
+    monkeypatch.setattr(Entity, "keepalive", lambda *_: None)
+    assert history() == short
