@@ -19,7 +19,7 @@ def tell(keep: bool) -> None:
 
 
 def _story(lab: Lab, keep: bool, is_root: bool) -> None:
-    say("Two hosts, a and b, are joined by a cable, in namespaces of their own. Each runs a real daemon.")
+    say("Two hosts, a and b, are joined by a cable, in namespaces of their own. Each runs a daemon.")
     a, b = lab.host("a"), lab.host("b")
     cable = lab.faulty_cable(a, b)
     flags = {a: f"eth0 --snmp {_SNMP} --community demo", b: "eth0 --allow-loopback"}
