@@ -114,9 +114,13 @@ def _health(status: Json) -> Iterator[Check]:
 
 
 def _network_of(pid: str | int) -> str | None:
-    with suppress(OSError):
+    """None if we may not know; empty if the process has ended."""
+    try:
         return os.readlink(f"/proc/{pid}/ns/net")
-    return None
+    except PermissionError:
+        return None
+    except OSError:
+        return ""
 
 
 def _other_speakers(speaking: list[str], pid: str | int) -> Iterator[Check]:
@@ -125,7 +129,7 @@ def _other_speakers(speaking: list[str], pid: str | int) -> Iterator[Check]:
         with suppress(OSError, ValueError):
             if (name := file.read_text().strip()) in _LLDP_SPEAKERS:
                 theirs = _network_of(file.parent.name)
-                if not ours or not theirs or ours == theirs:
+                if theirs != "" and (not ours or theirs in (None, ours)):
                     found.add(name)
     if found:
         detail = f"{' and '.join(sorted(found))} also speaks LLDP here, so neighbours see this host twice."
