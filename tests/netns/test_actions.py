@@ -3,7 +3,8 @@
 import json
 
 from oamstack.lab import wait_for
-from tests.frames import PATIENT, counter, peered
+from oamstack.wire.oampdu import Flags
+from tests.frames import PATIENT, STABLE, counter, pdu, peered
 
 HOLD = PATIENT + 'on_critical_event = "hold"\nquiet_time_s = 1\n'
 
@@ -71,3 +72,18 @@ def test_high_errors_hold_the_port(lab, a, b):
     cable.corrupt(towards=b, frames=40)
     far.wait_for_log("port_held")
     far.wait_for_log("port_released")
+
+
+def test_a_remote_link_fault_a_gasp_and_a_rejection_each_hold_the_port(lab, a, b):
+    lab.cable(a, b)
+    keys = "".join(f'on_{name} = "hold"\n' for name in ("link_fault", "dying_gasp", "peer_rejected"))
+    near, peer = a.start(config=PATIENT + keys + "quiet_time_s = 0\n"), b.packet_socket(ethertype=0)
+    faults = {"linkFault": STABLE | Flags.LINK_FAULT, "dyingGasp": STABLE | Flags.DYING_GASP, "peerRejected": 0}
+    for condition, flags in faults.items():
+        peer.send(pdu(flags=flags))
+        near.wait_for(conditions=[condition], held=True)
+        wait_for_state(a, "DORMANT")
+        peer.send(pdu())
+        near.wait_for(conditions=[], held=False, oper_status="operational")
+        wait_for_state(a, "UP")
+    assert [entry["type"] for entry in near.client.events()] == ["linkFault", "dyingGaspEvent"]

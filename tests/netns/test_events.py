@@ -102,3 +102,11 @@ def test_a_query_reads_the_peers_kernel_counters(lab, a, b):
     done = a.oamstack("query", "eth0")
     assert done.returncode == 1
     assert "variableSupport" in done.stderr
+
+
+def test_the_peers_organization_tlv_is_shown(lab, a, b):
+    near, far, _ = peered(lab, a, b)
+    far.client.advertise_organization("eth0", b"\x02\0\0", bytes(range(12)))
+    wait_for(lambda: near.port()["peer"]["organization_tlvs"])
+    lines = [line.split() for line in a.oamstack("show", "eth0").stdout.splitlines()]
+    assert ["Organization", "-", "02:00:00", "000102030405060708..."] in lines
