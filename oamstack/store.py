@@ -17,7 +17,6 @@ from oamstack.errors import OamstackError
 from oamstack.text import printable
 
 FORMAT = 1
-DEFAULT_FOLDER = "/var/lib/oamstack"
 Sections = dict[str, dict[str, Any]]
 # For each section, what turns a row's key and JSON into its value. It raises ValueError or OamstackError.
 Readers = Mapping[str, Callable[[str, Any], Any]]

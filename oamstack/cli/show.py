@@ -1,6 +1,7 @@
 """`oamstack show`: every port in a table, or one in full."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Annotated
 
 import typer
@@ -96,23 +97,20 @@ def _ends(port: Json) -> Iterator[str]:
         ("Vendor info", "vendor_info"), ("Organization", "organization_tlvs"),
     ]:  # fmt: skip
         ours, theirs = (_cells(end.get(key)) for end in ends)
-        for line in range(max(len(ours), len(theirs), key != "organization_tlvs")):
-            rows.append(
-                [
-                    title * (not line),
-                    *([*cells, *[""] * 9][line] if cells or line else None for cells in (ours, theirs)),
-                ]
-            )
+        if ours or theirs or key != "organization_tlvs":
+            rows += map(list, zip_longest([title], ours or [None], theirs or [None], fillvalue=""))
     return table.lines(("", "THIS END", "PEER"), rows)
 
 
 def _cells(value: object) -> list[object]:
-    """A list takes a line for each item."""
-    if not isinstance(value, list):
-        return [value]
-    return [f"{v['oui']} {v['data'][:18]}{'...' * (len(v['data']) > 18)}" if isinstance(v, dict) else v for v in value][
-        :9
-    ]
+    """A list takes a line for each of its first nine items."""
+    return [_item(item) for item in value[:9]] if isinstance(value, list) else [value]
+
+
+def _item(item: object) -> object:
+    if isinstance(item, dict):  # an Organization Specific TLV
+        return f"{item['oui']} {item['data'][:18]}{'...' * (len(item['data']) > 18)}"
+    return item
 
 
 def _monitoring(monitors: Json) -> Iterator[str]:

@@ -4,7 +4,7 @@ msgspec's own messages are written for programmers, and would quote a secret.
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import msgspec
@@ -23,12 +23,17 @@ def fields(struct: type[msgspec.Struct]) -> dict[str, inspect.Field]:
     return {field.name: field for field in info.fields}
 
 
-def check_keys(struct: type[msgspec.Struct], table: Mapping[str, Any], where: str = "") -> dict[str, Any]:
-    """The table with each value in its clean form. `where` names it, such as " in [snmp]"."""
+def check_names(struct: type[msgspec.Struct], keys: Iterable[str], where: str = "") -> None:
     known = fields(struct)
-    for key in table:
+    for key in keys:
         if key not in known:
             raise UsageError(f"Unknown key {_quote(key)}{where}; did you mean {_quote(nearest(key, known))}?")
+
+
+def check_keys(struct: type[msgspec.Struct], table: Mapping[str, Any], where: str = "") -> dict[str, Any]:
+    """The table with each value in its clean form. `where` names it, such as " in [snmp]"."""
+    check_names(struct, table, where)
+    known = fields(struct)
     return {key: _check(known[key].type, value, key, where) for key, value in table.items()}
 
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
 from typing import TypeVar
 
 import structlog
@@ -20,6 +20,13 @@ async def in_slices(items: Iterable[T]) -> AsyncIterator[T]:
         if time.monotonic() - began > _SLICE:
             await asyncio.sleep(0)
             began = time.monotonic()
+
+
+async def to_the_end(work: Coroutine[object, object, T]) -> T:
+    """Await work that goes on even if its caller is cancelled."""
+    task = asyncio.create_task(work)
+    task.add_done_callback(lambda done: done.cancelled() or done.exception())  # nobody may be left to ask for it
+    return await asyncio.shield(task)
 
 
 class Chore:
@@ -45,12 +52,8 @@ class Chore:
                 await asyncio.sleep(0.5)
         self._task = None
 
-    async def settled(self) -> None:
-        """Wait until every poke so far has been served."""
-        if self._task:
-            await asyncio.shield(self._task)
-
     async def close(self) -> None:
         """Let a running step end, and start no other."""
         self._closed = True
-        await self.settled()
+        if self._task:
+            await asyncio.shield(self._task)

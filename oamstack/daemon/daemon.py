@@ -21,7 +21,7 @@ from oamstack.config.model import Config
 from oamstack.control.listener import Listener
 from oamstack.control.server import Server
 from oamstack.daemon import holder, journal, systemd
-from oamstack.daemon.chores import Chore, in_slices
+from oamstack.daemon.chores import Chore, in_slices, to_the_end
 from oamstack.daemon.links import Links, Memberships
 from oamstack.daemon.log import WINDOW, Log
 from oamstack.daemon.looper import Looper
@@ -51,7 +51,7 @@ def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_for
     signal.pthread_sigmask(signal.SIG_BLOCK, signals)  # until there is a daemon to act on them
     config = reader.load(invocation)
     sys.setswitchinterval(0.001)  # how long a worker thread can keep the loop waiting for the interpreter
-    gc.set_threshold(20_000, 20, 20)  # the defaults spend a fifth of a cold start on finding nothing
+    gc.set_threshold(20_000, 20, 20)  # a cold start makes many objects, and hardly any garbage
     output = Log(log_format)
 
     async def main() -> None:
@@ -197,9 +197,7 @@ class Daemon:
         await self._sampler.fresh()
 
     async def reload(self) -> None:
-        task = asyncio.create_task(self._reload())
-        task.add_done_callback(lambda done: done.cancelled() or done.exception())
-        await asyncio.shield(task)  # a client that leaves must not leave it half done
+        await to_the_end(self._reload())  # a client that leaves must not leave it half done
 
     async def _reload(self) -> None:
         node = self._node

@@ -7,6 +7,7 @@ import structlog
 from oamstack.daemon.chores import Chore
 from oamstack.errors import OamstackError
 from oamstack.link.events import HoldChanged
+from oamstack.linux.hold import set_held
 from oamstack.node import events
 from oamstack.node.change import Change
 from oamstack.node.port import Port
@@ -16,12 +17,6 @@ from oamstack.text import printable
 
 log = structlog.get_logger()
 READERS: Readers = {"held": rows_of(int)}  # ifindex by port name
-
-
-def _set_held(ports: dict[int, bool]) -> None:
-    from oamstack.linux.hold import set_held
-
-    set_held(ports)
 
 
 class Holder:
@@ -55,7 +50,7 @@ class Holder:
         if not changes:
             return
         try:
-            await asyncio.to_thread(_set_held, {port.ifindex: held for port, held in changes.items()})
+            await asyncio.to_thread(set_held, {port.ifindex: held for port, held in changes.items()})
         except OSError as error:
             names = [port.name for port in changes][:10]
             log.error("hold_failed", ports=names, reason=error.strerror, remedy="grant the daemon CAP_NET_ADMIN")

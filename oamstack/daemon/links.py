@@ -89,7 +89,7 @@ class Memberships:
         node.on_port(events.PortRemoved, lambda port, *_: self._joined.discard(port.ifindex))
 
     def _changed(self, port: Port, _event: object, _now: float) -> None:
-        wanted = port.settings.enabled or port.settings.lldp != "off"
+        wanted = port.in_use
         if wanted != (port.ifindex in self._joined):
             self._joined ^= {port.ifindex}
             self._pending.append((port.ifindex, wanted))

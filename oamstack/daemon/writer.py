@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import structlog
 
-from oamstack.daemon.chores import Chore
+from oamstack.daemon.chores import Chore, to_the_end
 from oamstack.errors import OamstackError
 from oamstack.node import events
 from oamstack.node.change import Change
@@ -28,9 +28,7 @@ class Writer:
 
     async def commit(self, build: Callable[[Change], T]) -> T:
         """What has reached the disk is applied, even if its caller has gone."""
-        task = asyncio.create_task(self._commit(build))
-        task.add_done_callback(lambda done: done.cancelled() or done.exception())
-        return await asyncio.shield(task)
+        return await to_the_end(self._commit(build))
 
     async def _commit(self, build: Callable[[Change], T]) -> T:
         async with self.turn:

@@ -126,7 +126,7 @@ def pieces(runtime: Runtime) -> Iterator[tuple[Metric, bool]]:
     """The families in pieces that are quick to make, each with whether it is its family's first."""
     stack = runtime.stack
     yield from ((family, True) for family in _daemon(runtime))
-    ports = [port for port in stack.node.in_order() if port.settings.enabled or port.settings.lldp != "off"]
+    ports = [port for port in stack.node.in_order() if port.in_use]
     enabled = [port for port in ports if port.settings.enabled]
     for family in PORT_FAMILIES:
         chosen = ports if family.read in (_alarms, _neighbors) else enabled

@@ -84,6 +84,10 @@ class Node(Bus):
     def in_order(self) -> list[Port]:
         return [self.ports[ifindex] for ifindex in self.ifindexes]
 
+    def select(self, name: str | None) -> list[Port]:
+        """The port of that name; every port for None."""
+        return self.in_order() if name is None else [self.port(name)]
+
     def master_ignoring_hold(self, port: Port) -> Port | None:
         """A bond watches only its members' carrier, and Open vSwitch forwards on a dormant port outside a bond."""
         master = self.ports.get(port.interface.master)

@@ -35,3 +35,8 @@ class Port:
     @property
     def settings(self) -> PortSettings:
         return self.entity.settings
+
+    @property
+    def in_use(self) -> bool:
+        """Whether OAM or LLDP runs on it."""
+        return self.settings.enabled or self.settings.lldp != "off"

@@ -159,8 +159,7 @@ class Topology:
 
     def _port_changed(self, port: Port, event: events.PortAdded | events.PortChanged, now: float) -> None:
         former = event.interface.name if isinstance(event, events.PortChanged) else port.name
-        in_use = port.settings.enabled or port.settings.lldp != "off"
-        physical = in_use or port.interface.kind not in STACKED_KINDS
+        physical = port.in_use or port.interface.kind not in STACKED_KINDS
         agent = self.agents.get(port)
         # A replugged NIC comes under the kernel's name, and is then given the one that we know it by.
         if agent and (not physical or (former != port.name and self.inventory.remembers(port))):

@@ -17,16 +17,16 @@ def sized(parts: Sequence[int]) -> Oid:
 
 
 class MappedRows(Generic[R]):
-    """`order` is the sorted indexes, for a table so large that sorting it for each request would show."""
+    """For a small table: it is sorted for each walk."""
 
-    def __init__(self, rows: Mapping[Oid, R], order: Sequence[Oid] | None = None) -> None:
-        self._rows, self._order = rows, order
+    def __init__(self, rows: Mapping[Oid, R]) -> None:
+        self._rows = rows
 
     def get(self, index: Oid) -> R | None:
         return self._rows.get(index)
 
     def after(self, index: Oid) -> Iterator[tuple[Oid, R]]:
-        order = self._order = sorted(self._rows) if self._order is None else self._order
+        order = sorted(self._rows)
         for at in range(bisect.bisect_right(order, index), len(order)):
             yield order[at], self._rows[order[at]]
 

@@ -10,6 +10,11 @@ R = TypeVar("R")
 _CREATING = RowStatus.CREATE_AND_GO, RowStatus.CREATE_AND_WAIT
 
 
+def status_of(active: bool, complete: bool) -> RowStatus:
+    """What a row's status column reads."""
+    return RowStatus.ACTIVE if active else RowStatus.NOT_IN_SERVICE if complete else RowStatus.NOT_READY
+
+
 def edit(change: Change, context: Context, table: Table[R], index: Oid, values: dict[str, Any]) -> None:
     """Carry out all that one request writes in one row."""
     editor = table.editor
@@ -38,7 +43,7 @@ def edit(change: Change, context: Context, table: Table[R], index: Oid, values: 
                 raise SetError(Status.INCONSISTENT_VALUE)
             status = RowStatus.ACTIVE
         else:
-            status = RowStatus.NOT_IN_SERVICE if complete else RowStatus.NOT_READY
+            status = status_of(False, complete)
     elif not complete:
         raise SetError(Status.INCONSISTENT_VALUE, column.name)
     else:

@@ -21,7 +21,7 @@ Names = Annotated[list[str], Meta(max_length=4096)]
 @COMMANDS.add("alarms")
 async def alarms(runtime: Runtime, port: str | None = None) -> Items:
     stack = runtime.stack
-    for each in stack.node.in_order() if port is None else [stack.node.port(port)]:
+    for each in stack.node.select(port):
         for alarm in stack.alarms.active_of(each):
             yield {
                 "port": printable(each.name),

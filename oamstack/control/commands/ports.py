@@ -28,7 +28,7 @@ async def idle_patterns(runtime: Runtime) -> Items:
 @COMMANDS.add("show")
 async def show(runtime: Runtime, port: str | None = None, brief: bool = False) -> Items:
     node = runtime.stack.node
-    for found in node.in_order() if port is None else [node.port(port)]:
+    for found in node.select(port):
         yield views.summary(found) if brief else views.in_full(found, runtime.now())
 
 
@@ -39,7 +39,7 @@ def _entries(port: Port) -> Iterator[tuple[Port, LogEntry]]:
 @COMMANDS.add("events")
 async def events(runtime: Runtime, port: str | None = None, follow: bool = False) -> Items:
     node = runtime.stack.node
-    logs = [_entries(found) for found in (node.in_order() if port is None else [node.port(port)])]
+    logs = [_entries(found) for found in node.select(port)]
     with Watching(node, EventLogged, lambda source, _: follow and port in (None, source.name)) as news:
         for source, entry in heapq.merge(*logs, key=lambda pair: pair[1].time):
             yield views.log_entry(node, source, entry)

@@ -9,12 +9,11 @@ from oamstack.config import schema
 from oamstack.config.model import Config
 from oamstack.config.resolve import Override
 from oamstack.control.command import Commands, Items, Json
-from oamstack.errors import UsageError
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.runtime import Runtime
 from oamstack.settings import PortSettings
-from oamstack.text import loss_time_warning, nearest, printable
+from oamstack.text import loss_time_warning, printable
 
 COMMANDS = Commands()
 _HIDDEN = "(hidden)"
@@ -38,12 +37,10 @@ async def reload(runtime: Runtime) -> Items:
 
 @COMMANDS.add("config-reset")
 async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...] = ()) -> Items:
-    node, known = runtime.stack.node, schema.fields(PortSettings)
+    node = runtime.stack.node
     if port is not None and port not in node.saved.get("ports", {}):
         node.port(port)
-    for key in keys:
-        if key not in known:
-            raise UsageError(f'Unknown key "{printable(key[:60])}"; did you mean "{nearest(key, known)}"?')
+    schema.check_names(PortSettings, keys)
     yield {"dropped": await runtime.commit(lambda change: change.reset(port, keys))}
 
 
@@ -51,7 +48,7 @@ async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...]
 async def show(runtime: Runtime, port: str | None = None) -> Items:
     """The host first, then each port that the configuration or the store speaks of."""
     node = runtime.stack.node
-    ports = node.in_order() if port is None else [node.port(port)]
+    ports = node.select(port)
     yield {"file": _file(node.config), "host": _host(node), **_listeners(node.config)}
     for found in ports:
         settings = _port(node, found)

@@ -15,7 +15,7 @@ COMMANDS = Commands()
 @COMMANDS.add("neighbors")
 async def neighbors(runtime: Runtime, port: str | None = None) -> Items:
     node = runtime.stack.node
-    for found in node.in_order() if port is None else [node.port(port)]:
+    for found in node.select(port):
         for item in [describe(node, found, connection) for connection in runtime.stack.topology.neighbors_of(found)]:
             yield item
 

@@ -14,6 +14,7 @@ from oamstack.snmp import syntax
 from oamstack.snmp.mibs.alarm import IF_INDEX, RESOURCE_ID
 from oamstack.snmp.objects import Column, Context, Module, Scalar, Table
 from oamstack.snmp.rows import PerPortRows, sized
+from oamstack.snmp.rowstatus import status_of
 from oamstack.snmp.syntax import UNSIGNED32, Oid, RowStatus, SetError, Status
 from oamstack.text import printable
 
@@ -34,9 +35,7 @@ class _Row(NamedTuple):
 
     @property
     def status(self) -> RowStatus:
-        if self.row.active:
-            return RowStatus.ACTIVE
-        return RowStatus.NOT_IN_SERVICE if self.row.state else RowStatus.NOT_READY
+        return status_of(self.row.active, self.row.state is not None)
 
 
 def _rows(context: Context) -> PerPortRows[_Row]:

@@ -9,6 +9,7 @@ from oamstack.node.change import Change
 from oamstack.snmp import syntax
 from oamstack.snmp.objects import Column, Context, Module, Scalar, Table
 from oamstack.snmp.rows import MappedRows
+from oamstack.snmp.rowstatus import status_of
 from oamstack.snmp.syntax import GAUGE32, GAUGE64, INTEGER32, TIME_STAMP, Oid, RowStatus, SetError, Status
 from oamstack.topn.control import ROW_LIMIT, Control
 from oamstack.topn.report import SIZE_LIMIT, Entry, SampleType
@@ -39,9 +40,7 @@ class _Row(NamedTuple):
 
     @property
     def status(self) -> RowStatus:
-        if self.control.active:
-            return RowStatus.ACTIVE
-        return RowStatus.NOT_IN_SERVICE if self.control.variable else RowStatus.NOT_READY
+        return status_of(self.control.active, self.control.variable is not None)
 
 
 class _Editor:
