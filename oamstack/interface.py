@@ -15,7 +15,11 @@ SYMBOL_ERRORS = "aSymbolErrorDuringCarrier"
 @dataclass(frozen=True, slots=True)
 class Interface:
     """`kind` is the kernel's link kind ("veth", "bridge"), and empty for hardware. `kept_dormant` is its
-    link mode, which makes it dormant whenever it has carrier."""
+    link mode, which makes it dormant whenever it has carrier.
+
+    The rest follows from the devices above it. `shared_mac` is an address that the host's traffic also uses on other
+    ports, such as its bond's. `bonds` are the ifindexes of the bonds above it. It is `diverted` if one of those
+    devices takes even link-local frames."""
 
     ifindex: int
     name: str
@@ -31,6 +35,9 @@ class Interface:
     promiscuous: bool = False
     master: int = 0
     kept_dormant: bool = False
+    shared_mac: bytes = b""
+    bonds: tuple[int, ...] = ()
+    diverted: bool = False
 
     @property
     def up(self) -> bool:

@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from oamstack.text import parse_octets
+
 Action = Literal["log", "critical-event", "hold"]
 Function = Literal["unidirectional", "loopback", "events", "variables"]
 Unsigned32 = Annotated[int, Meta(ge=0, le=2**32 - 1)]
@@ -15,6 +17,17 @@ Oui = Annotated[str, Meta(description="an OUI such as 00:00:5e", extra={"octets"
 OptionalMac = Annotated[
     str, Meta(description='a MAC address such as 00:00:5e:00:53:01, or ""', extra={"octets": 6, "empty": True})
 ]
+
+
+def _source(text: str) -> str:
+    if (word := text.strip().lower()) in ("auto", "interface"):
+        return word
+    if (octets := parse_octets(text, 6))[0] & 1 or not any(octets):
+        raise ValueError(text)
+    return octets.hex(":")
+
+
+Source = Annotated[str, Meta(description='"auto", "interface" or a unicast MAC address', extra={"check": _source})]
 Name = Annotated[str, Meta(extra={"utf8": (0, 255)})]
 
 
@@ -30,6 +43,7 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     vendor_info: Unsigned32 = 0
     unidirectional: bool = False
     variable_retrieval: bool = True
+    source_mac: Source = "auto"
 
     require_mode: Literal["any", "active", "passive"] = "any"
     require_functions: tuple[Function, ...] = ()

@@ -38,6 +38,8 @@ class _Document(_Version):
 class Store:
     """While `problem` is set, nothing is written: a file that we cannot read is not ours to replace."""
 
+    FILES = "state.json", "state.new"
+
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
         self.file = self.folder / "state.json"

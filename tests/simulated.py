@@ -24,14 +24,9 @@ class Cable:
     def __init__(self, a=None, b=None, can_loop=True, now=0.0):
         self.now = now
         self.counters = {}
+        self.can_loop = can_loop
         self.a, self.b = (
-            Entity(
-                Interface(index, f"eth{index}", mac, speed_mbps=1000, half_duplex=False),
-                PortSettings(**settings or {}),
-                self.now,
-                can_loop=can_loop,
-                counters=lambda: self.counters,
-            )
+            self.entity(Interface(index, f"eth{index}", mac, speed_mbps=1000, half_duplex=False), settings or {})
             for index, mac, settings in ((1, MAC_A, a), (2, MAC_B, b))
         )
         self.sent = []
@@ -40,6 +35,14 @@ class Cable:
         self.kernel_works = True
         self._in_flight = []
         self._order = itertools.count()
+
+    def entity(self, interface, keys):
+        return Entity(interface, PortSettings(**keys), self.now, can_loop=self.can_loop, counters=lambda: self.counters)
+
+    def replace(self, old, new):
+        """Put a new entity, or a peer of tests/peers.py, at that end."""
+        self.a, self.b = (new if end is old else end for end in (self.a, self.b))
+        self.events[new] = []
 
     def other(self, entity):
         return self.b if entity is self.a else self.a
@@ -61,7 +64,7 @@ class Cable:
         self.advance(0.01)
 
     def inject(self, towards, body, flags=0x50, source=None):
-        source = source or self.other(towards).interface.mac
+        source = source or self.other(towards).mac
         towards.receive(oampdu.encode(oampdu.Oampdu(source, oampdu.Flags(flags), body)), self.now)
         self.advance(0)
 

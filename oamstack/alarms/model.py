@@ -54,6 +54,7 @@ class Kind(IntEnum):
     CRITICAL_EVENT = 10, Cause.REMOTE_ALARM_INTERFACE, "the peer reports a critical event"
     ERROR_THRESHOLD = 11, Cause.DEGRADED_SIGNAL, "errors crossed a threshold"
     HIGH_ERRORS = 12, Cause.DEGRADED_SIGNAL, "frame errors crossed the high threshold"
+    PEER_LOOPING = 13, Cause.CONNECTION_ESTABLISHMENT_ERROR, "the peer goes on looping, though it was told to stop"
 
 
 @dataclass(slots=True, eq=False)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from oamstack.capture.frames import Frame
 from oamstack.errors import OamstackError, UsageError
+from oamstack.linux import packet
 from oamstack.text import printable
 from oamstack.wire.oampdu import is_oampdu
 
@@ -28,7 +29,8 @@ def send(frames: Iterable[Frame], port: str, station: bytes, speed: float = 1.0,
     """Its OAMPDUs and LLDPDUs as they were recorded, the first at once. `link` defaults to the first it is on."""
     sent = snapped = too_long = 0
     started = due = before = None
-    with _open(port) as sender:
+    ifindex = _ifindex(port)
+    with packet.open_socket() as sender:
         for _, recorded, _, data, oddities in _of_station(frames, station, link):
             if oddities.missing:
                 snapped += 1
@@ -40,7 +42,7 @@ def send(frames: Iterable[Frame], port: str, station: bytes, speed: float = 1.0,
             before = recorded
             while (wait := due - time.monotonic()) > 0:
                 time.sleep(min(wait, 3600))
-            if _send(sender, port, data[:12] + oddities.tags + data[12:]):
+            if _send(sender, port, ifindex, data[:12] + oddities.tags + data[12:]):
                 sent += 1
             else:
                 too_long += 1
@@ -65,29 +67,23 @@ def _of_station(frames: Iterable[Frame], station: bytes, link: str | None) -> It
         raise UsageError(f"The capture has no frame from {station.hex(':')}{where}; {remedy}.")
 
 
-def _open(port: str) -> socket.socket:
+def _ifindex(port: str) -> int:
     try:
-        socket.if_nametoindex(port)
+        return socket.if_nametoindex(port)
     except (OSError, ValueError):
         raise UsageError(f"There is no interface {printable(port)}; `ip link` lists them.") from None
-    try:
-        sender = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
-    except PermissionError:
-        raise OamstackError("Sending frames needs CAP_NET_RAW; run this as root.") from None
-    sender.bind((port, 0))
-    return sender
 
 
-def _send(sender: socket.socket, port: str, data: bytes) -> bool:
+def _send(sender: socket.socket, port: str, ifindex: int, data: bytes) -> bool:
     """False if the frame exceeds the MTU."""
     give_up = time.monotonic() + _BUSY_TIME
     while True:
         try:
-            sender.send(data)
+            packet.send(sender, ifindex, data)
         except OSError as error:
             if error.errno == errno.EMSGSIZE:
                 return False
-            if error.errno != errno.ENOBUFS or time.monotonic() > give_up:
+            if error.errno not in (errno.ENOBUFS, errno.EAGAIN) or time.monotonic() > give_up:
                 raise OamstackError(f"Cannot send on {port} ({error.strerror}); check that its link is up.") from None
             time.sleep(0.001)
         else:

@@ -27,6 +27,7 @@ def run(
     log_format: Annotated[
         str, typer.Option(metavar="auto|console|json", help="auto is console on a terminal, else json.")
     ] = "auto",
+    user: Annotated[str | None, typer.Option(metavar="NAME", help="Started as root, go on as this user.")] = None,
     socket: Socket = None,
 ) -> None:
     """Run the daemon in the foreground."""
@@ -37,7 +38,7 @@ def run(
     from oamstack.daemon import daemon
 
     invocation = Invocation(config, tuple(patterns or ()), mode, allow_loopback, tuple(snmp or ()), community)
-    daemon.run(invocation, state_dir, common.client(socket).path, log_format.lower())
+    daemon.run(invocation, state_dir, common.client(socket).path, log_format.lower(), user)
 
 
 def reload(socket: Socket = None, as_json: AsJson = False) -> None:

@@ -187,7 +187,7 @@ def _add_command_line(config: Config, given: Invocation) -> Config:
     if given.patterns:
         if not _takes_any(given.patterns):
             raise UsageError("The patterns on the command line name no interface; add one such as 'eth*'.")
-        blocks = [PortBlock(given.patterns, values, "command line")]
+        blocks = [PortBlock(tuple(map(printable, given.patterns)), values, "command line")]
     else:
         blocks = [PortBlock(block.match, values, "command line") for block in config.ports if values]
     listen = config.snmp.listen + schema.check_keys(Snmp, {"listen": given.snmp}, where)["listen"]

@@ -11,6 +11,7 @@ import msgspec
 from oamstack.config.model import Config, PortBlock
 from oamstack.interface import Interface
 from oamstack.settings import HostSettings, PortSettings
+from oamstack.text import printable
 
 # OAM belongs to one physical link, so a wildcard passes over devices that are stacked on others.
 STACKED_KINDS = frozenset({"bridge", "bond", "team", "vlan", "macvlan", "macvtap", "ipvlan", "openvswitch", "vrf"})
@@ -36,7 +37,7 @@ def _is_wild(pattern: str) -> bool:
 
 def matches(patterns: Iterable[str], interface: Interface) -> bool:
     """Whether some pattern takes the interface, and none with a leading "!" excludes it."""
-    name, taken = interface.name, False
+    name, taken = printable(interface.name), False
     for pattern in patterns:
         if pattern.startswith("!"):
             if fnmatch.fnmatchcase(name, pattern[1:]):
@@ -69,11 +70,11 @@ class Matcher:
                 (self._wild if _is_wild(pattern) else self._named.setdefault(pattern, set())).add(number)
 
     def blocks(self, interface: Interface) -> list[PortBlock]:
-        named = self._named.get(interface.name, set())
+        named = self._named.get(name := printable(interface.name), set())
         return [
             self._blocks[number]
             for number in sorted(self._wild | named)
-            if matches([interface.name] * (number in named) + self._patterns[number], interface)
+            if matches([name] * (number in named) + self._patterns[number], interface)
         ]
 
     def configured(self, interface: Interface) -> Configured:
@@ -84,7 +85,7 @@ class Matcher:
 
     def idle_patterns(self, interfaces: list[Interface]) -> list[str]:
         """The patterns that take no interface."""
-        names = {interface.name for interface in interfaces}
+        names = {printable(interface.name) for interface in interfaces}
         patterns = dict.fromkeys(p for block in self._blocks for p in block.match if p[:1] != "!" and p not in names)
         return [p for p in patterns if not _is_wild(p) or not any(matches([p], found) for found in interfaces)]
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 from oamstack.errors import OamstackError, UsageError
+from oamstack.text import printable
 
 DEFAULT_SOCKET = "/run/oamstack/control.sock"
 Json = dict[str, Any]
@@ -77,10 +78,13 @@ class Client:
         return [{}, *self.stream(command, **arguments)][-1]
 
     def stream(self, command: str, patient: bool = False, **arguments: Any) -> Generator[Json, None, None]:
+        for key in arguments.keys() & {"port", "ports"}:  # the daemon knows a name that is not UTF-8 by its escapes
+            names = arguments[key]
+            arguments[key] = printable(names) if isinstance(names, str) else names and [*map(printable, names)]
         try:
             request = json.dumps({"command": command, **arguments}, ensure_ascii=False).encode()
         except UnicodeError:
-            raise UsageError("An argument is not UTF-8 text; correct it, or rename the interface.") from None
+            raise UsageError("An argument is not UTF-8 text; correct it.") from None
         try:
             with socket.socket(socket.AF_UNIX) as connection:
                 connection.settimeout(self.timeout)

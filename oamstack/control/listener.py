@@ -13,6 +13,7 @@ class Listener:
     def __init__(self, path: str) -> None:
         self.path = path
         self.socket = socket.socket(socket.AF_UNIX)
+        self.files = Path(path).name, f"{Path(path).name}.lock"
         self._lock = -1
 
     def open(self) -> None:

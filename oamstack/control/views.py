@@ -65,7 +65,8 @@ def in_full(port: Port, now: float) -> Json:
     hold_ends = entity.actions.ends_at("hold")
     return {
         **summary(port),
-        "mac": interface.mac.hex(":"),
+        "mac": entity.mac.hex(":"),
+        "interface_mac": interface.mac.hex(":"),
         "admin_state": "enabled" if port.settings.enabled else "disabled",
         "link": {
             "up": interface.up,

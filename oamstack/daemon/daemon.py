@@ -11,6 +11,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import AsyncExitStack
+from pathlib import Path
 from typing import Any, TypeVar
 
 import structlog
@@ -20,20 +21,20 @@ from oamstack.config import reader
 from oamstack.config.model import Config
 from oamstack.control.listener import Listener
 from oamstack.control.server import Server
-from oamstack.daemon import holder, journal, systemd
+from oamstack.daemon import holder, journal, looper, systemd
 from oamstack.daemon.chores import Chore, in_slices, to_the_end
-from oamstack.daemon.links import Links, Memberships
+from oamstack.daemon.hearing import Hearing
+from oamstack.daemon.links import Links
 from oamstack.daemon.log import WINDOW, Log
-from oamstack.daemon.looper import Looper
 from oamstack.daemon.pump import Pump
 from oamstack.daemon.sampler import Sampler
 from oamstack.daemon.services import Services
 from oamstack.daemon.writer import Writer
 from oamstack.errors import OamstackError, UsageError
-from oamstack.link.loopback import FORWARDING
-from oamstack.linux import process
+from oamstack.linux import packet, process
 from oamstack.linux.datapath import KernelDataPath
-from oamstack.linux.packet import PacketSockets
+from oamstack.linux.privileges import Account
+from oamstack.linux.sockets import PacketSockets
 from oamstack.node import stack
 from oamstack.node.change import Change
 from oamstack.node.node import Node
@@ -45,18 +46,26 @@ T = TypeVar("T")
 _RELEASE_TIME = 1.2  # at a stop, a looped peer gets this long to hear that it is free
 
 
-def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_format: str) -> None:
+def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_format: str, user: str | None) -> None:
     """Until SIGTERM or SIGINT."""
     signals = signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGPWR
     signal.pthread_sigmask(signal.SIG_BLOCK, signals)  # until there is a daemon to act on them
     config = reader.load(invocation)
+    account = Account(user) if user else None
+    packet.open_socket().close()  # a missing capability is the first thing to say
+    listener = Listener(socket_path)
+    listener.open()
+    if account:
+        account.take_over(Path(state_dir), 0o750, Store.FILES)
+        account.take_over(Path(socket_path).parent, 0o755, listener.files)
+        account.become()
     sys.setswitchinterval(0.001)  # how long a worker thread can keep the loop waiting for the interpreter
     gc.set_threshold(20_000, 20, 20)  # a cold start makes many objects, and hardly any garbage
     output = Log(log_format)
 
     async def main() -> None:
         async with AsyncExitStack() as cleanup:
-            daemon = Daemon(invocation, config, Store(state_dir), Listener(socket_path), output, cleanup)
+            daemon = Daemon(invocation, config, Store(state_dir), listener, output, cleanup)
             for number, handler in zip(signals, (daemon.stop, daemon.stop, daemon.hangup, daemon.gasp), strict=True):
                 asyncio.get_running_loop().add_signal_handler(number, handler)
             await daemon.serve(lambda: signal.pthread_sigmask(signal.SIG_UNBLOCK, signals))
@@ -87,9 +96,8 @@ class Daemon:
         self._cleanup = cleanup
         self._sockets = PacketSockets()
         cleanup.callback(self._sockets.close)
-        listener.open()
         cleanup.callback(listener.close)
-        saved = store.open({**stack.READERS, **holder.READERS})
+        saved = store.open({**stack.READERS, **holder.READERS, **looper.READERS})
         cleanup.callback(store.close)
         self._kernel = KernelDataPath()
         cleanup.callback(self._kernel.close)
@@ -112,7 +120,8 @@ class Daemon:
     async def serve(self, accept_signals: Callable[[], object]) -> None:
         node, cleanup = self._node, self._cleanup
         holds, server = holder.Holder(self), Server(self)
-        chores = Memberships(node, self._sockets).chore, Looper(node, self._kernel, self._sockets).chore, self._hangup
+        loops = looper.Looper(self, self._kernel, self._sockets)
+        chores = Hearing(node, self._sockets).chore, loops.chore, self._hangup
         for part in self._writer, self._sampler, self._links, *chores, self._services:
             cleanup.push_async_callback(part.close)
         cleanup.callback(self._pump.close)
@@ -135,7 +144,7 @@ class Daemon:
         systemd.notify("STOPPING=1")
         await server.close()
         looping, patience = node.release_peers(self.now()), self.now() + _RELEASE_TIME
-        while self.now() < patience and any(port.entity.loopback.applied != FORWARDING for port in looping):
+        while self.now() < patience and any(port.entity.loopback.releasing for port in looping):
             await asyncio.sleep(0.01)
         self._pump.close()
         node.stop(self.now())
@@ -143,6 +152,8 @@ class Daemon:
     def _report_start(self) -> None:
         if self._store.problem:
             log.warning("state_unavailable", reason=self._store.problem)
+        if (path := self._node.config.path) and not os.access(path, os.R_OK):
+            log.warning("config_unreadable", file=path, remedy="let the daemon's user read it, or a reload will fail")
         if self._no_loopback:
             log.warning("loopback_unavailable", reason=self._no_loopback)
         self._report("started", version=__version__, socket=self._listener.path)

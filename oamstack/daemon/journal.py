@@ -68,7 +68,7 @@ def _port_line(port: Port, event: object) -> Line | None:
             return "warning", "malformed_frame", {"reason": reason}
         case events.PortRemoved() if settings.enabled:
             return "info", "port_removed", {}
-        case events.PortChanged(before) if before.name != port.name and settings.enabled:
+        case events.PortChanged(before) if before.name != port.interface.name and settings.enabled:
             return "info", "port_renamed", {"was": before.name}
         case events.PortAdded() | events.PortChanged() if getattr(event, "settings", None) != settings:
             if settings.enabled and (warning := loss_time_warning(settings.pdu_interval_ms, settings.lost_link_ms)):

@@ -11,10 +11,7 @@ from oamstack import __version__
 from oamstack.daemon.chores import Chore, in_slices
 from oamstack.interface import Interface
 from oamstack.linux.links import LinkWatcher
-from oamstack.linux.packet import PacketSockets
-from oamstack.node import events
 from oamstack.node.node import Host, Node
-from oamstack.node.port import Port
 
 
 class Links:
@@ -74,31 +71,3 @@ class Links:
         await self._chore.close()
         self._unlisten()
         self.watcher.close()
-
-
-class Memberships:
-    """Joins the multicast groups on each port that runs OAM or LLDP."""
-
-    def __init__(self, node: Node, sockets: PacketSockets) -> None:
-        self._sockets = sockets
-        self._joined: set[int] = set()
-        self._pending: list[tuple[int, bool]] = []
-        self.chore = Chore(self._apply)
-        node.on_port(events.PortAdded, self._changed)
-        node.on_port(events.PortChanged, self._changed)
-        node.on_port(events.PortRemoved, lambda port, *_: self._joined.discard(port.ifindex))
-
-    def _changed(self, port: Port, _event: object, _now: float) -> None:
-        wanted = port.in_use
-        if wanted != (port.ifindex in self._joined):
-            self._joined ^= {port.ifindex}
-            self._pending.append((port.ifindex, wanted))
-            self.chore.poke()
-
-    async def _apply(self) -> None:
-        pending, self._pending = self._pending, []
-        await asyncio.to_thread(self._join, pending)
-
-    def _join(self, pending: list[tuple[int, bool]]) -> None:
-        for ifindex, joined in pending:
-            self._sockets.set_groups(ifindex, joined)

@@ -1,21 +1,31 @@
-"""Makes the kernel's parser and multiplexer do what each port's loopback state asks."""
+"""Makes the kernel's parser and multiplexer do what each port's loopback state asks.
+
+A loop that this host begins is saved before the peer is asked, since the peer may go on looping after a crash here.
+"""
 
 import asyncio
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
+import msgspec
 import structlog
 
 from oamstack.daemon.chores import Chore
+from oamstack.errors import OamstackError
 from oamstack.link.events import DataPathWanted
 from oamstack.link.loopback import FORWARDING, DataPath
 from oamstack.linux.datapath import KernelDataPath
-from oamstack.linux.packet import PacketSockets
+from oamstack.linux.sockets import PacketSockets
 from oamstack.node import events
-from oamstack.node.node import Node
 from oamstack.node.port import Port
+from oamstack.node.runtime import Runtime
+from oamstack.store import Readers
+from oamstack.text import parse_octets
 
 log = structlog.get_logger()
+_SECTION = "looping"  # the peer's address, by port name
+READERS: Readers = {_SECTION: lambda _name, mac: parse_octets(msgspec.convert(mac, str), 6).hex(":")}
 
 
 @dataclass
@@ -25,15 +35,37 @@ class _Rules:
 
 
 class Looper:
-    def __init__(self, node: Node, kernel: KernelDataPath, sockets: PacketSockets) -> None:
-        self._node, self._kernel, self._sockets = node, kernel, sockets
+    def __init__(self, runtime: Runtime, kernel: KernelDataPath, sockets: PacketSockets) -> None:
+        node = self._node = runtime.stack.node
+        self._runtime, self._kernel, self._sockets = runtime, kernel, sockets
         self._installed: dict[int, _Rules] = {}
         self._dirty: dict[int, None] = {}
         self.chore = Chore(self._reconcile)
         node.on_port(DataPathWanted, lambda port, *_: self._mark(port.ifindex))
         node.on_port(events.PortChanged, self._changed)
         node.on_port(events.PortRemoved, self._changed)
-        node.on_host(events.Sampled, lambda *_: self._mark(*self._installed))
+        node.on_port(events.PortAdded, self._recall)
+        node.on_host(events.Sampled, self._sampled)
+        node.on_host(events.Stopping, self._forget_ended)
+
+    def _recall(self, port: Port, _event: events.PortAdded, now: float) -> None:
+        if self._node.can_loop and (mac := self._node.saved.get(_SECTION, {}).get(port.name)):
+            port.entity.loopback.recall(parse_octets(mac, 6), now)
+
+    def _sampled(self, event: events.Sampled, now: float) -> None:
+        self._mark(*self._installed)
+        self._forget_ended(event, now)
+
+    def _forget_ended(self, _event: object, now: float) -> None:
+        for name in list(self._node.saved.get(_SECTION, ())):
+            if (port := self._node.by_name.get(name)) and not port.entity.loopback.began:
+                self._node.save_soon(_SECTION, name, None, now)
+
+    async def _remember(self, port: Port) -> None:
+        mac = port.entity.loopback.began
+        if mac and self._node.saved.get(_SECTION, {}).get(port.name) != mac.hex(":"):
+            with suppress(OamstackError):  # without the record, the next start still releases the peer
+                await self._runtime.commit(lambda change: change.save(_SECTION, port.name, mac.hex(":")))
 
     def _mark(self, *ifindexes: int) -> None:
         if ifindexes:
@@ -48,8 +80,9 @@ class Looper:
         node = self._node
         while self._dirty:
             del self._dirty[ifindex := next(iter(self._dirty))]
-            port = node.ports.get(ifindex)
-            name, wanted = (port.name, port.entity.loopback.wanted) if port else ("", FORWARDING)
+            if port := node.ports.get(ifindex):
+                await self._remember(port)
+            name, wanted = (port.interface.name, port.entity.loopback.wanted) if port else ("", FORWARDING)
             discards, failed = 0, False
             try:
                 discards = await asyncio.to_thread(self._apply, ifindex, name, wanted)

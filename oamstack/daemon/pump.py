@@ -2,15 +2,14 @@
 
 import asyncio
 import math
-import socket
 import time
 from collections import Counter
-from contextlib import suppress
 
 import structlog
 
 from oamstack.linux.bpf import MUTE_LIMIT, Traffic
-from oamstack.linux.packet import PacketSockets
+from oamstack.linux.packet import BATCH
+from oamstack.linux.sockets import PacketSockets
 from oamstack.node.node import Node
 
 log = structlog.get_logger()
@@ -25,34 +24,31 @@ class FloodGuard:
 
     def __init__(self, node: Node, sockets: PacketSockets) -> None:
         self._node, self._sockets = node, sockets
-        self.frames: dict[str, int] = {}
-        self._by_kind: Counter[tuple[str, Traffic]] = Counter()
+        self.frames: dict[int, int] = {}
+        self._by_kind: Counter[tuple[int, Traffic]] = Counter()
         self._muted: list[tuple[int, Traffic]] = []
-        self._flooded: set[tuple[str, Traffic]] = set()
+        self._flooded: dict[tuple[int, Traffic], str] = {}
 
-    def admits(self, name: str, frame: bytes) -> bool:
+    def admits(self, ifindex: int, frame: bytes) -> bool:
         oam = frame[14:15] == b"\x03"
-        key = name, Traffic.LLDP if frame[13] == 0xCC else Traffic.OAM if oam else Traffic.SLOW_PROTOCOLS
+        key = ifindex, Traffic.LLDP if frame[13] == 0xCC else Traffic.OAM if oam else Traffic.SLOW_PROTOCOLS
         count = self._by_kind[key] = self._by_kind[key] + 1
         if count == FLOOD:
             self._mute(*key)
         return count < FLOOD
 
-    def _mute(self, name: str, traffic: Traffic) -> None:
-        if (name, traffic) not in self._flooded:
-            self._flooded.add((name, traffic))
-            log.warning("flood", port=name, traffic=traffic.name.lower(), limit_per_s=FLOOD)
-            if port := self._node.by_name.get(name):
-                port.floods += 1
+    def _mute(self, ifindex: int, traffic: Traffic) -> None:
+        if (ifindex, traffic) not in self._flooded and (port := self._node.ports.get(ifindex)):
+            self._flooded[ifindex, traffic] = port.name
+            log.warning("flood", port=port.name, traffic=traffic.name.lower(), limit_per_s=FLOOD)
+            port.floods += 1
         if len(self._muted) < MUTE_LIMIT:
-            with suppress(OSError):  # the interface has gone
-                self._muted.append((socket.if_nametoindex(name), traffic))
-                self._sockets.mute(self._muted)
+            self._muted.append((ifindex, traffic))
+            self._sockets.mute(self._muted)
 
     def next_second(self) -> None:
-        for name, traffic in [key for key in self._flooded if self._by_kind[key] < FLOOD]:
-            self._flooded.remove((name, traffic))
-            log.info("flood_ended", port=name, traffic=traffic.name.lower())
+        for key in [key for key in self._flooded if self._by_kind[key] < FLOOD]:
+            log.info("flood_ended", port=self._flooded.pop(key), traffic=key[1].name.lower())
         self.frames.clear()
         self._by_kind.clear()
         if self._muted:
@@ -64,7 +60,7 @@ class Pump:
     """`lag` is the most that a timer has been late; its reader resets it."""
 
     def __init__(self, node: Node, sockets: PacketSockets) -> None:
-        self._node, self._socket = node, sockets.receiver
+        self._node, self._sockets = node, sockets
         self.guard = FloodGuard(node, sockets)
         self.lag = 0.0
         self._loop = asyncio.get_running_loop()
@@ -75,27 +71,23 @@ class Pump:
         self._arm()
 
     def _listen(self) -> None:
-        self._loop.add_reader(self._socket, self._readable)
+        self._loop.add_reader(self._sockets, self._readable)
 
     def _readable(self) -> None:
         # Waking up costs more than a keep-alive does, so a busy host lets frames gather between reads.
         if self._read(_BATCH) < _BATCH and len(self.guard.frames) > _MANY_PORTS:
-            self._loop.remove_reader(self._socket)
+            self._loop.remove_reader(self._sockets)
             self._resuming = self._loop.call_later(_GATHER, self._listen)
 
     def _read(self, limit: int) -> int:
-        receive, deliver, counts = self._socket.recvfrom, self._node.receive, self.guard.frames
-        clock = time.monotonic
-        for done in range(limit):
-            try:
-                frame, address = receive(9216)
-            except OSError:
-                return done
-            name = address[0]
-            count = counts[name] = counts.get(name, 0) + 1
-            if count <= _QUIET or self.guard.admits(name, frame):
-                deliver(name, frame, clock())
-        return limit
+        deliver, counts, clock, done = self._node.receive, self.guard.frames, time.monotonic, 0
+        while done < limit and (batch := self._sockets.receive()) is not None:
+            for ifindex, frame in batch:
+                count = counts[ifindex] = counts.get(ifindex, 0) + 1
+                if count <= _QUIET or self.guard.admits(ifindex, frame):
+                    deliver(ifindex, frame, clock())
+            done += len(batch) or BATCH  # a flood that is heard twice must not hold the loop either
+        return done
 
     def _arm(self) -> None:
         if self._alarm:
@@ -112,7 +104,7 @@ class Pump:
 
     def close(self) -> None:
         self._node.timers.on_earlier = lambda: None
-        self._loop.remove_reader(self._socket)
+        self._loop.remove_reader(self._sockets)
         for handle in self._alarm, self._resuming:
             if handle:
                 handle.cancel()

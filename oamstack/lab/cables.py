@@ -16,14 +16,17 @@ Fault = Callable[[bytes], Iterable[bytes]]
 class Cable:
     """A veth pair. Pulling it takes the far end down, which the near end sees as a loss of carrier."""
 
-    def __init__(self, far: End) -> None:
-        self._far = far
+    def __init__(self, far: End, near: End | None = None) -> None:
+        self._far, self._near = far, near
 
     def pull(self) -> None:
         self._far[0].set_link(self._far[1], state="down")
 
     def plug(self) -> None:
         self._far[0].set_link(self._far[1], state="up")
+        for host, port in filter(None, (self._near, self._far)):
+            with suppress(OSError):  # it was renamed
+                host.wait_until_sending(port)
 
 
 class NoisyCable:
@@ -48,8 +51,8 @@ class FaultyCable:
     """Two hosts joined through a third, which relays untagged frames and can spoil each direction by itself.
     Carrier stays up throughout, as it does behind a media converter."""
 
-    def __init__(self, middle: Host, ends: dict[Host, str]) -> None:
-        self._plugs = {host: Cable((middle, port)) for host, port in ends.items()}
+    def __init__(self, middle: Host, ends: dict[Host, str], plugs: dict[Host, Cable] | None = None) -> None:
+        self._plugs = plugs or {host: Cable((middle, port)) for host, port in ends.items()}
         self._sockets = {host: middle.packet_socket(port) for host, port in ends.items()}
         for relay in self._sockets.values():
             relay.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)

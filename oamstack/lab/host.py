@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from socket import socket as Socket
 from typing import Any, TypeVar
@@ -18,9 +19,10 @@ from pyroute2 import IPRoute
 from oamstack.control.client import Client
 from oamstack.errors import OamstackError
 from oamstack.lab.namespaces import Namespace, die_with_parent
+from oamstack.linux.packet import ETH_P_ALL
 
 OAMSTACK = [sys.executable, "-m", "oamstack"]
-ETH_P_ALL = 3
+_LOWER_UP = 0x10000
 T = TypeVar("T")
 
 
@@ -76,10 +78,21 @@ class Host:
         with self.netlink() as route:
             route.link("add", ifname=port, kind=kind, **attributes)
         self.set_link(port, state="up")
+        self.wait_until_sending(port)
 
     def set_link(self, port: str, **attributes: object) -> None:
         with self.netlink() as route:
             route.link("set", index=self.ifindex(port), **attributes)
+
+    def wait_until_sending(self, *ports: str) -> None:
+        """The kernel gives a port its queue some time after its carrier, and drops what is sent before."""
+
+        def ready(link: Any) -> bool:
+            return not link["flags"] & _LOWER_UP or link.get("operstate") not in ("DOWN", "LOWERLAYERDOWN")
+
+        with self.netlink() as route:
+            for port in ports:
+                wait_for(partial(lambda index: ready(route.link("get", index=index)[0]), self.ifindex(port)), port)
 
     def delete_link(self, port: str) -> None:
         with self.netlink() as route:

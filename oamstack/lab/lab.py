@@ -34,19 +34,19 @@ class Lab:
 
     def cable(self, a: Host, b: Host, a_port: str = "eth0", b_port: str | None = None) -> Cable:
         self.cables(a, b, [(a_port, b_port or a_port)])
-        return Cable((b, b_port or a_port))
+        return Cable((b, b_port or a_port), (a, a_port))
 
     def cables(self, a: Host, b: Host, ports: Iterable[tuple[str, str]]) -> None:
         """Many cables at once. Addresses rise in the order of making."""
-        far_ends = []
+        ports = list(ports)
         with a.netlink() as route:
             for a_port, b_port in ports:
                 near, far = self._end(a_port), self._end(b_port)
                 route.link("add", kind="veth", state="up", peer={**far, "net_ns_fd": b.namespace.fd}, **near)
-                far_ends.append(b_port)
         with b.netlink() as route:
-            for port in far_ends:
+            for _, port in ports:
                 route.link("set", index=b.ifindex(port), state="up")
+        a.wait_until_sending(*(port for port, _ in ports))  # the far ends came up with carrier, and so with a queue
 
     def _end(self, port: str) -> dict[str, object]:
         index = next(self._indexes)
@@ -54,9 +54,8 @@ class Lab:
 
     def faulty_cable(self, a: Host, b: Host, a_port: str = "eth0", b_port: str | None = None) -> FaultyCable:
         middle = self.host(f"relay{next(self._relays)}")
-        self.cable(a, middle, a_port, "a")
-        self.cable(b, middle, b_port or a_port, "b")
-        cable = FaultyCable(middle, {a: "a", b: "b"})
+        plugs = {a: self.cable(a, middle, a_port, "a"), b: self.cable(b, middle, b_port or a_port, "b")}
+        cable = FaultyCable(middle, {a: "a", b: "b"}, plugs)
         self._cleanup.callback(cable.close)
         return cable
 

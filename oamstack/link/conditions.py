@@ -3,6 +3,7 @@
 import math
 from enum import Enum, auto
 
+from oamstack.link import address
 from oamstack.link.discovery import OperStatus
 from oamstack.link.speakers import Speakers
 from oamstack.wire.oampdu import Flags
@@ -27,6 +28,7 @@ class Condition(Enum):
     CRITICAL_EVENT = auto()
     ERROR_THRESHOLD = auto()
     HIGH_ERRORS = auto()
+    PEER_LOOPING = auto()
 
 
 class Watch:
@@ -38,14 +40,14 @@ class Watch:
     without the flag.
     """
 
-    __slots__ = ("_due", "_has_peered", "_lost", "_until", "gasped", "unexpected_neighbor")
+    __slots__ = ("_due", "_has_peered", "_lost", "_until", "gasped", "stranded", "unexpected_neighbor")
 
     def __init__(self) -> None:
         self.unexpected_neighbor = False
         self.reset()
 
     def reset(self) -> None:
-        self._has_peered = self._lost = self.gasped = False
+        self._has_peered = self._lost = self.gasped = self.stranded = False
         self._due = math.inf
         self._until: dict[Condition, float] = {}
 
@@ -84,8 +86,9 @@ class Watch:
             (Condition.PEER_REJECTED, status in REJECTED),
             (Condition.LOOPED, speakers.looped_at is not None),
             (Condition.SEVERAL_SPEAKERS, speakers.several_at is not None),
-            (Condition.UNEXPECTED_PEER, peer and expected_peer not in ("", peer.mac.hex(":"))),
+            (Condition.UNEXPECTED_PEER, peer and not address.is_expected(peer.mac, expected_peer)),
             (Condition.UNEXPECTED_NEIGHBOR, self.unexpected_neighbor),
+            (Condition.PEER_LOOPING, self.stranded),
             (Condition.LINK_FAULT, Flags.LINK_FAULT in flags),
             (Condition.DYING_GASP, self.gasped or Flags.DYING_GASP in flags),
             (Condition.CRITICAL_EVENT, Flags.CRITICAL_EVENT in flags),

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from oamstack.errors import OamstackError
 from oamstack.interface import Counters, Interface
-from oamstack.link import advertise, events, variables
+from oamstack.link import address, advertise, discovery, events, variables
 from oamstack.link.actions import Actions
 from oamstack.link.conditions import Condition, Watch
 from oamstack.link.discovery import OperStatus, State
@@ -18,7 +18,7 @@ from oamstack.link.eventlog import EventLog, Location
 from oamstack.link.journal import Journal
 from oamstack.link.loopback import FORWARDING, Cause, DataPath, Loopback, LoopbackStatus, Phase
 from oamstack.link.monitor import Monitor, rules
-from oamstack.link.peering import Peering, link_ok
+from oamstack.link.peering import Peering, link_ok, while_releasing
 from oamstack.link.speakers import Peer, Speaker, Speakers
 from oamstack.link.stats import Stats
 from oamstack.link.transmit import Transmitter
@@ -27,7 +27,7 @@ from oamstack.text import label
 from oamstack.wire import oampdu
 from oamstack.wire.ethernet import DecodeError
 from oamstack.wire.oampdu import Body, Flags, LoopbackCommand, Oampdu
-from oamstack.wire.tlvs import EventTlv, Functions, Mode, OrganizationTlv, ParserAction, ThresholdEvent
+from oamstack.wire.tlvs import EventTlv, Functions, Mode, OrganizationTlv, ThresholdEvent
 
 _EPSILON = 1e-6  # a deadline computed as a sum must be reached when compared as a difference
 
@@ -59,6 +59,7 @@ class Entity:
 
         self._transmitter = Transmitter(self.stats, 1)
         self._journal, self._peering = Journal(self.log, self.watch), Peering()
+        self._speaking = settings  # as they are on the wire
         self._raised = Flags(0)
         self._early: tuple[bytes, float] | None = None
         self._keepalive: bytes | None = None  # the peer's last frame, if hearing it again changes nothing
@@ -74,7 +75,7 @@ class Entity:
             speaker.heard = now
             self.stats.information_rx += 1
             return False
-        if not self.settings.enabled or frame[:6] != oampdu.SLOW_PROTOCOLS_ADDRESS or not oampdu.is_oampdu(frame):
+        if not self._speaking.enabled or frame[:6] != oampdu.SLOW_PROTOCOLS_ADDRESS or not oampdu.is_oampdu(frame):
             return False
         if self._peering.state is State.FAULT:
             return self._overhear(frame, now)
@@ -87,7 +88,7 @@ class Entity:
             self._malformed(pdu.defect)
             if not oampdu.has_sound_items(pdu.body):
                 return True
-        if pdu.source == self.interface.mac:
+        if pdu.source == self.mac:
             self.stats.looped_rx += 1
             self.speakers.looped_at = now
         else:
@@ -153,14 +154,15 @@ class Entity:
     # Changes from outside.
 
     def configure(self, settings: PortSettings, now: float) -> None:
-        self.settings = settings
+        self.settings, self.mac = settings, address.source(self.interface, settings)
         self._loss_time = settings.lost_link_ms / 1000
         self._transmitter.pacer.set_interval(settings.pdu_interval_ms / 1000)
         self.loopback.limit = settings.loopback_limit_s or math.inf
         self.log.resize(settings.event_log_size)
         self._journal.high_error_threshold = settings.high_error_threshold
         reflecting = self.loopback.phase is Phase.REFLECTING
-        if not settings.allow_loopback if reflecting else settings.mode == "passive":
+        rejects = self.peer and discovery.objection(settings, self.peer.info)
+        if not settings.allow_loopback if reflecting else settings.mode == "passive" or not settings.enabled or rejects:
             self.loopback.handle(Cause.FORBIDDEN, now)
         if not settings.enabled:
             self.signalled = Flags(0)
@@ -168,7 +170,7 @@ class Entity:
 
     def update_interface(self, interface: Interface, now: float) -> None:
         failed = self.interface.up and not interface.up
-        self.interface = interface
+        self.interface, self.mac = interface, address.source(interface, self.settings)
         if failed and self.settings.enabled:
             self._journal.record(Flags.LINK_FAULT, Location.LOCAL, now)
         self._settle(now)
@@ -232,15 +234,17 @@ class Entity:
         if not self.can_loop:
             raise OamstackError("This host cannot do loopback; `oamstack doctor` says why.")
         self._require_peering(Functions.LOOPBACK_SUPPORT)
+        if self.loopback.phase in (Phase.RELEASING, Phase.STRANDED):
+            raise OamstackError(f"The peer on {self.interface.name} is still in an earlier loop; stop that first.")
 
     def start_loopback(self, now: float) -> None:
         self.check_loopback()
+        if self.peer and self.loopback.phase is Phase.IDLE:
+            self.loopback.began = self.peer.mac
         self.loopback.handle(Cause.START, now)
         self._settle(now)
 
     def stop_loopback(self, now: float) -> None:
-        if self.loopback.phase is Phase.IDLE and self.peer and self.peer.info.parser is ParserAction.LOOPBACK:
-            self._transmitter.command(LoopbackCommand.DISABLE)  # it has missed or ignored the earlier ones
         self.loopback.handle(Cause.STOP, now)
         self._settle(now)
 
@@ -255,7 +259,7 @@ class Entity:
         name = self.interface.name
         if not self.peer or self._peering.state is not State.SEND_ANY:
             raise OamstackError(f"{name} is {label(self.oper_status)}; wait until it is operational.")
-        if function and self.info.mode is Mode.PASSIVE:
+        if function and self.settings.mode == "passive":
             raise OamstackError(f"{name} is passive, and starts nothing; run `oamstack set {name} mode=active`.")
         if function and not self.peer.info.functions & function:
             raise OamstackError(f"The peer on {name} does not advertise {label(function)}; turn it on there.")
@@ -269,7 +273,7 @@ class Entity:
     def _overhear(self, frame: bytes, now: float) -> bool:
         """News of the link can overtake a frame: the peer's first after link-up, or its dying gasp."""
         self._early = frame, now
-        if len(frame) < oampdu.HEADER_SIZE or frame[6:12] == self.interface.mac:
+        if len(frame) < oampdu.HEADER_SIZE or frame[6:12] == self.mac:
             return False
         flags = Flags(frame[16] & 0x7F)
         self.watch.gasped = Flags.DYING_GASP in flags
@@ -314,17 +318,19 @@ class Entity:
                 self._journal.tell(events.VariablesReceived(body.containers))
             case oampdu.LoopbackControl(command) if self.can_loop and self.settings.allow_loopback:
                 if may_ask or command == LoopbackCommand.DISABLE:  # a peer that turned passive may end what it began
-                    self.loopback.receive(command, now, higher_address=self.interface.mac > peer.mac)
+                    self.loopback.receive(command, now, higher_address=self.mac > peer.mac)
             case oampdu.OrganizationSpecific():
                 self._journal.tell(events.OrganizationReceived(body.oui, body.data, "pdu"))
 
     # Deriving everything else from the state of the parts.
 
     def _discover(self) -> None:
-        if not link_ok(self.interface, self.settings):
+        loopback = self.loopback
+        self._speaking = while_releasing(self.settings, bool(loopback.began)) if loopback.releasing else self.settings
+        if not link_ok(self.interface, self._speaking):
             self.speakers.forget(math.inf)
             self.monitor.pause()
-        for status in self._peering.advance(self.interface, self.settings, self.peer):
+        for status in self._peering.advance(self.interface, self._speaking, self.peer):
             if status is not self.oper_status:
                 self.oper_status = status
                 self._journal.tell(events.StatusChanged(status))
@@ -345,13 +351,16 @@ class Entity:
         self._timer = min(silence, self.loopback.deadline, self.watch.deadline, self.actions.deadline)
 
     def _settle_loopback(self, now: float) -> None:
-        loopback, peer = self.loopback, self.peer
-        if peer and self._peering.state is State.SEND_ANY:
-            loopback.observe(peer.info, now)
+        loopback, releasing = self.loopback, self.loopback.releasing
+        loopback.observe(self.peer, self._peering.state is State.SEND_ANY, now)
+        if loopback.releasing != releasing:  # that changes how the port speaks
+            self._discover()
+            loopback.observe(self.peer, self._peering.state is State.SEND_ANY, now)
+        peer = self.peer
+        if self._peering.state is State.SEND_ANY:
             if command := loopback.take_command():
                 self._transmitter.command(command)
         else:
-            loopback.handle(Cause.NO_PEERING, now)
             self._transmitter.drop_queue()
             if peer:
                 peer.sequence = None  # it may have restarted
@@ -361,7 +370,7 @@ class Entity:
             self._journal.tell(events.LoopbackChanged(status, loopback.cause.value if loopback.cause else ""))
 
     def _settle_conditions(self, now: float) -> None:
-        before = self.conditions
+        before, self.watch.stranded = self.conditions, self.loopback.phase is Phase.STRANDED
         self.conditions = self.watch.evaluate(
             self.oper_status, self.interface.up, self.speakers, self.settings.expected_peer, self._loss_time, now
         )
@@ -372,13 +381,13 @@ class Entity:
         self.actions.update(self.conditions, before, self.settings, now)
 
     def _announce(self, now: float) -> None:
-        settings, mtu = self.settings, self.interface.mtu
-        info = advertise.local_info(mtu, settings, self.can_loop, self.loopback.applied, self.info.revision)
+        settings, mtu = self._speaking, self.interface.mtu
+        info = advertise.local_info(mtu, settings, self.can_loop, self.loopback.advertised, self.info.revision)
         if info != self.info:
             self.info = replace(info, revision=(info.revision + 1) & 0xFFFF)
         raised = advertise.fault_flags(self.signalled, "critical-event" in self.actions, settings)
         self._journal.record_flags(raised & ~self._raised, Location.LOCAL, now)
         self._raised = raised
-        mac, size, extra = self.interface.mac, self.max_pdu_size, self.organization_tlvs
+        mac, size, extra = self.mac, self.max_pdu_size, self.organization_tlvs
         pdu = advertise.announcement(mac, self.oper_status, self.info, self.peer, raised, extra, size)
         self._transmitter.announce(pdu, size)

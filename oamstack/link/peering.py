@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from msgspec import structs
+
 from oamstack.interface import Interface
 from oamstack.link import discovery
 from oamstack.link.discovery import OperStatus, State
@@ -12,6 +14,13 @@ from oamstack.wire.oampdu import Flags
 
 def link_ok(interface: Interface, settings: PortSettings) -> bool:
     return settings.enabled and interface.up and not interface.half_duplex
+
+
+def while_releasing(settings: PortSettings, began: bool) -> PortSettings:
+    """A peer takes Disable only from an active station with which it has a peering. So a port that releases its peer
+    speaks as one for those few seconds; and if the loop is its own, whatever else it was told."""
+    active = structs.replace(settings, mode="active")
+    return structs.replace(active, enabled=True, require_mode="any", require_functions=()) if began else active
 
 
 class Peering:

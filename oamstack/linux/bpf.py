@@ -22,16 +22,26 @@ class Traffic(IntEnum):
     LLDP = 2
 
 
-def _unless(field: Instruction, value: int) -> list[Instruction]:
-    """Drop the frame unless the field has that value."""
-    return [field, (_IF_EQUAL, 1, 0, value), _DROP]
+def _unless(field: Instruction, *values: int) -> list[Instruction]:
+    """Drop the frame unless the field has one of those values."""
+    return [field, *((_IF_EQUAL, len(values) - n, 0, value) for n, value in enumerate(values)), _DROP]
 
 
-_INCOMING: list[Instruction] = [(_LOAD_WORD, 0, 0, _PACKET_TYPE), (_IF_EQUAL, 0, 1, socket.PACKET_OUTGOING), _DROP]
+def _drop_if(field: Instruction, value: int) -> list[Instruction]:
+    return [field, (_IF_EQUAL, 0, 1, value), _DROP]
 
 
-def control_frames(muted: Iterable[tuple[int, Traffic]]) -> list[Instruction]:
-    """Incoming untagged Slow Protocols and LLDP frames, less those of the muted (ifindex, traffic) pairs."""
+_INCOMING = _drop_if((_LOAD_WORD, 0, 0, _PACKET_TYPE), socket.PACKET_OUTGOING)
+# A tap sees the tag. An EtherType socket gets the frame without it, marked as another host's.
+_UNTAGGED = [
+    *_unless((_LOAD_WORD, 0, 0, _TAG_PRESENT), 0),
+    *_drop_if((_LOAD_WORD, 0, 0, _PACKET_TYPE), socket.PACKET_OTHERHOST),
+]
+
+
+def control_frames(muted: Iterable[tuple[int, Traffic]], devices: Sequence[int] = ()) -> list[Instruction]:
+    """Incoming untagged Slow Protocols and LLDP frames, less those of the muted (ifindex, traffic) pairs.
+    With `devices`, only frames that the kernel has handed to one of those."""
     program: list[Instruction] = [
         (_LOAD_HALF, 0, 0, 12),
         (_LOAD_X, 0, 0, Traffic.LLDP),
@@ -42,9 +52,9 @@ def control_frames(muted: Iterable[tuple[int, Traffic]]) -> list[Instruction]:
         (_LOAD_BYTE, 0, 0, 14),
         (_IF_EQUAL, 1, 0, 3),
         (_LOAD_X, 0, 0, Traffic.SLOW_PROTOCOLS),
-        *_unless((_LOAD_WORD, 0, 0, _TAG_PRESENT), 0),
+        *_UNTAGGED,
         *_INCOMING,
-        (_LOAD_WORD, 0, 0, _IFINDEX),
+        *(_unless((_LOAD_WORD, 0, 0, _IFINDEX), *devices) if devices else [(_LOAD_WORD, 0, 0, _IFINDEX)]),
         (_SHIFT_LEFT, 0, 0, 2),
         (_OR_X, 0, 0, 0),
     ]

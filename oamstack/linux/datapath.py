@@ -3,6 +3,7 @@
 The tables have the owner flag: they belong to our netlink socket, and the kernel removes them when we die.
 """
 
+import os
 import socket
 import struct
 from collections.abc import Iterator
@@ -76,7 +77,7 @@ def _install(ifindex: int, name: str, actions: DataPath) -> Iterator[bytes]:
     table, new = _table(ifindex), netlink.ACK | _CREATE
     yield _message(nft.nft_table_msg, nft.NFT_MSG_NEWTABLE, new, name=table, flags=_OWNER)
     for chain, hook, rules in _chains(ifindex, actions):
-        where = [("NFTA_HOOK_HOOKNUM", hook), ("NFTA_HOOK_PRIORITY", _FIRST), ("NFTA_HOOK_DEV", name)]
+        where = [("NFTA_HOOK_HOOKNUM", hook), ("NFTA_HOOK_PRIORITY", _FIRST), ("NFTA_HOOK_DEV", os.fsencode(name))]
         yield _message(
             nft.nft_chain_msg, nft.NFT_MSG_NEWCHAIN, new, table=table, name=chain, hook={"attrs": where}, type="filter"
         )

@@ -4,11 +4,13 @@ import errno
 import os
 import socket
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from oamstack.interface import Interface
 from oamstack.linux import ethtool, netlink
 from oamstack.linux.netlink import Netlink, attribute, attributes
+from oamstack.linux.stacking import Link, Stacking, parse_link_info
 
 _NEWLINK, _DELLINK, _GETLINK, _NEWADDR, _DELADDR, _GETADDR = 16, 17, 18, 20, 21, 22
 _GROUPS = 1, 5, 9  # links, IPv4 addresses, IPv6 addresses
@@ -19,6 +21,7 @@ _ETHERNET = 1
 _SKIP_STATS = 8
 _LINK = struct.Struct("=BxHiII")
 _BATCH = 256
+_MASTERS = "bond", "team", "bridge", "openvswitch"
 
 
 @dataclass
@@ -46,7 +49,7 @@ class LinkWatcher:
         probe.close()
         netlink.grow_receive_buffer(self._changes.socket, 1 << 20)
         self._ioctl = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-        self._known: dict[int, Interface] = {}
+        self._known: dict[int, Link] = {}
         self.sockets = self._changes.socket, self._modes.socket
         self.stale = True
         self.overflows = 0
@@ -54,22 +57,29 @@ class LinkWatcher:
     def read(self) -> News:
         if self.stale:
             return self._dump()
-        news = News()
+        changes: list[Link | int] = []
         addresses_changed = False
-        for kind, payload in self._pending(self._changes, _BATCH):
-            if kind in (_NEWADDR, _DELADDR):
-                addresses_changed |= payload[3] == 0  # global scope
-            elif kind == _NEWLINK and (interface := self._parse(payload)):
-                news.links.append(interface)
-            elif kind == _DELLINK and payload[0] == socket.AF_UNSPEC:
-                news.links.append(ifindex := _LINK.unpack_from(payload)[2])
-                self._known.pop(ifindex, None)
+        # Parsing waits for the kernel's lock. By then the rest of a change that came in steps is there, such as the
+        # master of a port that was first given the bond's address.
+        for _ in range(2):
+            for kind, payload in self._pending(self._changes, _BATCH):
+                if kind in (_NEWADDR, _DELADDR):
+                    addresses_changed |= payload[3] == 0  # global scope
+                elif kind == _NEWLINK and (link := self._parse(payload)):
+                    changes.append(link)
+                elif kind == _DELLINK and payload[0] == socket.AF_UNSPEC:
+                    changes.append(ifindex := _LINK.unpack_from(payload)[2])
+                    self._known.pop(ifindex, None)
         for _, payload in self._pending(self._modes, _BATCH):
             if known := self._known.get(ethtool.changed_link_mode(payload) or 0):
-                news.links.append(self._with_link_mode(known))
-        if addresses_changed:
-            news.addresses = self._addresses()
-        return news
+                changes.append(self._with_link_mode(known))
+        if any(isinstance(link, Link) and link.interface.kind in _MASTERS for link in changes):
+            changes += [link for link in self._known.values() if link.interface.master]
+        return News(self._placed(changes), False, self._addresses() if addresses_changed else None)
+
+    def _placed(self, changes: Sequence[Link | int]) -> list[Interface | int]:
+        host = Stacking(self._known)
+        return [host.placed(link) if isinstance(link, Link) else link for link in changes]
 
     def _pending(self, source: Netlink, limit: int) -> list[tuple[int, bytes]]:
         found = []
@@ -93,15 +103,16 @@ class LinkWatcher:
         answers = self._requests.request(_GETLINK, request, netlink.DUMP)
         self.stale = self._requests.interrupted
         self._known.clear()
-        links: list[Interface | int] = [interface for answer in answers if (interface := self._parse(answer))]
-        return News(links, not self.stale, self._addresses())
+        links = [link for answer in answers if (link := self._parse(answer))]
+        return News(self._placed(links), not self.stale, self._addresses())
 
-    def _parse(self, payload: bytes) -> Interface | None:
+    def _parse(self, payload: bytes) -> Link | None:
         family, hardware, ifindex, flags, _ = _LINK.unpack_from(payload)
         found = dict(attributes(payload, _LINK.size))
         # A bridge tells of its ports in messages of its own family, and wireless events come without an address.
         if family != socket.AF_UNSPEC or hardware != _ETHERNET or len(found.get(_ADDRESS, b"")) != 6:
             return None
+        kind, data, member_data = parse_link_info(found.get(_LINKINFO, b""))
         interface = Interface(
             ifindex,
             os.fsdecode(found[_NAME].rstrip(b"\0")),
@@ -109,19 +120,20 @@ class LinkWatcher:
             admin_up=bool(flags & _UP),
             carrier=bool(flags & _LOWER_UP),
             mtu=_number(found.get(_MTU)),
-            kind=dict(attributes(found.get(_LINKINFO, b""))).get(1, b"").rstrip(b"\0").decode(),
+            kind=kind,
             alias=found.get(_ALIAS, b"").rstrip(b"\0"),
             dormant=found.get(_OPERSTATE) == _OPER_DORMANT,
             promiscuous=bool(_number(found.get(_PROMISCUITY))),
             master=_number(found.get(_MASTER)),
             kept_dormant=found.get(_LINKMODE) == _MODE_DORMANT,
         )
-        return self._with_link_mode(interface)
+        return self._with_link_mode(Link(interface, data if kind in _MASTERS else b"", member_data))
 
-    def _with_link_mode(self, interface: Interface) -> Interface:
-        speed, half_duplex = ethtool.link_mode(self._ioctl, interface.name)
-        interface = self._known[interface.ifindex] = replace(interface, speed_mbps=speed, half_duplex=half_duplex)
-        return interface
+    def _with_link_mode(self, link: Link) -> Link:
+        speed, half_duplex = ethtool.link_mode(self._ioctl, link.interface.name)
+        link = link._replace(interface=replace(link.interface, speed_mbps=speed, half_duplex=half_duplex))
+        self._known[link.interface.ifindex] = link
+        return link
 
     def _addresses(self) -> tuple[tuple[int, bytes], ...]:
         addresses = []

@@ -1,11 +1,12 @@
-"""The packet sockets that all ports share.
+"""Packet sockets, addressed by ifindex.
 
-The receiver listens to every EtherType behind a BPF filter, as lldpd does. That way it hears a frame under the
-port's own name before a bridge, a bond or Open vSwitch takes it, and can see whether it was tagged.
+Python's own calls go by interface name: they cost an ioctl each, race with a rename, and fail on a name that is not
+UTF-8. So these call the C library.
 """
 
 import ctypes
 import errno
+import os
 import socket
 import struct
 import threading
@@ -15,13 +16,21 @@ from contextlib import suppress
 from oamstack.errors import OamstackError
 from oamstack.linux import bpf
 from oamstack.linux.netlink import grow_receive_buffer
-from oamstack.wire.lldpdu import NEAREST_BRIDGE_ADDRESS
-from oamstack.wire.oampdu import SLOW_PROTOCOLS_ADDRESS
 
 ETH_P_ALL = 3
-_SOL_PACKET, _ADD_MEMBERSHIP, _DROP_MEMBERSHIP, _STATISTICS, _IGNORE_OUTGOING = 263, 1, 2, 6, 23
+BATCH = 64
+_SOL_PACKET, _ADD_MEMBERSHIP, _DROP_MEMBERSHIP, _STATISTICS, _ORIGDEV, _IGNORE_OUTGOING = 263, 1, 2, 6, 9, 23
 _MULTICAST, _PROMISCUOUS = 0, 1
-_PRIORITY_CONTROL, _PRIORITY_INTERACTIVE = 7, 6
+_SO_TIMESTAMPNS = 35
+_LARGEST_FRAME = 9216
+_ADDRESS = struct.Struct("=H2si12x")  # sockaddr_ll: family, EtherType, ifindex
+_MESSAGE = struct.Struct("PIPNPNi0PI0P")  # mmsghdr
+_STAMP = struct.Struct("Niill")  # cmsghdr and timespec
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _failure() -> OSError:
+    return OSError(code := ctypes.get_errno(), os.strerror(code))
 
 
 def open_socket() -> socket.socket:
@@ -34,15 +43,39 @@ def open_socket() -> socket.socket:
         ) from None
 
 
-def listen(sock: socket.socket, program: list[bpf.Instruction], ifindex: int = 0) -> None:
-    """Hear what the filter lets through, on one interface or on all. Python cannot bind to all."""
+def listen(sock: socket.socket, program: list[bpf.Instruction], ethertype: int, ifindex: int = 0) -> None:
+    """Hear what the filter lets through, on one interface or on all. With ETH_P_ALL the socket is a tap: it gets
+    each frame before anything else does, and every frame of the interface pays for that."""
     bpf.attach(sock, program)
     grow_receive_buffer(sock, 4 << 20)
     with suppress(OSError):  # Linux 4.20; the filter drops them too, at more cost
         sock.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
-    address = struct.pack("=HHi12x", socket.AF_PACKET, socket.htons(ETH_P_ALL), ifindex)
-    if ctypes.CDLL(None, use_errno=True).bind(sock.fileno(), address, len(address)):
-        raise OSError(ctypes.get_errno(), "cannot bind a packet socket")
+    if ifindex and ethertype != ETH_P_ALL:
+        sock.setsockopt(_SOL_PACKET, _ORIGDEV, 1)  # name the member, not its bond
+    if _libc.bind(sock.fileno(), _ADDRESS.pack(socket.AF_PACKET, ethertype.to_bytes(2), ifindex), _ADDRESS.size):
+        raise _failure()
+
+
+def send(sock: socket.socket, ifindex: int, frame: bytes) -> None:
+    """Raises OSError."""
+    address = _ADDRESS.pack(socket.AF_PACKET, frame[12:14], ifindex)
+    if _libc.sendto(sock.fileno(), frame, ctypes.c_size_t(len(frame)), 0, address, _ADDRESS.size) < 0:
+        raise _failure()
+
+
+def ask_for_stamps(sock: socket.socket) -> None:
+    sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+
+
+def receive_stamped(sock: socket.socket) -> tuple[bytes, int]:
+    """A frame, and the Unix time in nanoseconds at which the kernel got it. Raises OSError."""
+    frame, control = ctypes.create_string_buffer(1 << 16), ctypes.create_string_buffer(_STAMP.size)
+    vector = ctypes.create_string_buffer(struct.pack("PN", ctypes.addressof(frame), len(frame)))
+    header = _MESSAGE.pack(0, 0, ctypes.addressof(vector), 1, ctypes.addressof(control), len(control), 0, 0)
+    if (length := _libc.recvmsg(sock.fileno(), ctypes.create_string_buffer(header), 0)) < 0:
+        raise _failure()
+    *_, seconds, nanoseconds = _STAMP.unpack(control)
+    return ctypes.string_at(frame, length), seconds * 10**9 + nanoseconds
 
 
 def read_drops(sock: socket.socket) -> int:
@@ -50,62 +83,48 @@ def read_drops(sock: socket.socket) -> int:
     return int(struct.unpack("=II", sock.getsockopt(_SOL_PACKET, _STATISTICS, 8))[1])
 
 
-def _open_sender() -> socket.socket:
-    sender = open_socket()
-    sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 << 20)
+def set_membership(sock: socket.socket, ifindex: int, group: bytes | None, on: bool) -> None:
+    """Join or leave a multicast group; with None, promiscuous mode. Either ends with the socket."""
+    request = struct.pack("=iHH8s", ifindex, _MULTICAST if group else _PROMISCUOUS, len(group or b""), group or b"")
     try:
-        sender.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _PRIORITY_CONTROL)  # Intel ice cards need it
-    except PermissionError:
-        sender.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _PRIORITY_INTERACTIVE)
-    return sender
+        sock.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP if on else _DROP_MEMBERSHIP, request)
+    except OSError as error:
+        if error.errno not in (errno.ENODEV, errno.EADDRNOTAVAIL):  # the port has gone
+            raise
 
 
-class PacketSockets:
+def close_soon(sockets: Iterable[socket.socket]) -> list[threading.Thread]:
+    """Closing one waits some milliseconds for the kernel, so each gets a thread."""
+    threads = [threading.Thread(target=sock.close, daemon=True) for sock in sockets]
+    for thread in threads:
+        thread.start()
+    return threads
+
+
+class Reader:
+    """Takes up to BATCH frames from a socket in one call."""
+
     def __init__(self) -> None:
-        self.receiver = open_socket()
-        listen(self.receiver, bpf.control_frames(()))
-        self._sender = _open_sender()
-        self._drops = 0
+        sizes = _LARGEST_FRAME, _ADDRESS.size, struct.calcsize("PN"), _MESSAGE.size
+        frames, addresses, vectors, self._messages = (ctypes.create_string_buffer(size * BATCH) for size in sizes)
+        self._kept = vectors
+        for n in range(BATCH):
+            frame, address, vector = (
+                ctypes.addressof(buffer) + n * size
+                for buffer, size in zip((frames, addresses, vectors), sizes, strict=False)
+            )
+            struct.pack_into("PN", vectors, n * sizes[2], frame, _LARGEST_FRAME)
+            _MESSAGE.pack_into(self._messages, n * _MESSAGE.size, address, _ADDRESS.size, vector, 1, 0, 0, 0, 0)
+        self._frames = memoryview(frames).cast("B")
+        self._ifindexes = memoryview(addresses).cast("B").cast("i")[1 :: _ADDRESS.size // 4]
+        length = struct.calcsize("PIPNPNi0P") // 4
+        self._lengths = memoryview(self._messages).cast("B").cast("I")[length :: _MESSAGE.size // 4]
 
-    def send(self, name: str, frame: bytes) -> bool:
-        try:
-            self._sender.sendto(frame, (name, frame[12] << 8 | frame[13]))
-        except BlockingIOError:
-            # Frames stuck in a stalled port's queue have used up the send buffer. A new socket has its own.
-            threading.Thread(target=self._sender.close, daemon=True).start()  # closing takes milliseconds
-            self._sender = _open_sender()
-            with suppress(OSError):
-                return bool(self._sender.sendto(frame, (name, frame[12] << 8 | frame[13])))
-            return False
-        except OSError:
-            return False
-        return True
-
-    def mute(self, muted: Iterable[tuple[int, bpf.Traffic]]) -> None:
-        bpf.attach(self.receiver, bpf.control_frames(muted))
-
-    @property
-    def drops(self) -> int:
-        self._drops += read_drops(self.receiver)
-        return self._drops
-
-    def set_groups(self, ifindex: int, joined: bool) -> None:
-        """Real NICs filter multicast."""
-        for address in SLOW_PROTOCOLS_ADDRESS, NEAREST_BRIDGE_ADDRESS:
-            self._membership(ifindex, _MULTICAST, address, joined)
-
-    def set_promiscuous(self, ifindex: int, on: bool) -> None:
-        """As a membership of the socket, it ends with the process."""
-        self._membership(ifindex, _PROMISCUOUS, b"", on)
-
-    def _membership(self, ifindex: int, kind: int, address: bytes, on: bool) -> None:
-        request = struct.pack("=iHH8s", ifindex, kind, len(address), address)
-        try:
-            self.receiver.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP if on else _DROP_MEMBERSHIP, request)
-        except OSError as error:
-            if error.errno not in (errno.ENODEV, errno.EADDRNOTAVAIL):  # the port has gone
-                raise
-
-    def close(self) -> None:
-        self.receiver.close()
-        self._sender.close()
+    def read(self, descriptor: int) -> list[tuple[int, bytes]]:
+        """Each with its ifindex. An error, such as that of a port that went down, reads as nothing."""
+        count = max(_libc.recvmmsg(descriptor, self._messages, BATCH, 0, None), 0)
+        frames, starts = self._frames, range(0, count * _LARGEST_FRAME, _LARGEST_FRAME)
+        return [
+            (ifindex, bytes(frames[start : start + length]))
+            for start, length, ifindex in zip(starts, self._lengths, self._ifindexes, strict=False)
+        ]

@@ -5,14 +5,14 @@ import shutil
 import sys
 from pathlib import Path
 
-_BITS = {"CAP_NET_BIND_SERVICE": 10, "CAP_NET_ADMIN": 12, "CAP_NET_RAW": 13}
+CAPABILITIES = {"CAP_NET_BIND_SERVICE": 10, "CAP_NET_ADMIN": 12, "CAP_NET_RAW": 13}
 
 
 def capabilities() -> list[str]:
     """Those that oamstack uses, and has."""
     found = re.search(rb"^CapEff:\s*(\w+)", Path("/proc/self/status").read_bytes(), re.MULTILINE)
     mask = int(found[1], 16) if found else 0
-    return [name for name, bit in _BITS.items() if mask >> bit & 1]
+    return [name for name, bit in CAPABILITIES.items() if mask >> bit & 1]
 
 
 def own_command() -> list[str]:

@@ -1,8 +1,5 @@
 """The socket of a loopback test. It hears returning frames before the port's parser discards them."""
 
-import socket
-import struct
-import threading
 import time
 from collections.abc import Iterator
 from typing import Self
@@ -10,36 +7,34 @@ from typing import Self
 from oamstack.linux import bpf, packet
 from oamstack.looptest import ETHERTYPE
 
-_SO_TIMESTAMPNS = 35
-_TIMESPEC = struct.Struct("ll")
-
 
 class Tester:
     clock = staticmethod(time.time_ns)  # the clock of the kernel's timestamps
 
     def __init__(self, ifindex: int) -> None:
+        self._ifindex = ifindex
         self._socket = packet.open_socket()
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        packet.listen(self._socket, bpf.of_ethertype(ETHERTYPE), ifindex)
+        packet.ask_for_stamps(self._socket)
+        packet.listen(self._socket, bpf.of_ethertype(ETHERTYPE), packet.ETH_P_ALL, ifindex)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        threading.Thread(target=self._socket.close, daemon=True).start()  # closing takes milliseconds
+        packet.close_soon([self._socket])
 
-    def send(self, name: str, frame: bytes) -> bool:
+    def send(self, frame: bytes) -> bool:
         try:
-            return bool(self._socket.sendto(frame, (name, ETHERTYPE)))
+            packet.send(self._socket, self._ifindex, frame)
         except OSError:
             return False
+        return True
 
     def receive(self, limit: int = 256) -> Iterator[tuple[bytes, int]]:
         """Each frame that waits, with when the kernel got it."""
         for _ in range(limit):
             try:
-                frame, extras, _, _ = self._socket.recvmsg(65535, socket.CMSG_SPACE(_TIMESPEC.size))
+                frame, arrived = packet.receive_stamped(self._socket)
             except OSError:
                 return
-            seconds, nanoseconds = _TIMESPEC.unpack(extras[0][2])
-            yield frame, seconds * 10**9 + nanoseconds
+            yield frame, arrived

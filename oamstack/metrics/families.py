@@ -43,7 +43,7 @@ def _plain(name: str, text: str, read: Callable[[Port], float]) -> PortFamily:
 
 
 def _port_info(_: Stack, port: Port) -> Samples:
-    yield {"ifindex": str(port.ifindex), "mac": port.interface.mac.hex(":"), "mode": port.settings.mode}, 1
+    yield {"ifindex": str(port.ifindex), "mac": port.entity.mac.hex(":"), "mode": port.settings.mode}, 1
 
 
 def _peer_info(_: Stack, port: Port) -> Samples:

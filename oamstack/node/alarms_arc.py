@@ -183,7 +183,7 @@ class Arc:
             self._settle(name, now)
 
     def _changed(self, port: Port, event: PortChanged, now: float) -> None:
-        if event.interface.name != port.name:
+        if event.interface.name != port.interface.name:
             self._leave(port, event.interface.name, now)
             self._added(port, event, now)
             self._release(port, now)

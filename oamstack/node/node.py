@@ -24,7 +24,7 @@ from oamstack.wire.oampdu import Code, Flags, is_oampdu
 GASP_TIME = 60  # a host that still runs this many seconds after its dying gasp takes it back
 _VARIABLE_REQUEST = bytes([Code.VARIABLE_REQUEST])
 _FRESH, _ANSWER_ANYWAY = 0.05, 0.3
-Send = Callable[[str, bytes], bool]  # interface name and frame; False if the kernel refused it
+Send = Callable[[int, bytes], bool]  # ifindex and frame; False if the kernel refused it
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +63,7 @@ class Node(Bus):
         self.ports_changed_at: float | None = None
         self.snapshot: Snapshot | None = None
         self._send = send
-        self._asking: list[tuple[str, bytes]] = []  # Variable Requests that wait for fresh counters
+        self._asking: list[tuple[int, bytes]] = []  # Variable Requests that wait for fresh counters
         self._answering = Timer(self._answer)
         self._gasping: list[Port] = []
         self._survived = Timer(self._end_gasp)
@@ -77,8 +77,8 @@ class Node(Bus):
     # Ports.
 
     def port(self, name: str) -> Port:
-        if name not in self.by_name:
-            raise OamstackError(f'There is no Ethernet port "{printable(name[:40])}"; `oamstack show` lists them.')
+        if (name := printable(name)) not in self.by_name:
+            raise OamstackError(f'There is no Ethernet port "{name[:40]}"; `oamstack show` lists them.')
         return self.by_name[name]
 
     def in_order(self) -> list[Port]:
@@ -103,7 +103,8 @@ class Node(Bus):
         if port is None:
             settings = self._resolve(interface, now)
             entity = Entity(interface, settings, now, can_loop=self.can_loop, counters=lambda: self.counters(ifindex))
-            port = self.ports[ifindex] = self.by_name[interface.name] = Port(entity, self._wake, now)
+            port = self.ports[ifindex] = Port(entity, self._wake, now)
+            self.by_name[port.name] = port
             bisect.insort(self.ifindexes, ifindex)
             if self._running:
                 port.changed_at = self.ports_changed_at = now
@@ -112,9 +113,9 @@ class Node(Bus):
             before = events.PortChanged(port.interface, port.settings)
             if (interface.up, interface.dormant) != (port.interface.up, port.interface.dormant):
                 port.changed_at = now
-            if interface.name != port.name:
+            if interface.name != port.interface.name:
                 self._unname(port)
-                port.name = interface.name
+                port.name = printable(interface.name)
                 self.by_name[port.name] = port
                 port.entity.configure(self._resolve(interface, now), now)
             port.entity.update_interface(interface, now)
@@ -143,16 +144,16 @@ class Node(Bus):
 
     # Frames and time.
 
-    def receive(self, name: str, frame: bytes, now: float) -> None:
+    def receive(self, ifindex: int, frame: bytes, now: float) -> None:
         """Take an untagged Slow Protocols or LLDP frame."""
-        if port := self.by_name.get(name):
+        if port := self.ports.get(ifindex):
             try:
                 if frame[13] == 0xCC:
                     # The socket hears a frame before the kernel's parser rules discard or loop it.
                     if port.entity.loopback.applied == FORWARDING:
                         self.emit(port, events.LldpReceived(frame), now)
                 elif frame[17:18] == _VARIABLE_REQUEST and self._needs_counters(port, frame, now):
-                    self._asking.append((name, frame))
+                    self._asking.append((ifindex, frame))
                     self.timers.schedule(self._answering, now + _ANSWER_ANYWAY)
                     self.emit(None, events.SampleWanted(), now)
                 elif port.entity.receive(frame, now):
@@ -166,12 +167,12 @@ class Node(Bus):
 
     def _answer(self, now: float) -> None:
         asking, self._asking = self._asking, []
-        for name, frame in asking:
-            if (port := self.by_name.get(name)) and port.entity.receive(frame, now):
+        for ifindex, frame in asking:
+            if (port := self.ports.get(ifindex)) and port.entity.receive(frame, now):
                 self.flush(port, now)
 
     def send(self, port: Port, frame: bytes) -> None:
-        if not self._send(port.name, frame):
+        if not self._send(port.ifindex, frame):
             port.send_errors += 1
 
     def flush(self, port: Port, now: float) -> None:
@@ -312,8 +313,8 @@ class Node(Bus):
                     entity.signal(Flags.DYING_GASP, False, now)
 
     def release_peers(self, now: float) -> list[Port]:
-        """End every loopback that this host began. Returns those ports."""
-        looping = [port for port in self.in_order() if port.entity.loopback.phase in (Phase.INITIATING, Phase.TESTING)]
+        """Tell every peer that loops to stop. Returns those ports."""
+        looping = [port for port in self.in_order() if port.entity.loopback.phase not in (Phase.IDLE, Phase.REFLECTING)]
         for port in looping:
             with self.operating(port, now) as entity:
                 entity.stop_loopback(now)

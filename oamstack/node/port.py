@@ -7,16 +7,18 @@ from oamstack.interface import Interface
 from oamstack.link.entity import Entity
 from oamstack.node.timers import Timer
 from oamstack.settings import PortSettings
+from oamstack.text import printable
 
 
 class Port:
-    """`added_at` is when its counters began; `changed_at` is when it last went up or down, None if never."""
+    """`name` is printable; the interface has the kernel's own. `added_at` is when its counters began; `changed_at`
+    is when it last went up or down, None if never."""
 
     __slots__ = ("added_at", "changed_at", "entity", "floods", "held", "name", "send_errors", "timer")
 
     def __init__(self, entity: Entity, wake: Callable[["Port", float], None], now: float) -> None:
         self.entity = entity
-        self.name = entity.interface.name
+        self.name = printable(entity.interface.name)
         self.timer = Timer(partial(wake, self))
         self.added_at = now
         self.changed_at: float | None = None

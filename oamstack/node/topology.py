@@ -19,6 +19,7 @@ from oamstack.node.timers import Timer
 from oamstack.node.topology_events import ConnectionChanged, TopologyReported
 from oamstack.node.topology_inventory import READERS, Inventory
 from oamstack.node.topology_port import PortAgent
+from oamstack.text import printable
 from oamstack.topology import local
 from oamstack.topology.connection import Connection, Ledger, Outcome
 from oamstack.topology.entry import Entry
@@ -158,7 +159,7 @@ class Topology:
     # Ports.
 
     def _port_changed(self, port: Port, event: events.PortAdded | events.PortChanged, now: float) -> None:
-        former = event.interface.name if isinstance(event, events.PortChanged) else port.name
+        former = printable(event.interface.name) if isinstance(event, events.PortChanged) else port.name
         physical = port.in_use or port.interface.kind not in STACKED_KINDS
         agent = self.agents.get(port)
         # A replugged NIC comes under the kernel's name, and is then given the one that we know it by.

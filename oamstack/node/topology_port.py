@@ -80,14 +80,14 @@ class PortAgent:
         is a connection, even if they share an address."""
         interface = self.port.interface
         sibling = local and pdu.chassis == local.chassis and pdu.port_description not in (None, octets(interface.name))
-        return pdu.source == interface.mac and not sibling
+        return pdu.source in (interface.mac, self.port.entity.mac) and not sibling
 
     def transmit(self, local: LocalSystem, now: float) -> None:
         port = self.port
         if self.stale:
             self.stale = False
             if port.settings.lldp == "on" and port.interface.up:
-                self._send(self.transmitter.advertise(local.lldpdu(port.interface), now))
+                self._send(self.transmitter.advertise(local.lldpdu(port.interface, port.entity.mac), now))
         self._send(self.transmitter.frame_to_send(self._node.settings.topology.lldp_interval_s, now))
 
     def shut_down(self, now: float) -> None:

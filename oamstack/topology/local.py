@@ -20,9 +20,9 @@ class LocalSystem:
     addresses: tuple[ManagementAddress, ...]
     ttl: int
 
-    def lldpdu(self, interface: Interface) -> Lldpdu:
+    def lldpdu(self, interface: Interface, source: bytes) -> Lldpdu:
         return Lldpdu(
-            interface.mac,
+            source,
             self.chassis,
             port_id(interface),
             self.ttl,

@@ -95,7 +95,7 @@ class Rig:
 
     def hear(self, flags=0, ifindex=1):
         pdu = oampdu.Oampdu(bytes.fromhex("02ffffffffff"), Flags(flags), oampdu.Information(()))
-        self.node.receive(self.node.ports[ifindex].name, oampdu.encode(pdu), self.now)
+        self.node.receive(ifindex, oampdu.encode(pdu), self.now)
 
     def sample(self):
         self._wanted = False

@@ -95,9 +95,10 @@ class Link(RuleBasedStateMachine):
         self.checked = len(self.cable.sent)
 
     @invariant()
-    def no_loopback_without_a_peering(self):
+    def no_loopback_without_a_peering_but_to_end_our_own(self):
         for entity in self.times:
-            assert entity.oper_status == 9 or entity.loopback.applied == FORWARDING
+            ours = entity.peer and entity.peer.mac == entity.loopback.began and entity.peer.info.parser == 1
+            assert entity.oper_status == 9 or entity.loopback.applied == FORWARDING or ours
 
     def teardown(self):
         """Once the cable and the settings are sound, the link heals by itself."""

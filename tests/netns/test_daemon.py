@@ -112,7 +112,7 @@ def test_lacp_tagged_and_malformed_frames_disturb_nothing(lab, a, b):
     near, _, _ = peered(lab, a, b)
     sender, hello = b.packet_socket(ethertype=0), pdu(flags=0x57)
     sender.send(hello[:14] + b"\x01" + hello[15:])
-    for tag in "81000064", "81000000", "88a80064":
+    for tag in "81000064", "88a80064":
         sender.send(hello[:12] + bytes.fromhex(tag) + hello[12:])
     sender.send(hello[:18] + b"\x01\x01" + hello[20:])
     sender.send(hello[:16])

@@ -18,7 +18,7 @@ import pytest
 from oamstack.control.server import CLIENT_LIMIT
 from oamstack.errors import OamstackError
 from oamstack.lab import wait_for
-from oamstack.linux.packet import PacketSockets
+from oamstack.linux.sockets import PacketSockets
 from oamstack.wire.oampdu import EventNotification
 from oamstack.wire.tlvs import EventType, ThresholdEvent
 from tests.frames import STABLE, Tap, counter, pdu
@@ -121,10 +121,10 @@ def test_a_stalled_queue_cannot_use_up_the_send_buffer(lab, a, b):
     stall(a, "eth0")
     tap = Tap(b, "eth1")
     with a.namespace.entered():
-        sockets = PacketSockets()
+        sockets, stalled = PacketSockets(), a.ifindex("eth0")
         for _ in range(30_000):
-            sockets.send("eth0", pdu())
-        assert sockets.send("eth1", pdu())
+            sockets.send(stalled, pdu())
+        assert sockets.send(a.ifindex("eth1"), pdu())
         sockets.close()
     tap.wait_for(pdu())
 

@@ -9,8 +9,9 @@ from contextlib import suppress
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
 from oamstack.looptest import ETHERTYPE
-from tests.frames import PATIENT, Tap, counter, data_frame, peered
+from tests.frames import PATIENT, STRANGER, Tap, counter, data_frame, peered
 from tests.outside import need
+from tests.peers import StubbornSwitch, running
 
 ALLOWED = PATIENT + "allow_loopback = true\n"
 
@@ -157,3 +158,33 @@ def test_a_killed_client_releases_the_peer(lab, a, b):
     for daemon in near, far:
         daemon.wait_for(loopback_status="noLoopback")
     assert_forwards(a, b)
+
+
+def test_a_switch_that_was_left_looping_is_released_and_gets_no_traffic_meanwhile(lab, a, b):
+    lab.cable(a, b)
+    with running(StubbornSwitch(STRANGER), b) as switch:
+        near = a.start(config=PATIENT)
+        near.wait_for(oper_status="operational")
+        near.client.call("loopback-start", port="eth0")
+        near.client.set("eth0", mode="passive")
+        near.wait_for(loopback_status="noLoopback", mode="passive", parser="forward")
+        assert not switch.looping
+
+        near.client.set("eth0", mode="active")
+        near.client.call("loopback-start", port="eth0")
+        switch.deaf, switch.patience = True, 60  # a slow start must not outlast it
+        near.kill()
+        near = a.start()
+        near.wait_for(conditions=["peerLooping"])
+        assert [alarm["alarm"] for alarm in near.client.stream("alarms")] == ["peerLooping"]
+        tap, frame = Tap(b, ethertype=0x88B6), data_frame(b"into the loop")
+        with suppress(OSError):
+            a.packet_socket(ethertype=0).send(frame)
+        wait_for(lambda: counter(near, "frames_lost_due_to_oam"))
+        assert not tap.frames()
+
+        switch.deaf = False
+        assert a.oamstack("loopback", "stop", "eth0").returncode == 0
+        assert not switch.looping
+        assert_forwards(a, b)
+        wait_for(lambda: not json.loads((a.state_dir / "state.json").read_text())["sections"]["looping"])

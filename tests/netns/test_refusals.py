@@ -61,7 +61,8 @@ def test_a_second_daemon_and_bad_commands(lab, a, b):
     refused(a.oamstack("loopback", "start", "eth0"), 1, "activeSendLocal")
     refused(a.oamstack("loopback", "test", "eth0", "--sizes", "63"), 2, "64 to 1518")
     refused(a.oamstack("query", "eth0", "aFramesRecievedOK"), 2, "aFramesReceivedOK")
-    refused(a.oamstack("show", "\udcff"), 2, "UTF-8")
+    refused(a.oamstack("show", "\udcff"), 1, "\\xff")
+    refused(a.oamstack("set", "eth0", "expected_neighbor=\udcff"), 2, "UTF-8")
     assert "three of its intervals" in a.oamstack("set", "eth0", "lost-link-ms=0x12c").stderr
     assert "the loss time is under" in a.oamstack("doctor").stdout
     closed = a.run("sh", "-c", '"$@" >&- <&- && "$@" nope 2>&-', "sh", *OAMSTACK, "show")

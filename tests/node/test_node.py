@@ -63,10 +63,10 @@ def test_a_host_that_survives_takes_back_its_gasp_but_not_the_operators(rig):
 def test_a_query_waits_a_moment_for_fresh_counters(rig, sampled, answer):
     wanted = []
     rig.node.on_host(events.SampleWanted, lambda *_: wanted.append(True))
-    rig.node.receive("eth1", pdu(), 0)
+    rig.node.receive(1, pdu(), 0)
     rig.sample(0, rx_packets=10)
     rig.run(0.5)
-    rig.node.receive("eth1", pdu(VariableRequest((Descriptor(7, 5),))), 0.5)
+    rig.node.receive(1, pdu(VariableRequest((Descriptor(7, 5),))), 0.5)
     assert (wanted, rig.responses()) == ([True], [])
     if sampled:
         rig.sample(0.51, rx_packets=20)
@@ -98,7 +98,7 @@ def test_the_short_cut_for_keepalives_sends_what_the_long_way_does(monkeypatch, 
         for tick in range(400):
             now = tick / 20
             if tick < 200:
-                rig.node.receive("eth1", pdu(VariableRequest((Descriptor(7, 1),))) if tick % 30 == 7 else pdu(), now)
+                rig.node.receive(1, pdu(VariableRequest((Descriptor(7, 1),))) if tick % 30 == 7 else pdu(), now)
             if tick % 20 == 0:
                 rig.sample(now, [1], rx_packets=0, rx_crc_errors=tick // 80)
             rig.run(now)

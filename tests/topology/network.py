@@ -55,7 +55,8 @@ class Station:
         elif not isinstance(event, events.LldpReceived):
             self.events.append((now, event))
 
-    def _send(self, port, data):
+    def _send(self, ifindex, data):
+        port = self.node.ports[ifindex].name
         if lldpdu.is_lldpdu(data):
             self.sent.append((self.network.now, port, lldpdu.decode(data)))
         if far := self.network.cables.get((self, port)):
@@ -63,7 +64,8 @@ class Station:
         return True
 
     def hear(self, data, port="eth0"):
-        self.node.receive(port, data, self.network.now)
+        if found := self.node.by_name.get(port):
+            self.node.receive(found.ifindex, data, self.network.now)
 
     def neighbors(self, port="eth0", *keys):
         found = self.node.port(port)

@@ -99,7 +99,7 @@ async def measure(
     try:
         await _start(runtime, found)
         assert found.entity.peer
-        addresses = found.entity.peer.mac + found.interface.mac
+        addresses = found.entity.peer.mac + found.entity.mac
         with Tester(found.ifindex) as tester:
             for size in sizes:
                 trials.append(Trial(addresses, size, count, trials[-1] if trials else None))
@@ -123,7 +123,7 @@ async def _run(runtime: Runtime, port: Port, tester: Tester, trial: Trial, rate:
         due = min(trial.count, int((now - began) * rate) + 1) - trial.sent
         began += max(due - 64, 0) / rate  # after a delay, go on at the same rate and not in a burst
         for _ in range(min(due, 64)):
-            if not tester.send(port.name, trial.next_frame(tester.clock())):
+            if not tester.send(trial.next_frame(tester.clock())):
                 break
             trial.sent += 1
             moved = now

@@ -126,7 +126,7 @@ PHYSICAL_TABLE = Table[Component](
             "entPhysicalName",
             ADMIN_STRING,
             "The interface's name, or the system's.",
-            lambda row: octets(row.port.name if row.port else row.stack.node.system_name),
+            lambda row: octets(row.port.interface.name if row.port else row.stack.node.system_name),
         ),
         Column(
             14,

@@ -133,7 +133,7 @@ LOCAL_PORT_TABLE = Table[Port](
         Column(1, "lldpLocPortNum", PORT_NUMBER, "The port's ifIndex."),
         Column(2, "lldpLocPortIdSubtype", PORT_SUBTYPE, "Alias or name.", lambda port: port_id(port.interface).subtype),
         Column(3, "lldpLocPortId", PORT_ID, "Its ifAlias, else its name.", lambda port: port_id(port.interface).value),
-        Column(4, "lldpLocPortDesc", ADMIN_STRING, "Its name.", lambda port: octets(port.name)),
+        Column(4, "lldpLocPortDesc", ADMIN_STRING, "Its name.", lambda port: octets(port.interface.name)),
     ],
 )
 

@@ -1,0 +1,49 @@
+"""Makes the sockets hear each port that runs OAM or LLDP."""
+
+import asyncio
+
+from oamstack.daemon.chores import Chore
+from oamstack.linux.sockets import Ear, PacketSockets, own_ears
+from oamstack.node import events
+from oamstack.node.node import Node
+from oamstack.node.port import Port
+
+
+class Hearing:
+    def __init__(self, node: Node, sockets: PacketSockets) -> None:
+        self._sockets = sockets
+        self._own: dict[int, tuple[Ear, ...]] = {}
+        self._joined: set[int] = set()
+        self._pending: list[tuple[int, bool]] = []
+        self.chore = Chore(self._apply)
+        node.on_port(events.PortAdded, self._changed)
+        node.on_port(events.PortChanged, self._changed)
+        node.on_port(events.PortRemoved, self._removed)
+
+    def _changed(self, port: Port, _event: object, _now: float) -> None:
+        wanted = port.in_use
+        self._set_ears(port, own_ears(port.interface) if wanted else ())
+        if wanted != (port.ifindex in self._joined):
+            self._joined ^= {port.ifindex}
+            self._pending.append((port.ifindex, wanted))
+            self.chore.poke()
+
+    def _removed(self, port: Port, _event: object, _now: float) -> None:
+        self._set_ears(port, ())
+        self._joined.discard(port.ifindex)
+
+    def _set_ears(self, port: Port, ears: tuple[Ear, ...]) -> None:
+        """At once, since the port's first frame is about to leave, and its answer must be heard."""
+        if ears != self._own.get(port.ifindex, ()):
+            self._own[port.ifindex] = ears
+            if not ears:
+                del self._own[port.ifindex]
+            self._sockets.listen(self._own)
+
+    async def _apply(self) -> None:
+        pending, self._pending = self._pending, []
+        await asyncio.to_thread(self._join, pending)
+
+    def _join(self, pending: list[tuple[int, bool]]) -> None:
+        for ifindex, joined in pending:
+            self._sockets.set_groups(ifindex, joined)

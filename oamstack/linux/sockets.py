@@ -1,0 +1,143 @@
+"""The daemon's packet sockets, chosen so that the host's other traffic pays nothing for them.
+
+| port | heard by |
+| --- | --- |
+| most, bridge members too | two sockets for all ports, one for each EtherType |
+| a bond's member, whose frames those two get under the bond's name | two such sockets bound to the member |
+| one whose frames are taken before that, as by Open vSwitch | a tap on that port |
+"""
+
+import select
+import socket
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from oamstack.interface import Interface
+from oamstack.linux import bpf, packet
+from oamstack.linux.packet import ETH_P_ALL
+from oamstack.wire.lldpdu import NEAREST_BRIDGE_ADDRESS
+from oamstack.wire.oampdu import SLOW_PROTOCOLS_ADDRESS
+
+OWN_LIMIT = 256  # ports with sockets of their own; if more need them, one tap on all interfaces serves them
+_ETHERTYPES = 0x8809, 0x88CC
+_PRIORITY_CONTROL, _PRIORITY_INTERACTIVE = 7, 6
+Muted = Sequence[tuple[int, bpf.Traffic]]
+
+
+@dataclass(frozen=True, slots=True)
+class Ear:
+    """A receiving socket: on one interface or, with 0, on all. `bonds` are those that take the port's frames."""
+
+    ethertype: int
+    ifindex: int = 0
+    bonds: tuple[int, ...] = ()
+
+    def program(self, muted: Muted) -> list[bpf.Instruction]:
+        if not self.ifindex:
+            return bpf.control_frames(muted)
+        devices = self.ifindex, *self.bonds  # any other is a VLAN on top, which has removed the frame's tag
+        return bpf.control_frames([(d, kind) for port, kind in muted if port == self.ifindex for d in devices], devices)
+
+
+_SHARED = tuple(Ear(ethertype) for ethertype in _ETHERTYPES)
+
+
+def own_ears(interface: Interface) -> tuple[Ear, ...]:
+    """Empty if the shared sockets hear the port."""
+    if interface.diverted:
+        return (Ear(ETH_P_ALL, interface.ifindex),)
+    return tuple(Ear(ethertype, interface.ifindex, interface.bonds) for ethertype in _ETHERTYPES if interface.bonds)
+
+
+def _open_sender() -> socket.socket:
+    sender = packet.open_socket()
+    sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 << 20)
+    try:
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _PRIORITY_CONTROL)  # Intel ice cards need it
+    except PermissionError:
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _PRIORITY_INTERACTIVE)
+    return sender
+
+
+class PacketSockets:
+    """Its `fileno` is readable while a frame waits."""
+
+    def __init__(self) -> None:
+        self._sender = _open_sender()
+        self._poller, self._reader = select.epoll(), packet.Reader()
+        self._ears: dict[Ear, socket.socket] = {}
+        self._apart: set[int] = set()  # the ports that the shared sockets do not serve
+        self._muted: Muted = ()
+        self._drops = 0
+        self.listen({})
+        self._shared = {self._ears[ear].fileno() for ear in _SHARED}
+
+    def fileno(self) -> int:
+        return self._poller.fileno()
+
+    def listen(self, own: Mapping[int, tuple[Ear, ...]]) -> None:
+        """`own` has the ports that need sockets of their own."""
+        wanted = [Ear(ETH_P_ALL)] if len(own) > OWN_LIMIT else [ear for ears in own.values() for ear in ears]
+        self._apart = set(own)
+        for ear in self._ears.keys() - {*_SHARED, *wanted}:
+            self._drops += packet.read_drops(sock := self._ears.pop(ear))
+            self._poller.unregister(sock)
+            packet.close_soon([sock])
+        for ear in [ear for ear in (*_SHARED, *wanted) if ear not in self._ears]:
+            self._ears[ear] = sock = packet.open_socket()
+            self._poller.register(sock, select.EPOLLIN)
+            try:
+                packet.listen(sock, ear.program(self._muted), ear.ethertype, ear.ifindex)
+            except OSError:
+                if not ear.ifindex:  # else the port has gone, and the news of that is on its way
+                    raise
+
+    def receive(self) -> list[tuple[int, bytes]] | None:
+        """A batch from each socket that has frames, with their ifindex. None if no socket has any."""
+        if not (ready := self._poller.poll(0)):
+            return None
+        found, apart = [], self._apart
+        for descriptor, _ in ready:
+            batch, own = self._reader.read(descriptor), descriptor not in self._shared
+            found += [item for item in batch if (item[0] in apart) == own] if apart else batch
+        return found
+
+    def send(self, ifindex: int, frame: bytes) -> bool:
+        try:
+            packet.send(self._sender, ifindex, frame)
+            return True
+        except BlockingIOError:
+            # Frames stuck in a stalled port's queue have used up the send buffer. A new socket has its own.
+            packet.close_soon([self._sender])
+            self._sender = _open_sender()
+        except OSError:
+            return False
+        with suppress(OSError):
+            packet.send(self._sender, ifindex, frame)
+            return True
+        return False
+
+    def mute(self, muted: Muted) -> None:
+        changed, self._muted = {port for port, _ in {*muted} ^ {*self._muted}}, tuple(muted)
+        for ear, sock in self._ears.items():
+            if not ear.ifindex or ear.ifindex in changed:
+                bpf.attach(sock, ear.program(muted))
+
+    @property
+    def drops(self) -> int:
+        self._drops += sum(map(packet.read_drops, self._ears.values()))
+        return self._drops
+
+    def set_groups(self, ifindex: int, joined: bool) -> None:
+        """Real NICs filter multicast."""
+        for address in SLOW_PROTOCOLS_ADDRESS, NEAREST_BRIDGE_ADDRESS:
+            packet.set_membership(self._ears[_SHARED[0]], ifindex, address, joined)
+
+    def set_promiscuous(self, ifindex: int, on: bool) -> None:
+        packet.set_membership(self._ears[_SHARED[0]], ifindex, None, on)
+
+    def close(self) -> None:
+        self._poller.close()
+        for thread in packet.close_soon([self._sender, *self._ears.values()]):
+            thread.join()

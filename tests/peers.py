@@ -1,0 +1,84 @@
+"""Peers that are not oamstack. They pack their own frames, and depart from it as other vendors' ports do."""
+
+import math
+import select
+import struct
+import threading
+import time
+from contextlib import contextmanager, suppress
+
+HEAD = bytes.fromhex("0180c2000002"), bytes.fromhex("880903")
+EVALUATING, STABLE = 0x08, 0x10
+INFORMATION, LOOPBACK_CONTROL = 0, 4
+
+
+class StubbornSwitch:
+    """It goes on looping through a rediscovery, until Disable or 5 s of silence, and ignores Loopback Control from a
+    passive peer. While `deaf`, it ignores Disable too. `commands` has each that it heard."""
+
+    def __init__(self, mac, interval=1.0):
+        self.mac, self.interval = mac, interval
+        self.looping = self.deaf = False
+        self.patience = 5
+        self.commands = []
+        self._remote, self._remote_flags = None, 0
+        self._heard = self._sent = -math.inf
+        self._told = None
+
+    def receive(self, frame, now):
+        if frame[12:15] != HEAD[1]:
+            return
+        self._heard, self._remote_flags = now, frame[16]
+        if frame[17] == INFORMATION and frame[18:20] == b"\x01\x10":
+            self._remote = frame[20:34]
+        elif frame[17] == LOOPBACK_CONTROL and self._remote:
+            self.commands.append(frame[18])
+            if self._remote[4] & 1 and self._remote_flags & STABLE:
+                self.looping = frame[18] == 1 or (self.looping and self.deaf)
+
+    def handle_timer(self, now):
+        if now >= self._heard + self.patience:
+            self._remote, self._remote_flags, self.looping = None, 0, False
+
+    def next_deadline(self):
+        return min(self._sent + self.interval, self._heard + self.patience if self._remote else math.inf)
+
+    def frames_to_send(self, now):
+        flags = (STABLE if self._remote else EVALUATING) | (self._remote_flags & 0x18) << 2
+        local = struct.pack("!BBBHBBH3sI", 1, 16, 1, 0, 0b101 * self.looping, 0x0D, 1500, b"\0\0\x5e", 0)
+        remote = b"\x02\x10" + self._remote if self._remote else b""
+        frame = (self.mac.join(HEAD) + struct.pack("!HB", flags, INFORMATION) + local + remote).ljust(60, b"\0")
+        if frame == self._told and now < self._sent + self.interval:
+            return []
+        self._told, self._sent = frame, now
+        return [frame]
+
+    def next_event(self):
+        return None
+
+
+@contextmanager
+def running(peer, host, port="eth0"):
+    """The peer on a real port. While it loops, it returns every frame but OAMPDUs."""
+    wire, ending = host.packet_socket(port), threading.Event()
+
+    def serve():
+        while not ending.is_set():
+            with suppress(OSError):  # the link is down
+                if select.select([wire], [], [], 0.02)[0]:
+                    frame, address = wire.recvfrom(65535)
+                    if address[2] != 4:  # PACKET_OUTGOING
+                        peer.receive(frame, time.monotonic())
+                        if peer.looping and frame[12:15] != HEAD[1]:
+                            wire.send(frame)
+                peer.handle_timer(time.monotonic())
+                for frame in peer.frames_to_send(time.monotonic()):
+                    wire.send(frame)
+
+    thread = threading.Thread(target=serve)
+    thread.start()
+    try:
+        yield peer
+    finally:
+        ending.set()
+        thread.join()
