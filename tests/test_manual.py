@@ -2,7 +2,7 @@
 
 import re
 
-from oamstack.cli.main import app
+from oamstack.cli.main import COMMANDS
 from oamstack.config import reader, schema
 from oamstack.settings import PortSettings
 from tests.outside import ROOT, oamstack
@@ -13,10 +13,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def test_every_port_key_and_command_is_described():
     keys, commands = ((ROOT / f"docs/{name}.md").read_text() for name in ("configuration", "commands"))
     assert [key for key in schema.fields(PortSettings) if f"`{key}`" not in keys] == []
-    names = [command.name or command.callback.__name__ for command in app.registered_commands]
-    assert [
-        name for name in names + [group.name for group in app.registered_groups] if f"`{name}" not in commands
-    ] == []
+    assert [name for name in COMMANDS if f"`{name}" not in commands] == []
 
 
 def test_every_link_leads_somewhere():

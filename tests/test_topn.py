@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from oamstack.cli.top import bar
+from oamstack.cli.topn import bar
 from oamstack.topn.control import ROW_LIMIT
 from oamstack.topn.variables import NAMES
 from tests.alarms.rig import ACTIVE, DESTROY, GO, NOT_IN_SERVICE, NOT_READY, WAIT, Rig

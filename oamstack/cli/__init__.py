@@ -1,1 +1,4 @@
-"""The commands. Each imports what it needs when it runs, so that the others start quickly."""
+"""The commands, a file or folder a feature. main.py lists them.
+
+`--help` loads them all, so each imports what is slow to load only when it runs.
+"""

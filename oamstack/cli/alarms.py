@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from oamstack.cli.common import AsJson, OptionalPort, Socket, client, print_json, print_table, warn
-from oamstack.control.client import Json
+from oamstack.control.replies.alarms import ALARMS, ARC_CLEAR, ARC_SET, ARC_SHOW, ArcRow
 from oamstack.errors import UsageError
 from oamstack.text import printable
 
@@ -37,7 +37,7 @@ def spell_duration(seconds: int) -> str:
 
 def alarms(port: OptionalPort = None, as_json: AsJson = False, socket: Socket = None) -> None:
     """List the active alarms, marking the inhibited ones."""
-    found = list(client(socket).stream("alarms", port=port))
+    found = list(ALARMS.stream(client(socket), port=port))
     if as_json:
         print_json({"alarms": found})
     elif not found:
@@ -57,7 +57,7 @@ def alarms(port: OptionalPort = None, as_json: AsJson = False, socket: Socket = 
         print_table(("PORT", "ALARM", "PROBABLE CAUSE", "AGE", "REPORTING", "MEANING"), rows)
 
 
-def _meaning(row: Json) -> str:
+def _meaning(row: ArcRow) -> str:
     left = spell_duration(row["remaining_s"] or 0)
     if not row["active"]:
         return "not in service"
@@ -70,10 +70,11 @@ def _meaning(row: Json) -> str:
     return meaning if row["ifindex"] else f"{meaning}; the port is absent"
 
 
-def _print_rows(rows: list[Json]) -> None:
-    keys = "port", "probable_cause", "notification", "state", "storage"
-    headings = [key.upper().replace("_", " ") for key in keys]
-    print_table([*headings, "MEANING"], ([*(row[key] for key in keys), _meaning(row)] for row in rows))
+def _print_rows(rows: list[ArcRow]) -> None:
+    print_table(
+        ("PORT", "PROBABLE CAUSE", "NOTIFICATION", "STATE", "STORAGE", "MEANING"),
+        ((r["port"], r["probable_cause"], r["notification"], r["state"], r["storage"], _meaning(r)) for r in rows),
+    )
 
 
 def arc_set(
@@ -88,8 +89,15 @@ def arc_set(
     if duration is not None and until_clear:
         raise UsageError("--for and --until-clear are two ways to end the silence; give one of them.")
     seconds = None if duration is None else parse_duration(duration)
-    arguments: Json = {"cause": "any" if cause is None else cause, "seconds": seconds, "until_clear": until_clear}
-    rows = list(client(socket).stream("arc-set", ports=ports, **arguments))
+    rows = list(
+        ARC_SET.stream(
+            client(socket),
+            ports=ports,
+            cause="any" if cause is None else cause,
+            seconds=seconds,
+            until_clear=until_clear,
+        )
+    )
     for name in (row["port"] for row in rows if not row["active"]):
         warn(f"{name} is problem-free, so its silence has ended already; use --for, or set [arc] countdown_interval_s.")
     if as_json:
@@ -100,7 +108,7 @@ def arc_set(
 
 def arc_clear(ports: _Ports, cause: _Cause = None, as_json: AsJson = False, socket: Socket = None) -> None:
     """Allow reporting again. Alarms that were raised meanwhile and are still active are reported now."""
-    rows = list(client(socket).stream("arc-clear", ports=ports, cause=cause))
+    rows = list(ARC_CLEAR.stream(client(socket), ports=ports, cause=cause))
     if as_json:
         print_json({"removed": rows})
     else:
@@ -109,7 +117,7 @@ def arc_clear(ports: _Ports, cause: _Cause = None, as_json: AsJson = False, sock
 
 def arc_show(port: OptionalPort = None, as_json: AsJson = False, socket: Socket = None) -> None:
     """List what is silenced, and until when."""
-    rows = list(client(socket).stream("arc-show", port=port))
+    rows = list(ARC_SHOW.stream(client(socket), port=port))
     if as_json:
         print_json({"arc": rows})
     elif rows:
@@ -118,10 +126,7 @@ def arc_show(port: OptionalPort = None, as_json: AsJson = False, socket: Socket 
         print("Nothing is silenced.")
 
 
-def register(app: typer.Typer) -> None:
-    app.command("alarms")(alarms)
-    arc = typer.Typer(help="Silence a port's notifications during work on it (RFC 3878).", no_args_is_help=True)
-    arc.command("set")(arc_set)
-    arc.command("clear")(arc_clear)
-    arc.command("show")(arc_show)
-    app.add_typer(arc, name="arc")
+arc = typer.Typer(help="Silence a port's notifications during work on it (RFC 3878).", no_args_is_help=True)
+arc.command("set")(arc_set)
+arc.command("clear")(arc_clear)
+arc.command("show")(arc_show)

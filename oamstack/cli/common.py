@@ -1,12 +1,15 @@
 """Options and output that the commands share."""
 
 import json
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from oamstack.cli.table import Cell, lines, styled
 from oamstack.control.client import Client
 
 if TYPE_CHECKING:
@@ -23,10 +26,9 @@ ConfigFile = Annotated[
 Port = Annotated[str, typer.Argument(metavar="PORT", help="An interface name.")]
 OptionalPort = Annotated[str | None, typer.Argument(metavar="PORT", help="An interface name.")]
 
-defaults: dict[str, str | None] = {}
+_WIDEST, _UNWRAPPED = 120, 10_000  # columns of running text, in a terminal and in a pipe
 
-# A value, or a value and its rich style.
-Cell = object | tuple[object, str]
+defaults: dict[str, str | None] = {}
 
 
 def client(socket: str | None) -> Client:
@@ -38,7 +40,7 @@ def console(*, stderr: bool = False) -> "Console":
     """Markup is off, so that text from a peer stays text. A pipe gets neither colour nor wrapping."""
     from rich.console import Console
 
-    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 10_000
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else _UNWRAPPED
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 
 
@@ -60,16 +62,11 @@ def warn(message: str) -> None:
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     """Aligned columns; None shows as a dash. Cells must already be printable (see text.printable)."""
-    from oamstack.cli.table import lines
-
     for line in lines(headings, rows):
         print(line)
 
 
-def print_wrapped(head: str, width: int, text: str) -> None:
-    """Text after a head of that width. In a terminal it wraps, and stays beside the head."""
-    import shutil
-    import textwrap
-
-    room = max(shutil.get_terminal_size().columns - width - 1, 30) if sys.stdout.isatty() else 10_000
-    print(head, f"\n{' ' * (width + 1)}".join(textwrap.wrap(text, room, break_on_hyphens=False)))
+def print_wrapped(text: str, head: str = "", style: str = "") -> None:
+    """In a terminal the text wraps, and stays beside its head."""
+    room = max(min(shutil.get_terminal_size().columns, _WIDEST) - len(head), 30) if sys.stdout.isatty() else _UNWRAPPED
+    print(styled(head, style) + f"\n{' ' * len(head)}".join(textwrap.wrap(text, room, break_on_hyphens=False)))

@@ -1,9 +1,9 @@
 """What surrounds every command: its streams, its signals while it loads, and how it ends."""
 
 import os
-import signal
 import sys
 
+from oamstack.cli import signals
 from oamstack.errors import OamstackError
 from oamstack.text import printable
 
@@ -23,27 +23,14 @@ def _fail(message: str, status: int) -> None:
     sys.exit(status)
 
 
-def _dispatch(words: list[str]) -> None:
-    """typer imports pydantic to parse a command, which doubles its time. Scripts poll `show`, so its plain forms
-    go round that."""
-    names = [word for word in words[1:] if word != "--json"]
-    if words[:1] == ["show"] and len(names) < 2 and not any(name.startswith("-") for name in names):
-        from oamstack.cli.show import show
-
-        return show(names[0] if names else None, as_json="--json" in words)
-
-    from oamstack.cli.main import app
-
-    app(prog_name="oamstack")
-
-
 def main() -> None:
-    if "run" in sys.argv:  # these would kill a daemon that is still loading; it takes them once it can
-        signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGHUP, signal.SIGPWR))
+    signals.hold()
     _prepare_streams()
     try:
         try:
-            _dispatch(sys.argv[1:])
+            from oamstack.cli.main import app  # slow to load, and Ctrl-C may come meanwhile
+
+            app(prog_name="oamstack")
         finally:
             sys.stdout.flush()
     except KeyboardInterrupt:

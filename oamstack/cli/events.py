@@ -8,15 +8,12 @@ from typing import Annotated
 import typer
 
 from oamstack.cli import common
-from oamstack.cli.common import AsJson, Cell, OptionalPort, Socket
-from oamstack.control.client import Json
+from oamstack.cli.common import AsJson, OptionalPort, Socket
+from oamstack.cli.table import Cell
+from oamstack.control.replies.events import EVENTS, Event
 
 _HEADINGS = "TIME", "PORT", "WHERE", "EVENT", "DETAIL"
 _UNITS = {"erroredSymbolEvent": "symbols", "erroredFramePeriodEvent": "frames"}
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(events)
 
 
 def events(
@@ -26,7 +23,7 @@ def events(
     as_json: AsJson = False,
 ) -> None:
     """Show the log of local and remote link events."""
-    entries = common.client(socket).events(port, follow=follow)
+    entries = EVENTS.stream(common.client(socket), port=port, follow=follow, patient=follow)
     if follow:
         with suppress(KeyboardInterrupt):
             for entry in entries:
@@ -40,9 +37,9 @@ def events(
         print("No events.")
 
 
-def _row(entry: Json) -> list[Cell]:
+def _row(entry: Event) -> list[Cell]:
     detail = f"OUI {entry['oui']} {entry['data'] or ''}" if entry["type"] == "organizationSpecific" else ""
-    if entry["value"] is not None:
+    if entry["value"] is not None and entry["window"] is not None:
         unit = _UNITS.get(entry["type"])
         window = f"{entry['window']:,} {unit}" if unit else f"{entry['window'] / 10:g} s"
         detail = f"{entry['value']:,} in {window} (threshold {entry['threshold']:,}, total {entry['running_total']:,})"

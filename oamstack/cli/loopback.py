@@ -5,21 +5,23 @@ from typing import Annotated
 import typer
 
 from oamstack.cli import common
-from oamstack.cli.common import AsJson, Cell, Port, Socket
-from oamstack.control.client import Json
+from oamstack.cli.common import AsJson, Port, Socket
+from oamstack.cli.table import Cell
+from oamstack.control.replies.loopback import (
+    COUNT_LIMIT,
+    LOOPBACK_START,
+    LOOPBACK_STOP,
+    LOOPBACK_TEST,
+    RATE_LIMIT,
+    SizeResult,
+    State,
+)
 from oamstack.errors import OamstackError, UsageError
 
-_COUNTS = "sent", "received", "lost", "corrupted", "reordered"
+_HEADINGS = "SIZE", "SENT", "RECEIVED", "LOST", "CORRUPTED", "REORDERED", "RTT MIN", "MEDIAN", "P99"
 
 
-def register(app: typer.Typer) -> None:
-    group = typer.Typer(help="Loop the peer, and test the link through it.", no_args_is_help=True)
-    for name, command in ("start", start), ("stop", stop), ("test", measure):
-        group.command(name)(command)
-    app.add_typer(group, name="loopback")
-
-
-def _report(result: Json, as_json: bool, remark: str = "") -> None:
+def _report(result: State, as_json: bool, remark: str = "") -> None:
     if as_json:
         common.print_json(result)
     else:
@@ -28,19 +30,19 @@ def _report(result: Json, as_json: bool, remark: str = "") -> None:
 
 def start(port: Port, socket: Socket = None, as_json: AsJson = False) -> None:
     """Make the peer return every frame. The link carries no other traffic meanwhile."""
-    result = common.client(socket).call("loopback-start", port=port)
+    result = LOOPBACK_START.call(common.client(socket), port=port)
     _report(result, as_json, f"; the link is out of service until `oamstack loopback stop {result['port']}`.")
 
 
 def stop(port: Port, socket: Socket = None, as_json: AsJson = False) -> None:
     """End loopback, whichever end began it."""
-    _report(common.client(socket).call("loopback-stop", port=port), as_json)
+    _report(LOOPBACK_STOP.call(common.client(socket), port=port), as_json)
 
 
 def measure(
     port: Port,
-    count: Annotated[int, typer.Option(min=1, max=1_000_000, metavar="N", help="Frames of each size.")] = 1000,
-    rate: Annotated[int, typer.Option(min=1, max=20_000, metavar="N", help="Frames a second.")] = 1000,
+    count: Annotated[int, typer.Option(min=1, max=COUNT_LIMIT, metavar="N", help="Frames of each size.")] = 1000,
+    rate: Annotated[int, typer.Option(min=1, max=RATE_LIMIT, metavar="N", help="Frames a second.")] = 1000,
     sizes: Annotated[
         list[str] | None,
         typer.Option("--sizes", "--size", metavar="N,...", help="Octets with the FCS.  [default: 64,512,1518]"),
@@ -53,26 +55,33 @@ def measure(
         numbers = [int(size) for size in ",".join(sizes).split(",")] if sizes else []
     except ValueError:
         raise UsageError("--sizes takes whole numbers; write it like --sizes 64,1518.") from None
-    result: Json = {}
     with common.progress() as bars:
         bar = bars.add_task("Testing", total=None)
-        for result in common.client(socket).stream("loopback-test", port=port, count=count, rate=rate, sizes=numbers):
-            bars.update(bar, completed=result.get("progress"), total=result.get("total"))
+        for result in LOOPBACK_TEST.stream(common.client(socket), port=port, count=count, rate=rate, sizes=numbers):
+            if "progress" in result:
+                bars.update(bar, completed=result["progress"], total=result["total"])
+    assert "sizes" in result  # the last item
     if as_json:
         common.print_json(result)
     else:
-        headings = "SIZE", *(name.upper() for name in _COUNTS), "RTT MIN", "MEDIAN", "P99"
-        common.print_table(headings, map(_row, result["sizes"]))
+        common.print_table(_HEADINGS, map(_row, result["sizes"]))
         if result["duplicated"]:
             print(f"{result['duplicated']:,} frames came back more than once.")
     if result["lost"] or result["corrupted"]:
-        lost, corrupted, sent = (result[name] for name in ("lost", "corrupted", "sent"))
+        lost, corrupted, sent = result["lost"], result["corrupted"], result["sent"]
         raise OamstackError(f"Of {sent:,} frames, {lost:,} were lost and {corrupted:,} corrupted; check the link.")
     if result["loopback_status"] != "noLoopback":
         raise OamstackError("The peer has not left loopback; end it there, or disable OAM on this port.")
 
 
-def _row(trial: Json) -> list[Cell]:
-    counts = [(trial[name], "red" if name in _COUNTS[2:] and trial[name] else "") for name in _COUNTS]
-    times = [trial[f"rtt_{name}_us"] for name in ("min", "median", "p99")]
-    return [trial["size"], *counts, *(None if time is None else f"{time / 1000:.3f} ms" for time in times)]
+def _row(trial: SizeResult) -> list[Cell]:
+    faults = [(count, "red" if count else "") for count in (trial["lost"], trial["corrupted"], trial["reordered"])]
+    times = trial["rtt_min_us"], trial["rtt_median_us"], trial["rtt_p99_us"]
+    spelled = [None if time is None else f"{time / 1000:.3f} ms" for time in times]
+    return [trial["size"], trial["sent"], trial["received"], *faults, *spelled]
+
+
+loopback = typer.Typer(help="Loop the peer, and test the link through it.", no_args_is_help=True)
+loopback.command("start")(start)
+loopback.command("stop")(stop)
+loopback.command("test")(measure)

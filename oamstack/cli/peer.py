@@ -5,15 +5,15 @@ from typing import Annotated
 import typer
 
 from oamstack.cli import common
-from oamstack.cli.common import AsJson, Cell, Port, Socket
+from oamstack.cli.common import AsJson, Port, Socket
+from oamstack.cli.table import Cell
+from oamstack.control.replies.peer import (
+    QUERY,
+    SIGNAL,
+)
 from oamstack.errors import UsageError
 
 _SILENT = "linkFault", "passiveWait", "nonOperHalfDuplex"
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(query)
-    app.command()(signal)
 
 
 def query(
@@ -25,7 +25,7 @@ def query(
     as_json: AsJson = False,
 ) -> None:
     """Read the peer's counters and state, beside ours."""
-    found = common.client(socket).query(port, *attributes or ())
+    found = list(QUERY.stream(common.client(socket), port=port, attributes=attributes or ()))
     if as_json:
         return common.print_json({"port": port, "attributes": found})
     rows: list[list[Cell]] = [
@@ -45,7 +45,7 @@ def signal(
     known = {name.replace("-", ""): name for name in ("dying-gasp", "critical-event")}
     if not (chosen := known.get(flag.lower().replace("-", "").replace("_", ""))):
         raise UsageError(f'There is no flag "{flag[:40]}" to signal; give dying-gasp or critical-event.')
-    result = common.client(socket).call("signal", port=port, flag=chosen, raised=not clear)
+    result = SIGNAL.call(common.client(socket), port=port, flag=chosen, raised=not clear)
     if as_json:
         common.print_json(result)
     else:

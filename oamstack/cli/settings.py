@@ -7,18 +7,17 @@ from typing import Annotated
 import typer
 
 from oamstack.cli import common
-from oamstack.cli.common import AsJson, Cell, ConfigFile, OptionalPort, Port, Socket
-from oamstack.control.client import Json
+from oamstack.cli.common import AsJson, ConfigFile, OptionalPort, Port, Socket
+from oamstack.cli.table import Cell
+from oamstack.control.replies.settings import (
+    CONFIG_RESET,
+    CONFIG_SHOW,
+    SET,
+    HostConfig,
+    Setting,
+)
 from oamstack.errors import UsageError
 from oamstack.text import loss_time_warning, printable
-
-
-def register(app: typer.Typer) -> None:
-    app.command("set")(set_keys)
-    group = typer.Typer(help="Check, show or reset the configuration.", no_args_is_help=True)
-    for command in check, show, reset:
-        group.command()(command)
-    app.add_typer(group, name="config")
 
 
 def _spelled(value: object) -> str:
@@ -32,13 +31,13 @@ def set_keys(
     as_json: AsJson = False,
 ) -> None:
     """Change a port's settings now, and save them."""
-    settings: Json = {}
+    settings: dict[str, object] = {}
     for assignment in assignments:
         key, equals, value = assignment.partition("=")
         if not equals:
             raise UsageError(f'"{assignment[:60]}" has no value; write KEY=VALUE, such as mode=passive.')
         settings[key.strip().replace("-", "_")] = _value(value)
-    result = common.client(socket).call("set", port=port, settings=settings)
+    result = SET.call(common.client(socket), port=port, settings=settings)
     if result["warning"]:
         common.warn(result["warning"])
     if as_json:
@@ -87,7 +86,8 @@ def check(
 
 def show(port: OptionalPort = None, socket: Socket = None, as_json: AsJson = False) -> None:
     """Show the settings in force and the source of each; with PORT, its defaults too."""
-    host, *ports = common.client(socket).stream("config-show", port=port)
+    items = list(CONFIG_SHOW.stream(common.client(socket), port=port))
+    (host,), ports = [item for item in items if "host" in item], [item for item in items if "name" in item]
     if as_json:
         return common.print_json({**host, "ports": ports})
     rows = [] if port else [*_rows("", host["host"], False), *_listeners(host)]
@@ -97,7 +97,7 @@ def show(port: OptionalPort = None, socket: Socket = None, as_json: AsJson = Fal
     common.print_table(("PORT", "KEY", "SOURCE", "VALUE"), rows)
 
 
-def _rows(name: str, settings: Json, defaults: bool) -> Iterator[list[Cell]]:
+def _rows(name: str, settings: dict[str, Setting], defaults: bool) -> Iterator[list[Cell]]:
     for key, setting in settings.items():
         source = setting["source"]
         if defaults or source != "default":
@@ -105,9 +105,9 @@ def _rows(name: str, settings: Json, defaults: bool) -> Iterator[list[Cell]]:
             yield [name or None, key, (source, style), _spelled(setting["value"])]
 
 
-def _listeners(host: Json) -> Iterator[list[Cell]]:
-    for section in "snmp", "metrics":
-        for key, value in host[section].items():
+def _listeners(host: HostConfig) -> Iterator[list[Cell]]:
+    for section, values in ("snmp", host["snmp"]), ("metrics", host["metrics"]):
+        for key, value in values.items():
             blocks = key in ("community", "user", "target")
             for item in value if blocks else [value] * bool(value):
                 text = ", ".join(f"{k} = {_spelled(v)}" for k, v in item.items() if v) if blocks else _spelled(item)
@@ -121,8 +121,14 @@ def reset(
     as_json: AsJson = False,
 ) -> None:
     """Drop saved settings, so that the file has the word again."""
-    result = common.client(socket).call("config-reset", port=port, keys=[key.replace("-", "_") for key in keys or ()])
+    result = CONFIG_RESET.call(common.client(socket), port=port, keys=[key.replace("-", "_") for key in keys or ()])
     if as_json:
         common.print_json(result)
     else:
         print("\n".join(f"Dropped {name}" for name in result["dropped"]) or "Nothing was saved.")
+
+
+configuration = typer.Typer(help="Check, show or reset the configuration.", no_args_is_help=True)
+configuration.command("check")(check)
+configuration.command("show")(show)
+configuration.command("reset")(reset)

@@ -4,7 +4,8 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 
-from oamstack.cli.common import Cell
+# A value, or a value and its rich style.
+Cell = object | tuple[object, str]
 
 
 def styled(text: str, style: str) -> str:

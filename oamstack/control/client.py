@@ -1,4 +1,4 @@
-"""The control socket's client. It uses the standard library alone, so that commands start quickly.
+"""The control socket's client. command.py lays types over it.
 
 A connection carries one request, a line of JSON: {"command": ..., arguments}. The daemon answers with any number
 of {"item": ...} lines, then {"end": true} or {"error": sentence, "status": exit status}.

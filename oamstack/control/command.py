@@ -1,48 +1,53 @@
-"""How a control command is declared:
+"""A control command: its name, tied to the type of each item of its reply.
 
-    COMMANDS = Commands()
+    ALARMS = Command[Alarm]("alarms")
 
-    @COMMANDS.add("show")
-    async def show(runtime: Runtime, port: str | None = None) -> Items:
-        yield {"name": ...}
-
-The request's arguments are checked against the annotations. Each item is encoded as JSON, and the server lets
-other work run between items, so a generator must not iterate over a dict that can change meanwhile. It is closed
-when the client goes away. An OamstackError reaches the user as its sentence.
+The daemon answers it with `@HANDLERS.add(ALARMS)`, and a client asks with `ALARMS.stream(client, port=port)`. mypy
+holds both to `Alarm`. A reply with several kinds of item is a union of final types, told apart by `"key" in item`.
 """
 
-import inspect
-from collections.abc import AsyncGenerator, Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from typing import Any, Generic, TypedDict, TypeVar, cast, final, get_args
 
 import msgspec
 
-from oamstack.errors import UsageError
-from oamstack.text import printable
+from oamstack.control.client import Client, Json
+from oamstack.errors import OamstackError
 
-Json = dict[str, Any]
-Items = AsyncGenerator[Json, None]
-Handler = TypeVar("Handler", bound=Callable[..., Items])
+R = TypeVar("R")
 
 
-class Command:
-    def __init__(self, handler: Callable[..., Items]) -> None:
-        self.handler = handler
-        _, *parameters = inspect.signature(handler).parameters.values()
-        fields = [(p.name, p.annotation, msgspec.NODEFAULT if p.default is p.empty else p.default) for p in parameters]
-        self._arguments = msgspec.defstruct("Arguments", fields, kw_only=True, forbid_unknown_fields=True)
-
-    def check(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        try:
-            return msgspec.structs.asdict(msgspec.convert(arguments, self._arguments))
-        except (msgspec.ValidationError, UnicodeError) as error:
-            raise UsageError(f"The request is not valid ({printable(str(error)[:200])}); correct it.") from None
+@final
+class Empty(TypedDict):
+    """An item that says only that the daemon has come this far."""
 
 
-class Commands(dict[str, Command]):
-    def add(self, name: str) -> Callable[[Handler], Handler]:
-        def register(handler: Handler) -> Handler:
-            self[name] = Command(handler)
-            return handler
+class Command(Generic[R]):
+    """`fixed` arguments go with every request."""
 
-        return register
+    __orig_class__: Any  # typing sets it to Command[Alarm]
+
+    def __init__(self, name: str, **fixed: Any) -> None:
+        self.name, self._fixed = name, fixed
+
+    def stream(self, client: Client, **arguments: Any) -> Iterator[R]:
+        (reply,) = get_args(self.__orig_class__)
+        for item in client.stream(self.name, **self._fixed, **arguments):
+            yield cast(R, _checked(item, get_args(reply) or (reply,)))
+
+    def call(self, client: Client, **arguments: Any) -> R:
+        """The last item, of a reply that always has one."""
+        *_, last = self.stream(client, **arguments)
+        return last
+
+
+def _checked(item: Json, kinds: tuple[Any, ...]) -> Json:
+    """After an upgrade the old daemon runs on, and may lack a key. Keys that only the daemon knows are passed on."""
+    kind = max(kinds, key=lambda kind: (len(item.keys() & kind.__required_keys__), -len(kind.__required_keys__)))
+    try:
+        msgspec.convert(item, kind)
+    except msgspec.ValidationError as error:
+        raise OamstackError(
+            f"The daemon's answer does not fit this version ({error}); restart the daemon if oamstack was upgraded."
+        ) from None
+    return item

@@ -9,8 +9,9 @@ from typing import Any
 import msgspec
 import structlog
 
-from oamstack.control.command import Command, Commands, Json
-from oamstack.control.commands import alarms, loopback, peer, ports, settings, topn, topology
+from oamstack.control.client import Json
+from oamstack.control.commands import alarms, daemon, events, loopback, peer, ports, settings, topn, topology
+from oamstack.control.handler import Handler
 from oamstack.errors import OamstackError, UsageError
 from oamstack.node.runtime import Runtime
 from oamstack.streams import Clients
@@ -21,24 +22,24 @@ REQUEST_LIMIT = 64 << 10
 CLIENT_LIMIT = 128
 PATIENCE = 30  # seconds for a client to send its request, or to read on
 _SLICE = 0.002
-_COMMANDS = Commands(
-    (name, command)
-    for module in (ports, settings, peer, loopback, topology, alarms, topn)
-    for name, command in module.COMMANDS.items()
-)
+_HANDLERS = {
+    name: handler
+    for module in (daemon, ports, events, settings, peer, loopback, topology, alarms, topn)
+    for name, handler in module.HANDLERS.items()
+}
 
 
-def parse(line: bytes) -> tuple[Command, Json]:
-    """Any bytes give a command with its arguments, or raise UsageError."""
+def parse(line: bytes) -> tuple[Handler, Json]:
+    """Any bytes give a handler with its arguments, or raise UsageError."""
     try:
         request = msgspec.json.decode(line, type=dict[str, Any])
     except (msgspec.MsgspecError, ValueError, RecursionError):
         raise UsageError("The request is not a JSON object; use the oamstack command or its Python client.") from None
     name = request.pop("command", None)
-    if not isinstance(name, str) or name not in _COMMANDS:
+    if not isinstance(name, str) or name not in _HANDLERS:
         spelled = printable(name[:40]) if isinstance(name, str) else ""
         raise UsageError(f'The daemon has no command "{spelled}"; restart it if oamstack was upgraded.')
-    return _COMMANDS[name], _COMMANDS[name].check(request)
+    return _HANDLERS[name], _HANDLERS[name].check(request)
 
 
 def _line(reply: Json) -> bytes:
@@ -74,7 +75,7 @@ class Server:
             raise UsageError(f"The request is longer than {REQUEST_LIMIT >> 10} KiB; send less.") from None
         if crowded:
             raise OamstackError(f"The daemon already serves {CLIENT_LIMIT} clients; end some, and try again.")
-        command, arguments = parse(line)
+        handler, arguments = parse(line)
         serving = asyncio.current_task()
         assert serving
         # A client sends nothing after its request, so whatever ends this read means that it has gone.
@@ -87,7 +88,7 @@ class Server:
 
         gone.add_done_callback(abandon)
         try:
-            async with aclosing(command.handler(self._runtime, **arguments)) as items:
+            async with aclosing(handler.answer(self._runtime, **arguments)) as items:
                 began = time.monotonic()
                 async for item in items:
                     writer.write(_line({"item": item}))

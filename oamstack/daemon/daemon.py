@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import structlog
 
@@ -38,6 +38,7 @@ from oamstack.linux.sockets import PacketSockets
 from oamstack.node import stack
 from oamstack.node.change import Change
 from oamstack.node.node import Node
+from oamstack.node.status import Status
 from oamstack.store import Store
 from oamstack.text import printable
 
@@ -230,8 +231,8 @@ class Daemon:
             finally:
                 systemd.notify("READY=1")
 
-    def status(self) -> dict[str, Any]:
-        node = self._node
+    def status(self) -> Status:
+        node, services = self._node, self._services.status()
         return {
             "version": __version__,
             "pid": os.getpid(),
@@ -248,5 +249,6 @@ class Daemon:
             "internal_errors": self._output.internal_errors,
             "notifications_throttled": self.stack.alarms.reporter.throttled,
             "notifications_inhibited": self.stack.alarms.reporter.inhibited,
-            **self._services.status(),
+            "snmp": services["snmp"],
+            "metrics": services["metrics"],
         }

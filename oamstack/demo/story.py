@@ -4,6 +4,8 @@ import os
 import shlex
 import signal
 
+from oamstack.control.replies.peer import SIGNAL
+from oamstack.control.replies.topology import NEIGHBORS
 from oamstack.demo.walk import walk
 from oamstack.lab import Daemon, Lab, wait_for
 from oamstack.lab.scene import command, play, prompt, say
@@ -31,7 +33,7 @@ def _story(lab: Lab, keep: bool, is_root: bool) -> None:
     say("Discovery: they find each other, by OAM and by LLDP.")
     near.wait_for(oper_status="operational")
     command(a, "show")
-    wait_for(lambda: near.client.call("neighbors").get("learned_by") == "lldp", "LLDP")
+    wait_for(lambda: any(found["learned_by"] == "lldp" for found in NEIGHBORS.stream(near.client)), "LLDP")
     command(a, "neighbors")
 
     say(f"An SNMP manager walks dot3OamTable (RFC 4878) at {_SNMP}.")
@@ -67,7 +69,7 @@ def _story(lab: Lab, keep: bool, is_root: bool) -> None:
     far.process.send_signal(signal.SIGPWR)
     near.wait_for(conditions=["dyingGasp"])
     command(a, "events")
-    far.client.call("signal", port="eth0", flag="dying-gasp", raised=False)
+    SIGNAL.call(far.client, port="eth0", flag="dying-gasp", raised=False)
 
     say("Which ports are busiest? (RFC 3144)")
     command(a, "top ifInOctets --absolute")

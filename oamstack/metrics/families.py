@@ -104,15 +104,23 @@ def _daemon(runtime: Runtime) -> Iterator[Metric]:
     yield InfoMetricFamily("oamstack_build", "The version.", {"version": status["version"]})
     yield GaugeMetricFamily("oamstack_loop_lag_seconds", "The latest timer of the last minute.", status["loop_lag_s"])
     yield GaugeMetricFamily("oamstack_state_usable", "1 if settings can be saved.", not status["state_problem"])
-    for name, text in (
-        ("packet_drops", "Frames that found the packet socket full."),
-        ("netlink_overflows", "Times that link news was lost, and read anew."),
-        ("log_lines_dropped", "Log lines over the rate limit, or that nobody read."),
-        ("internal_errors", "Unexpected exceptions that were logged and survived."),
-        ("notifications_throttled", "Log entries that came too fast for a dot3Oam notification."),
-        ("notifications_inhibited", "Log entries whose notification alarm reporting control held back."),
+    for name, count, text in (
+        ("packet_drops", status["packet_drops"], "Frames that found the packet socket full."),
+        ("netlink_overflows", status["netlink_overflows"], "Times that link news was lost, and read anew."),
+        ("log_lines_dropped", status["log_lines_dropped"], "Log lines over the rate limit, or that nobody read."),
+        ("internal_errors", status["internal_errors"], "Unexpected exceptions that were logged and survived."),
+        (
+            "notifications_throttled",
+            status["notifications_throttled"],
+            "Log entries that came too fast for a dot3Oam notification.",
+        ),
+        (
+            "notifications_inhibited",
+            status["notifications_inhibited"],
+            "Log entries whose notification alarm reporting control held back.",
+        ),
     ):
-        yield CounterMetricFamily(f"oamstack_{name}", text, status[name])
+        yield CounterMetricFamily(f"oamstack_{name}", text, count)
     parts: dict[str, dict[str, Any]] = {"topology": runtime.stack.topology.counters(), "snmp": status["snmp"] or {}}
     for part, values in parts.items():
         for name, value in values.items():

@@ -1,10 +1,11 @@
 """What the daemon offers to its front ends: SNMP, the control socket and metrics."""
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from oamstack.node.change import Change
 from oamstack.node.stack import Stack
+from oamstack.node.status import Status
 
 T = TypeVar("T")
 
@@ -27,5 +28,5 @@ class Runtime(Protocol):
     async def reload(self) -> None:
         """Read the configuration again. If this raises OamstackError, the old one still runs."""
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> Status:
         """The daemon's own health."""

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oamstack.cli.neighbors import graph
+from oamstack.cli.topology import graph
 from oamstack.wire.lldpdu import Identifier, ManagementAddress
 from tests.outside import need
 from tests.topology.network import Network, frame

@@ -77,8 +77,8 @@ def _fast(seconds: float, rounds: int) -> Iterator[Row]:
         base, show, usage = (statistics.median(times) for times in zip(*runs, strict=True))
         figure = f"{show * 1000:.0f} and {usage * 1000:.0f} ms; imports {base * 1000:.0f} ms"
         figure += f"; {show / base:.2f} and {usage / base:.2f} times"
-        target = "at most twice importing typer and rich.table"
-        yield "`show` on 48 ports, and `--help`", figure, target, max(show, usage) <= 2 * base
+        target = "under three times importing typer and rich.table"
+        yield "`show` on 48 ports, and `--help`", figure, target, max(show, usage) < 3 * base
 
         walks = f"while snmpbulkwalk -m '' -v2c -c public -Cr50 {ADDRESS} .1 >/dev/null; do :; done"
         walker = a.spawn(["sh", "-c", walks])

@@ -1,1 +1,1 @@
-"""What each control command does. Every file here exports `COMMANDS`."""
+"""What each control command does, a file a feature. Every file exports `HANDLERS`, and server.py lists it."""

@@ -8,18 +8,19 @@ from msgspec import Meta
 from oamstack.alarms import arc
 from oamstack.alarms.arc import STATE_NAMES, Row, Scope, State
 from oamstack.alarms.model import CAUSES, Cause
-from oamstack.control.command import Commands, Items, Json
+from oamstack.control.handler import Handlers, Items
+from oamstack.control.replies.alarms import ALARMS, ARC_CLEAR, ARC_SET, ARC_SHOW, Alarm, ArcRow
 from oamstack.errors import UsageError
 from oamstack.node.change import Change
 from oamstack.node.runtime import Runtime
 from oamstack.text import label, nearest, printable
 
-COMMANDS = Commands()
+HANDLERS = Handlers()
 Names = Annotated[list[str], Meta(max_length=4096)]
 
 
-@COMMANDS.add("alarms")
-async def alarms(runtime: Runtime, port: str | None = None) -> Items:
+@HANDLERS.add(ALARMS)
+async def alarms(runtime: Runtime, port: str | None = None) -> Items[Alarm]:
     stack = runtime.stack
     for each in stack.node.select(port):
         for alarm in stack.alarms.active_of(each):
@@ -48,7 +49,7 @@ def _name(runtime: Runtime, port: str) -> str:
     return name if runtime.stack.alarms.arc.rows(name) else printable(runtime.stack.node.port(port).name)
 
 
-def _describe(runtime: Runtime, name: str, scope: Scope, row: Row | None) -> Json:
+def _describe(runtime: Runtime, name: str, scope: Scope, row: Row | None) -> ArcRow:
     port = runtime.stack.alarms.arc.ports.get(name)
     return {
         "port": name,
@@ -62,27 +63,27 @@ def _describe(runtime: Runtime, name: str, scope: Scope, row: Row | None) -> Jso
     }
 
 
-def _rows(runtime: Runtime, name: str) -> Iterator[Json]:
+def _rows(runtime: Runtime, name: str) -> Iterator[ArcRow]:
     rows = runtime.stack.alarms.arc.rows(name).items()
     for scope, row in sorted(rows, key=lambda item: (item[0].cause, item[0].notification.value)):
         yield _describe(runtime, name, scope, row)
 
 
-@COMMANDS.add("arc-show")
-async def show(runtime: Runtime, port: str | None = None) -> Items:
+@HANDLERS.add(ARC_SHOW)
+async def show(runtime: Runtime, port: str | None = None) -> Items[ArcRow]:
     for name in sorted(runtime.stack.alarms.arc.names()) if port is None else [_name(runtime, port)]:
         for item in _rows(runtime, name):
             yield item
 
 
-@COMMANDS.add("arc-set")
+@HANDLERS.add(ARC_SET)
 async def set_rows(
     runtime: Runtime,
     ports: Names,
     cause: str = "any",
     seconds: Annotated[int, Meta(ge=1, le=2**32 - 1)] | None = None,
     until_clear: bool = False,
-) -> Items:
+) -> Items[ArcRow]:
     """Each row as it then is; its state is alm if it has ended already."""
     table, scope = runtime.stack.alarms.arc, Scope(_cause(cause))
     state = State.NALM_QI if until_clear else State.NALM_TI if seconds else State.NALM
@@ -100,12 +101,12 @@ async def set_rows(
         yield _describe(runtime, name, scope, table.rows(name).get(scope))
 
 
-@COMMANDS.add("arc-clear")
-async def clear(runtime: Runtime, ports: Names, cause: str | None = None) -> Items:
+@HANDLERS.add(ARC_CLEAR)
+async def clear(runtime: Runtime, ports: Names, cause: str | None = None) -> Items[ArcRow]:
     """The rows that were removed."""
     table, only = runtime.stack.alarms.arc, None if cause is None else _cause(cause)
 
-    def build(change: Change) -> list[Json]:
+    def build(change: Change) -> list[ArcRow]:
         removed = []
         for name in dict.fromkeys(_name(runtime, port) for port in ports):
             for scope, row in table.rows(name).items():

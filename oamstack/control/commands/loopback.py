@@ -4,9 +4,21 @@ import asyncio
 from contextlib import aclosing, suppress
 from typing import Annotated
 
-from msgspec import Meta
+from msgspec import Meta, convert
 
-from oamstack.control.command import Commands, Items, Json
+from oamstack.control.handler import Handlers, Items
+from oamstack.control.replies.loopback import (
+    COUNT_LIMIT,
+    LOOPBACK_START,
+    LOOPBACK_STOP,
+    LOOPBACK_TEST,
+    RATE_LIMIT,
+    Counts,
+    Progress,
+    Result,
+    SizeResult,
+    State,
+)
 from oamstack.control.watching import Watching
 from oamstack.errors import OamstackError, UsageError
 from oamstack.link.events import LoopbackChanged
@@ -17,13 +29,13 @@ from oamstack.node.port import Port
 from oamstack.node.runtime import Runtime
 from oamstack.text import label, printable
 
-COMMANDS = Commands()
+HANDLERS = Handlers()
 _PATIENCE = 6  # seconds; longer than the entity's three attempts
 _STRAGGLERS = 1.0
 _testing: set[Port] = set()
 
 
-def _state(port: Port) -> Json:
+def _state(port: Port) -> State:
     return {"port": printable(port.name), "loopback_status": label(port.entity.loopback_status)}
 
 
@@ -61,15 +73,15 @@ def _release(runtime: Runtime, port: Port) -> None:
         entity.stop_loopback(now)
 
 
-@COMMANDS.add("loopback-start")
-async def start(runtime: Runtime, port: str) -> Items:
+@HANDLERS.add(LOOPBACK_START)
+async def start(runtime: Runtime, port: str) -> Items[State]:
     found = runtime.stack.node.port(port)
     await _start(runtime, found)
     yield _state(found)
 
 
-@COMMANDS.add("loopback-stop")
-async def stop(runtime: Runtime, port: str) -> Items:
+@HANDLERS.add(LOOPBACK_STOP)
+async def stop(runtime: Runtime, port: str) -> Items[State]:
     found = runtime.stack.node.port(port)
     _release(runtime, found)
     await _settled(runtime, found, LoopbackStatus.NO_LOOPBACK)
@@ -78,14 +90,14 @@ async def stop(runtime: Runtime, port: str) -> Items:
     yield _state(found)
 
 
-@COMMANDS.add("loopback-test")
+@HANDLERS.add(LOOPBACK_TEST)
 async def measure(
     runtime: Runtime,
     port: str,
-    count: Annotated[int, Meta(ge=1, le=1_000_000)] = 1000,
-    rate: Annotated[int, Meta(ge=1, le=20_000)] = 1000,
+    count: Annotated[int, Meta(ge=1, le=COUNT_LIMIT)] = 1000,
+    rate: Annotated[int, Meta(ge=1, le=RATE_LIMIT)] = 1000,
     sizes: Annotated[tuple[int, ...], Meta(max_length=16)] = (),
-) -> Items:
+) -> Items[Progress | Result]:
     """Items with `progress`, then the result. The peer is released however this ends."""
     found = runtime.stack.node.port(port)
     largest = found.interface.mtu + 18
@@ -112,10 +124,11 @@ async def measure(
             with suppress(OamstackError):  # the port has gone
                 _release(runtime, found)
     await _settled(runtime, found, LoopbackStatus.NO_LOOPBACK)
-    yield {**_state(found), **totals(trials), "rate": rate, "sizes": [trial.result() for trial in trials]}
+    results = [convert(trial.result(), SizeResult) for trial in trials]
+    yield {**_state(found), **convert(totals(trials), Counts), "rate": rate, "sizes": results}
 
 
-async def _run(runtime: Runtime, port: Port, tester: Tester, trial: Trial, rate: int) -> Items:
+async def _run(runtime: Runtime, port: Port, tester: Tester, trial: Trial, rate: int) -> Items[None]:
     began = told = moved = runtime.now()
     while not trial.complete and (now := runtime.now()) - moved < _STRAGGLERS + 1 / rate:
         if port.entity.loopback_status is not LoopbackStatus.REMOTE_LOOPBACK:
@@ -129,10 +142,10 @@ async def _run(runtime: Runtime, port: Port, tester: Tester, trial: Trial, rate:
             moved = now
         if now - told > 0.1:
             told = now
-            yield {}
+            yield
         await asyncio.sleep(min(max(1 / rate, 0.001), 0.05))
         for frame, arrived in tester.receive():
             trial.receive(frame, arrived)
     if trial.sent < trial.count:
         raise OamstackError(f"{port.name} takes no frames of {trial.size} octets; check its MTU and transmit queue.")
-    yield {}
+    yield

@@ -5,7 +5,17 @@ import re
 from contextlib import suppress
 from typing import Literal
 
-from oamstack.control.command import Commands, Items, Json
+from oamstack.control.command import Empty
+from oamstack.control.handler import Handlers, Items
+from oamstack.control.replies.peer import (
+    ORGANIZATION_SEND,
+    ORGANIZATION_WATCH,
+    QUERY,
+    SIGNAL,
+    Attribute,
+    OrganizationData,
+    Signalled,
+)
 from oamstack.control.watching import Watching
 from oamstack.errors import OamstackError, UsageError
 from oamstack.link import variables
@@ -17,14 +27,16 @@ from oamstack.wire.oampdu import EventNotification, Flags, OrganizationSpecific,
 from oamstack.wire.tlvs import OrganizationTlv
 from oamstack.wire.variables import Branch, Container, Descriptor, Indication
 
-COMMANDS = Commands()
+HANDLERS = Handlers()
 ANSWER_TIME, ATTEMPTS = 1.5, 3  # the peer has a second (57.4.3.3), after our own pacing
 _BY_NAME = {attribute.name: attribute for attribute in variables.ATTRIBUTES}
 _INDICATIONS = {indication.value: label(indication) for indication in Indication}
 
 
-@COMMANDS.add("signal")
-async def signal(runtime: Runtime, port: str, flag: Literal["dying-gasp", "critical-event"], raised: bool) -> Items:
+@HANDLERS.add(SIGNAL)
+async def signal(
+    runtime: Runtime, port: str, flag: Literal["dying-gasp", "critical-event"], raised: bool
+) -> Items[Signalled]:
     node, key = runtime.stack.node, flag.replace("-", "_")
     found = node.port(port)
     for needed in ("enabled", key) if raised else ():
@@ -46,8 +58,8 @@ def _descriptor(name: str) -> Descriptor:
     raise UsageError(f'Unknown attribute "{printable(name[:60])}"; {advice}.')
 
 
-@COMMANDS.add("query")
-async def query(runtime: Runtime, port: str, attributes: tuple[str, ...] = ()) -> Items:
+@HANDLERS.add(QUERY)
+async def query(runtime: Runtime, port: str, attributes: tuple[str, ...] = ()) -> Items[Attribute]:
     """Without names: every attribute that either end has."""
     found = runtime.stack.node.port(port)
     if len(attributes) > 256:
@@ -82,7 +94,7 @@ async def _ask(runtime: Runtime, port: Port, descriptors: list[Descriptor]) -> d
     raise OamstackError(f"The peer on {port.name} did not answer; check that it allows variable retrieval.")
 
 
-def _row(answer: Container, source: variables.Source) -> Json:
+def _row(answer: Container, source: variables.Source) -> Attribute:
     attribute = variables.BY_LEAF.get(answer.leaf) if answer.branch == Branch.ATTRIBUTE else None
     ours = attribute and attribute.encode(source)
     indication = answer.indication
@@ -103,10 +115,10 @@ def _octets(oui: str, data: str | None = None) -> tuple[bytes, bytes]:
         raise UsageError("The OUI must be 3 octets, and the data whole octets; correct them.") from None
 
 
-@COMMANDS.add("organization-send")
+@HANDLERS.add(ORGANIZATION_SEND)
 async def organization_send(
     runtime: Runtime, port: str, oui: str, data: str | None, carrier: Literal["pdu", "event", "information"]
-) -> Items:
+) -> Items[Empty]:
     node, tlv = runtime.stack.node, OrganizationTlv(*_octets(oui, data))
     with node.operating(node.port(port), now := runtime.now()) as entity:
         if carrier == "information":
@@ -117,18 +129,19 @@ async def organization_send(
     yield {}
 
 
-@COMMANDS.add("organization-watch")
-async def organization_watch(runtime: Runtime, oui: str) -> Items:
+@HANDLERS.add(ORGANIZATION_WATCH)
+async def organization_watch(runtime: Runtime, oui: str) -> Items[Empty | OrganizationData]:
     """The first item says that nothing more can be missed."""
     node, (wanted, _) = runtime.stack.node, _octets(oui)
     with Watching(node, OrganizationReceived, lambda _, event: event.oui == wanted) as news:
-        standing = [
+        standing: list[OrganizationData] = [
             {"port": printable(port.name), "data": tlv.data.hex(), "carrier": "information"}
             for port in node.in_order()
             for tlv in (port.entity.peer.organization_tlvs if port.entity.peer else ())
             if tlv.oui == wanted
         ]
-        for item in {}, *standing:
+        yield Empty()
+        for item in standing:
             yield item
         while True:
             port, event = await news.next()

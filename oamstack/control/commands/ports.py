@@ -1,48 +1,128 @@
-"""Commands that report on the daemon and its ports."""
+"""Commands that report on ports."""
 
-import heapq
-from collections.abc import Iterator
+import math
+from enum import IntFlag
 
-from oamstack.control import views
-from oamstack.control.command import Commands, Items
-from oamstack.control.watching import Watching
-from oamstack.link.eventlog import LogEntry
-from oamstack.link.events import EventLogged
+from oamstack.control.handler import Handlers, Items
+from oamstack.control.replies.ports import IDLE_PATTERNS, SHOW, Details, End, IdlePatterns, Info, Monitor, Summary, Tlv
+from oamstack.link.conditions import Condition
+from oamstack.link.monitor import SYMBOL, rules
+from oamstack.link.speakers import Peer
+from oamstack.link.stats import Stats
 from oamstack.node.port import Port
 from oamstack.node.runtime import Runtime
+from oamstack.text import label, printable
+from oamstack.wire.tlvs import EntityInfo, OrganizationTlv
 
-COMMANDS = Commands()
-
-
-@COMMANDS.add("status")
-async def status(runtime: Runtime) -> Items:
-    yield runtime.status()
+HANDLERS = Handlers()
 
 
-@COMMANDS.add("idle-patterns")
-async def idle_patterns(runtime: Runtime) -> Items:
+@HANDLERS.add(IDLE_PATTERNS)
+async def idle_patterns(runtime: Runtime) -> Items[IdlePatterns]:
     node = runtime.stack.node
     yield {"patterns": node.matcher.idle_patterns([port.interface for port in node.in_order()])}
 
 
-@COMMANDS.add("show")
-async def show(runtime: Runtime, port: str | None = None, brief: bool = False) -> Items:
+@HANDLERS.add(SHOW)
+async def show(runtime: Runtime, port: str | None = None, brief: bool = False) -> Items[Summary | Details]:
     node = runtime.stack.node
     for found in node.select(port):
-        yield views.summary(found) if brief else views.in_full(found, runtime.now())
+        yield summary(found) if brief else in_full(found, runtime.now())
 
 
-def _entries(port: Port) -> Iterator[tuple[Port, LogEntry]]:
-    return ((port, entry) for entry in list(port.entity.log.entries.values()))
+def _names(flags: IntFlag) -> list[str]:
+    return [label(flag) for flag in flags]
 
 
-@COMMANDS.add("events")
-async def events(runtime: Runtime, port: str | None = None, follow: bool = False) -> Items:
-    node = runtime.stack.node
-    logs = [_entries(found) for found in node.select(port)]
-    with Watching(node, EventLogged, lambda source, _: follow and port in (None, source.name)) as news:
-        for source, entry in heapq.merge(*logs, key=lambda pair: pair[1].time):
-            yield views.log_entry(node, source, entry)
-        while follow:
-            source, event = await news.next()
-            yield views.log_entry(node, source, event.entry)
+def _tlvs(tlvs: tuple[OrganizationTlv, ...]) -> list[Tlv]:
+    return [{"oui": tlv.oui.hex(":"), "data": tlv.data.hex()} for tlv in tlvs]
+
+
+def _info(info: EntityInfo) -> Info:
+    return {
+        "mode": label(info.mode),
+        "functions": _names(info.functions),
+        "max_pdu_size": info.max_pdu_size,
+        "revision": info.revision,
+        "oui": info.oui.hex(":"),
+        "vendor_info": info.vendor_info,
+        "parser": label(info.parser),
+        "mux": label(info.mux),
+    }
+
+
+def _peer(peer: Peer) -> End:
+    return {
+        "mac": peer.mac.hex(":"),
+        **_info(peer.info),
+        "flags": _names(peer.speaker.flags),
+        "organization_tlvs": _tlvs(peer.organization_tlvs),
+    }
+
+
+def summary(port: Port) -> Summary:
+    entity = port.entity
+    return {
+        "name": printable(port.name),
+        "ifindex": port.ifindex,
+        "oper_status": label(entity.oper_status),
+        "mode": port.settings.mode,
+        "loopback_status": label(entity.loopback_status),
+        "peer": {"mac": entity.peer.mac.hex(":")} if entity.peer else None,
+        "conditions": [label(c) for c in Condition if c in entity.conditions] if entity.conditions else [],
+        "held": port.held,
+    }
+
+
+def in_full(port: Port, now: float) -> Details:
+    entity, interface = port.entity, port.interface
+    hold_ends = entity.actions.ends_at("hold")
+    return {
+        **summary(port),
+        "mac": entity.mac.hex(":"),
+        "interface_mac": interface.mac.hex(":"),
+        "admin_state": "enabled" if port.settings.enabled else "disabled",
+        "link": {
+            "up": interface.up,
+            "dormant": interface.dormant,
+            "kind": interface.kind or None,
+            "speed_mbps": interface.speed_mbps,
+            "duplex": {True: "halfDuplex", False: "fullDuplex", None: "unknown"}[interface.half_duplex],
+        },
+        **_info(entity.info),
+        "pdu_interval_ms": port.settings.pdu_interval_ms,
+        "lost_link_ms": port.settings.lost_link_ms,
+        "hold_remaining_s": None if hold_ends == math.inf else max(math.ceil(hold_ends - now), 0),
+        "negotiated_pdu_size": entity.max_pdu_size,
+        "flags": _names(entity.flags),
+        "organization_tlvs": _tlvs(entity.organization_tlvs),
+        "peer": _peer(entity.peer) if entity.peer else None,
+        "speakers": [mac.hex(":") for mac in entity.speakers.addresses],
+        "objection": entity.objection,
+        "loopback_reason": entity.loopback.cause and entity.loopback.cause.value,
+        "lldp": port.settings.lldp,
+        "monitoring": _monitoring(port),
+        "counters": {
+            **{name: getattr(entity.stats, name) for name in Stats.__slots__},
+            "send_errors": port.send_errors,
+            "floods": port.floods,
+            "log_entries_overwritten": entity.log.overwritten,
+        },
+    }
+
+
+def _monitoring(port: Port) -> dict[str, Monitor]:
+    monitor = port.entity.monitor
+    found: dict[str, Monitor] = {}
+    for kind, rule in rules(port.settings, port.interface.speed_mbps).items():
+        available = kind is not SYMBOL or monitor.has_symbol_errors
+        errors, events = monitor.totals(kind) if available else (None, None)
+        found[label(kind)] = {
+            "available": available,
+            "window": rule.window,
+            "threshold": rule.threshold,
+            "notify": rule.notify,
+            "errors": errors,
+            "events": events,
+        }
+    return found

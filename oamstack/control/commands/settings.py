@@ -8,19 +8,29 @@ import msgspec
 from oamstack.config import schema
 from oamstack.config.model import Config
 from oamstack.config.resolve import Override
-from oamstack.control.command import Commands, Items, Json
+from oamstack.control.handler import Handlers, Items
+from oamstack.control.replies.settings import (
+    CONFIG_RESET,
+    CONFIG_SHOW,
+    SET,
+    Changed,
+    Dropped,
+    HostConfig,
+    PortConfig,
+    Setting,
+)
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.runtime import Runtime
 from oamstack.settings import PortSettings
 from oamstack.text import loss_time_warning, printable
 
-COMMANDS = Commands()
+HANDLERS = Handlers()
 _HIDDEN = "(hidden)"
 
 
-@COMMANDS.add("set")
-async def set_keys(runtime: Runtime, port: str, settings: dict[str, Any]) -> Items:
+@HANDLERS.add(SET)
+async def set_keys(runtime: Runtime, port: str, settings: dict[str, Any]) -> Items[Changed]:
     node = runtime.stack.node
     found = node.port(port)
     await runtime.commit(lambda change: change.set_port(found, settings))
@@ -29,14 +39,8 @@ async def set_keys(runtime: Runtime, port: str, settings: dict[str, Any]) -> Ite
     yield {"port": port, "settings": schema.check_keys(PortSettings, settings), "warning": warning}
 
 
-@COMMANDS.add("reload")
-async def reload(runtime: Runtime) -> Items:
-    await runtime.reload()
-    yield {"file": _file(runtime.stack.node.config)}
-
-
-@COMMANDS.add("config-reset")
-async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...] = ()) -> Items:
+@HANDLERS.add(CONFIG_RESET)
+async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...] = ()) -> Items[Dropped]:
     node = runtime.stack.node
     if port is not None and port not in node.saved.get("ports", {}):
         node.port(port)
@@ -44,12 +48,17 @@ async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...]
     yield {"dropped": await runtime.commit(lambda change: change.reset(port, keys))}
 
 
-@COMMANDS.add("config-show")
-async def show(runtime: Runtime, port: str | None = None) -> Items:
+@HANDLERS.add(CONFIG_SHOW)
+async def show(runtime: Runtime, port: str | None = None) -> Items[HostConfig | PortConfig]:
     """The host first, then each port that the configuration or the store speaks of."""
     node = runtime.stack.node
-    ports = node.select(port)
-    yield {"file": _file(node.config), "host": _host(node), **_listeners(node.config)}
+    ports, config = node.select(port), node.config
+    yield {
+        "file": config.path and printable(config.path),
+        "host": _host(node),
+        "snmp": _snmp(config),
+        "metrics": msgspec.to_builtins(config.metrics),
+    }
     for found in ports:
         settings = _port(node, found)
         if port or any(setting["source"] != "default" for setting in settings.values()):
@@ -64,33 +73,31 @@ async def show(runtime: Runtime, port: str | None = None) -> Items:
             }
 
 
-def _file(config: Config) -> str | None:
-    return config.path and printable(config.path)
-
-
-def _sourced(values: Mapping[str, Any], sources: Mapping[str, str], saved: Mapping[str, Override]) -> Json:
+def _sourced(
+    values: Mapping[str, Any], sources: Mapping[str, str], saved: Mapping[str, Override]
+) -> dict[str, Setting]:
     return {
         key: {"value": value, "source": "saved" if key in saved else sources.get(key, "default")}
         for key, value in values.items()
     }
 
 
-def _port(node: Node, port: Port) -> Json:
+def _port(node: Node, port: Port) -> dict[str, Setting]:
     configured = node.matcher.configured(port.interface)
     sources = {"enabled": configured.matched_by or "default", **configured.sources}
     saved = node.saved.get("ports", {}).get(printable(port.name), {})
     return _sourced(msgspec.structs.asdict(port.settings), sources, saved)
 
 
-def _host(node: Node) -> Json:
+def _host(node: Node) -> dict[str, Setting]:
     sections = msgspec.to_builtins(node.settings)
     values = {f"{section}.{key}": value for section, keys in sections.items() for key, value in keys.items()}
     return _sourced(values, dict.fromkeys(node.config.host, "file"), node.saved.get("host", {}))
 
 
-def _listeners(config: Config) -> Json:
-    snmp = msgspec.to_builtins(config.snmp)
+def _snmp(config: Config) -> dict[str, Any]:
+    snmp: dict[str, Any] = msgspec.to_builtins(config.snmp)
     for kind, secrets in ("community", ["name"]), ("user", ["auth_key", "priv_key"]), ("target", ["community"]):
         for block in snmp[kind]:
             block.update({key: _HIDDEN for key in secrets if block[key]})
-    return {"snmp": snmp, "metrics": msgspec.to_builtins(config.metrics)}
+    return snmp

@@ -5,7 +5,9 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from oamstack.control.command import Commands, Items
+from oamstack.control.command import Empty
+from oamstack.control.handler import Handlers, Items
+from oamstack.control.replies.topn import FACTOR_LIMIT, SECONDS_LIMIT, TOP, TOP_VARIABLES, Counter, Report
 from oamstack.errors import OamstackError, UsageError
 from oamstack.node.runtime import Runtime
 from oamstack.node.topn import TopN
@@ -13,7 +15,7 @@ from oamstack.text import label, nearest, printable
 from oamstack.topn.report import SIZE_LIMIT, Entry, Query, SampleType
 from oamstack.topn.variables import VARIABLES, Variable
 
-COMMANDS = Commands()
+HANDLERS = Handlers()
 REPORT_LIMIT = 8
 _BY_NAME = {variable.name.lower(): variable for variable in VARIABLES}
 
@@ -28,21 +30,21 @@ def _variable(topn: TopN, name: str) -> Variable:
     return variable
 
 
-@COMMANDS.add("top-variables")
-async def variables(runtime: Runtime) -> Items:
+@HANDLERS.add(TOP_VARIABLES)
+async def variables(runtime: Runtime) -> Items[Counter]:
     for variable in sorted(runtime.stack.topn.supported(), key=lambda variable: variable.number):
         yield {"name": variable.name}
 
 
-@COMMANDS.add("top")
+@HANDLERS.add(TOP)
 async def top(
     runtime: Runtime,
     variable: str,
-    seconds: Annotated[int, Meta(ge=0, le=86_400)],
+    seconds: Annotated[int, Meta(ge=0, le=SECONDS_LIMIT)],
     count: Annotated[int, Meta(ge=1, le=SIZE_LIMIT)] = 10,
     sample_type: SampleType = SampleType.DELTA_VALUE,
-    factor: Annotated[int, Meta(ge=1, le=2**31 - 1)] | None = None,
-) -> Items:
+    factor: Annotated[int, Meta(ge=1, le=FACTOR_LIMIT)] | None = None,
+) -> Items[Empty | Report]:
     """An empty item every second while the report is collected, then the report."""
     topn = runtime.stack.topn
     query = Query(_variable(topn, variable), sample_type, factor)
@@ -54,7 +56,7 @@ async def top(
     run = topn.start(query, seconds, count, lambda entries, _now: result.set_result(entries), runtime.now())
     try:
         while not (await asyncio.wait([result], timeout=1))[0]:
-            yield {}
+            yield Empty()
     finally:
         topn.abort(run)
     yield {

@@ -1,6 +1,7 @@
 """The commands behind `oamstack neighbors`."""
 
-from oamstack.control.command import Commands, Items, Json
+from oamstack.control.handler import Handlers, Items
+from oamstack.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.runtime import Runtime
@@ -9,19 +10,19 @@ from oamstack.topology import names
 from oamstack.topology.connection import Connection
 from oamstack.wire.lldpdu import Capability, ChassisSubtype, PortSubtype
 
-COMMANDS = Commands()
+HANDLERS = Handlers()
 
 
-@COMMANDS.add("neighbors")
-async def neighbors(runtime: Runtime, port: str | None = None) -> Items:
+@HANDLERS.add(NEIGHBORS)
+async def neighbors(runtime: Runtime, port: str | None = None) -> Items[Neighbor]:
     node = runtime.stack.node
     for found in node.select(port):
         for item in [describe(node, found, connection) for connection in runtime.stack.topology.neighbors_of(found)]:
             yield item
 
 
-@COMMANDS.add("chassis")
-async def chassis(runtime: Runtime) -> Items:
+@HANDLERS.add(CHASSIS)
+async def chassis(runtime: Runtime) -> Items[Chassis]:
     found = runtime.stack.topology.inventory.chassis_id
     yield {
         "system_name": printable(runtime.stack.node.system_name),
@@ -29,10 +30,13 @@ async def chassis(runtime: Runtime) -> Items:
     }
 
 
-def describe(node: Node, port: Port, connection: Connection) -> Json:
+def _text(text: bytes | None) -> str | None:
+    return None if text is None else printable(text)
+
+
+def describe(node: Node, port: Port, connection: Connection) -> Neighbor:
     entry, pdu = connection.entry, connection.pdu
     chassis, far_port = names.identifiers(connection)
-    texts = {name: getattr(pdu, name, None) for name in ("system_name", "system_description", "port_description")}
     enabled = pdu.capabilities.enabled if pdu and pdu.capabilities else 0
     wanted = port.settings.expected_neighbor, port.settings.expected_neighbor_port
     source = pdu.source if pdu else connection.source
@@ -51,7 +55,9 @@ def describe(node: Node, port: Port, connection: Connection) -> Json:
         "chassis_id_subtype": names.subtype(chassis, ChassisSubtype),
         "port_id": names.identifier(far_port, PortSubtype),
         "port_id_subtype": names.subtype(far_port, PortSubtype),
-        **{name: None if text is None else printable(text) for name, text in texts.items()},
+        "system_name": _text(pdu.system_name) if pdu else None,
+        "system_description": _text(pdu.system_description) if pdu else None,
+        "port_description": _text(pdu.port_description) if pdu else None,
         "capabilities": [label(role) for role in Capability if role & enabled],
         "addresses": [names.address(found.family, found.address) for found in pdu.addresses] if pdu else [],
         "ttl": pdu.ttl if pdu else None,

@@ -5,16 +5,13 @@ from typing import Annotated
 
 import typer
 
-from oamstack.cli.common import AsJson, Cell, OptionalPort, Socket, client, print_json, print_table
-from oamstack.control.client import Json
+from oamstack.cli.common import AsJson, OptionalPort, Socket, client, print_json, print_table
+from oamstack.cli.table import Cell
+from oamstack.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
 from oamstack.errors import UsageError
 
 _HEADINGS = "PORT", "NEIGHBOR", "ITS PORT", "ADDRESS", "LEARNED", "OAM"
 _CELL_WIDTH = 40  # one neighbour's long name must not stretch every line
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(neighbors)
 
 
 def neighbors(
@@ -27,11 +24,11 @@ def neighbors(
     if dot and as_json:
         raise UsageError("--dot and --json are two formats; give one of them.")
     daemon = client(socket)
-    found = list(daemon.stream("neighbors", port=port))
+    found = list(NEIGHBORS.stream(daemon, port=port))
     if as_json:
-        print_json({"local": daemon.call("chassis"), "neighbors": found})
+        print_json({"local": CHASSIS.call(daemon), "neighbors": found})
     elif dot:
-        print("\n".join(graph(daemon.call("chassis"), found)))
+        print("\n".join(graph(CHASSIS.call(daemon), found)))
     elif found:
         print_table(_HEADINGS, map(_row, found))
     else:
@@ -42,7 +39,7 @@ def _short(text: str) -> str:
     return text if len(text) <= _CELL_WIDTH else text[: _CELL_WIDTH - 3] + "..."
 
 
-def _row(item: Json) -> list[Cell]:
+def _row(item: Neighbor) -> list[Cell]:
     name = _short(item["neighbor"])
     status = item["oam_status"]
     return [
@@ -61,7 +58,7 @@ def _quoted(*lines: str | None) -> str:
     return '"' + "\\n".join(escaped) + '"'
 
 
-def graph(local: Json, found: list[Json]) -> Iterator[str]:
+def graph(local: Chassis, found: list[Neighbor]) -> Iterator[str]:
     """A box for each chassis and a line for each connection. Nodes are numbered, so that no name is an ID."""
     nodes = {local["chassis_id"]: "n0"}
     yield "graph neighbors {"

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from oamstack.cli.common import AsJson, Socket, client, print_json, print_table, progress
-from oamstack.control.client import Json
+from oamstack.control.replies.topn import FACTOR_LIMIT, SECONDS_LIMIT, TOP, TOP_VARIABLES, Report
 from oamstack.errors import UsageError
+from oamstack.topn.report import SIZE_LIMIT, SampleType
 
-_ABSOLUTE, _DELTA, _BANDWIDTH = 1, 2, 3  # interfaceTopNObjectSampleType
 _BAR_WIDTH = 40
 _EIGHTHS = " ▏▎▍▌▋▊▉"
 
@@ -22,7 +22,7 @@ def bar(value: int, most: int) -> str:
     return "█" * whole + _EIGHTHS[part].strip()
 
 
-def _print(report: Json) -> None:
+def _print(report: Report) -> None:
     share, ports = report["sample_type"] == "bandwidthPercentage", report["ports"]
     title = report["variable"]
     if report["sample_type"] != "absoluteValue":
@@ -45,13 +45,13 @@ def top(
         str, typer.Argument(metavar="VARIABLE", help="A counter, such as ifInErrors.")
     ] = "ifHCInOctets",
     seconds: Annotated[
-        int | None, typer.Option(min=1, max=86_400, metavar="N", help="How long to count; 5 unless --absolute.")
+        int | None, typer.Option(min=1, max=SECONDS_LIMIT, metavar="N", help="How long to count; 5 unless --absolute.")
     ] = None,
-    count: Annotated[int, typer.Option(min=1, max=4096, metavar="N", help="How many ports to list.")] = 10,
+    count: Annotated[int, typer.Option(min=1, max=SIZE_LIMIT, metavar="N", help="How many ports to list.")] = 10,
     absolute: Annotated[bool, typer.Option("--absolute", help="Rank the counters, not their increase.")] = False,
     bandwidth: Annotated[bool, typer.Option("--bandwidth", help="Rank octets as a share of the port's speed.")] = False,
     normalize: Annotated[
-        int | None, typer.Option(min=1, max=2**31 - 1, metavar="BPS", help="Scale each value to this speed in b/s.")
+        int | None, typer.Option(min=1, max=FACTOR_LIMIT, metavar="BPS", help="Scale each value to this speed in b/s.")
     ] = None,
     list_variables: Annotated[bool, typer.Option("--list", help="List the variables that this host counts.")] = False,
     as_json: AsJson = False,
@@ -59,20 +59,18 @@ def top(
 ) -> None:
     """Rank the ports by a counter (RFC 3144)."""
     if list_variables:
-        names = [item["name"] for item in client(socket).stream("top-variables")]
+        names = [item["name"] for item in TOP_VARIABLES.stream(client(socket))]
         print_json({"variables": names}) if as_json else print("\n".join(names))
         return
     if absolute and bandwidth:
         raise UsageError("--absolute and --bandwidth are two ways to sample; give one of them.")
     seconds = seconds or (0 if absolute else 5)
-    sample_type = _ABSOLUTE if absolute else _BANDWIDTH if bandwidth else _DELTA
-    items = client(socket).stream(
-        "top", variable=variable, seconds=seconds, count=count, sample_type=sample_type, factor=normalize
+    counted = SampleType.BANDWIDTH_PERCENTAGE if bandwidth else SampleType.DELTA_VALUE
+    sample_type = SampleType.ABSOLUTE_VALUE if absolute else counted
+    items = TOP.stream(
+        client(socket), variable=variable, seconds=seconds, count=count, sample_type=sample_type, factor=normalize
     )
     with progress() as bars:
         *_, report = bars.track(items, total=seconds, description="Counting")
+    assert "ports" in report  # the last item
     print_json(report) if as_json else _print(report)
-
-
-def register(app: typer.Typer) -> None:
-    app.command("top")(top)

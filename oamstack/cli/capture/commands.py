@@ -52,9 +52,9 @@ def decode(
     as_json: AsJson = False,
 ) -> None:
     """Print the OAMPDUs and LLDPDUs of a capture, one line a frame."""
-    from oamstack.cli import capture_decode
+    from oamstack.cli.capture import lines
 
-    render = capture_decode.json_line if as_json else capture_decode.verbose_lines if verbose else capture_decode.line
+    render = lines.json_line if as_json else lines.verbose_lines if verbose else lines.line
     with _opened(file, show_progress=not sys.stdout.isatty()) as capture:
         for frame in capture:
             sys.stdout.write(render(frame) + "\n")
@@ -88,7 +88,7 @@ def replay(
         raise UsageError("--station, --speed and --link are for sending frames; add --onto PORT, or leave them out.")
 
     from oamstack.capture.replay import explain
-    from oamstack.cli.capture_replay import show
+    from oamstack.cli.capture.report import show
 
     gc.set_threshold(100_000)  # replay makes many objects and hardly any cycles
     with _opened(file) as capture:

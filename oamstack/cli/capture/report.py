@@ -1,12 +1,8 @@
 """What `replay` found, for people."""
 
-import shutil
-import sys
-import textwrap
-
 from oamstack.capture.describe import Fields
-from oamstack.cli.common import Cell, print_table
-from oamstack.cli.table import styled
+from oamstack.cli.common import print_table, print_wrapped
+from oamstack.cli.table import Cell, styled
 
 _STYLES = {"operational": "green", "loopbackStarted": "yellow"} | dict.fromkeys(
     ("peerLost", "dyingGasp", "linkFault", "criticalEvent"), "red"
@@ -32,16 +28,11 @@ def show(result: Fields) -> None:
         if result["notes"]:
             _heading("Notes")
     for note in result["notes"]:
-        _paragraph("", note)
+        print_wrapped(note)
 
 
 def _heading(text: str, *, first: bool = False) -> None:
     print(("" if first else "\n") + styled(text, "bold underline"))
-
-
-def _paragraph(lead: str, text: str) -> None:
-    width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else 10_000
-    print(textwrap.fill(text, max(width, 40), initial_indent=lead, subsequent_indent=" " * len(lead)))
 
 
 def _station(station: Fields) -> list[Cell]:
@@ -70,6 +61,6 @@ def _finding(number: int, finding: Fields, several: bool) -> None:
         frames += f" ... {finding['last_frame']} ({finding['count']:,} times)"
     gap = "\n" if number > 1 else ""
     print(f"{gap}{number}. {certainty}: {finding['title']} ({finding['kind']}), {finding['station']}{where}")
-    _paragraph("   frames  ", frames)
-    _paragraph("   rule    ", finding["rule"])
-    _paragraph("   cause   ", finding["cause"])
+    print_wrapped(frames, "   frames  ")
+    print_wrapped(finding["rule"], "   rule    ")
+    print_wrapped(finding["cause"], "   cause   ")

@@ -1,16 +1,21 @@
-"""`oamstack show`: every port in a table, or one in full."""
+"""A port as a row of a table, and in full."""
 
 from collections.abc import Iterator
 from itertools import zip_longest
-from typing import Annotated
 
-import typer
-
-from oamstack.cli import common, table
-from oamstack.cli.common import AsJson, Cell, OptionalPort, Socket
-from oamstack.control.client import Json
+from oamstack.cli import table
+from oamstack.cli.table import Cell
+from oamstack.control.replies.ports import (
+    Details,
+    End,
+    Monitor,
+    State,
+    Summary,
+    Tlv,
+)
 
 HEADINGS = "PORT", "STATUS", "MODE", "PEER", "NOTES"
+NO_PORTS = "This host has no Ethernet port."
 _STYLES = {"operational": "green", "disabled": "dim", "linkFault": "red", "nonOperHalfDuplex": "red"}
 _WINDOWS = {
     "erroredSymbolEvent": ("symbol period", "symbols"),
@@ -20,50 +25,23 @@ _WINDOWS = {
 }
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(show)
-
-
-def show(
-    port: OptionalPort = None,
-    watch: Annotated[bool, typer.Option("--watch", "-w", help="Keep it up to date, ports in trouble first.")] = False,
-    socket: Socket = None,
-    as_json: AsJson = False,
-) -> None:
-    """Show every port in a table, or one in full."""
-    client = common.client(socket)
-    if watch:
-        from oamstack.cli.watch import follow
-
-        return follow(client, port, as_json)
-    ports = list(client.stream("show", port=port, brief=port is None and not as_json))
-    if as_json:
-        common.print_json({"ports": ports})
-    elif port is not None:
-        print("\n".join(details(ports[0])))
-    elif ports:
-        common.print_table(HEADINGS, map(row, ports))
-    else:
-        print("This host has no Ethernet port.")
-
-
-def notes(port: Json) -> list[str]:
+def notes(port: State) -> list[str]:
     status = port["loopback_status"]
     looping = {"noLoopback": [], "unknown": ["loopbackUnknown"]}.get(status, [status])
     return [*["held"] * port["held"], *port["conditions"], *looping]
 
 
-def _status(port: Json) -> tuple[str, str]:
+def _status(port: State) -> tuple[str, str]:
     status = port["oper_status"]
     return status, _STYLES.get(status, "red" if port["conditions"] else "yellow")
 
 
-def row(port: Json) -> list[Cell]:
+def row(port: Summary) -> list[Cell]:
     remarks = " ".join(notes(port)), "red" if port["conditions"] or port["held"] else "yellow"
     return [port["name"], _status(port), port["mode"], port["peer"] and port["peer"]["mac"], remarks]
 
 
-def details(port: Json) -> Iterator[str]:
+def details(port: Details) -> Iterator[str]:
     link = port["link"]
     speed = f"{link['speed_mbps']:,} Mb/s" if link["speed_mbps"] else "unknown speed"
     duplex = link["duplex"].removesuffix("Duplex") + " duplex"
@@ -73,6 +51,7 @@ def details(port: Json) -> Iterator[str]:
     facts: list[list[Cell]] = [
         ["Port", f"{port['name']} (ifIndex {port['ifindex']})"],
         ["Link", f"{'dormant' if link['dormant'] else 'up'}, {speed}, {duplex}" if link["up"] else "down"],
+        ["Interface MAC", port["interface_mac"] != port["mac"] and f"{port['interface_mac']} (not sent from)"],
         ["Status", _status(port)],
         ["Rejected because", port["objection"]],
         ["Conditions", port["conditions"] and (" ".join(port["conditions"]), "red")],
@@ -88,32 +67,42 @@ def details(port: Json) -> Iterator[str]:
         yield from section
 
 
-def _ends(port: Json) -> Iterator[str]:
-    ends = port, port["peer"] or {}
+def _ends(port: Details) -> Iterator[str]:
+    ours, theirs = _end(port), _end(port["peer"]) if port["peer"] else {}
     rows: list[list[Cell]] = []
-    for title, key in [
-        ("MAC", "mac"), ("Mode", "mode"), ("Functions", "functions"), ("Flags", "flags"), ("Parser", "parser"),
-        ("Multiplexer", "mux"), ("Largest OAMPDU", "max_pdu_size"), ("Revision", "revision"), ("Vendor OUI", "oui"),
-        ("Vendor info", "vendor_info"), ("Organization", "organization_tlvs"),
-    ]:  # fmt: skip
-        ours, theirs = (_cells(end.get(key)) for end in ends)
-        if ours or theirs or key != "organization_tlvs":
-            rows += map(list, zip_longest([title], ours or [None], theirs or [None], fillvalue=""))
+    for title in ours:
+        near, far = _cells(ours[title]), _cells(theirs.get(title))
+        if near or far or title != "Organization":
+            rows += map(list, zip_longest([title], near or [None], far or [None], fillvalue=""))
     return table.lines(("", "THIS END", "PEER"), rows)
+
+
+def _end(end: End) -> dict[str, object]:
+    return {
+        "MAC": end["mac"],
+        "Mode": end["mode"],
+        "Functions": end["functions"],
+        "Flags": end["flags"],
+        "Parser": end["parser"],
+        "Multiplexer": end["mux"],
+        "Largest OAMPDU": end["max_pdu_size"],
+        "Revision": end["revision"],
+        "Vendor OUI": end["oui"],
+        "Vendor info": end["vendor_info"],
+        "Organization": [_tlv(tlv) for tlv in end["organization_tlvs"]],
+    }
+
+
+def _tlv(tlv: Tlv) -> str:
+    return f"{tlv['oui']} {tlv['data'][:18]}{'...' * (len(tlv['data']) > 18)}"
 
 
 def _cells(value: object) -> list[object]:
     """A list takes a line for each of its first nine items."""
-    return [_item(item) for item in value[:9]] if isinstance(value, list) else [value]
+    return value[:9] if isinstance(value, list) else [value]
 
 
-def _item(item: object) -> object:
-    if isinstance(item, dict):  # an Organization Specific TLV
-        return f"{item['oui']} {item['data'][:18]}{'...' * (len(item['data']) > 18)}"
-    return item
-
-
-def _monitoring(monitors: Json) -> Iterator[str]:
+def _monitoring(monitors: dict[str, Monitor]) -> Iterator[str]:
     rows: list[list[Cell]] = []
     for kind, (title, unit) in _WINDOWS.items():
         rule = monitors[kind]
@@ -123,7 +112,7 @@ def _monitoring(monitors: Json) -> Iterator[str]:
     return table.lines(("MONITOR", "WINDOW", "THRESHOLD", "NOTIFY", "ERRORS", "EVENTS"), rows)
 
 
-def _counters(counters: Json) -> Iterator[str]:
+def _counters(counters: dict[str, int]) -> Iterator[str]:
     stems = [name.removesuffix("_tx") for name in counters if name.endswith("_tx")]
     rows: list[list[Cell]] = [[s.replace("_", " "), counters[f"{s}_tx"], counters[f"{s}_rx"]] for s in stems]
     rows += [[stem, None, counters[f"{stem}_rx"]] for stem in ("malformed", "looped")]

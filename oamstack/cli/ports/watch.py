@@ -9,28 +9,34 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
-from oamstack.cli import common, show, table
-from oamstack.control.client import Client, Json
+from oamstack.cli import common, table
+from oamstack.cli.ports import text
+from oamstack.control.client import Client
+from oamstack.control.replies.ports import (
+    SHOW_BRIEF,
+    SHOW_IN_FULL,
+    Summary,
+)
 from oamstack.errors import OamstackError
 
 _PERIOD = 1.0
 _GROUPS = ("in trouble", "red"), ("waiting", "yellow"), ("operational", "green"), ("disabled", "dim")
 
 
-def _group(port: Json) -> int:
-    if show.notes(port) or port["oper_status"] == "nonOperHalfDuplex":
+def _group(port: Summary) -> int:
+    if text.notes(port) or port["oper_status"] == "nonOperHalfDuplex":
         return 0
     return {"operational": 2, "disabled": 3}.get(port["oper_status"], 1)
 
 
-def overview(ports: list[Json], height: int | None) -> Iterator[str]:
+def overview(ports: list[Summary], height: int | None) -> Iterator[str]:
     counts = Counter(map(_group, ports))
     parts = [table.styled(f"{counts[n]:,} {name}", style) for n, (name, style) in enumerate(_GROUPS) if counts[n]]
-    yield ", ".join(parts) or "This host has no Ethernet port."
+    yield ", ".join(parts) or text.NO_PORTS
     ordered = sorted(ports, key=lambda port: (_group(port), not port["conditions"]))
     shown = ordered if height is None or len(ports) <= height - 2 else ordered[: max(height - 3, 1)]
     # What is wrong comes before who the peer is, so that a narrow terminal cuts the less urgent.
-    rows = [[name, status, notes, peer] for name, status, _, peer, notes in map(show.row, shown)]
+    rows = [[name, status, notes, peer] for name, status, _, peer, notes in map(text.row, shown)]
     yield from table.lines(("PORT", "STATUS", "NOTES", "PEER"), rows)
     if len(shown) < len(ports):
         yield table.styled(f"and {len(ports) - len(shown):,} more", "dim")
@@ -43,32 +49,31 @@ def _reader_leaves_within(seconds: float) -> bool:
 
 
 def follow(client: Client, port: str | None, as_json: bool) -> None:
-    def fetch() -> list[Json]:
-        return list(client.stream("show", port=port, brief=port is None and not as_json))
-
-    def render(ports: list[Json], height: int | None = None) -> list[str]:
+    def render(height: int | None = None) -> list[str]:
         if as_json:
-            return [json.dumps({"ports": ports})]
-        return list(overview(ports, height) if port is None else show.details(ports[0]))[:height]
+            return [json.dumps({"ports": list(SHOW_IN_FULL.stream(client, port=port))})]
+        if port is None:
+            return list(overview(list(SHOW_BRIEF.stream(client)), height))[:height]
+        return list(text.details(SHOW_IN_FULL.call(client, port=port)))[:height]
 
-    ports = fetch()
+    lines = render()
     with suppress(KeyboardInterrupt):
         if as_json or not sys.stdout.isatty() or common.console().is_dumb_terminal:
             last = None
             while True:
-                if (lines := render(ports)) != last:
+                if lines != last:
                     print(*([] if as_json else [time.strftime("%Y-%m-%d %H:%M:%S")]), *lines, sep="\n", flush=True)
                     last = lines
                 if _reader_leaves_within(_PERIOD):
                     return
-                ports = fetch()
+                lines = render()
 
         from rich.text import Text
 
         with common.console().screen() as screen:
             while True:
                 try:
-                    lines = render(fetch(), shutil.get_terminal_size().lines - 1)
+                    lines = render(shutil.get_terminal_size().lines - 1)
                 except OamstackError as error:  # the daemon may be restarting
                     screen.update(Text(str(error), "red"))
                 else:

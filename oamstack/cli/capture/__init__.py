@@ -1,0 +1,1 @@
+"""`oamstack decode` and `oamstack replay`."""

@@ -1,0 +1,33 @@
+"""The command: every port in a table, or one in full."""
+
+from typing import Annotated
+
+import typer
+
+from oamstack.cli import common
+from oamstack.cli.common import AsJson, OptionalPort, Socket
+from oamstack.cli.ports import text, watch
+from oamstack.control.replies.ports import (
+    SHOW_BRIEF,
+    SHOW_IN_FULL,
+)
+
+
+def show(
+    port: OptionalPort = None,
+    follow: Annotated[bool, typer.Option("--watch", "-w", help="Keep it up to date, ports in trouble first.")] = False,
+    socket: Socket = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show every port in a table, or one in full."""
+    client = common.client(socket)
+    if follow:
+        watch.follow(client, port, as_json)
+    elif as_json:
+        common.print_json({"ports": list(SHOW_IN_FULL.stream(client, port=port))})
+    elif port is not None:
+        print("\n".join(text.details(SHOW_IN_FULL.call(client, port=port))))
+    elif rows := [text.row(found) for found in SHOW_BRIEF.stream(client)]:
+        common.print_table(text.HEADINGS, rows)
+    else:
+        print(text.NO_PORTS)

@@ -1,0 +1,50 @@
+"""`oamstack events`."""
+
+import heapq
+from collections.abc import Iterator
+
+from oamstack.control.handler import Handlers, Items
+from oamstack.control.replies.events import EVENTS, Event
+from oamstack.control.watching import Watching
+from oamstack.link.eventlog import LogEntry
+from oamstack.link.events import EventLogged
+from oamstack.node.node import Node
+from oamstack.node.port import Port
+from oamstack.node.runtime import Runtime
+from oamstack.text import label, printable
+
+HANDLERS = Handlers()
+
+
+def _entries(port: Port) -> Iterator[tuple[Port, LogEntry]]:
+    return ((port, entry) for entry in list(port.entity.log.entries.values()))
+
+
+@HANDLERS.add(EVENTS)
+async def events(runtime: Runtime, port: str | None = None, follow: bool = False) -> Items[Event]:
+    node = runtime.stack.node
+    logs = [_entries(found) for found in node.select(port)]
+    with Watching(node, EventLogged, lambda source, _: follow and port in (None, source.name)) as news:
+        for source, entry in heapq.merge(*logs, key=lambda pair: pair[1].time):
+            yield _describe(node, source, entry)
+        while follow:
+            source, event = await news.next()
+            yield _describe(node, source, event.entry)
+
+
+def _describe(node: Node, port: Port, entry: LogEntry) -> Event:
+    return {
+        "port": printable(port.name),
+        "ifindex": port.ifindex,
+        "index": entry.index,
+        "time": round(node.wall(entry.time), 3),
+        "type": label(entry.type),
+        "location": label(entry.location),
+        "oui": entry.oui.hex(":"),
+        "window": entry.window,
+        "threshold": entry.threshold,
+        "value": entry.value,
+        "running_total": entry.running_total,
+        "event_total": entry.event_total,
+        "data": entry.data.hex() or None,
+    }

@@ -1,0 +1,14 @@
+"""The daemon itself."""
+
+from typing import TypedDict
+
+from oamstack.control.command import Command
+from oamstack.node.status import Status
+
+
+class Reloaded(TypedDict):
+    file: str | None
+
+
+STATUS = Command[Status]("status")
+RELOAD = Command[Reloaded]("reload")

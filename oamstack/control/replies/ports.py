@@ -1,0 +1,92 @@
+"""Ports, in brief and in full."""
+
+from typing import TypedDict
+
+from oamstack.control.command import Command
+
+
+class Tlv(TypedDict):
+    oui: str
+    data: str
+
+
+class Address(TypedDict):
+    mac: str
+
+
+class Info(TypedDict):
+    mode: str
+    functions: list[str]
+    max_pdu_size: int
+    revision: int
+    oui: str
+    vendor_info: int
+    parser: str
+    mux: str
+
+
+class End(Address, Info):
+    """What is known of either end of a link."""
+
+    flags: list[str]
+    organization_tlvs: list[Tlv]
+
+
+class Link(TypedDict):
+    up: bool
+    dormant: bool
+    kind: str | None
+    speed_mbps: int | None
+    duplex: str
+
+
+class Monitor(TypedDict):
+    available: bool
+    window: int
+    threshold: int
+    notify: bool
+    errors: int | None
+    events: int | None
+
+
+class State(TypedDict):
+    name: str
+    ifindex: int
+    oper_status: str
+    loopback_status: str
+    conditions: list[str]
+    held: bool
+
+
+class Summary(State):
+    """What a table of ports shows."""
+
+    mode: str
+    peer: Address | None
+
+
+class Details(State, End):
+    interface_mac: str
+    admin_state: str
+    link: Link
+    pdu_interval_ms: int
+    lost_link_ms: int
+    hold_remaining_s: int | None
+    negotiated_pdu_size: int
+    peer: End | None
+    speakers: list[str]
+    objection: str | None
+    loopback_reason: str | None
+    lldp: str
+    monitoring: dict[str, Monitor]  # by event type
+    counters: dict[str, int]
+
+
+class IdlePatterns(TypedDict):
+    patterns: list[str]
+
+
+SHOW = Command[Summary | Details]("show")
+SHOW_BRIEF = Command[Summary](SHOW.name, brief=True)
+SHOW_IN_FULL = Command[Details](SHOW.name, brief=False)
+IDLE_PATTERNS = Command[IdlePatterns]("idle-patterns")

@@ -1,0 +1,42 @@
+"""Settings, and where each comes from."""
+
+from typing import Any, TypedDict, final
+
+from oamstack.control.command import Command
+
+
+class Changed(TypedDict):
+    port: str
+    settings: dict[str, Any]
+    warning: str | None
+
+
+class Dropped(TypedDict):
+    dropped: list[str]
+
+
+class Setting(TypedDict):
+    value: Any
+    source: str
+
+
+@final
+class HostConfig(TypedDict):
+    """`snmp` and `metrics` have the keys of those sections of the file."""
+
+    file: str | None
+    host: dict[str, Setting]
+    snmp: dict[str, Any]
+    metrics: dict[str, Any]
+
+
+@final
+class PortConfig(TypedDict):
+    name: str
+    present: bool
+    settings: dict[str, Setting]
+
+
+SET = Command[Changed]("set")
+CONFIG_RESET = Command[Dropped]("config-reset")
+CONFIG_SHOW = Command[HostConfig | PortConfig]("config-show")

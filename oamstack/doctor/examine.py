@@ -1,0 +1,33 @@
+"""Which checks run, and in which order."""
+
+from collections.abc import Iterator
+
+from oamstack.control.client import Client
+from oamstack.control.replies.daemon import STATUS
+from oamstack.control.replies.ports import IDLE_PATTERNS, SHOW_IN_FULL
+from oamstack.doctor import host, ports, services
+from oamstack.doctor.check import Check
+from oamstack.errors import OamstackError
+from oamstack.node.status import Status
+
+
+def examine(client: Client, config_file: str | None) -> Iterator[Check]:
+    status: Status | None = None
+    try:
+        status = STATUS.call(client)
+        yield Check("daemon", "ok", f"The daemon runs: version {status['version']}, process {status['pid']}.")
+    except OamstackError as error:
+        yield Check("daemon", "problem", str(error))
+    yield from host.privileges(status)
+    config, check = services.configuration(config_file or (status["config_file"] if status else None))
+    yield check
+    yield from services.snmp_ports(config, services.served(client) if status else [])
+    if status:
+        found = list(SHOW_IN_FULL.stream(client))
+        yield from services.health(status)
+        yield from host.other_speakers([port["name"] for port in found if port["lldp"] == "on"], status["pid"])
+        if not any(port["admin_state"] == "enabled" for port in found):
+            yield ports.none_enabled(IDLE_PATTERNS.call(client)["patterns"])
+        yield from ports.running(found, status)
+    else:
+        yield from ports.planned(config)

@@ -1,0 +1,108 @@
+"""The ports: as they run, or without a daemon as the configuration would have them."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import closing
+
+from oamstack.config import resolve
+from oamstack.config.model import Config
+from oamstack.control.replies.ports import Details
+from oamstack.doctor.check import Check, Result
+from oamstack.doctor.host import other_speakers
+from oamstack.node.status import Status
+from oamstack.text import loss_time_warning, printable
+
+# Link kinds and drivers that never count an errored frame.
+_WITHOUT_ERRORS = {"veth", "tun", "dummy", "bridge", "macvlan", "macvtap", "vlan", "netkit", "virtio_net", "hv_netvsc"}
+_PATIENCE = 3  # unanswered keep-alives, or seconds of waiting, before silence counts
+
+
+def _on(ports: list[str], check: str, result: Result, detail: str, remedy: str) -> Iterator[Check]:
+    """One check for all ports with the same trouble."""
+    if ports:
+        listed = ", ".join(ports[:5]) + f" and {len(ports) - 5:,} more" * (len(ports) > 5)
+        yield Check(check, result, f"{listed}: {detail}", remedy, tuple(ports))
+
+
+def _half_duplex(ports: list[str]) -> Iterator[Check]:
+    remedy = "Let both ends autonegotiate, or set full duplex on both."
+    return _on(ports, "half_duplex", "problem", "half duplex, where OAM does not run.", remedy)
+
+
+def _no_counters(ports: list[tuple[str, str | None]]) -> Iterator[Check]:
+    def driver(name: str) -> str:
+        return os.path.basename(os.path.realpath(f"/sys/class/net/{name}/device/driver"))
+
+    blind = [name for name, kind in ports if (kind or driver(name)) in _WITHOUT_ERRORS]
+    detail = "the driver counts no receive errors, so this end raises no link event."
+    return _on(blind, "error_counters", "note", detail, "Watch for errors on the physical port.")
+
+
+def none_enabled(idle_patterns: list[str]) -> Check:
+    if idle_patterns:
+        detail = f"No port runs OAM: no interface matches {printable(' '.join(idle_patterns[:5]))}."
+        return Check("ports", "problem", detail, "Correct the pattern; `oamstack show` or `ip link` lists the names.")
+    return Check("ports", "problem", "No port runs OAM.", "Give `oamstack run` a pattern, or add a [[port]] block.")
+
+
+def planned(config: Config) -> Iterator[Check]:
+    from oamstack.interface import Interface
+    from oamstack.linux.links import LinkWatcher
+
+    with closing(LinkWatcher()) as watcher:
+        interfaces = [link for link in watcher.read().links if isinstance(link, Interface)]
+    matcher = resolve.Matcher(config)
+    settings = {found: resolve.port_settings(matcher.configured(found), {}) for found in interfaces}
+    enabled = [found for found in interfaces if settings[found].enabled]
+    if config.ports and not enabled:
+        yield none_enabled(matcher.idle_patterns(interfaces))
+    yield from other_speakers([printable(found.name) for found in interfaces if settings[found].lldp == "on"], "self")
+    yield from _half_duplex([printable(found.name) for found in enabled if found.half_duplex])
+    yield from _no_counters([(printable(found.name), found.kind) for found in enabled])
+
+
+def running(every: list[Details], status: Status) -> Iterator[Check]:
+    ports = [port for port in every if port["admin_state"] == "enabled"]
+
+    def where(test: Callable[[Details], object]) -> list[str]:
+        return [port["name"] for port in ports if test(port)]
+
+    def having(*statuses: str) -> list[str]:
+        return where(lambda port: port["oper_status"] in statuses and "looped" not in port["conditions"])
+
+    if up := having("operational"):
+        yield Check("ports", "ok", f"{len(up):,} of {len(ports):,} ports are operational.")
+    yield from _half_duplex(having("nonOperHalfDuplex"))
+    yield from _on(having("linkFault"), "link_down", "warning", "the link is down.", "Check the cable, and `ip link`.")
+    result: Result = "problem" if status["uptime_s"] > _PATIENCE else "warning"
+    yield from _on(
+        having("activeSendLocal"), "unanswered", result, "sends OAMPDUs, and hears none.",
+        "Enable OAM at the far end; if it is on, the link fails towards us, or a device between drops OAMPDUs.",
+    )  # fmt: skip
+    yield from _on(
+        having("passiveWait"), "both_passive", result, "passive, and hears nothing; two passive ends never peer.",
+        "Make one end active: `oamstack set PORT mode=active`.",
+    )  # fmt: skip
+    yield from _on(
+        having("sendLocalAndRemoteOk"), "unheard", "problem", "hears its peer, but is not heard.",
+        "The link fails away from us: check the transmit fibre, and the far end's receiver.",
+    )  # fmt: skip
+    yield from _on(
+        having("oamPeeringLocallyRejected", "oamPeeringRemotelyRejected"), "rejected", "problem",
+        "one end rejects the other.", "Compare the two ends in `oamstack show PORT` with what each requires.",
+    )  # fmt: skip
+    for condition, detail in ("looped", "hears its own frames."), ("severalSpeakers", "hears several stations."):
+        found = [port["name"] for port in ports if condition in port["conditions"]]
+        yield from _on(found, "miswired", "problem", detail, "OAM needs a link with two ends; check the cabling.")
+    idle = where(lambda port: port["held"] or port["loopback_status"] != "noLoopback")
+    yield from _on(idle, "out_of_service", "warning", "held, or in loopback.", "`oamstack show PORT` says why.")
+    yield from _on(
+        where(lambda port: port["link"]["dormant"] and not port["held"]), "dormant", "warning",
+        "dormant, and not held by this daemon.",
+        "Unless another program needs that, run `ip link set PORT mode default state up`.",
+    )  # fmt: skip
+    yield from _on(
+        where(lambda port: loss_time_warning(port["pdu_interval_ms"], port["lost_link_ms"])), "timers", "warning",
+        "the loss time is under two keep-alive intervals.", "Set lost_link_ms to three of the peer's intervals.",
+    )  # fmt: skip
+    yield from _no_counters([(port["name"], port["link"]["kind"]) for port in ports])

@@ -1,0 +1,62 @@
+"""The configuration, and what the daemon serves."""
+
+import errno
+import socket
+from collections.abc import Iterator
+
+from oamstack.config import reader
+from oamstack.config.model import Config, split_address
+from oamstack.control.client import Client
+from oamstack.control.replies.settings import CONFIG_SHOW
+from oamstack.doctor.check import Check
+from oamstack.errors import OamstackError
+from oamstack.node.status import Status
+from oamstack.text import printable
+
+
+def configuration(file: str | None) -> tuple[Config, Check]:
+    """An empty one, if the file is not valid."""
+    try:
+        config = reader.load(reader.Invocation(file))
+    except OamstackError as error:
+        return Config(), Check("config", "problem", printable(str(error)))
+    found = f"{printable(config.path)} is valid." if config.path else "There is no configuration file."
+    return config, Check("config", "ok", found)
+
+
+def served(client: Client) -> list[str]:
+    """The addresses at which the daemon serves SNMP."""
+    return next(list(item["snmp"]["listen"]) for item in CONFIG_SHOW.stream(client) if "snmp" in item)
+
+
+def snmp_ports(config: Config, served: list[str]) -> Iterator[Check]:
+    for address in served:
+        yield Check("snmp_port", "ok", f"The daemon serves SNMP on {address}.")
+    ours = {split_address(address)[1] for address in served}
+    for address in [address for address in config.snmp.listen if split_address(address)[1] not in ours]:
+        try:
+            family, kind, _, _, where = socket.getaddrinfo(*split_address(address), type=socket.SOCK_DGRAM)[0]
+            with socket.socket(family, kind) as trial:
+                trial.bind(where)
+            yield Check("snmp_port", "ok", f"{address} is free for SNMP.")
+        except OSError as error:
+            remedy = {
+                errno.EADDRINUSE: "If snmpd has it, set agentx in place of listen; else choose another port.",
+                errno.EACCES: "A port below 1024 needs root or CAP_NET_BIND_SERVICE.",
+            }.get(error.errno or 0, "Give an address of this host in [snmp] listen.")
+            yield Check("snmp_port", "problem", f"SNMP cannot listen on {address} ({error.strerror}).", remedy)
+
+
+def health(status: Status) -> Iterator[Check]:
+    if status["state_problem"]:
+        yield Check("state", "problem", f"Settings cannot be saved. {status['state_problem']}")
+    if (status["snmp"] or {}).get("agentx_connected") is False:
+        remedy = "Start snmpd with `master agentx`, set agentXPerms, and `chmod 755` the folder of its socket."
+        yield Check("agentx", "problem", "The daemon is not connected to the AgentX master.", remedy)
+    if status["loop_lag_s"] > 1 or status["packet_drops"]:
+        detail = (
+            f"Timers ran up to {status['loop_lag_s']:.1f} s late, and {status['packet_drops']} frames were dropped."
+        )
+        yield Check("load", "warning", detail, "Look in the log for a flood, and give the daemon more CPU.")
+    if status["internal_errors"]:
+        yield Check("errors", "warning", "The daemon met internal errors.", "Report the log's internal_error lines.")

@@ -1,0 +1,38 @@
+"""What happens before a command runs."""
+
+import signal
+import sys
+
+from tests.outside import oamstack
+
+
+def at_import(host, modules, action):
+    """Python programs on that host do this as they begin to load any of these modules."""
+    hook = f"lambda event, details: event == 'import' and details[0] in {modules} and {action}"
+    (host.folder / "sitecustomize.py").write_text(f"import os, sys\nsys.addaudithook({hook})\n")
+    host.environment["PYTHONPATH"] = str(host.folder)
+
+
+def test_signals_wait_for_a_daemon_that_is_loading(a):
+    both = f"[os.kill(os.getpid(), number) for number in ({signal.SIGHUP:d}, {signal.SIGPWR:d})]"
+    at_import(a, ("typer", "oamstack.daemon"), both)
+    daemon = a.start()
+    daemon.wait_for_log("reloaded")
+    daemon.wait_for_log("dying_gasp_sent")
+
+
+def test_a_hangup_ends_any_other_command(a):
+    at_import(a, ("typer",), f"os.kill(os.getpid(), {signal.SIGHUP:d})")
+    assert a.oamstack("show", "run").returncode == -signal.SIGHUP
+
+
+def test_a_command_loads_no_other(a):
+    listing = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); import oamstack.__main__"
+    loaded = set(a.run(sys.executable, "-c", listing, "show").stdout.split())
+    assert "oamstack.cli.ports.show" in loaded
+    assert not loaded & {"oamstack.cli.alarms", "oamstack.link", "asyncio", "pyroute2", "scapy"}
+
+
+def test_a_mistyped_command_is_refused():
+    done = oamstack("shw")
+    assert (done.returncode, "No such command 'shw'" in done.stderr) == (2, True)
