@@ -6,7 +6,7 @@ import socket
 from pyasn1.codec.ber import decoder, encoder
 from pysnmp.proto.api import v2c
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.lab import Daemon, Lab, wait_for
 from oamstack.lab.scene import command, play, say
 

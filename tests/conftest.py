@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.lab import Lab, isolate
 
 settings.register_profile(

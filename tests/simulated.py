@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import msgspec
 
-from oamstack.interface import Interface
+from oamstack.api import Entity
+from oamstack.base.interface import Interface
+from oamstack.base.settings import PortSettings
 from oamstack.link import events
 from oamstack.link.discovery import OperStatus
-from oamstack.link.entity import Entity
-from oamstack.settings import PortSettings
 from oamstack.wire import oampdu
 
 MAC_A, MAC_B, MAC_C = (bytes.fromhex(f"02000000000{last}") for last in "abc")

@@ -1,4 +1,4 @@
-from oamstack.looptest import Trial, totals
+from oamstack.link.looptest import Trial, totals
 
 ADDRESSES = bytes(range(12))
 

@@ -2,9 +2,9 @@
 
 import re
 
+from oamstack.base.settings import PortSettings
 from oamstack.cli.main import COMMANDS
 from oamstack.config import reader, schema
-from oamstack.settings import PortSettings
 from tests.outside import ROOT, oamstack
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,10 +6,10 @@ import os
 
 import pytest
 
+from oamstack.base.errors import OamstackError
 from oamstack.config.resolve import Override
-from oamstack.errors import OamstackError
+from oamstack.config.store import Store
 from oamstack.node.change import READERS
-from oamstack.store import Store
 
 # Every later version must read this file. Never edit it.
 FORMAT_1 = b"""{

@@ -4,8 +4,7 @@ import bisect
 import math
 
 from oamstack.alarms.model import Alarm, Kind
-
-LAST_INDEX = 2**32 - 1
+from oamstack.base.limits import UNSIGNED32_MAX
 
 
 def _age(alarm: Alarm) -> tuple[int, int]:
@@ -24,9 +23,9 @@ class ActiveList:
         self.last_raise = self.last_clear = -math.inf
 
     def add(self, ifindex: int, kind: Kind, now: float, time: float) -> Alarm:
-        index = self.last_index % LAST_INDEX + 1
+        index = self.last_index % UNSIGNED32_MAX + 1
         while index in self.by_index:
-            index = index % LAST_INDEX + 1
+            index = index % UNSIGNED32_MAX + 1
         alarm = self.by_index[index] = Alarm(index, ifindex, kind, now, time)
         bisect.insort(self.indexes, index)
         bisect.insort(self.by_time, alarm, key=_age)

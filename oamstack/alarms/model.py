@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, IntEnum
 
-from oamstack.text import label
+from oamstack.base.text import label
 
 
 class Cause(IntEnum):

@@ -5,9 +5,9 @@ from enum import Enum, Flag
 from functools import lru_cache
 from typing import Any
 
+from oamstack.base.text import label, printable
 from oamstack.capture.frames import Frame, Oddities
 from oamstack.link.variables import BY_LEAF
-from oamstack.text import label, printable
 from oamstack.topology import names
 from oamstack.wire import lldpdu, oampdu, tlvs
 from oamstack.wire.ethernet import DecodeError

@@ -9,9 +9,9 @@ import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from oamstack.base.errors import UsageError
+from oamstack.base.text import printable
 from oamstack.capture.stream import Stream
-from oamstack.errors import UsageError
-from oamstack.text import printable
 
 ETHERNET, COOKED_V1, COOKED_V2 = 1, 113, 276
 _SUPPORTED = ETHERNET, COOKED_V1, COOKED_V2

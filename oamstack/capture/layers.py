@@ -32,8 +32,8 @@ from scapy.fields import (
 from scapy.layers.l2 import CookedLinux, CookedLinuxV2, Dot1Q, Ether
 from scapy.packet import Packet, Padding, Raw, bind_bottom_up, bind_layers
 
+from oamstack.base.text import label
 from oamstack.link.variables import BY_LEAF
-from oamstack.text import label
 from oamstack.wire import ethernet
 from oamstack.wire.oampdu import MAX_SIZE, Code, Flags, LoopbackCommand
 from oamstack.wire.tlvs import EventType, Functions, MuxAction, ParserAction

@@ -6,10 +6,10 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.text import printable
 from oamstack.capture.frames import Frame
-from oamstack.errors import OamstackError, UsageError
 from oamstack.linux import packet
-from oamstack.text import printable
 from oamstack.wire.oampdu import is_oampdu
 
 _NAMED_LIMIT = 8

@@ -1,12 +1,12 @@
 """What happened on the links of a capture, and why: the document that `replay --json` prints."""
 
+from oamstack.base.text import label
 from oamstack.capture.describe import Fields, identity, info_fields, read_lldpdu
 from oamstack.capture.frames import PLAIN, Capture, Link
 from oamstack.capture.medium import Medium
 from oamstack.capture.peering import End
 from oamstack.capture.report import Report
 from oamstack.capture.vendors import vendor
-from oamstack.text import label
 from oamstack.wire.oampdu import is_oampdu
 
 LOSS_TIME = 5.0

@@ -8,6 +8,7 @@ import math
 from collections import deque
 from functools import cache
 
+from oamstack.base.text import label
 from oamstack.capture.describe import name_of, names_in, tlv_fields, variable_names
 from oamstack.capture.heard import Heard
 from oamstack.capture.report import Report, Who
@@ -15,7 +16,6 @@ from oamstack.link import discovery, loopback
 from oamstack.link.discovery import OperStatus, State
 from oamstack.link.loopback import LoopbackStatus
 from oamstack.link.pacing import FRAME_LIMIT
-from oamstack.text import label
 from oamstack.wire import oampdu
 from oamstack.wire.oampdu import Code, Flags, LoopbackCommand
 from oamstack.wire.tlvs import EntityInfo, Mode, OrganizationTlv, ParserAction, ThresholdEvent

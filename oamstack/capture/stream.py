@@ -5,8 +5,8 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from oamstack.errors import UsageError
-from oamstack.text import printable
+from oamstack.base.errors import UsageError
+from oamstack.base.text import printable
 
 _PIECE = 1 << 18
 _GZIP = b"\x1f\x8b"

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from oamstack.base.errors import UsageError
+from oamstack.base.text import printable
 from oamstack.cli.common import AsJson, OptionalPort, Socket, client, print_json, print_table, warn
 from oamstack.control.replies.alarms import ALARMS, ARC_CLEAR, ARC_SET, ARC_SHOW, ArcRow
-from oamstack.errors import UsageError
-from oamstack.text import printable
 
 _UNITS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 _Ports = Annotated[list[str], typer.Argument(metavar="PORT", help="Interface names.")]

@@ -3,12 +3,12 @@
 import json
 import shutil
 import sys
-import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from oamstack.base.text import wrap
 from oamstack.cli.table import Cell, lines, styled
 from oamstack.control.client import Client
 
@@ -69,4 +69,4 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None
 def print_wrapped(text: str, head: str = "", style: str = "") -> None:
     """In a terminal the text wraps, and stays beside its head."""
     room = max(min(shutil.get_terminal_size().columns, _WIDEST) - len(head), 30) if sys.stdout.isatty() else _UNWRAPPED
-    print(styled(head, style) + f"\n{' ' * len(head)}".join(textwrap.wrap(text, room, break_on_hyphens=False)))
+    print(styled(head, style) + f"\n{' ' * len(head)}".join(wrap(text, room)))

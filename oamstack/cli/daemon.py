@@ -4,10 +4,10 @@ from typing import Annotated
 
 import typer
 
+from oamstack.base.errors import UsageError
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, ConfigFile, Socket
 from oamstack.control.replies.daemon import RELOAD, STATUS
-from oamstack.errors import UsageError
 
 
 def run(

@@ -3,9 +3,9 @@
 import os
 import sys
 
+from oamstack.base.errors import OamstackError
+from oamstack.base.text import printable
 from oamstack.cli import signals
-from oamstack.errors import OamstackError
-from oamstack.text import printable
 
 
 def _prepare_streams() -> None:

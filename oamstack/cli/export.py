@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from oamstack.errors import UsageError
+from oamstack.base.errors import UsageError
 
 
 def export(

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from oamstack.base.errors import OamstackError, UsageError
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, Port, Socket
 from oamstack.cli.table import Cell
@@ -16,7 +17,6 @@ from oamstack.control.replies.loopback import (
     SizeResult,
     State,
 )
-from oamstack.errors import OamstackError, UsageError
 
 _HEADINGS = "SIZE", "SENT", "RECEIVED", "LOST", "CORRUPTED", "REORDERED", "RTT MIN", "MEDIAN", "P99"
 

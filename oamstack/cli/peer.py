@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from oamstack.base.errors import UsageError
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, Port, Socket
 from oamstack.cli.table import Cell
@@ -11,7 +12,6 @@ from oamstack.control.replies.peer import (
     QUERY,
     SIGNAL,
 )
-from oamstack.errors import UsageError
 
 _SILENT = "linkFault", "passiveWait", "nonOperHalfDuplex"
 

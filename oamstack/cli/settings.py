@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from oamstack.base.errors import UsageError
+from oamstack.base.text import loss_time_warning, printable
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, ConfigFile, OptionalPort, Port, Socket
 from oamstack.cli.table import Cell
@@ -16,8 +18,6 @@ from oamstack.control.replies.settings import (
     HostConfig,
     Setting,
 )
-from oamstack.errors import UsageError
-from oamstack.text import loss_time_warning, printable
 
 
 def _spelled(value: object) -> str:
@@ -65,8 +65,8 @@ def check(
     """Check a configuration file. It needs no daemon."""
     import msgspec
 
+    from oamstack.base.settings import PortSettings
     from oamstack.config import reader
-    from oamstack.settings import PortSettings
 
     path = file or config or reader.DEFAULT_FILE
     loaded = reader.load(reader.Invocation(path))

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
+from oamstack.base.errors import UsageError
 from oamstack.cli.common import AsJson, Socket, client, print_json, print_table, progress
 from oamstack.control.replies.topn import FACTOR_LIMIT, SECONDS_LIMIT, TOP, TOP_VARIABLES, Report
-from oamstack.errors import UsageError
 from oamstack.topn.report import SIZE_LIMIT, SampleType
 
 _BAR_WIDTH = 40

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from oamstack.base.errors import UsageError
 from oamstack.cli.common import AsJson, OptionalPort, Socket, client, print_json, print_table
 from oamstack.cli.table import Cell
 from oamstack.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
-from oamstack.errors import UsageError
 
 _HEADINGS = "PORT", "NEIGHBOR", "ITS PORT", "ADDRESS", "LEARNED", "OAM"
 _CELL_WIDTH = 40  # one neighbour's long name must not stretch every line

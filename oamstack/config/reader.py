@@ -11,11 +11,11 @@ from typing import Any, TypeVar
 
 from msgspec import Struct, structs
 
+from oamstack.base.errors import UsageError
+from oamstack.base.settings import HostSettings, PortSettings
+from oamstack.base.text import nearest, printable
 from oamstack.config import schema
 from oamstack.config.model import Community, Config, Metrics, PortBlock, Snmp, Target, User
-from oamstack.errors import UsageError
-from oamstack.settings import HostSettings, PortSettings
-from oamstack.text import nearest, printable
 
 DEFAULT_FILE = "/etc/oamstack.toml"
 SIZE_LIMIT = 4 << 20

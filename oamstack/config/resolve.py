@@ -8,10 +8,10 @@ from typing import Any
 
 import msgspec
 
+from oamstack.base.interface import Interface
+from oamstack.base.settings import HostSettings, PortSettings
+from oamstack.base.text import printable
 from oamstack.config.model import Config, PortBlock
-from oamstack.interface import Interface
-from oamstack.settings import HostSettings, PortSettings
-from oamstack.text import printable
 
 # OAM belongs to one physical link, so a wildcard passes over devices that are stacked on others.
 STACKED_KINDS = frozenset({"bridge", "bond", "team", "vlan", "macvlan", "macvtap", "ipvlan", "openvswitch", "vrf"})

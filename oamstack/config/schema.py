@@ -10,8 +10,8 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
-from oamstack.errors import UsageError
-from oamstack.text import nearest, parse_octets, printable
+from oamstack.base.errors import UsageError
+from oamstack.base.text import nearest, parse_octets, printable
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 

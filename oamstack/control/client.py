@@ -10,8 +10,8 @@ import socket
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
-from oamstack.errors import OamstackError, UsageError
-from oamstack.text import printable
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.text import printable
 
 DEFAULT_SOCKET = "/run/oamstack/control.sock"
 Json = dict[str, Any]

@@ -11,8 +11,8 @@ from typing import Any, Generic, TypedDict, TypeVar, cast, final, get_args
 
 import msgspec
 
+from oamstack.base.errors import OamstackError
 from oamstack.control.client import Client, Json
-from oamstack.errors import OamstackError
 
 R = TypeVar("R")
 

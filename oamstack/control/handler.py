@@ -17,9 +17,9 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from oamstack.base.errors import UsageError
+from oamstack.base.text import printable
 from oamstack.control.command import Command
-from oamstack.errors import UsageError
-from oamstack.text import printable
 
 R = TypeVar("R")
 Items = AsyncGenerator[R, None]

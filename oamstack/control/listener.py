@@ -6,7 +6,7 @@ import socket
 from contextlib import suppress
 from pathlib import Path
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 
 
 class Listener:

@@ -9,13 +9,13 @@ from typing import Any
 import msgspec
 import structlog
 
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.text import printable
 from oamstack.control.client import Json
 from oamstack.control.commands import alarms, daemon, events, loopback, peer, ports, settings, topn, topology
 from oamstack.control.handler import Handler
-from oamstack.errors import OamstackError, UsageError
-from oamstack.node.runtime import Runtime
-from oamstack.streams import Clients
-from oamstack.text import printable
+from oamstack.linux.streams import Clients
+from oamstack.stack.runtime import Runtime
 
 log = structlog.get_logger()
 REQUEST_LIMIT = 64 << 10

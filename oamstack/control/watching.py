@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Generic, Self, TypeVar
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 
@@ -23,11 +23,11 @@ class Watching(Generic[E]):
         self._overflowed = False
 
     def __enter__(self) -> Self:
-        self._node.on_port(self._kind, self._collect)
+        self._node.bus.on_port(self._kind, self._collect)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._node.unsubscribe(self._kind, self._collect)
+        self._node.bus.unsubscribe(self._kind, self._collect)
 
     def _collect(self, port: Port, event: E, _now: float) -> None:
         if self._wanted(port, event):

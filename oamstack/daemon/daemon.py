@@ -17,8 +17,11 @@ from typing import TypeVar
 import structlog
 
 from oamstack import __version__
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.text import printable
 from oamstack.config import reader
 from oamstack.config.model import Config
+from oamstack.config.store import Store
 from oamstack.control.listener import Listener
 from oamstack.control.server import Server
 from oamstack.daemon import holder, journal, looper, systemd
@@ -30,20 +33,21 @@ from oamstack.daemon.pump import Pump
 from oamstack.daemon.sampler import Sampler
 from oamstack.daemon.services import Services
 from oamstack.daemon.writer import Writer
-from oamstack.errors import OamstackError, UsageError
+from oamstack.link import commands
+from oamstack.link.loopback import Phase
 from oamstack.linux import packet, process
 from oamstack.linux.datapath import KernelDataPath
 from oamstack.linux.privileges import Account
 from oamstack.linux.sockets import PacketSockets
-from oamstack.node import stack
 from oamstack.node.change import Change
+from oamstack.node.gasp import Gasp
 from oamstack.node.node import Node
-from oamstack.node.status import Status
-from oamstack.store import Store
-from oamstack.text import printable
+from oamstack.stack import features
+from oamstack.stack.status import Status
 
 log = structlog.get_logger()
 T = TypeVar("T")
+_NOT_OURS_TO_END = Phase.IDLE, Phase.REFLECTING
 _RELEASE_TIME = 1.2  # at a stop, a looped peer gets this long to hear that it is free
 
 
@@ -98,7 +102,7 @@ class Daemon:
         self._sockets = PacketSockets()
         cleanup.callback(self._sockets.close)
         cleanup.callback(listener.close)
-        saved = store.open({**stack.READERS, **holder.READERS, **looper.READERS})
+        saved = store.open({**features.READERS, **holder.READERS, **looper.READERS})
         cleanup.callback(store.close)
         self._kernel = KernelDataPath()
         cleanup.callback(self._kernel.close)
@@ -106,11 +110,12 @@ class Daemon:
 
         now, rows = self.now(), dict(saved.get("host", {}))
         node = self._node = Node(config, saved, self._sockets.send, now, can_loop=not self._no_loopback, wall=_wall)
-        node.on_any(journal.Journal().record)
+        node.bus.on_any(journal.Journal().record)
         self._writer = Writer(node, store)
-        if rows != saved.get("host", {}):  # the file has overtaken a saved value
+        if rows != node.saved.get("host", {}):  # the file has overtaken a saved value
             self._writer.save_soon()
-        self.stack = stack.Stack(node, now)
+        self.stack = features.Stack(node, now)
+        self._gasp = Gasp(node)
         self._pump, self._links, self._sampler = Pump(node, self._sockets), Links(node), Sampler(node)
         self._services = Services(self)
         self._stopping = asyncio.Event()
@@ -127,7 +132,7 @@ class Daemon:
             cleanup.push_async_callback(part.close)
         cleanup.callback(self._pump.close)
         self._links.refresh_host()
-        await self._services.configure(node.config)  # a taken port stops the start before any frame has left
+        await self._services.configure(node.settings.config)  # a taken port stops the start before any frame has left
         accept_signals()
         heart = asyncio.create_task(self._beat())
         cleanup.callback(heart.cancel)
@@ -144,27 +149,34 @@ class Daemon:
         await self._stopping.wait()
         systemd.notify("STOPPING=1")
         await server.close()
-        looping, patience = node.release_peers(self.now()), self.now() + _RELEASE_TIME
-        while self.now() < patience and any(port.entity.loopback.releasing for port in looping):
-            await asyncio.sleep(0.01)
+        await self._release_peers()
         self._pump.close()
         node.stop(self.now())
+
+    async def _release_peers(self) -> None:
+        node, patience = self._node, self.now() + _RELEASE_TIME
+        looping = [port for port in node.ports.values() if port.entity.loopback.phase not in _NOT_OURS_TO_END]
+        for port in looping:
+            with node.operating(port, now := self.now()) as entity:
+                commands.stop_loopback(entity, now)
+        while self.now() < patience and any(port.entity.loopback.releasing for port in looping):
+            await asyncio.sleep(0.01)
 
     def _report_start(self) -> None:
         if self._store.problem:
             log.warning("state_unavailable", reason=self._store.problem)
-        if (path := self._node.config.path) and not os.access(path, os.R_OK):
+        if (path := self._node.settings.config.path) and not os.access(path, os.R_OK):
             log.warning("config_unreadable", file=path, remedy="let the daemon's user read it, or a reload will fail")
         if self._no_loopback:
             log.warning("loopback_unavailable", reason=self._no_loopback)
         self._report("started", version=__version__, socket=self._listener.path)
 
     def _report(self, event: str, **fields: object) -> None:
-        ports = self._node.in_order()
-        for pattern in self._node.matcher.idle_patterns([port.interface for port in ports]):
+        ports = self._node.ports.in_order()
+        for pattern in self._node.settings.matcher.idle_patterns([port.interface for port in ports]):
             log.warning("pattern_matches_nothing", pattern=pattern, remedy="none if the interface is still to come")
         enabled = sum(port.settings.enabled for port in ports)
-        if not enabled and not self._node.config.ports:
+        if not enabled and not self._node.settings.config.ports:
             log.warning("no_port_enabled", remedy="give `oamstack run` a pattern, or add a [[port]] block")
         log.info(event, **fields, ports=len(ports), enabled=enabled)
 
@@ -189,7 +201,7 @@ class Daemon:
         self._hangup.poke()
 
     def gasp(self) -> None:
-        self._node.dying_gasp(self.now())
+        self._gasp.send(self.now())
         log.warning("dying_gasp_sent")
 
     async def _reload_on_signal(self) -> None:
@@ -216,13 +228,17 @@ class Daemon:
         async with self._reloading:
             systemd.reloading()
             try:
-                if (path := node.config.path) and os.path.exists(path) and stat.S_ISFIFO(os.stat(path).st_mode):
+                if (
+                    (path := node.settings.config.path)
+                    and os.path.exists(path)
+                    and stat.S_ISFIFO(os.stat(path).st_mode)
+                ):
                     raise UsageError(f"{path} is a pipe, and cannot be read again; restart the daemon.")
                 config = await asyncio.to_thread(reader.load, self._invocation)
                 await self._services.configure(config)
                 async with self._writer.turn:
-                    node.configure(config, self.now())
-                    async for port in in_slices(node.in_order()):
+                    node.settings.configure(config, self.now())
+                    async for port in in_slices(node.ports.in_order()):
                         node.refresh(port, self.now())
                 self._report("reloaded")
             except OamstackError as error:
@@ -237,7 +253,7 @@ class Daemon:
             "version": __version__,
             "pid": os.getpid(),
             "uptime_s": round(self.now() - node.started_at, 3),
-            "config_file": node.config.path and printable(os.path.abspath(node.config.path)),
+            "config_file": node.settings.config.path and printable(os.path.abspath(node.settings.config.path)),
             "capabilities": process.capabilities(),
             "loopback_problem": self._no_loopback,
             "state_problem": self._store.problem,

@@ -16,9 +16,9 @@ class Hearing:
         self._joined: set[int] = set()
         self._pending: list[tuple[int, bool]] = []
         self.chore = Chore(self._apply)
-        node.on_port(events.PortAdded, self._changed)
-        node.on_port(events.PortChanged, self._changed)
-        node.on_port(events.PortRemoved, self._removed)
+        node.bus.on_port(events.PortAdded, self._changed)
+        node.bus.on_port(events.PortChanged, self._changed)
+        node.bus.on_port(events.PortRemoved, self._removed)
 
     def _changed(self, port: Port, _event: object, _now: float) -> None:
         wanted = port.in_use

@@ -4,16 +4,15 @@ import asyncio
 
 import structlog
 
+from oamstack.base.errors import OamstackError
+from oamstack.config.store import Readers, rows_of
 from oamstack.daemon.chores import Chore
-from oamstack.errors import OamstackError
 from oamstack.link.events import HoldChanged
 from oamstack.linux.hold import set_held
 from oamstack.node import events
 from oamstack.node.change import Change
 from oamstack.node.port import Port
-from oamstack.node.runtime import Runtime
-from oamstack.store import Readers, rows_of
-from oamstack.text import printable
+from oamstack.stack.runtime import Runtime
 
 log = structlog.get_logger()
 READERS: Readers = {"held": rows_of(int)}  # ifindex by port name
@@ -31,10 +30,10 @@ class Holder:
         node = self._node
         for port in node.ports.values() if self._left_over else ():
             renamed = port.interface.kept_dormant and port.ifindex in self._left_over.values()
-            port.held = renamed or printable(port.name) in self._left_over
-        node.on_port(HoldChanged, self._chore.poke)
-        node.on_port(events.PortChanged, self._changed)
-        node.on_port(events.PortRemoved, self._changed)
+            port.held = renamed or port.name in self._left_over
+        node.bus.on_port(HoldChanged, self._chore.poke)
+        node.bus.on_port(events.PortChanged, self._changed)
+        node.bus.on_port(events.PortRemoved, self._changed)
         await self._reconcile()
 
     def _changed(self, port: Port, event: events.PortChanged | events.PortRemoved, _now: float) -> None:
@@ -44,8 +43,12 @@ class Holder:
             self._chore.poke()
 
     async def _reconcile(self) -> None:
-        ports = self._node.in_order()
-        changes = {port: not port.held for port in ports if port.held != (port.entity.held and not self._stopping)}
+        ports = self._node.ports.in_order()
+        changes = {
+            port: not port.held
+            for port in ports
+            if port.held != ("hold" in self._runtime.stack.protection.actions_of(port) and not self._stopping)
+        }
         await self._save([port for port in ports if port.held or port in changes])
         if not changes:
             return
@@ -58,12 +61,12 @@ class Holder:
             for port, held in changes.items():
                 port.held = held
                 (log.warning if held else log.info)("port_held" if held else "port_released", port=port.name)
-                if held and (master := self._node.master_ignoring_hold(port)):
+                if held and (master := self._runtime.stack.protection.master_ignoring_hold(port)):
                     log.warning("hold_ignored", port=port.name, reason=f"{master.name} may go on using a dormant port")
         await self._save([port for port in ports if port.held])
 
     async def _save(self, ports: list[Port]) -> None:
-        wanted = {printable(port.name): port.ifindex for port in ports}
+        wanted = {port.name: port.ifindex for port in ports}
 
         def build(change: Change) -> None:
             saved = self._node.saved.get("held", {})

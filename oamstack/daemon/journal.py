@@ -4,13 +4,13 @@ from typing import Any
 
 import structlog
 
+from oamstack.base.text import label, loss_time_warning
 from oamstack.link import events as link
 from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import LoopbackStatus
 from oamstack.node import events
 from oamstack.node.port import Port
-from oamstack.text import label, loss_time_warning
 
 log = structlog.get_logger()
 Line = tuple[str, str, dict[str, Any]]  # level, event, fields

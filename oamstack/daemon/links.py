@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from oamstack import __version__
+from oamstack.base.interface import Interface
 from oamstack.daemon.chores import Chore, in_slices
-from oamstack.interface import Interface
 from oamstack.linux.links import LinkWatcher
 from oamstack.node.node import Host, Node
 

@@ -13,7 +13,7 @@ from typing import Any
 import structlog
 from structlog.typing import EventDict, Processor
 
-from oamstack.text import printable
+from oamstack.base.text import printable
 
 WINDOW = 10  # seconds
 PER_PORT, PER_EVENT = 30, 300  # lines of one kind in a window

@@ -11,17 +11,17 @@ from dataclasses import dataclass
 import msgspec
 import structlog
 
+from oamstack.base.errors import OamstackError
+from oamstack.base.text import parse_octets
+from oamstack.config.store import Readers
 from oamstack.daemon.chores import Chore
-from oamstack.errors import OamstackError
 from oamstack.link.events import DataPathWanted
 from oamstack.link.loopback import FORWARDING, DataPath
 from oamstack.linux.datapath import KernelDataPath
 from oamstack.linux.sockets import PacketSockets
 from oamstack.node import events
 from oamstack.node.port import Port
-from oamstack.node.runtime import Runtime
-from oamstack.store import Readers
-from oamstack.text import parse_octets
+from oamstack.stack.runtime import Runtime
 
 log = structlog.get_logger()
 _SECTION = "looping"  # the peer's address, by port name
@@ -41,12 +41,12 @@ class Looper:
         self._installed: dict[int, _Rules] = {}
         self._dirty: dict[int, None] = {}
         self.chore = Chore(self._reconcile)
-        node.on_port(DataPathWanted, lambda port, *_: self._mark(port.ifindex))
-        node.on_port(events.PortChanged, self._changed)
-        node.on_port(events.PortRemoved, self._changed)
-        node.on_port(events.PortAdded, self._recall)
-        node.on_host(events.Sampled, self._sampled)
-        node.on_host(events.Stopping, self._forget_ended)
+        node.bus.on_port(DataPathWanted, lambda port, *_: self._mark(port.ifindex))
+        node.bus.on_port(events.PortChanged, self._changed)
+        node.bus.on_port(events.PortRemoved, self._changed)
+        node.bus.on_port(events.PortAdded, self._recall)
+        node.bus.on_host(events.Sampled, self._sampled)
+        node.bus.on_host(events.Stopping, self._forget_ended)
 
     def _recall(self, port: Port, _event: events.PortAdded, now: float) -> None:
         if self._node.can_loop and (mac := self._node.saved.get(_SECTION, {}).get(port.name)):
@@ -58,8 +58,8 @@ class Looper:
 
     def _forget_ended(self, _event: object, now: float) -> None:
         for name in list(self._node.saved.get(_SECTION, ())):
-            if (port := self._node.by_name.get(name)) and not port.entity.loopback.began:
-                self._node.save_soon(_SECTION, name, None, now)
+            if (port := self._node.ports.by_name.get(name)) and not port.entity.loopback.began:
+                self._node.saved.put_soon(_SECTION, name, None, now)
 
     async def _remember(self, port: Port) -> None:
         mac = port.entity.loopback.began

@@ -20,9 +20,9 @@ class Sampler:
         self._alarm: asyncio.TimerHandle | None = None
         self._chore = Chore(self._sample)
         self._waiting: list[asyncio.Event] = []
-        node.on_port(events.PortAdded, lambda port, *_: self._probe.add(port.ifindex))
-        node.on_port(events.PortChanged, self._changed)
-        node.on_host(events.SampleWanted, self._chore.poke)
+        node.bus.on_port(events.PortAdded, lambda port, *_: self._probe.add(port.ifindex))
+        node.bus.on_port(events.PortChanged, self._changed)
+        node.bus.on_host(events.SampleWanted, self._chore.poke)
 
     def _changed(self, port: Port, before: events.PortChanged, _now: float) -> None:
         if port.interface.up and not before.interface.up:  # some drivers have no statistics while down
@@ -39,14 +39,14 @@ class Sampler:
         taken = time.monotonic()
         try:
             snapshot = await asyncio.to_thread(self._reader.read, probe)
-            async for _ in in_slices(self._node.sample(snapshot, taken, time.monotonic())):
+            async for _ in in_slices(self._node.counters.sample(snapshot, taken, time.monotonic())):
                 pass
         finally:
             for done in waiting:
                 done.set()
             if self._alarm:
                 self._alarm.cancel()
-            period = self._node.sample_period
+            period = self._node.counters.period
             following = ((taken - _OFFSET + 0.001) // period + 1) * period + _OFFSET
             self._alarm = asyncio.get_running_loop().call_at(following, self._chore.poke)
 

@@ -2,9 +2,9 @@
 
 from typing import Any, Protocol
 
+from oamstack.base.errors import OamstackError
 from oamstack.config.model import Config
-from oamstack.errors import OamstackError
-from oamstack.node.runtime import Runtime
+from oamstack.stack.runtime import Runtime
 
 
 class Service(Protocol):

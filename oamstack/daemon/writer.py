@@ -7,12 +7,12 @@ from typing import TypeVar
 
 import structlog
 
+from oamstack.base.errors import OamstackError
+from oamstack.config.store import Store
 from oamstack.daemon.chores import Chore, to_the_end
-from oamstack.errors import OamstackError
 from oamstack.node import events
 from oamstack.node.change import Change
 from oamstack.node.node import Node
-from oamstack.store import Store
 
 log = structlog.get_logger()
 T = TypeVar("T")
@@ -24,7 +24,7 @@ class Writer:
         self.turn = asyncio.Lock()
         self._unsaved = False
         self._chore = Chore(self._flush)
-        node.on_host(events.SaveWanted, self.save_soon)
+        node.bus.on_host(events.SaveWanted, self.save_soon)
 
     async def commit(self, build: Callable[[Change], T]) -> T:
         """What has reached the disk is applied, even if its caller has gone."""

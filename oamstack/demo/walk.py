@@ -5,7 +5,7 @@ from typing import Any
 
 from pysnmp.hlapi.v1arch.asyncio import CommunityData, SnmpDispatcher, UdpTransportTarget, walk_cmd
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.lab import Host
 from oamstack.snmp import mibs
 from oamstack.snmp.objects import Column, Table

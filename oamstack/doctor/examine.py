@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
+from oamstack.base.errors import OamstackError
 from oamstack.control.client import Client
 from oamstack.control.replies.daemon import STATUS
 from oamstack.control.replies.ports import IDLE_PATTERNS, SHOW_IN_FULL
 from oamstack.doctor import host, ports, services
 from oamstack.doctor.check import Check
-from oamstack.errors import OamstackError
-from oamstack.node.status import Status
+from oamstack.stack.status import Status
 
 
 def examine(client: Client, config_file: str | None) -> Iterator[Check]:

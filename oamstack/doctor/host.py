@@ -7,7 +7,7 @@ from pathlib import Path
 
 from oamstack.doctor.check import Check
 from oamstack.linux import process
-from oamstack.node.status import Status
+from oamstack.stack.status import Status
 
 _LLDP_SPEAKERS = {"lldpd", "lldpad", "ladvd", "open-lldp"}
 

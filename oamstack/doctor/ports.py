@@ -4,13 +4,13 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import closing
 
+from oamstack.base.text import loss_time_warning, printable
 from oamstack.config import resolve
 from oamstack.config.model import Config
 from oamstack.control.replies.ports import Details
 from oamstack.doctor.check import Check, Result
 from oamstack.doctor.host import other_speakers
-from oamstack.node.status import Status
-from oamstack.text import loss_time_warning, printable
+from oamstack.stack.status import Status
 
 # Link kinds and drivers that never count an errored frame.
 _WITHOUT_ERRORS = {"veth", "tun", "dummy", "bridge", "macvlan", "macvtap", "vlan", "netkit", "virtio_net", "hv_netvsc"}
@@ -46,7 +46,7 @@ def none_enabled(idle_patterns: list[str]) -> Check:
 
 
 def planned(config: Config) -> Iterator[Check]:
-    from oamstack.interface import Interface
+    from oamstack.base.interface import Interface
     from oamstack.linux.links import LinkWatcher
 
     with closing(LinkWatcher()) as watcher:

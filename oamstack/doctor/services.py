@@ -4,14 +4,14 @@ import errno
 import socket
 from collections.abc import Iterator
 
+from oamstack.base.errors import OamstackError
+from oamstack.base.text import printable
 from oamstack.config import reader
 from oamstack.config.model import Config, split_address
 from oamstack.control.client import Client
 from oamstack.control.replies.settings import CONFIG_SHOW
 from oamstack.doctor.check import Check
-from oamstack.errors import OamstackError
-from oamstack.node.status import Status
-from oamstack.text import printable
+from oamstack.stack.status import Status
 
 
 def configuration(file: str | None) -> tuple[Config, Check]:

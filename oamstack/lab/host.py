@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 
 from pyroute2 import IPRoute
 
+from oamstack.base.errors import OamstackError
 from oamstack.control.client import Client
-from oamstack.errors import OamstackError
 from oamstack.lab.namespaces import Namespace, die_with_parent
 from oamstack.linux.packet import ETH_P_ALL
 

@@ -9,9 +9,9 @@ port's name. Peers of other releases depend on this derivation.
 import hashlib
 import os
 
-from oamstack.interface import Interface
-from oamstack.settings import PortSettings
-from oamstack.text import parse_octets
+from oamstack.base.interface import Interface
+from oamstack.base.settings import PortSettings
+from oamstack.base.text import parse_octets
 
 _NAME_BITS = 20
 _GROUP, _LOCAL = 1 << 40, 1 << 41

@@ -2,12 +2,12 @@
 
 import functools
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
+from oamstack.base.settings import PortSettings
+from oamstack.base.text import parse_octets
 from oamstack.link.discovery import OperStatus, local_flags
 from oamstack.link.loopback import DataPath
 from oamstack.link.speakers import Peer
-from oamstack.settings import PortSettings
-from oamstack.text import parse_octets
 from oamstack.wire import ethernet, oampdu
 from oamstack.wire.oampdu import Body, Flags, Information, Oampdu
 from oamstack.wire.tlvs import EntityInfo, Functions, LocalInfo, Mode, OrganizationTlv, RemoteInfo

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, IntEnum, auto
 
-from oamstack.settings import Function, PortSettings
+from oamstack.base.settings import Function, PortSettings
 from oamstack.wire.oampdu import Flags
 from oamstack.wire.tlvs import OAM_VERSION, EntityInfo, Functions, Mode
 

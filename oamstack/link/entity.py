@@ -8,10 +8,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from oamstack.errors import OamstackError
-from oamstack.interface import Counters, Interface
+from oamstack.base.interface import Counters, Interface
+from oamstack.base.settings import PortSettings
 from oamstack.link import address, advertise, discovery, events, variables
-from oamstack.link.actions import Actions
 from oamstack.link.conditions import Condition, Watch
 from oamstack.link.discovery import OperStatus, State
 from oamstack.link.eventlog import EventLog, Location
@@ -22,12 +21,10 @@ from oamstack.link.peering import Peering, link_ok, while_releasing
 from oamstack.link.speakers import Peer, Speaker, Speakers
 from oamstack.link.stats import Stats
 from oamstack.link.transmit import Transmitter
-from oamstack.settings import PortSettings
-from oamstack.text import label
 from oamstack.wire import oampdu
 from oamstack.wire.ethernet import DecodeError
 from oamstack.wire.oampdu import Body, Flags, LoopbackCommand, Oampdu
-from oamstack.wire.tlvs import EventTlv, Functions, Mode, OrganizationTlv, ThresholdEvent
+from oamstack.wire.tlvs import EventTlv, Mode, OrganizationTlv, ThresholdEvent
 
 _EPSILON = 1e-6  # a deadline computed as a sum must be reached when compared as a difference
 
@@ -48,23 +45,24 @@ class Entity:
         self.stats = Stats()
         self.log = EventLog(settings.event_log_size)
         self.speakers, self.loopback, self.monitor = Speakers(), Loopback(), Monitor()
-        self.watch, self.actions = Watch(), Actions()
+        self.watch = Watch()
         self.info = advertise.local_info(interface.mtu, settings, can_loop, FORWARDING, 0)
         self.oper_status = OperStatus.DISABLED
         self.loopback_status = LoopbackStatus.NO_LOOPBACK
         self.conditions: frozenset[Condition] = frozenset()
         self.objection: str | None = None
-        self.signalled = Flags(0)
+        self.signalled = Flags(0)  # by an operator
+        self.critical = False  # by an action
         self.organization_tlvs: tuple[OrganizationTlv, ...] = ()
 
-        self._transmitter = Transmitter(self.stats, 1)
-        self._journal, self._peering = Journal(self.log, self.watch), Peering()
+        self.transmitter = Transmitter(self.stats, 1)
+        self.journal, self._peering = Journal(self.log, self.watch), Peering()
         self._speaking = settings  # as they are on the wire
         self._raised = Flags(0)
         self._early: tuple[bytes, float] | None = None
         self._keepalive: bytes | None = None  # the peer's last frame, if hearing it again changes nothing
         self._sole: Speaker | None = None
-        self._timer = math.inf
+        self.settle_at = math.inf
         self.configure(settings, now)
 
     # The five verbs.
@@ -93,7 +91,7 @@ class Entity:
             self.speakers.looped_at = now
         else:
             self._hear(pdu, now)
-        self._settle(now)
+        self.settle(now)
         plain = isinstance(pdu.body, oampdu.Information) and not pdu.defect
         if plain and self._sole and self._sole.mac == pdu.source:
             self._keepalive = frame
@@ -101,27 +99,27 @@ class Entity:
 
     def next_deadline(self) -> float:
         """math.inf if there is none. It may have passed already."""
-        deadline = min(self._transmitter.deadline, self._timer)
+        deadline = min(self.transmitter.deadline, self.settle_at)
         return min(deadline, self._sole.heard + self._loss_time) if self._sole else deadline
 
     def handle_timer(self, now: float) -> None:
-        if now >= self._timer or (self._sole and now >= self._sole.heard + self._loss_time):
+        if now >= self.settle_at or (self._sole and now >= self._sole.heard + self._loss_time):
             if self.speakers.forget(now - self._loss_time + _EPSILON):
                 self.watch.peer_fell_silent()
             self.loopback.handle_timer(now)
-            self._settle(now)
+            self.settle(now)
 
     def frames_to_send(self, now: float) -> list[bytes]:
-        return self._transmitter.frames(now)
+        return self.transmitter.frames(now)
 
     def next_event(self) -> events.Event | None:
-        return self._journal.take()
+        return self.journal.take()
 
     def keepalive(self, now: float) -> bytes | None:
         """A short cut for most timers: the frame to send, if nothing else is due or waits to be collected."""
         peer = self._sole
-        if peer and now < self._timer and now < peer.heard + self._loss_time and not self._journal.pending:
-            return self._transmitter.keepalive(now)
+        if peer and now < self.settle_at and now < peer.heard + self._loss_time and not self.journal.pending:
+            return self.transmitter.keepalive(now)
         return None
 
     # State.
@@ -131,12 +129,12 @@ class Entity:
         return self.speakers.peer
 
     @property
-    def held(self) -> bool:
-        return "hold" in self.actions
+    def peered(self) -> bool:
+        return self._peering.state is State.SEND_ANY
 
     @property
     def flags(self) -> Flags:
-        return self._transmitter.flags
+        return self.transmitter.flags
 
     @property
     def max_pdu_size(self) -> int:
@@ -156,24 +154,24 @@ class Entity:
     def configure(self, settings: PortSettings, now: float) -> None:
         self.settings, self.mac = settings, address.source(self.interface, settings)
         self._loss_time = settings.lost_link_ms / 1000
-        self._transmitter.pacer.set_interval(settings.pdu_interval_ms / 1000)
+        self.transmitter.pacer.set_interval(settings.pdu_interval_ms / 1000)
         self.loopback.limit = settings.loopback_limit_s or math.inf
         self.log.resize(settings.event_log_size)
-        self._journal.high_error_threshold = settings.high_error_threshold
+        self.journal.high_error_threshold = settings.high_error_threshold
         reflecting = self.loopback.phase is Phase.REFLECTING
         rejects = self.peer and discovery.objection(settings, self.peer.info)
         if not settings.allow_loopback if reflecting else settings.mode == "passive" or not settings.enabled or rejects:
             self.loopback.handle(Cause.FORBIDDEN, now)
         if not settings.enabled:
             self.signalled = Flags(0)
-        self._settle(now)
+        self.settle(now)
 
     def update_interface(self, interface: Interface, now: float) -> None:
         failed = self.interface.up and not interface.up
         self.interface, self.mac = interface, address.source(interface, self.settings)
         if failed and self.settings.enabled:
-            self._journal.record(Flags.LINK_FAULT, Location.LOCAL, now)
-        self._settle(now)
+            self.journal.record(Flags.LINK_FAULT, Location.LOCAL, now)
+        self.settle(now)
         if self._early and self._peering.state is not State.FAULT:
             (frame, time), self._early = self._early, None
             if now - time < 1:
@@ -185,90 +183,32 @@ class Entity:
             return
         speed = self.interface.speed_mbps
         fired, frame_errors = self.monitor.sample(counters, now, self.settings, speed)
-        high = self._journal.weigh_frame_errors(frame_errors or 0, self.settings.frame_window_ms, now)
+        high = self.journal.weigh_frame_errors(frame_errors or 0, self.settings.frame_window_ms, now)
         for event in fired:
-            self._journal.record(event, Location.LOCAL, now)
-        if fired and self._peering.state is State.SEND_ANY:
+            self.journal.record(event, Location.LOCAL, now)
+        if fired and self.peered:
             wanted = rules(self.settings, speed)
             tlvs: list[EventTlv] = [event for event in fired if wanted[event.type].notify]
-            self._transmitter.notify(tlvs, self.settings.event_repeats)
+            self.transmitter.notify(tlvs, self.settings.event_repeats)
         if fired or high:
-            self._settle(now)
-
-    def signal(self, flag: Flags, raised: bool, now: float) -> None:
-        """Raise or clear the dying gasp or the critical event flag."""
-        self.signalled = self.signalled | flag if raised else self.signalled & ~flag
-        self._settle(now)
-
-    def last_words(self) -> bytes | None:
-        """The current Information OAMPDU with the dying gasp flag, made in the least possible time.
-        Send it, then `signal` the flag. None if the port is silent, or its last frame had the flag."""
-        return self._transmitter.with_flag(Flags.DYING_GASP) if self.settings.dying_gasp else None
+            self.settle(now)
 
     def set_unexpected_neighbor(self, unexpected: bool, now: float) -> None:
         self.watch.unexpected_neighbor = unexpected
-        self._settle(now)
-
-    def set_organization_tlvs(self, tlvs: tuple[OrganizationTlv, ...], now: float) -> None:
-        """Add these to every Information OAMPDU, as far as the negotiated size allows."""
-        advertise.check_size(advertise.information(self.info, self.info, tlvs), self.max_pdu_size)
-        self.organization_tlvs = tlvs
-        self._settle(now)
-
-    def send(self, body: Body) -> None:
-        """Queue an OAMPDU other than Information or Loopback Control. Raises OamstackError if it may not go."""
-        if isinstance(body, oampdu.Information | oampdu.LoopbackControl):
-            raise OamstackError("The port sends Information and Loopback Control itself; send another OAMPDU.")
-        asking = isinstance(body, oampdu.VariableRequest)
-        self._require_peering(Functions.VARIABLE_SUPPORT if asking else None)
-        advertise.check_size(body, self.max_pdu_size)
-        if isinstance(body, oampdu.EventNotification):  # numbered in the port's own sequence
-            queued = self._transmitter.notify(list(body.tlvs), self.settings.event_repeats)
-        else:
-            queued = self._transmitter.enqueue(body)
-        if not queued:
-            raise OamstackError(f"The queue of {self.interface.name} is full; send at most 9 OAMPDUs a second.")
-
-    def check_loopback(self) -> None:
-        """Raise OamstackError unless the peer can be asked to loop."""
-        if not self.can_loop:
-            raise OamstackError("This host cannot do loopback; `oamstack doctor` says why.")
-        self._require_peering(Functions.LOOPBACK_SUPPORT)
-        if self.loopback.phase in (Phase.RELEASING, Phase.STRANDED):
-            raise OamstackError(f"The peer on {self.interface.name} is still in an earlier loop; stop that first.")
-
-    def start_loopback(self, now: float) -> None:
-        self.check_loopback()
-        if self.peer and self.loopback.phase is Phase.IDLE:
-            self.loopback.began = self.peer.mac
-        self.loopback.handle(Cause.START, now)
-        self._settle(now)
-
-    def stop_loopback(self, now: float) -> None:
-        self.loopback.handle(Cause.STOP, now)
-        self._settle(now)
+        self.settle(now)
 
     def data_path_applied(self, actions: DataPath, now: float, *, failed: bool = False) -> None:
         """Report what the parser and multiplexer now do."""
         self.loopback.applied = actions
         if failed:
             self.loopback.handle(Cause.DATA_PATH_FAILED, now)
-        self._settle(now)
-
-    def _require_peering(self, function: Functions | None) -> None:
-        name = self.interface.name
-        if not self.peer or self._peering.state is not State.SEND_ANY:
-            raise OamstackError(f"{name} is {label(self.oper_status)}; wait until it is operational.")
-        if function and self.settings.mode == "passive":
-            raise OamstackError(f"{name} is passive, and starts nothing; run `oamstack set {name} mode=active`.")
-        if function and not self.peer.info.functions & function:
-            raise OamstackError(f"The peer on {name} does not advertise {label(function)}; turn it on there.")
+        self.settle(now)
 
     # Receiving.
 
     def _malformed(self, reason: str) -> None:
         self.stats.malformed_rx += 1
-        self._journal.tell(events.MalformedFrame(reason))
+        self.journal.tell(events.MalformedFrame(reason))
 
     def _overhear(self, frame: bytes, now: float) -> bool:
         """News of the link can overtake a frame: the peer's first after link-up, or its dying gasp."""
@@ -277,8 +217,8 @@ class Entity:
             return False
         flags = Flags(frame[16] & 0x7F)
         self.watch.gasped = Flags.DYING_GASP in flags
-        self._journal.record_flags(self.speakers.overhear(frame[6:12], flags, now), Location.REMOTE, now)
-        self._settle(now)
+        self.journal.record_flags(self.speakers.overhear(frame[6:12], flags, now), Location.REMOTE, now)
+        self.settle(now)
         return True
 
     def _hear(self, pdu: Oampdu, now: float) -> None:
@@ -287,7 +227,7 @@ class Entity:
         if peer and before and peer is not before:
             self.loopback.handle(Cause.NO_PEERING, now)
         self.watch.gasped = Flags.DYING_GASP in pdu.flags
-        self._journal.record_flags(risen, Location.REMOTE, now)
+        self.journal.record_flags(risen, Location.REMOTE, now)
         body = pdu.body
         duplicate = isinstance(body, oampdu.EventNotification) and bool(peer and peer.sequence == body.sequence)
         self.stats.count(body.code, "rx", duplicate)
@@ -297,11 +237,11 @@ class Entity:
             tlvs = tuple(tlv for tlv in body.tlvs if isinstance(tlv, OrganizationTlv))
             for tlv in tlvs:
                 if tlv not in peer.organization_tlvs:
-                    self._journal.tell(events.OrganizationReceived(tlv.oui, tlv.data, "information"))
+                    self.journal.tell(events.OrganizationReceived(tlv.oui, tlv.data, "information"))
             peer.organization_tlvs = tlvs
         elif not duplicate:
             self._discover()  # its flags may complete discovery
-            if self._peering.state is State.SEND_ANY:
+            if self.peered:
                 self._act_on(body, peer, now)
 
     def _act_on(self, body: Body, peer: Peer, now: float) -> None:
@@ -311,16 +251,16 @@ class Entity:
                 peer.sequence = body.sequence
                 for tlv in body.tlvs:
                     if isinstance(tlv, ThresholdEvent | OrganizationTlv):
-                        self._journal.record(tlv, Location.REMOTE, now)
+                        self.journal.record(tlv, Location.REMOTE, now)
             case oampdu.VariableRequest() if may_ask and self.settings.variable_retrieval:
-                self._transmitter.enqueue(variables.answer(body.descriptors, self.variable_source(), self.max_pdu_size))
+                self.transmitter.enqueue(variables.answer(body.descriptors, self.variable_source(), self.max_pdu_size))
             case oampdu.VariableResponse():
-                self._journal.tell(events.VariablesReceived(body.containers))
+                self.journal.tell(events.VariablesReceived(body.containers))
             case oampdu.LoopbackControl(command) if self.can_loop and self.settings.allow_loopback:
                 if may_ask or command == LoopbackCommand.DISABLE:  # a peer that turned passive may end what it began
                     self.loopback.receive(command, now, higher_address=self.mac > peer.mac)
             case oampdu.OrganizationSpecific():
-                self._journal.tell(events.OrganizationReceived(body.oui, body.data, "pdu"))
+                self.journal.tell(events.OrganizationReceived(body.oui, body.data, "pdu"))
 
     # Deriving everything else from the state of the parts.
 
@@ -333,41 +273,42 @@ class Entity:
         for status in self._peering.advance(self.interface, self._speaking, self.peer):
             if status is not self.oper_status:
                 self.oper_status = status
-                self._journal.tell(events.StatusChanged(status))
+                self.journal.tell(events.StatusChanged(status))
         self.objection = self._peering.objection
 
-    def _settle(self, now: float) -> None:
+    def settle(self, now: float) -> None:
+        """Call it after changing a part from outside."""
         self._discover()
         self._settle_loopback(now)
         self._settle_conditions(now)
         self._announce(now)
         peer = self.peer
-        self._journal.tell_changes(peer.mac if peer else None, self.loopback.wanted, self.held)
+        self.journal.tell_changes(peer.mac if peer else None, self.loopback.wanted)
 
         speakers = self.speakers
         alone = len(speakers) == 1 and speakers.looped_at is None and speakers.several_at is None
         self._sole, self._keepalive = peer.speaker if peer and alone else None, None
         silence = math.inf if self._sole else speakers.oldest() + self._loss_time
-        self._timer = min(silence, self.loopback.deadline, self.watch.deadline, self.actions.deadline)
+        self.settle_at = min(silence, self.loopback.deadline, self.watch.deadline)
 
     def _settle_loopback(self, now: float) -> None:
         loopback, releasing = self.loopback, self.loopback.releasing
-        loopback.observe(self.peer, self._peering.state is State.SEND_ANY, now)
+        loopback.observe(self.peer, self.peered, now)
         if loopback.releasing != releasing:  # that changes how the port speaks
             self._discover()
-            loopback.observe(self.peer, self._peering.state is State.SEND_ANY, now)
+            loopback.observe(self.peer, self.peered, now)
         peer = self.peer
-        if self._peering.state is State.SEND_ANY:
+        if self.peered:
             if command := loopback.take_command():
-                self._transmitter.command(command)
+                self.transmitter.command(command)
         else:
-            self._transmitter.drop_queue()
+            self.transmitter.drop_queue()
             if peer:
                 peer.sequence = None  # it may have restarted
         status = loopback.status(peer.info if peer else None)
         if status is not self.loopback_status:
             self.loopback_status = status
-            self._journal.tell(events.LoopbackChanged(status, loopback.cause.value if loopback.cause else ""))
+            self.journal.tell(events.LoopbackChanged(status, loopback.cause.value if loopback.cause else ""))
 
     def _settle_conditions(self, now: float) -> None:
         before, self.watch.stranded = self.conditions, self.loopback.phase is Phase.STRANDED
@@ -377,17 +318,16 @@ class Entity:
         if changed := self.conditions ^ before:
             for condition in Condition:
                 if condition in changed:
-                    self._journal.tell(events.ConditionChanged(condition, condition in self.conditions))
-        self.actions.update(self.conditions, before, self.settings, now)
+                    self.journal.tell(events.ConditionChanged(condition, condition in self.conditions))
 
     def _announce(self, now: float) -> None:
         settings, mtu = self._speaking, self.interface.mtu
         info = advertise.local_info(mtu, settings, self.can_loop, self.loopback.advertised, self.info.revision)
         if info != self.info:
             self.info = replace(info, revision=(info.revision + 1) & 0xFFFF)
-        raised = advertise.fault_flags(self.signalled, "critical-event" in self.actions, settings)
-        self._journal.record_flags(raised & ~self._raised, Location.LOCAL, now)
+        raised = advertise.fault_flags(self.signalled, self.critical, settings)
+        self.journal.record_flags(raised & ~self._raised, Location.LOCAL, now)
         self._raised = raised
         mac, size, extra = self.mac, self.max_pdu_size, self.organization_tlvs
         pdu = advertise.announcement(mac, self.oper_status, self.info, self.peer, raised, extra, size)
-        self._transmitter.announce(pdu, size)
+        self.transmitter.announce(pdu, size)

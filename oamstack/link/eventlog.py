@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
+from oamstack.base.limits import UNSIGNED32_MAX
 from oamstack.wire.oampdu import Flags
 from oamstack.wire.tlvs import EventType, OrganizationTlv, ThresholdEvent
 
 IEEE_OUI = bytes.fromhex("0180c2")
-LAST_INDEX = 2**32 - 1
 
 
 class LogType(IntEnum):
@@ -73,7 +73,7 @@ class EventLog:
 
     def add(self, event: ThresholdEvent | OrganizationTlv | Flags, location: Location, now: float) -> LogEntry:
         # The index's range starts at 1, although the RFC's prose restarts it at zero.
-        index = self.last_index = self.last_index % LAST_INDEX + 1
+        index = self.last_index = self.last_index % UNSIGNED32_MAX + 1
         if isinstance(event, ThresholdEvent):
             kind = log_type(event.type)
         else:

@@ -10,13 +10,13 @@ from oamstack.wire.tlvs import OrganizationTlv, ThresholdEvent
 
 
 class Journal:
-    __slots__ = ("_data_path", "_held", "_log", "_peer", "_watch", "high_error_threshold", "pending")
+    __slots__ = ("_data_path", "_log", "_peer", "_watch", "high_error_threshold", "pending")
 
     def __init__(self, log: EventLog, watch: Watch) -> None:
         self._log, self._watch = log, watch
         self.pending: list[events.Event] = []
         self._peer: bytes | None = None
-        self._data_path, self._held = FORWARDING, False
+        self._data_path = FORWARDING
         self.high_error_threshold = 0
 
     def tell(self, event: events.Event) -> None:
@@ -25,14 +25,12 @@ class Journal:
     def take(self) -> events.Event | None:
         return self.pending.pop(0) if self.pending else None
 
-    def tell_changes(self, peer: bytes | None, data_path: DataPath, held: bool) -> None:
+    def tell_changes(self, peer: bytes | None, data_path: DataPath) -> None:
         if peer != self._peer:
             self.tell(events.PeerChanged(peer))
         if data_path != self._data_path:
             self.tell(events.DataPathWanted(*data_path))
-        if held != self._held:
-            self.tell(events.HoldChanged(held))
-        self._peer, self._data_path, self._held = peer, data_path, held
+        self._peer, self._data_path = peer, data_path
 
     def record(self, event: ThresholdEvent | OrganizationTlv | Flags, location: Location, now: float) -> None:
         self.tell(events.EventLogged(self._log.add(event, location, now)))

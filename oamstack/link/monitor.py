@@ -6,8 +6,8 @@ closes several windows, one event reports their mean, rounded up: at least one o
 
 from dataclasses import dataclass
 
-from oamstack.interface import FRAME_ERRORS, SYMBOL_ERRORS, Counters, increase
-from oamstack.settings import PortSettings
+from oamstack.base.interface import FRAME_ERRORS, SYMBOL_ERRORS, Counters, increase
+from oamstack.base.settings import PortSettings
 from oamstack.wire.tlvs import EventType, ThresholdEvent
 
 ASSUMED_SPEED_MBPS = 1000

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from msgspec import structs
 
-from oamstack.interface import Interface
+from oamstack.base.interface import Interface
+from oamstack.base.settings import PortSettings
 from oamstack.link import discovery
 from oamstack.link.discovery import OperStatus, State
 from oamstack.link.speakers import Peer
-from oamstack.settings import PortSettings
 from oamstack.wire.oampdu import Flags
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from oamstack.interface import SYMBOL_ERRORS, Counters, Interface
+from oamstack.base.interface import SYMBOL_ERRORS, Counters, Interface
 from oamstack.link.speakers import Peer
 from oamstack.link.stats import Stats
 from oamstack.wire import oampdu

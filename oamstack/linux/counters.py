@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from oamstack.interface import SYMBOL_ERRORS, Counters
+from oamstack.base.interface import SYMBOL_ERRORS, Counters
 from oamstack.linux import netlink
 from oamstack.linux.ethtool import Ethtool
 from oamstack.linux.netlink import Netlink

@@ -6,7 +6,7 @@ import os
 import socket
 import struct
 
-from oamstack.interface import SYMBOL_ERRORS
+from oamstack.base.interface import SYMBOL_ERRORS
 from oamstack.linux import netlink
 from oamstack.linux.netlink import NESTED, Netlink, attribute, attributes
 

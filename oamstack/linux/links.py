@@ -7,7 +7,7 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from oamstack.interface import Interface
+from oamstack.base.interface import Interface
 from oamstack.linux import ethtool, netlink
 from oamstack.linux.netlink import Netlink, attribute, attributes
 from oamstack.linux.stacking import Link, Stacking, parse_link_info

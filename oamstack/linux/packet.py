@@ -13,7 +13,7 @@ import threading
 from collections.abc import Iterable
 from contextlib import suppress
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.linux import bpf
 from oamstack.linux.netlink import grow_receive_buffer
 

@@ -8,9 +8,9 @@ from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 
-from oamstack.errors import OamstackError, UsageError
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.text import printable
 from oamstack.linux import process
-from oamstack.text import printable
 
 _KEEP_CAPS, _DROP_BOUNDING, _NO_NEW_PRIVILEGES, _AMBIENT, _RAISE = 8, 24, 38, 47, 2
 _VERSION_3 = 0x20080522

@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from oamstack.interface import Interface
+from oamstack.base.interface import Interface
 from oamstack.linux import bpf, packet
 from oamstack.linux.packet import ETH_P_ALL
 from oamstack.wire.lldpdu import NEAREST_BRIDGE_ADDRESS

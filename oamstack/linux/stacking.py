@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-from oamstack.interface import Interface
+from oamstack.base.interface import Interface
 from oamstack.linux.netlink import attributes
 
 _KIND, _DATA, _SLAVE_DATA = 1, 2, 5

@@ -4,8 +4,8 @@ import time
 from collections.abc import Iterator
 from typing import Self
 
+from oamstack.link.looptest import ETHERTYPE
 from oamstack.linux import bpf, packet
-from oamstack.looptest import ETHERTYPE
 
 
 class Tester:

@@ -7,13 +7,13 @@ from typing import Any
 from prometheus_client import ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
 
+from oamstack.base.text import label
 from oamstack.link.discovery import OperStatus
 from oamstack.link.monitor import FRAME, SYMBOL
 from oamstack.link.stats import Stats
 from oamstack.node.port import Port
-from oamstack.node.runtime import Runtime
-from oamstack.node.stack import Stack
-from oamstack.text import label, printable
+from oamstack.stack.features import Stack
+from oamstack.stack.runtime import Runtime
 from oamstack.topology import names
 
 Samples = Iterable[tuple[dict[str, str], float]]  # labels besides `port`, and value
@@ -34,7 +34,7 @@ class PortFamily:
         family = Metric(name.removesuffix("_total"), self.help, "counter" if name.endswith("_total") else "gauge")
         for port in ports:
             for labels, value in self.read(stack, port):
-                family.add_sample(name, {"port": printable(port.name), **labels}, value)
+                family.add_sample(name, {"port": port.name, **labels}, value)
         return family
 
 
@@ -134,7 +134,7 @@ def pieces(runtime: Runtime) -> Iterator[tuple[Metric, bool]]:
     """The families in pieces that are quick to make, each with whether it is its family's first."""
     stack = runtime.stack
     yield from ((family, True) for family in _daemon(runtime))
-    ports = [port for port in stack.node.in_order() if port.in_use]
+    ports = [port for port in stack.node.ports.in_order() if port.in_use]
     enabled = [port for port in ports if port.settings.enabled]
     for family in PORT_FAMILIES:
         chosen = ports if family.read in (_alarms, _neighbors) else enabled

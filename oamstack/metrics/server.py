@@ -10,11 +10,11 @@ from typing import Any
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 
+from oamstack.base.errors import OamstackError
 from oamstack.config.model import Config, split_address
-from oamstack.errors import OamstackError
+from oamstack.linux.streams import Clients
 from oamstack.metrics.families import pieces
-from oamstack.node.runtime import Runtime
-from oamstack.streams import Clients
+from oamstack.stack.runtime import Runtime
 
 CLIENT_LIMIT = 32
 _REQUEST_LIMIT, _REQUEST_TIME, _SCRAPE_TIME = 8192, 5, 60

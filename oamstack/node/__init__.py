@@ -1,1 +1,1 @@
-"""All state of one host, and every operation on it. Like the state machines below it, it does no I/O."""
+"""The ports of one host, with their time, counters and settings. It knows no feature, and does no I/O."""

@@ -33,9 +33,9 @@ class Bus:
             except Exception as error:
                 if isinstance(event, events.Failed):
                     raise
-                self._fail(error, now)
+                self.fail(error, now)
 
-    def _fail(self, error: Exception, now: float) -> None:
+    def fail(self, error: Exception, now: float) -> None:
         """One port's bug must not cost the others their peerings. With nobody to log it, it is raised."""
         if not self._observers:
             raise error

@@ -6,13 +6,13 @@ from typing import Any
 
 import msgspec
 
+from oamstack.base.settings import HostSettings, PortSettings
 from oamstack.config import schema
 from oamstack.config.resolve import Override
-from oamstack.node.node import Node, put
+from oamstack.config.store import Readers, Sections
+from oamstack.node.node import Node
 from oamstack.node.port import Port
-from oamstack.settings import HostSettings, PortSettings
-from oamstack.store import Readers, Sections
-from oamstack.text import printable
+from oamstack.node.saved import put
 
 Effect = Callable[[float], None]
 _HOST_SECTIONS = {field.name: field.type for field in msgspec.structs.fields(HostSettings)}
@@ -62,15 +62,15 @@ class Change:
 
     def set_port(self, port: Port, values: Mapping[str, object]) -> None:
         """Raises UsageError for an unknown key or a bad value."""
-        configured = self.node.matcher.configured(port.interface).values
+        configured = self.node.settings.matcher.configured(port.interface).values
         checked = schema.check_keys(PortSettings, values)
         overrides = {key: Override(value, configured.get(key)) for key, value in checked.items()}
-        name = printable(port.name)
+        name = port.name
         self.save("ports", name, (self._row("ports", name) or {}) | overrides)
 
     def set_host(self, key: str, value: object) -> None:
         """`key` is such as "system.contact"."""
-        self.save("host", key, Override(check_host_value(key, value), self.node.config.host.get(key)))
+        self.save("host", key, Override(check_host_value(key, value), self.node.settings.config.host.get(key)))
 
     def reset(self, port: str | None = None, keys: tuple[str, ...] = ()) -> list[str]:
         """Drop saved settings: all, a port's, or some of a port's. Returns what was dropped."""
@@ -97,9 +97,9 @@ class Change:
         for (section, key), row in self.rows.items():
             self._replaced[section, key] = node.saved.get(section, {}).get(key)
             put(node.saved, section, key, row)
-        node.refresh_host(now)
+        node.settings.refresh_host(now)
         names = {key for section, key in self.rows if section == "ports"}
-        for port in [port for port in node.ports.values() if printable(port.name) in names] if names else ():
+        for port in [port for port in node.ports.values() if port.name in names] if names else ():
             node.refresh(port, now)
         for do, _ in self._effects:
             do(now)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from oamstack.interface import Interface, Snapshot
-from oamstack.settings import PortSettings
+from oamstack.base.interface import Interface, Snapshot
+from oamstack.base.settings import PortSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +31,7 @@ class LldpReceived:
 
 @dataclass(frozen=True, slots=True)
 class HostChanged:
-    """`Node.config`, `Node.settings` or `Node.host` has changed."""
+    """The configuration, the host's settings or `Node.host` has changed."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from oamstack.interface import Interface
+from oamstack.base.interface import Interface
+from oamstack.base.settings import PortSettings
+from oamstack.base.text import printable
 from oamstack.link.entity import Entity
 from oamstack.node.timers import Timer
-from oamstack.settings import PortSettings
-from oamstack.text import printable
 
 
 class Port:

@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import structlog
 
+from oamstack.base.errors import OamstackError
 from oamstack.config.model import Config, Snmp, Target
-from oamstack.errors import OamstackError
-from oamstack.node.runtime import Runtime
 from oamstack.snmp import identity, mibs, udp
 from oamstack.snmp.agentx.session import Subagent
 from oamstack.snmp.mibs import snmpv2
@@ -22,6 +21,7 @@ from oamstack.snmp.responder import Responder
 from oamstack.snmp.service import Event, Service
 from oamstack.snmp.syntax import Oid
 from oamstack.snmp.targets import Channel
+from oamstack.stack.runtime import Runtime
 
 if TYPE_CHECKING:
     from oamstack.snmp.usm import Receiver, Sender
@@ -151,7 +151,7 @@ class Agent:
         if now >= self._refusal_logged + 10:
             self._refusal_logged = now
             structlog.get_logger().warning("snmp_refused", source=host, reason=_REFUSALS[counter])
-        if now >= self._refusal_sent + 1 and self._runtime.stack.node.settings.system.authentication_traps:
+        if now >= self._refusal_sent + 1 and self._runtime.stack.node.settings.host.system.authentication_traps:
             self._refusal_sent = now
             self._notifier(snmpv2.MODULE)(snmpv2.AUTHENTICATION_FAILURE, ())
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from oamstack.interface import Counters
+from oamstack.base.interface import Counters
 from oamstack.link.variables import ieee_counter
 from oamstack.node.port import Port
 from oamstack.snmp.objects import Column, Context, Scalar
@@ -18,7 +18,7 @@ class Link(NamedTuple):
     context: Context
 
     def counters(self) -> Counters:
-        return self.context.node.counters(self.port.ifindex)
+        return self.context.node.counters.of(self.port.ifindex)
 
 
 def links(context: Context) -> PortRows[Link]:

@@ -7,8 +7,8 @@ from typing import Annotated
 import msgspec
 import structlog
 
-from oamstack.errors import OamstackError
-from oamstack.node.runtime import Runtime
+from oamstack.base.errors import OamstackError
+from oamstack.stack.runtime import Runtime
 
 _LAST_BOOT = 2**31 - 1  # at which an engine accepts nothing
 
@@ -32,7 +32,7 @@ async def boot(runtime: Runtime) -> Identity:
     then takes an ID that it never had."""
     node = runtime.stack.node
     # RFC 3411, SnmpEngineID: the enterprise, then format 5 for octets of our choice.
-    fresh = _Saved(f"{1 << 31 | node.settings.system.enterprise:08x}05{secrets.token_hex(12)}", 1)
+    fresh = _Saved(f"{1 << 31 | node.settings.host.system.enterprise:08x}05{secrets.token_hex(12)}", 1)
     try:
         row = node.saved.get("snmp", {}).get("engine")
         last = None if row is None else msgspec.convert(row, _Saved)

@@ -10,8 +10,8 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from oamstack.node.change import Change
 from oamstack.node.node import Node
-from oamstack.node.stack import Stack
 from oamstack.snmp.syntax import Oid, RowStatus, Syntax
+from oamstack.stack.features import Stack
 
 R = TypeVar("R")
 R_co = TypeVar("R_co", covariant=True)

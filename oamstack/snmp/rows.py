@@ -32,7 +32,7 @@ class MappedRows(Generic[R]):
 
 
 def ports_from(node: Node, ifindex: int) -> Iterator[tuple[int, Port]]:
-    order = node.ifindexes
+    order = node.ports.ifindexes
     for at in range(bisect.bisect_left(order, ifindex), len(order)):
         yield order[at], node.ports[order[at]]
 

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 
 import structlog
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.node.change import Change
-from oamstack.node.runtime import Runtime
 from oamstack.snmp.objects import Context, Module, Notification
-from oamstack.snmp.syntax import TIME_TICKS, Oid, Search, SetError, Status, Tag, VarBind, oid
+from oamstack.snmp.syntax import SYS_UP_TIME, TIME_TICKS, TRAP_OID, Oid, Search, SetError, Status, Tag, VarBind
 from oamstack.snmp.tree import Tree
+from oamstack.stack.runtime import Runtime
 
 BULK_LIMIT = 128
 _SLICE = 0.005
-_SYS_UP_TIME, _TRAP_OID = oid("1.3.6.1.2.1.1.3.0"), oid("1.3.6.1.6.3.1.1.4.1.0")
 _log = structlog.get_logger()
 
 
@@ -35,8 +34,8 @@ class Event(NamedTuple):
     def bindings(self, origin: float) -> list[VarBind]:
         pairs = zip(self.notification.objects, self.values, strict=True)
         return [
-            (_SYS_UP_TIME, TIME_TICKS.encode(int(max(self.time - origin, 0) * 100), origin)),
-            (_TRAP_OID, (Tag.OBJECT_IDENTIFIER, self.notification.oid)),
+            (SYS_UP_TIME, TIME_TICKS.encode(int(max(self.time - origin, 0) * 100), origin)),
+            (TRAP_OID, (Tag.OBJECT_IDENTIFIER, self.notification.oid)),
             *((leaf.oid + index, leaf.syntax.encode(v, origin)) for leaf, (index, v) in pairs if v is not None),
         ]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum
 from typing import Any, NamedTuple
 
-from oamstack.text import label
+from oamstack.base.text import label
 
 Oid = tuple[int, ...]
 Ranges = tuple[tuple[int, int], ...]
@@ -223,3 +223,6 @@ GAUGE64 = replace(COUNTER64, to_wire=lambda value: min(value, 2**64 - 1)).conven
 ZERO_BASED_COUNTER32 = GAUGE32.convention(
     "RMON2-MIB", "ZeroBasedCounter32", "A count that starts at zero and wraps.", to_wire=_wrap32
 )
+
+# The first two bindings of every notification.
+SYS_UP_TIME, TRAP_OID = oid("1.3.6.1.2.1.1.3.0"), oid("1.3.6.1.6.3.1.1.4.1.0")

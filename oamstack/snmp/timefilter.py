@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from oamstack.node.topology import Order
 from oamstack.snmp.objects import Context
 from oamstack.snmp.syntax import TIME_TICKS, Oid
 from oamstack.topology.connection import Connection
+from oamstack.topology.part import Order
 
 R = TypeVar("R")
 TIME_FILTER = TIME_TICKS.convention("RMON2-MIB", "TimeFilter", "Selects the rows changed at this sysUpTime or later.")

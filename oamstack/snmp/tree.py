@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from oamstack.errors import OamstackError, UsageError
+from oamstack.base.errors import OamstackError, UsageError
 from oamstack.node.change import Change
 from oamstack.snmp import rowstatus
 from oamstack.snmp.objects import Column, Context, Module, Scalar, Table

@@ -7,7 +7,6 @@ from oamstack.topn.report import Entry, Query, SampleType, granted
 from oamstack.topn.variables import Variable
 
 ROW_LIMIT = 32
-IDLE_LIMIT = 300.0  # RFC 2579: a row that is left out of service is removed after about five minutes
 
 
 @dataclass(frozen=True, slots=True)

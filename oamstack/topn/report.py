@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from oamstack.interface import Counters, Interface, increase
+from oamstack.base.interface import Counters, Interface, increase
 from oamstack.topn.variables import Terms, Variable, total
 
 SIZE_LIMIT = 4096

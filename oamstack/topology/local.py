@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from oamstack.interface import Interface
+from oamstack.base.interface import Interface
 from oamstack.topology.entry import ALL_802, ID_SIZE, IP_SIZES
 from oamstack.wire.lldpdu import Capabilities, Capability, Identifier, Lldpdu, ManagementAddress, PortSubtype
 

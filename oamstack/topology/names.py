@@ -3,7 +3,7 @@
 from contextlib import suppress
 from ipaddress import ip_address
 
-from oamstack.text import label, parse_octets, printable
+from oamstack.base.text import label, parse_octets, printable
 from oamstack.topology.connection import Connection
 from oamstack.topology.entry import IP_SIZES
 from oamstack.wire.lldpdu import ChassisSubtype, Identifier, Lldpdu, PortSubtype

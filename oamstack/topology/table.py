@@ -12,6 +12,7 @@ import bisect
 import math
 from dataclasses import replace
 
+from oamstack.base.limits import INTEGER32_MAX
 from oamstack.topology.connection import Connection, Ledger, News, Outcome, Peer
 from oamstack.topology.entry import Entry, Origin, from_lldpdu, from_peer
 from oamstack.wire.lldpdu import Lldpdu
@@ -21,7 +22,6 @@ NEIGHBOR_LIMIT = 32  # on one port
 EXTRA_NEIGHBOR_LIMIT = 4096  # on all ports together, not counting the first of each
 ADDRESS_LIMIT = 8  # management addresses of one neighbour
 _KEPT_FRAME = 1514
-_LAST_INDEX = 2**31 - 1
 _PEER_GRACE = 0.5  # OAMPDUs that a stopping peer sends just after its shutdown LLDPDU do not show that it lives
 
 
@@ -201,7 +201,7 @@ class ConnectionTable:
 
     def _next_index(self) -> int:
         while True:
-            self._index = self._index % _LAST_INDEX + 1
+            self._index = self._index % INTEGER32_MAX + 1
             if not self.get(self._index):
                 return self._index
 

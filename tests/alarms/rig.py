@@ -5,20 +5,21 @@ from dataclasses import dataclass, replace
 
 import pytest
 
+from oamstack.alarms.arc.saved import READERS
+from oamstack.alarms.part import AlarmReported
+from oamstack.alarms.reporting import EntryReported
+from oamstack.base.interface import Interface
+from oamstack.base.text import label
 from oamstack.config.model import Config
-from oamstack.interface import Interface
+from oamstack.config.store import Store
 from oamstack.node import events
-from oamstack.node.alarms import READERS, AlarmReported
 from oamstack.node.change import Change
 from oamstack.node.node import Node
-from oamstack.node.reporting import EntryReported
-from oamstack.node.stack import Stack
 from oamstack.snmp.mibs import alarm, arc, topn
 from oamstack.snmp.objects import Context, Table
 from oamstack.snmp.syntax import SetError, Tag
 from oamstack.snmp.tree import Tree
-from oamstack.store import Store
-from oamstack.text import label
+from oamstack.stack.features import Stack
 from oamstack.wire import oampdu
 from oamstack.wire.oampdu import Flags
 
@@ -60,9 +61,9 @@ class Rig:
         self.node = Node(Config(), saved or {}, lambda *_: True, self.now, wall=lambda time: time + self.epoch)
         self.stack = Stack(self.node, self.now)
         self.counters, self._sent, self.times, self._wanted = {}, [], [], False
-        self.node.on_port(AlarmReported, self._alarm)
-        self.node.on_port(EntryReported, self._entry)
-        self.node.on_host(events.SampleWanted, lambda *_: setattr(self, "_wanted", True))
+        self.node.bus.on_port(AlarmReported, self._alarm)
+        self.node.bus.on_port(EntryReported, self._entry)
+        self.node.bus.on_host(events.SampleWanted, lambda *_: setattr(self, "_wanted", True))
         for ifindex in range(1, ports + 1):
             self.add(ifindex)
 
@@ -101,7 +102,7 @@ class Rig:
         self._wanted = False
         snapshot = Counted({ifindex: dict(values) for ifindex, values in self.counters.items()})
         snapshot.errored = [ifindex for ifindex, values in self.counters.items() if "rx_crc_errors" in values]
-        list(self.node.sample(snapshot, self.now, self.now))
+        list(self.node.counters.sample(snapshot, self.now, self.now))
 
     def advance(self, seconds):
         end = self.now + seconds

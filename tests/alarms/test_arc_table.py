@@ -2,10 +2,10 @@
 
 import pytest
 
+from oamstack.alarms.part import READERS
+from oamstack.base.errors import UsageError
 from oamstack.cli.alarms import parse_duration, spell_duration
-from oamstack.errors import UsageError
 from oamstack.node import alarms_arc
-from oamstack.node.alarms import READERS
 from tests.alarms.rig import (
     ACTIVE,
     DESTROY,

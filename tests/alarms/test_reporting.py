@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oamstack.alarms.active import LAST_INDEX
 from oamstack.alarms.model import Kind
+from oamstack.base.limits import UNSIGNED32_MAX
+from oamstack.link import commands
 from oamstack.link.conditions import Condition
 from oamstack.wire.oampdu import Flags
 from tests.alarms.rig import ALARM_STATE, DESTROY, GO, NALM, QI, THRESHOLD, Rig, row
@@ -112,8 +113,8 @@ def test_our_own_flag_is_deferred_while_it_is_raised(still_raised):
     rig = Rig()
     rig.silence(row(1, 11))
     with rig.node.operating(rig.node.ports[1], rig.now) as entity:
-        entity.signal(Flags.CRITICAL_EVENT, True, rig.now)
-        entity.signal(Flags.CRITICAL_EVENT, still_raised, rig.now)
+        commands.signal(entity, Flags.CRITICAL_EVENT, True, rig.now)
+        commands.signal(entity, Flags.CRITICAL_EVENT, still_raised, rig.now)
     assert not rig.sent()
     rig.allow(row(1, 11))
     assert rig.sent() == [(1, "local", "criticalLinkEvent")] * still_raised
@@ -163,7 +164,7 @@ def test_what_metrics_read():
 
 def test_the_active_tables_stay_in_order_when_the_clock_and_the_index_go_back():
     rig = Rig(4)
-    rig.stack.alarms.active.last_index = LAST_INDEX - 2
+    rig.stack.alarms.active.last_index = UNSIGNED32_MAX - 2
     for ifindex, step in (1, 0), (2, -86_400), (3, 0), (4, 200_000):
         rig.epoch += step
         rig.link(ifindex, carrier=False)

@@ -1,7 +1,7 @@
 import pytest
 
+from oamstack.base.errors import UsageError
 from oamstack.config.reader import Invocation, load
-from oamstack.errors import UsageError
 
 PORT = '[[port]]\nmatch = ["eth*"]\n'
 

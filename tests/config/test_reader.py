@@ -6,10 +6,10 @@ from contextlib import suppress
 import msgspec
 import pytest
 
+from oamstack.base.errors import UsageError
+from oamstack.base.settings import PortSettings, SystemSettings
 from oamstack.config import model, reader, schema
 from oamstack.config.reader import Invocation, load
-from oamstack.errors import UsageError
-from oamstack.settings import PortSettings, SystemSettings
 from tests.config.files import PORT, loaded, refusal
 
 CLEAN = """\

@@ -2,11 +2,11 @@
 
 import pytest
 
+from oamstack.base.interface import Interface
+from oamstack.base.settings import PortSettings
 from oamstack.config import resolve
 from oamstack.config.model import Config, PortBlock
 from oamstack.config.resolve import Matcher, Override
-from oamstack.interface import Interface
-from oamstack.settings import PortSettings
 from tests.config.files import PORT, loaded
 
 BLOCKS = """

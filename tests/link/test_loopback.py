@@ -2,7 +2,7 @@
 
 import pytest
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.link import events
 from oamstack.link.loopback import DISCARDING, FORWARDING, REFLECTING, TESTING, LoopbackStatus
 from oamstack.wire.oampdu import Code, Information, LoopbackControl

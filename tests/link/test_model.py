@@ -7,7 +7,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.link.loopback import FORWARDING, LoopbackStatus
 from oamstack.link.transmit import FAULT_FLAGS
 from oamstack.wire import oampdu

@@ -4,11 +4,12 @@ from collections import Counter
 
 import pytest
 
-from oamstack.interface import SYMBOL_ERRORS
+from oamstack.base.interface import SYMBOL_ERRORS
+from oamstack.base.limits import UNSIGNED32_MAX
+from oamstack.base.settings import PortSettings
 from oamstack.link import events
-from oamstack.link.eventlog import LAST_INDEX, EventLog, Location, LogType
+from oamstack.link.eventlog import EventLog, Location, LogType
 from oamstack.link.monitor import FRAME, PERIOD, SECONDS, SYMBOL, rules
-from oamstack.settings import PortSettings
 from oamstack.wire import oampdu
 from oamstack.wire.oampdu import EventNotification, Flags
 from oamstack.wire.tlvs import ThresholdEvent
@@ -214,7 +215,7 @@ def test_log_keeps_the_newest_and_counts_the_rest():
 
 def test_log_index_wraps_to_one():
     log = EventLog(3)
-    log.last_index = LAST_INDEX - 2
+    log.last_index = UNSIGNED32_MAX - 2
     for time in range(4):
         log.add(Flags.LINK_FAULT, Location.LOCAL, time)
     assert list(log.entries) == [2**32 - 1, 1, 2]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.link.events import OrganizationReceived
 from oamstack.wire.oampdu import EventNotification, Information, LoopbackControl, OrganizationSpecific
 from oamstack.wire.tlvs import OrganizationTlv

@@ -7,7 +7,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.link import events
 from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus

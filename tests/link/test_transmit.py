@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import pytest
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.link import events
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import LoopbackStatus

@@ -2,7 +2,7 @@
 
 import pytest
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.link import events
 from oamstack.link.variables import ATTRIBUTES, BY_LEAF
 from oamstack.wire.oampdu import VariableRequest, VariableResponse

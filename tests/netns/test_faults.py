@@ -15,8 +15,8 @@ from pathlib import Path
 
 import pytest
 
+from oamstack.base.errors import OamstackError
 from oamstack.control.server import CLIENT_LIMIT
-from oamstack.errors import OamstackError
 from oamstack.lab import wait_for
 from oamstack.linux.sockets import PacketSockets
 from oamstack.wire.oampdu import EventNotification

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
-from oamstack.looptest import ETHERTYPE
+from oamstack.link.looptest import ETHERTYPE
 from tests.frames import PATIENT, STRANGER, Tap, counter, data_frame, peered
 from tests.outside import need
 from tests.peers import StubbornSwitch, running

@@ -4,13 +4,15 @@ from dataclasses import dataclass, field
 
 import pytest
 
+from oamstack.base.interface import Interface
+from oamstack.base.settings import PortSettings
 from oamstack.config.model import Config, PortBlock
-from oamstack.interface import Interface
+from oamstack.link import commands
 from oamstack.link.entity import Entity
 from oamstack.link.eventlog import LogType
 from oamstack.node import events
-from oamstack.node.node import GASP_TIME, Node
-from oamstack.settings import PortSettings
+from oamstack.node.gasp import GASP_TIME, Gasp
+from oamstack.node.node import Node
 from oamstack.wire import oampdu
 from oamstack.wire.oampdu import Flags, VariableRequest, VariableResponse
 from oamstack.wire.variables import Descriptor
@@ -38,7 +40,7 @@ class Rig:
             self.node.handle_timer(deadline)
 
     def sample(self, now, errored=(), **counters):
-        list(self.node.sample(Snapshot(counters, set(errored)), now, now))
+        list(self.node.counters.sample(Snapshot(counters, set(errored)), now, now))
 
     def responses(self):
         bodies = (oampdu.decode(frame).body for _, frame in self.sent)
@@ -51,18 +53,18 @@ def rig():
 
 
 def test_a_host_that_survives_takes_back_its_gasp_but_not_the_operators(rig):
-    rig.node.ports[2].entity.signal(Flags.DYING_GASP, True, 0)
-    rig.node.dying_gasp(0.5)
+    commands.signal(rig.node.ports[2].entity, Flags.DYING_GASP, True, 0)
+    Gasp(rig.node).send(0.5)
     rig.run(GASP_TIME)
-    assert all(Flags.DYING_GASP in port.entity.flags for port in rig.node.in_order())
+    assert all(Flags.DYING_GASP in port.entity.flags for port in rig.node.ports.in_order())
     rig.run(GASP_TIME + 1)
-    assert [Flags.DYING_GASP in port.entity.flags for port in rig.node.in_order()] == [False, True]
+    assert [Flags.DYING_GASP in port.entity.flags for port in rig.node.ports.in_order()] == [False, True]
 
 
 @pytest.mark.parametrize(("sampled", "answer"), [(True, 20), (False, 10)])
 def test_a_query_waits_a_moment_for_fresh_counters(rig, sampled, answer):
     wanted = []
-    rig.node.on_host(events.SampleWanted, lambda *_: wanted.append(True))
+    rig.node.bus.on_host(events.SampleWanted, lambda *_: wanted.append(True))
     rig.node.receive(1, pdu(), 0)
     rig.sample(0, rx_packets=10)
     rig.run(0.5)

@@ -7,12 +7,12 @@ from types import SimpleNamespace
 
 import pytest
 
+from oamstack.base.interface import Interface
+from oamstack.base.limits import UNSIGNED32_MAX
 from oamstack.config.model import Community, Config
-from oamstack.interface import Interface
-from oamstack.link.eventlog import LAST_INDEX, Location
+from oamstack.link.eventlog import Location
 from oamstack.node.change import Change
 from oamstack.node.node import Node
-from oamstack.node.stack import Stack
 from oamstack.snmp import ber, message, mibs, responder, service, syntax, targets
 from oamstack.snmp.message import V2C, Kind, Outgoing
 from oamstack.snmp.objects import Column, Module, Table
@@ -20,6 +20,7 @@ from oamstack.snmp.rows import MappedRows
 from oamstack.snmp.service import Service
 from oamstack.snmp.syntax import RowStatus, Search, SetError, Status, Tag
 from oamstack.snmp.udp import Datagram
+from oamstack.stack.features import Stack
 from oamstack.wire.oampdu import Flags
 from oamstack.wire.tlvs import EventType, OrganizationTlv, ThresholdEvent
 from tests.snmp_tools import named, numeric
@@ -54,17 +55,17 @@ def read(runtime, *names):
 def test_counters_wrap_at_32_bits():
     runtime = Runtime()
     runtime.entity.stats.information_rx = 2**32 + 5
-    runtime.stack.node.snapshot = {2: {"rx_bytes": 2**32 + 7}}
+    runtime.stack.node.counters.snapshot = {2: {"rx_bytes": 2**32 + 7}}
     assert read(runtime, "dot3OamInformationRx.2", "ifInOctets.2", "ifHCInOctets.2") == [5, 7, 2**32 + 7]
 
 
 def test_a_log_whose_index_has_wrapped_is_walked_in_order():
     runtime = Runtime()
-    runtime.entity.log.last_index = LAST_INDEX - 1
+    runtime.entity.log.last_index = UNSIGNED32_MAX - 1
     for ifindex in 2, 2, 2, 3:
         runtime.stack.node.ports[ifindex].entity.log.add(Flags.DYING_GASP, Location.REMOTE, 0)
     bulk = Service(runtime, mibs.modules(), {}).get_bulk([Search(oid("dot3OamEventLogType"))], 0, 4)
-    assert [name[-2:] for name, _ in asyncio.run(bulk)] == [(2, 1), (2, 2), (2, LAST_INDEX), (3, 1)]
+    assert [name[-2:] for name, _ in asyncio.run(bulk)] == [(2, 1), (2, 2), (2, UNSIGNED32_MAX), (3, 1)]
 
 
 def test_the_log_splits_64_bits_and_marks_an_organisations_event():

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import msgspec
 
+from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
+from oamstack.config.store import Store
 from oamstack.control.commands.topology import describe
-from oamstack.interface import Interface
 from oamstack.link import events as link
 from oamstack.node import events
 from oamstack.node.change import Change
 from oamstack.node.node import Host, Node
-from oamstack.node.stack import READERS, Stack
-from oamstack.store import Store
+from oamstack.stack.features import READERS, Stack
 from oamstack.wire import lldpdu
 from oamstack.wire.lldpdu import Identifier, Lldpdu
 
@@ -40,7 +40,7 @@ class Station:
         self.node = node = Node(config, saved, self._send, network.now, can_loop=True)
         self.stack = Stack(node, network.now)
         self.topology = self.stack.topology
-        node.on_any(self._note)
+        node.bus.on_any(self._note)
         node.set_host(Host(name, f"{name} under test"), network.now)
         for interface in interfaces:
             node.update_interface(interface, network.now)
@@ -64,11 +64,11 @@ class Station:
         return True
 
     def hear(self, data, port="eth0"):
-        if found := self.node.by_name.get(port):
+        if found := self.node.ports.by_name.get(port):
             self.node.receive(found.ifindex, data, self.network.now)
 
     def neighbors(self, port="eth0", *keys):
-        found = self.node.port(port)
+        found = self.node.ports.named(port)
         items = [describe(self.node, found, connection) for connection in self.topology.neighbors_of(found)]
         return [tuple(item[key] for key in keys) for item in items] if keys else items
 
@@ -86,7 +86,7 @@ class Station:
         return [round(time - START, 1) for time, _, _ in self.sent]
 
     def change_link(self, port="eth0", **changes):
-        self.node.update_interface(replace(self.node.port(port).interface, **changes), self.network.now)
+        self.node.update_interface(replace(self.node.ports.named(port).interface, **changes), self.network.now)
         self.network.advance(0.01)
 
     def commit(self, build):
@@ -96,7 +96,7 @@ class Station:
         return change
 
     def set(self, port="eth0", **values):
-        self.commit(lambda change: change.set_port(self.node.port(port), values))
+        self.commit(lambda change: change.set_port(self.node.ports.named(port), values))
 
     def stop(self):
         """Returns what the next start would read from the disk."""

@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from oamstack.errors import OamstackError
-from oamstack.interface import Interface
+from oamstack.base.errors import OamstackError
+from oamstack.base.interface import Interface
+from oamstack.config.store import Store
 from oamstack.node import topology_inventory
-from oamstack.node.stack import READERS
-from oamstack.store import Store
+from oamstack.stack.features import READERS
 from tests.topology.network import mac
 
 

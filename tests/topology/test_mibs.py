@@ -150,7 +150,7 @@ def test_written_rows_are_saved_and_only_static_ones_never_age(network, station)
 def test_a_static_row_outlasts_link_and_port(network, station):
     write(station, **FAR_END, IsStatic=TRUE, RowStatus=RowStatus.CREATE_AND_GO)
     station.change_link(carrier=False)
-    interface = station.node.port("eth0").interface
+    interface = station.node.ports.named("eth0").interface
     station.node.remove_interface(interface.ifindex, network.now)
     assert get(station, "RowStatus") is None
     station.node.update_interface(interface, network.now)

@@ -24,7 +24,7 @@ STEPS = st.one_of(
 def test_the_table_stays_consistent(steps):
     network = Network()
     a, b = network.pair({"host": {"topology.max_hold_time_s": 6}, "expected_neighbor": "b"})
-    port, topology, peer = a.node.port("eth0"), a.topology, b.node.port("eth0").interface.mac
+    port, topology, peer = a.node.ports.named("eth0"), a.topology, b.node.ports.named("eth0").interface.mac
     entries = [*(from_lldpdu(lldpdu.decode(frame(number))) for number in range(3)), from_peer(peer)]
 
     def write(index, entry):

@@ -4,8 +4,8 @@ import pytest
 from scapy.utils import RawPcapReader
 
 from oamstack.link.conditions import Condition
-from oamstack.node.topology_events import TooManyNeighbors, TopologyReported, UnexpectedNeighbor
 from oamstack.topology import table
+from oamstack.topology.events import TooManyNeighbors, TopologyReported, UnexpectedNeighbor
 from oamstack.wire import lldpdu
 from oamstack.wire.lldpdu import Identifier, ManagementAddress, OtherTlv
 from tests.outside import reference
@@ -16,7 +16,7 @@ IPV4, IPV6 = b"\x01\xc0\0\2\1", b"\x02" + bytes(15) + b"\1"
 
 
 def entry_of(station):
-    (connection,) = station.topology.neighbors_of(station.node.port("eth0"))
+    (connection,) = station.topology.neighbors_of(station.node.ports.named("eth0"))
     return connection.entry
 
 
@@ -223,19 +223,19 @@ def test_expected_neighbor(station, system, port, expected):
     station.set(expected_neighbor=system, expected_neighbor_port=port)
     station.hear(frame(system_name=b"core.example.net", port_description=b"uplink"))
     assert station.neighbors("eth0", "expected") == [(expected,)]
-    assert (Condition.UNEXPECTED_NEIGHBOR not in station.node.port("eth0").entity.conditions) is expected
+    assert (Condition.UNEXPECTED_NEIGHBOR not in station.node.ports.named("eth0").entity.conditions) is expected
 
 
 def test_a_mismatch_holds_the_port_until_the_right_neighbor_is_heard(network):
     a, _ = network.pair({"expected_neighbor": "switch1", "on_unexpected_neighbor": "hold", "quiet_time_s": 1})
-    entity = a.node.port("eth0").entity
-    assert entity.held
+    actions = a.stack.protection.actions_of(a.node.ports.named("eth0"))
+    assert "hold" in actions
     assert len(a.times(UnexpectedNeighbor)) == 1
     a.hear(frame(ttl=10))
     network.advance(2)
-    assert not entity.held
+    assert "hold" not in actions
     network.advance(9)
-    assert entity.held
+    assert "hold" in actions
     a.set(expected_neighbor="")
     network.advance(2)
-    assert not entity.held
+    assert "hold" not in actions

@@ -1,6 +1,7 @@
 from ipaddress import ip_address
 
-from oamstack.interface import Interface
+from oamstack.base.interface import Interface
+from oamstack.link import commands
 from oamstack.node.node import Host
 from oamstack.topology.local import management_addresses
 from oamstack.wire import lldpdu
@@ -134,15 +135,15 @@ def test_a_peer_that_crashed_learns_of_us_again_at_once(network):
 
 def test_loopback_pauses_lldp(network):
     a, b = network.pair(b={"allow_loopback": True})
-    with a.node.operating(a.node.port("eth0"), network.now) as entity:
-        entity.start_loopback(network.now)
+    with a.node.operating(a.node.ports.named("eth0"), network.now) as entity:
+        commands.start_loopback(entity, network.now)
     network.advance(1)
     own = a.sent[-1][2]
     a.sent.clear(), b.sent.clear()
     a.hear(lldpdu.encode(own))
     network.advance(130)
     assert (a.sent, b.sent, a.neighbors("eth0", "learned_by")) == ([], [], [("oam",)])
-    with a.node.operating(a.node.port("eth0"), network.now) as entity:
-        entity.stop_loopback(network.now)
+    with a.node.operating(a.node.ports.named("eth0"), network.now) as entity:
+        commands.stop_loopback(entity, network.now)
     network.advance(2)
     assert (a.names(), b.names()) == (["b"], ["a"])

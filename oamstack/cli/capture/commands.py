@@ -80,7 +80,7 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Tell what happened on the link in a capture, and why."""
-    from oamstack.errors import UsageError
+    from oamstack.base.errors import UsageError
 
     if onto is not None:
         return _send(file, onto, station, 1.0 if speed is None else speed, link, as_json)
@@ -97,9 +97,9 @@ def replay(
 
 
 def _send(file: str, port: str, station: str | None, speed: float, link: str | None, as_json: bool) -> None:
+    from oamstack.base.errors import OamstackError, UsageError
+    from oamstack.base.text import parse_octets
     from oamstack.capture.onto import send
-    from oamstack.errors import OamstackError, UsageError
-    from oamstack.text import parse_octets
 
     try:
         mac = parse_octets(station or "", 6)

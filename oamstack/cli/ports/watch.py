@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
+from oamstack.base.errors import OamstackError
 from oamstack.cli import common, table
 from oamstack.cli.ports import text
 from oamstack.control.client import Client
@@ -17,7 +18,6 @@ from oamstack.control.replies.ports import (
     SHOW_IN_FULL,
     Summary,
 )
-from oamstack.errors import OamstackError
 
 _PERIOD = 1.0
 _GROUPS = ("in trouble", "red"), ("waiting", "yellow"), ("operational", "green"), ("disabled", "dim")

@@ -5,15 +5,14 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from oamstack.alarms import arc
-from oamstack.alarms.arc import STATE_NAMES, Row, Scope, State
+from oamstack.alarms.arc.row import STATE_NAMES, Row, Scope, State, request
 from oamstack.alarms.model import CAUSES, Cause
+from oamstack.base.errors import UsageError
+from oamstack.base.text import label, nearest, printable
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.alarms import ALARMS, ARC_CLEAR, ARC_SET, ARC_SHOW, Alarm, ArcRow
-from oamstack.errors import UsageError
 from oamstack.node.change import Change
-from oamstack.node.runtime import Runtime
-from oamstack.text import label, nearest, printable
+from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
 Names = Annotated[list[str], Meta(max_length=4096)]
@@ -22,10 +21,10 @@ Names = Annotated[list[str], Meta(max_length=4096)]
 @HANDLERS.add(ALARMS)
 async def alarms(runtime: Runtime, port: str | None = None) -> Items[Alarm]:
     stack = runtime.stack
-    for each in stack.node.select(port):
+    for each in stack.node.ports.select(port):
         for alarm in stack.alarms.active_of(each):
             yield {
-                "port": printable(each.name),
+                "port": each.name,
                 "ifindex": alarm.ifindex,
                 "index": alarm.index,
                 "alarm": alarm.name,
@@ -46,7 +45,7 @@ def _cause(name: str) -> Cause:
 def _name(runtime: Runtime, port: str) -> str:
     """Rows can outlast their port."""
     name = printable(port)
-    return name if runtime.stack.alarms.arc.rows(name) else printable(runtime.stack.node.port(port).name)
+    return name if runtime.stack.alarms.arc.rows(name) else printable(runtime.stack.node.ports.named(port).name)
 
 
 def _describe(runtime: Runtime, name: str, scope: Scope, row: Row | None) -> ArcRow:
@@ -89,11 +88,11 @@ async def set_rows(
     state = State.NALM_QI if until_clear else State.NALM_TI if seconds else State.NALM
 
     def build(change: Change) -> list[str]:
-        names, now = list(dict.fromkeys(printable(change.node.port(port).name) for port in ports)), runtime.now()
+        names, now = list(dict.fromkeys(printable(change.node.ports.named(port).name) for port in ports)), runtime.now()
         for name in names:
             # Every state may become nalm, and nalm any other: so the command replaces whatever the row was doing.
             storage = table.rows(name).get(scope, Row()).storage
-            row = arc.request(Row(State.NALM, storage, True), True, state, seconds, 0, now)
+            row = request(Row(State.NALM, storage, True), True, state, seconds, 0, now)
             table.write(change, name, scope, row, now)
         return names
 

@@ -1,10 +1,10 @@
 """Commands about the daemon itself."""
 
+from oamstack.base.text import printable
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.daemon import RELOAD, STATUS, Reloaded
-from oamstack.node.runtime import Runtime
-from oamstack.node.status import Status
-from oamstack.text import printable
+from oamstack.stack.runtime import Runtime
+from oamstack.stack.status import Status
 
 HANDLERS = Handlers()
 
@@ -17,5 +17,5 @@ async def status(runtime: Runtime) -> Items[Status]:
 @HANDLERS.add(RELOAD)
 async def reload(runtime: Runtime) -> Items[Reloaded]:
     await runtime.reload()
-    path = runtime.stack.node.config.path
+    path = runtime.stack.node.settings.config.path
     yield {"file": path and printable(path)}

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator
 
+from oamstack.base.text import label
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.events import EVENTS, Event
 from oamstack.control.watching import Watching
@@ -10,8 +11,7 @@ from oamstack.link.eventlog import LogEntry
 from oamstack.link.events import EventLogged
 from oamstack.node.node import Node
 from oamstack.node.port import Port
-from oamstack.node.runtime import Runtime
-from oamstack.text import label, printable
+from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
 
@@ -23,7 +23,7 @@ def _entries(port: Port) -> Iterator[tuple[Port, LogEntry]]:
 @HANDLERS.add(EVENTS)
 async def events(runtime: Runtime, port: str | None = None, follow: bool = False) -> Items[Event]:
     node = runtime.stack.node
-    logs = [_entries(found) for found in node.select(port)]
+    logs = [_entries(found) for found in node.ports.select(port)]
     with Watching(node, EventLogged, lambda source, _: follow and port in (None, source.name)) as news:
         for source, entry in heapq.merge(*logs, key=lambda pair: pair[1].time):
             yield _describe(node, source, entry)
@@ -34,7 +34,7 @@ async def events(runtime: Runtime, port: str | None = None, follow: bool = False
 
 def _describe(node: Node, port: Port, entry: LogEntry) -> Event:
     return {
-        "port": printable(port.name),
+        "port": port.name,
         "ifindex": port.ifindex,
         "index": entry.index,
         "time": round(node.wall(entry.time), 3),

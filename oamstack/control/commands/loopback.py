@@ -6,6 +6,8 @@ from typing import Annotated
 
 from msgspec import Meta, convert
 
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.text import label
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.loopback import (
     COUNT_LIMIT,
@@ -20,14 +22,13 @@ from oamstack.control.replies.loopback import (
     State,
 )
 from oamstack.control.watching import Watching
-from oamstack.errors import OamstackError, UsageError
+from oamstack.link import commands
 from oamstack.link.events import LoopbackChanged
 from oamstack.link.loopback import Cause, LoopbackStatus, Phase
+from oamstack.link.looptest import Trial, totals
 from oamstack.linux.tester import Tester
-from oamstack.looptest import Trial, totals
 from oamstack.node.port import Port
-from oamstack.node.runtime import Runtime
-from oamstack.text import label, printable
+from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
 _PATIENCE = 6  # seconds; longer than the entity's three attempts
@@ -36,7 +37,7 @@ _testing: set[Port] = set()
 
 
 def _state(port: Port) -> State:
-    return {"port": printable(port.name), "loopback_status": label(port.entity.loopback_status)}
+    return {"port": port.name, "loopback_status": label(port.entity.loopback_status)}
 
 
 async def _settled(runtime: Runtime, port: Port, *statuses: LoopbackStatus) -> None:
@@ -60,7 +61,7 @@ async def _start(runtime: Runtime, port: Port) -> None:
     if port.entity.loopback.phase is Phase.TERMINATING:
         await _settled(runtime, port, LoopbackStatus.NO_LOOPBACK)
     with runtime.stack.node.operating(port, now := runtime.now()) as entity:
-        entity.start_loopback(now)
+        commands.start_loopback(entity, now)
     ends = LoopbackStatus.REMOTE_LOOPBACK, LoopbackStatus.NO_LOOPBACK, LoopbackStatus.LOCAL_LOOPBACK
     await _settled(runtime, port, *ends)
     if entity.loopback_status is not LoopbackStatus.REMOTE_LOOPBACK:
@@ -70,19 +71,19 @@ async def _start(runtime: Runtime, port: Port) -> None:
 
 def _release(runtime: Runtime, port: Port) -> None:
     with runtime.stack.node.operating(port, now := runtime.now()) as entity:
-        entity.stop_loopback(now)
+        commands.stop_loopback(entity, now)
 
 
 @HANDLERS.add(LOOPBACK_START)
 async def start(runtime: Runtime, port: str) -> Items[State]:
-    found = runtime.stack.node.port(port)
+    found = runtime.stack.node.ports.named(port)
     await _start(runtime, found)
     yield _state(found)
 
 
 @HANDLERS.add(LOOPBACK_STOP)
 async def stop(runtime: Runtime, port: str) -> Items[State]:
-    found = runtime.stack.node.port(port)
+    found = runtime.stack.node.ports.named(port)
     _release(runtime, found)
     await _settled(runtime, found, LoopbackStatus.NO_LOOPBACK)
     if found.entity.loopback_status is not LoopbackStatus.NO_LOOPBACK:
@@ -99,7 +100,7 @@ async def measure(
     sizes: Annotated[tuple[int, ...], Meta(max_length=16)] = (),
 ) -> Items[Progress | Result]:
     """Items with `progress`, then the result. The peer is released however this ends."""
-    found = runtime.stack.node.port(port)
+    found = runtime.stack.node.ports.named(port)
     largest = found.interface.mtu + 18
     if any(not 64 <= size <= largest for size in sizes):
         raise UsageError(f"Frames on {port} have 64 to {largest} octets, FCS included; give sizes in that range.")

@@ -5,6 +5,8 @@ import re
 from contextlib import suppress
 from typing import Literal
 
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.text import label, nearest, parse_octets, printable
 from oamstack.control.command import Empty
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.peer import (
@@ -17,12 +19,10 @@ from oamstack.control.replies.peer import (
     Signalled,
 )
 from oamstack.control.watching import Watching
-from oamstack.errors import OamstackError, UsageError
-from oamstack.link import variables
+from oamstack.link import commands, variables
 from oamstack.link.events import OrganizationReceived, VariablesReceived
 from oamstack.node.port import Port
-from oamstack.node.runtime import Runtime
-from oamstack.text import label, nearest, parse_octets, printable
+from oamstack.stack.runtime import Runtime
 from oamstack.wire.oampdu import EventNotification, Flags, OrganizationSpecific, VariableRequest
 from oamstack.wire.tlvs import OrganizationTlv
 from oamstack.wire.variables import Branch, Container, Descriptor, Indication
@@ -38,12 +38,12 @@ async def signal(
     runtime: Runtime, port: str, flag: Literal["dying-gasp", "critical-event"], raised: bool
 ) -> Items[Signalled]:
     node, key = runtime.stack.node, flag.replace("-", "_")
-    found = node.port(port)
+    found = node.ports.named(port)
     for needed in ("enabled", key) if raised else ():
         if not getattr(found.settings, needed):
             raise OamstackError(f"{port} has {needed} = false; run `oamstack set {port} {needed}=true` first.")
     with node.operating(found, now := runtime.now()) as entity:
-        entity.signal(Flags[key.upper()], raised, now)
+        commands.signal(entity, Flags[key.upper()], raised, now)
     yield {"port": port, "flag": label(Flags[key.upper()]), "raised": raised, "oper_status": label(entity.oper_status)}
 
 
@@ -61,7 +61,7 @@ def _descriptor(name: str) -> Descriptor:
 @HANDLERS.add(QUERY)
 async def query(runtime: Runtime, port: str, attributes: tuple[str, ...] = ()) -> Items[Attribute]:
     """Without names: every attribute that either end has."""
-    found = runtime.stack.node.port(port)
+    found = runtime.stack.node.ports.named(port)
     if len(attributes) > 256:
         raise UsageError("A query can name at most 256 attributes; name fewer.")
     wanted = list(dict.fromkeys(map(_descriptor, attributes or _BY_NAME)))
@@ -82,7 +82,7 @@ async def _ask(runtime: Runtime, port: Port, descriptors: list[Descriptor]) -> d
     with Watching(node, VariablesReceived, lambda source, _: source is port) as responses:
         for _ in range(ATTEMPTS):
             with node.operating(port, runtime.now()) as entity:
-                entity.send(VariableRequest(tuple(descriptors)))
+                commands.send(entity, VariableRequest(tuple(descriptors)))
             with suppress(TimeoutError):
                 async with asyncio.timeout(ANSWER_TIME):
                     while True:
@@ -120,12 +120,14 @@ async def organization_send(
     runtime: Runtime, port: str, oui: str, data: str | None, carrier: Literal["pdu", "event", "information"]
 ) -> Items[Empty]:
     node, tlv = runtime.stack.node, OrganizationTlv(*_octets(oui, data))
-    with node.operating(node.port(port), now := runtime.now()) as entity:
+    with node.operating(node.ports.named(port), now := runtime.now()) as entity:
         if carrier == "information":
             others = tuple(other for other in entity.organization_tlvs if other.oui != tlv.oui)
-            entity.set_organization_tlvs(others if data is None else (*others, tlv), now)
+            commands.set_organization_tlvs(entity, others if data is None else (*others, tlv), now)
         else:
-            entity.send(OrganizationSpecific(tlv.oui, tlv.data) if carrier == "pdu" else EventNotification(0, (tlv,)))
+            commands.send(
+                entity, OrganizationSpecific(tlv.oui, tlv.data) if carrier == "pdu" else EventNotification(0, (tlv,))
+            )
     yield {}
 
 
@@ -135,8 +137,8 @@ async def organization_watch(runtime: Runtime, oui: str) -> Items[Empty | Organi
     node, (wanted, _) = runtime.stack.node, _octets(oui)
     with Watching(node, OrganizationReceived, lambda _, event: event.oui == wanted) as news:
         standing: list[OrganizationData] = [
-            {"port": printable(port.name), "data": tlv.data.hex(), "carrier": "information"}
-            for port in node.in_order()
+            {"port": port.name, "data": tlv.data.hex(), "carrier": "information"}
+            for port in node.ports.in_order()
             for tlv in (port.entity.peer.organization_tlvs if port.entity.peer else ())
             if tlv.oui == wanted
         ]
@@ -145,4 +147,4 @@ async def organization_watch(runtime: Runtime, oui: str) -> Items[Empty | Organi
             yield item
         while True:
             port, event = await news.next()
-            yield {"port": printable(port.name), "data": event.data.hex(), "carrier": event.carrier}
+            yield {"port": port.name, "data": event.data.hex(), "carrier": event.carrier}

@@ -3,6 +3,7 @@
 import math
 from enum import IntFlag
 
+from oamstack.base.text import label
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.ports import IDLE_PATTERNS, SHOW, Details, End, IdlePatterns, Info, Monitor, Summary, Tlv
 from oamstack.link.conditions import Condition
@@ -10,8 +11,8 @@ from oamstack.link.monitor import SYMBOL, rules
 from oamstack.link.speakers import Peer
 from oamstack.link.stats import Stats
 from oamstack.node.port import Port
-from oamstack.node.runtime import Runtime
-from oamstack.text import label, printable
+from oamstack.stack.features import Stack
+from oamstack.stack.runtime import Runtime
 from oamstack.wire.tlvs import EntityInfo, OrganizationTlv
 
 HANDLERS = Handlers()
@@ -20,14 +21,14 @@ HANDLERS = Handlers()
 @HANDLERS.add(IDLE_PATTERNS)
 async def idle_patterns(runtime: Runtime) -> Items[IdlePatterns]:
     node = runtime.stack.node
-    yield {"patterns": node.matcher.idle_patterns([port.interface for port in node.in_order()])}
+    yield {"patterns": node.settings.matcher.idle_patterns([port.interface for port in node.ports.in_order()])}
 
 
 @HANDLERS.add(SHOW)
 async def show(runtime: Runtime, port: str | None = None, brief: bool = False) -> Items[Summary | Details]:
     node = runtime.stack.node
-    for found in node.select(port):
-        yield summary(found) if brief else in_full(found, runtime.now())
+    for found in node.ports.select(port):
+        yield summary(found) if brief else in_full(runtime.stack, found, runtime.now())
 
 
 def _names(flags: IntFlag) -> list[str]:
@@ -63,7 +64,7 @@ def _peer(peer: Peer) -> End:
 def summary(port: Port) -> Summary:
     entity = port.entity
     return {
-        "name": printable(port.name),
+        "name": port.name,
         "ifindex": port.ifindex,
         "oper_status": label(entity.oper_status),
         "mode": port.settings.mode,
@@ -74,9 +75,9 @@ def summary(port: Port) -> Summary:
     }
 
 
-def in_full(port: Port, now: float) -> Details:
+def in_full(stack: Stack, port: Port, now: float) -> Details:
     entity, interface = port.entity, port.interface
-    hold_ends = entity.actions.ends_at("hold")
+    hold_ends = stack.protection.actions_of(port).ends_at("hold")
     return {
         **summary(port),
         "mac": entity.mac.hex(":"),

@@ -5,6 +5,8 @@ from typing import Any
 
 import msgspec
 
+from oamstack.base.settings import PortSettings
+from oamstack.base.text import loss_time_warning, printable
 from oamstack.config import schema
 from oamstack.config.model import Config
 from oamstack.config.resolve import Override
@@ -21,9 +23,7 @@ from oamstack.control.replies.settings import (
 )
 from oamstack.node.node import Node
 from oamstack.node.port import Port
-from oamstack.node.runtime import Runtime
-from oamstack.settings import PortSettings
-from oamstack.text import loss_time_warning, printable
+from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
 _HIDDEN = "(hidden)"
@@ -32,7 +32,7 @@ _HIDDEN = "(hidden)"
 @HANDLERS.add(SET)
 async def set_keys(runtime: Runtime, port: str, settings: dict[str, Any]) -> Items[Changed]:
     node = runtime.stack.node
-    found = node.port(port)
+    found = node.ports.named(port)
     await runtime.commit(lambda change: change.set_port(found, settings))
     timers = {key: getattr(found.settings, key) for key in ("pdu_interval_ms", "lost_link_ms")}
     warning = loss_time_warning(*timers.values()) if timers.keys() & settings.keys() else None
@@ -43,7 +43,7 @@ async def set_keys(runtime: Runtime, port: str, settings: dict[str, Any]) -> Ite
 async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...] = ()) -> Items[Dropped]:
     node = runtime.stack.node
     if port is not None and port not in node.saved.get("ports", {}):
-        node.port(port)
+        node.ports.named(port)
     schema.check_names(PortSettings, keys)
     yield {"dropped": await runtime.commit(lambda change: change.reset(port, keys))}
 
@@ -52,7 +52,7 @@ async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...]
 async def show(runtime: Runtime, port: str | None = None) -> Items[HostConfig | PortConfig]:
     """The host first, then each port that the configuration or the store speaks of."""
     node = runtime.stack.node
-    ports, config = node.select(port), node.config
+    ports, config = node.ports.select(port), node.settings.config
     yield {
         "file": config.path and printable(config.path),
         "host": _host(node),
@@ -62,8 +62,8 @@ async def show(runtime: Runtime, port: str | None = None) -> Items[HostConfig | 
     for found in ports:
         settings = _port(node, found)
         if port or any(setting["source"] != "default" for setting in settings.values()):
-            yield {"name": printable(found.name), "present": True, "settings": settings}
-    present = {printable(found.name) for found in ports}
+            yield {"name": found.name, "present": True, "settings": settings}
+    present = {found.name for found in ports}
     for name, saved in list(node.saved.get("ports", {}).items()) if port is None else ():
         if name not in present:
             yield {
@@ -83,16 +83,16 @@ def _sourced(
 
 
 def _port(node: Node, port: Port) -> dict[str, Setting]:
-    configured = node.matcher.configured(port.interface)
+    configured = node.settings.matcher.configured(port.interface)
     sources = {"enabled": configured.matched_by or "default", **configured.sources}
-    saved = node.saved.get("ports", {}).get(printable(port.name), {})
+    saved = node.saved.get("ports", {}).get(port.name, {})
     return _sourced(msgspec.structs.asdict(port.settings), sources, saved)
 
 
 def _host(node: Node) -> dict[str, Setting]:
-    sections = msgspec.to_builtins(node.settings)
+    sections = msgspec.to_builtins(node.settings.host)
     values = {f"{section}.{key}": value for section, keys in sections.items() for key, value in keys.items()}
-    return _sourced(values, dict.fromkeys(node.config.host, "file"), node.saved.get("host", {}))
+    return _sourced(values, dict.fromkeys(node.settings.config.host, "file"), node.saved.get("host", {}))
 
 
 def _snmp(config: Config) -> dict[str, Any]:

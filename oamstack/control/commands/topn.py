@@ -5,13 +5,13 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.text import label, nearest, printable
 from oamstack.control.command import Empty
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.topn import FACTOR_LIMIT, SECONDS_LIMIT, TOP, TOP_VARIABLES, Counter, Report
-from oamstack.errors import OamstackError, UsageError
-from oamstack.node.runtime import Runtime
-from oamstack.node.topn import TopN
-from oamstack.text import label, nearest, printable
+from oamstack.stack.runtime import Runtime
+from oamstack.topn.part import TopN
 from oamstack.topn.report import SIZE_LIMIT, Entry, Query, SampleType
 from oamstack.topn.variables import VARIABLES, Variable
 

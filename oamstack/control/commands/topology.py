@@ -1,11 +1,11 @@
 """The commands behind `oamstack neighbors`."""
 
+from oamstack.base.text import label, printable
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
 from oamstack.node.node import Node
 from oamstack.node.port import Port
-from oamstack.node.runtime import Runtime
-from oamstack.text import label, printable
+from oamstack.stack.runtime import Runtime
 from oamstack.topology import names
 from oamstack.topology.connection import Connection
 from oamstack.wire.lldpdu import Capability, ChassisSubtype, PortSubtype
@@ -16,7 +16,7 @@ HANDLERS = Handlers()
 @HANDLERS.add(NEIGHBORS)
 async def neighbors(runtime: Runtime, port: str | None = None) -> Items[Neighbor]:
     node = runtime.stack.node
-    for found in node.select(port):
+    for found in node.ports.select(port):
         for item in [describe(node, found, connection) for connection in runtime.stack.topology.neighbors_of(found)]:
             yield item
 
@@ -41,7 +41,7 @@ def describe(node: Node, port: Port, connection: Connection) -> Neighbor:
     wanted = port.settings.expected_neighbor, port.settings.expected_neighbor_port
     source = pdu.source if pdu else connection.source
     return {
-        "port": printable(port.name),
+        "port": port.name,
         "neighbor": names.system_of(connection),
         "neighbor_port": names.port_of(connection),
         "address": names.address(entry.address_type, entry.address) if entry.address else None,

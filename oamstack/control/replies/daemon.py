@@ -3,7 +3,7 @@
 from typing import TypedDict
 
 from oamstack.control.command import Command
-from oamstack.node.status import Status
+from oamstack.stack.status import Status
 
 
 class Reloaded(TypedDict):

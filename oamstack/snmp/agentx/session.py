@@ -10,7 +10,6 @@ import structlog
 
 from oamstack.config.model import split_address
 from oamstack.node.change import Change
-from oamstack.node.runtime import Runtime
 from oamstack.snmp import mibs, udp
 from oamstack.snmp.agentx import codec
 from oamstack.snmp.agentx.codec import Header, Pdu, Type
@@ -19,6 +18,7 @@ from oamstack.snmp.objects import Module
 from oamstack.snmp.service import Service, names_of
 from oamstack.snmp.syntax import Oid, SetError, Status, VarBind
 from oamstack.snmp.targets import PACE, Outbox
+from oamstack.stack.runtime import Runtime
 
 RETRY = 1
 _TIMEOUT, _PING = 10, 15

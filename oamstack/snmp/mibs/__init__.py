@@ -1,4 +1,4 @@
-"""The MIB modules that the agent serves. Every file here exports `MODULE`, unless its name starts with "_"."""
+"""The MIB modules that the agent serves. Every file or folder here exports `MODULE`."""
 
 import functools
 import importlib
@@ -9,5 +9,5 @@ from oamstack.snmp.objects import Module
 
 @functools.cache
 def modules() -> tuple[Module, ...]:
-    names = sorted(found.name for found in pkgutil.iter_modules(__path__) if found.name[0] != "_")
+    names = sorted(found.name for found in pkgutil.iter_modules(__path__))
     return tuple(importlib.import_module(f"{__name__}.{name}").MODULE for name in names)

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 from oamstack.alarms import model
 from oamstack.alarms.active import ActiveList
 from oamstack.alarms.model import Alarm, Kind
-from oamstack.node.alarms import AlarmReported
+from oamstack.alarms.part import AlarmReported
+from oamstack.base.text import label, printable
 from oamstack.node.port import Port
-from oamstack.node.stack import Stack
 from oamstack.snmp import syntax
 from oamstack.snmp.objects import Column, Context, Module, Notification, Notify, Scalar, Table
 from oamstack.snmp.rows import MappedRows, sized
 from oamstack.snmp.syntax import ADMIN_STRING, ROW_POINTER, UNSIGNED32, UPTIME, ZERO_DOT_ZERO, Oid
 from oamstack.snmp.syntax import OBJECT_IDENTIFIER as OID
-from oamstack.text import label, printable
+from oamstack.stack.features import Stack
 
 ROOT = syntax.oid("1.3.6.1.2.1.118")
 MODEL, ACTIVE = (*ROOT, 1, 1), (*ROOT, 1, 2)
@@ -25,7 +25,6 @@ IF_INDEX = syntax.oid("1.3.6.1.2.1.2.2.1.1")
 RESOURCE_ID = OID.convention("ALARM-MIB", "ResourceId", "What an alarm is about; for a port, its ifIndex instance.")
 
 _RAISED, _CLEARED = model.Notification.ALARM_ACTIVE_STATE.value, (*ROOT, 0, 3)
-_SYS_UP_TIME, _TRAP_OID = syntax.oid("1.3.6.1.2.1.1.3.0"), syntax.oid("1.3.6.1.6.3.1.1.4.1.0")
 _RESOURCE_COLUMN, _POINTER_COLUMN = (*ACTIVE, 2, 1, 10), (*ACTIVE, 2, 1, 13)
 _LIST = 0  # the empty alarmListName, as an index
 _CLEAR_STATE, _RAISED_STATE = 1, 2
@@ -121,9 +120,9 @@ class _Variable(NamedTuple):
 
 def _variable(alarm: Alarm, number: int) -> _Variable:
     if number == 1:
-        return _Variable(_SYS_UP_TIME, time=alarm.raised_at)
+        return _Variable(syntax.SYS_UP_TIME, time=alarm.raised_at)
     if number == 2:
-        return _Variable(_TRAP_OID, value=_RAISED)
+        return _Variable(syntax.TRAP_OID, value=_RAISED)
     if number == 3:
         return _Variable(_POINTER_COLUMN + _index(alarm), value=_pointer(alarm))
     return _Variable(_RESOURCE_COLUMN + _index(alarm), value=(*IF_INDEX, alarm.ifindex))
@@ -258,7 +257,7 @@ def _watch(stack: Stack, notify: Notify) -> None:
         bindings = (index, _pointer(alarm)), (index, (*IF_INDEX, alarm.ifindex))
         notify(ACTIVE_STATE if event.active else CLEAR_STATE, bindings)
 
-    stack.node.on_port(AlarmReported, send)
+    stack.node.bus.on_port(AlarmReported, send)
 
 
 def _last_changed(context: Context) -> float:

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from oamstack.alarms import arc
-from oamstack.alarms.arc import STATE_NAMES, Row, Scope, State, Storage
+from oamstack.alarms.arc.row import STATE_NAMES, Row, Scope, State, StateRefused, Storage, TimeRefused, request
+from oamstack.alarms.arc.table import ROW_LIMIT, TableFull
 from oamstack.alarms.model import Cause, Notification
-from oamstack.node.alarms_arc import ROW_LIMIT, TableFull
 from oamstack.node.change import Change
 from oamstack.node.port import Port
 from oamstack.snmp import syntax
@@ -16,7 +15,6 @@ from oamstack.snmp.objects import Column, Context, Module, Scalar, Table
 from oamstack.snmp.rows import PerPortRows, sized
 from oamstack.snmp.rowstatus import status_of
 from oamstack.snmp.syntax import UNSIGNED32, Oid, RowStatus, SetError, Status
-from oamstack.text import printable
 
 ROOT = syntax.oid("1.3.6.1.2.1.117")
 INTERVALS, OBJECTS = (*ROOT, 1), (*ROOT, 2)
@@ -54,7 +52,7 @@ def _place(context: Context, index: Oid) -> tuple[str, Scope]:
         raise SetError(Status.NO_CREATION)
     if not (port := context.node.ports.get(index[at])):
         raise SetError(Status.INCONSISTENT_NAME)
-    return printable(port.name), scope
+    return port.name, scope
 
 
 def _storage(row: Row | None, wanted: Storage, stays_active: bool) -> Storage:
@@ -89,13 +87,13 @@ class _Editor:
             before = replace(before, storage=storage)
         state = State(values[_STATE]) if _STATE in values else None
         written = change.rows.get(("host", "arc.timed_interval_s"))  # by this same request
-        interval = written.value if written else context.node.settings.arc.timed_interval_s
+        interval = written.value if written else context.node.settings.host.arc.timed_interval_s
         try:
-            after = arc.request(before, active, state, values.get(_REMAINING), interval, context.now)
+            after = request(before, active, state, values.get(_REMAINING), interval, context.now)
             context.stack.alarms.arc.write(change, *_place(context, index), after, context.now)
-        except arc.StateRefused:
+        except StateRefused:
             raise SetError(Status.INCONSISTENT_VALUE, _STATE) from None
-        except arc.TimeRefused:
+        except TimeRefused:
             raise SetError(Status.INCONSISTENT_VALUE, _REMAINING) from None
         except TableFull:
             raise SetError(Status.RESOURCE_UNAVAILABLE, _STATUS) from None
@@ -112,7 +110,7 @@ def _interval(number: int, name: str, key: str, description: str) -> Scalar:
         name,
         UNSIGNED32,
         description,
-        lambda context: getattr(context.node.settings.arc, key),
+        lambda context: getattr(context.node.settings.host.arc, key),
         lambda change, _context, seconds: change.set_host(f"arc.{key}", seconds),
         units="seconds",
     )

@@ -6,8 +6,6 @@ from typing import Generic, NamedTuple, TypeVar
 
 from oamstack.node.change import Change
 from oamstack.node.port import Port
-from oamstack.node.stack import Stack
-from oamstack.node.topology_inventory import CHASSIS_INDEX
 from oamstack.snmp.objects import Column, Context, Module, Scalar, Table
 from oamstack.snmp.syntax import (
     ADMIN_STRING,
@@ -23,6 +21,8 @@ from oamstack.snmp.syntax import (
     enumerated,
     oid,
 )
+from oamstack.stack.features import Stack
+from oamstack.topology.inventory import CHASSIS_INDEX
 from oamstack.topology.local import octets
 
 R = TypeVar("R")

@@ -1,6 +1,6 @@
 """EtherLike-MIB (RFC 3635): the errors that link monitoring watches. What a driver does not count is absent."""
 
-from oamstack.interface import SYMBOL_ERRORS
+from oamstack.base.interface import SYMBOL_ERRORS
 from oamstack.snmp.counters import link_counter, links
 from oamstack.snmp.objects import Column, Module, Table
 from oamstack.snmp.syntax import COUNTER64, INTERFACE_INDEX, enumerated, oid

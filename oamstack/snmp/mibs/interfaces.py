@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from oamstack.interface import Counters, Interface
+from oamstack.base.interface import Counters, Interface
 from oamstack.snmp.counters import Link, link_counter, links
 from oamstack.snmp.objects import Column, Module, Scalar, Table
 from oamstack.snmp.syntax import (
@@ -128,7 +128,7 @@ MODULE = Module(
             "ifTableLastChange",
             UPTIME,
             "When an interface last came or went.",
-            lambda c: _or_never(c.node.ports_changed_at),
+            lambda c: _or_never(c.node.ports.changed_at),
         ),
     ],
     nodes={"interfaces": _INTERFACES, "ifMIBObjects": (*_ROOT, 1)},

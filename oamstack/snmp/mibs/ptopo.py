@@ -9,17 +9,17 @@ from msgspec.structs import replace
 
 from oamstack.node.change import Change
 from oamstack.node.port import Port
-from oamstack.node.stack import Stack
-from oamstack.node.topology_events import TopologyReported
-from oamstack.node.topology_inventory import CHASSIS_INDEX
 from oamstack.snmp import syntax
 from oamstack.snmp.mibs import lldp
 from oamstack.snmp.mibs.entity import PHYSICAL_INDEX
 from oamstack.snmp.objects import Column, Context, Module, Notification, Notify, Rows, Scalar, Table
 from oamstack.snmp.syntax import INTEGER32, OCTET_STRING, Oid, RowStatus, SetError, Status, Syntax, enumerated, oid
 from oamstack.snmp.timefilter import TIME_FILTER, TimeFiltered, time_of
+from oamstack.stack.features import Stack
 from oamstack.topology.connection import Connection
 from oamstack.topology.entry import ADDRESS_SIZE, ID_SIZE, ChassisType, Entry, Origin, PortType
+from oamstack.topology.events import TopologyReported
+from oamstack.topology.inventory import CHASSIS_INDEX
 
 ROOT = oid("1.3.6.1.2.1.79")
 _DATA, _GENERAL, _CONFIG = ((*ROOT, 1, number) for number in (1, 2, 3))
@@ -185,7 +185,9 @@ def _seconds(number: int, name: str, kind: Syntax, description: str, key: str) -
     def write(change: Change, _context: Context, value: int) -> None:
         change.set_host(key, value)
 
-    return Scalar((*_CONFIG, number), name, kind, description, attrgetter(f"node.settings.{key}"), write, "seconds")
+    return Scalar(
+        (*_CONFIG, number), name, kind, description, attrgetter(f"node.settings.host.{key}"), write, "seconds"
+    )
 
 
 COUNTERS = [_counter(number, name) for number, name in enumerate(_COUNTED, 2)]
@@ -196,7 +198,7 @@ def _watch(stack: Stack, notify: Notify) -> None:
     def report(_event: TopologyReported, _now: float) -> None:
         notify(CONFIG_CHANGE, [((0,), getattr(stack.topology.ledger, name)) for name in _COUNTED])
 
-    stack.node.on_host(TopologyReported, report)
+    stack.node.bus.on_host(TopologyReported, report)
 
 
 MODULE = Module(

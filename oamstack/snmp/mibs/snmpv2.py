@@ -29,13 +29,13 @@ _TEST_AND_INCR = INTEGER32.within((0, 2**31 - 1)).convention(
 
 
 def _object_id(context: Context) -> Oid:
-    enterprise = context.node.settings.system.enterprise
+    enterprise = context.node.settings.host.system.enterprise
     return (*oid("1.3.6.1.4.1"), enterprise) if enterprise else ZERO_DOT_ZERO
 
 
 def _text(number: int, name: str, key: str, description: str) -> Scalar:
     def read(context: Context) -> Any:
-        return context.node.system_name if key == "name" else getattr(context.node.settings.system, key)
+        return context.node.system_name if key == "name" else getattr(context.node.settings.host.system, key)
 
     def write(change: Change, _context: Context, value: str) -> None:
         change.set_host(f"system.{key}", value)
@@ -98,7 +98,7 @@ MODULE = Module(
             "snmpEnableAuthenTraps",
             enumerated({1: "enabled", 2: "disabled"}),
             "Whether authenticationFailure is sent.",
-            lambda c: 1 if c.node.settings.system.authentication_traps else 2,
+            lambda c: 1 if c.node.settings.host.system.authentication_traps else 2,
             lambda change, _, value: change.set_host("system.authentication_traps", value == 1),
         ),
         agent_counter((*_SNMP, 31), "snmpSilentDrops", "Requests for which no answer would fit."),

@@ -10,9 +10,8 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from oamstack.alarms.model import Cause, Notification
-from oamstack.errors import OamstackError
-
-IDLE_LIMIT = 300.0  # RFC 2579: a row that is left out of service is removed after about five minutes
+from oamstack.base.errors import OamstackError
+from oamstack.base.limits import IDLE_LIMIT
 
 
 class State(IntEnum):

@@ -13,8 +13,8 @@ from typing import Annotated, Any
 
 import msgspec
 
-from oamstack.errors import OamstackError
-from oamstack.text import printable
+from oamstack.base.errors import OamstackError
+from oamstack.base.text import printable
 
 FORMAT = 1
 Sections = dict[str, dict[str, Any]]

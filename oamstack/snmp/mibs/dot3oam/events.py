@@ -5,12 +5,11 @@ from collections.abc import Callable, Iterator
 from operator import attrgetter
 from typing import Any
 
+from oamstack.alarms.reporting import EntryReported
 from oamstack.link import monitor
 from oamstack.link.eventlog import Location, LogEntry
 from oamstack.node.change import Change
 from oamstack.node.port import Port
-from oamstack.node.reporting import EntryReported
-from oamstack.node.stack import Stack
 from oamstack.snmp.objects import Column, Context, Notification, Notify, Table
 from oamstack.snmp.rows import PortRows, ports_from
 from oamstack.snmp.syntax import (
@@ -27,6 +26,7 @@ from oamstack.snmp.syntax import (
     enumerated,
     oid,
 )
+from oamstack.stack.features import Stack
 from oamstack.wire.tlvs import EventType
 
 ROOT = oid("1.3.6.1.2.1.158")
@@ -201,4 +201,4 @@ def watch(stack: Stack, notify: Notify) -> None:
         columns = [column for column in LOG.columns if column in notification.objects]
         notify(notification, [((port.ifindex, entry.index), column.get(entry)) for column in columns if column.get])
 
-    stack.node.on_port(EntryReported, reported)
+    stack.node.bus.on_port(EntryReported, reported)

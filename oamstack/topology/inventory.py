@@ -8,17 +8,17 @@ from typing import Annotated, Any
 
 import msgspec
 
+from oamstack.base.limits import INTEGER32_MAX
+from oamstack.base.text import parse_octets, printable
+from oamstack.config.store import Readers, rows_of
 from oamstack.node.node import Node
 from oamstack.node.port import Port
-from oamstack.store import Readers, rows_of
-from oamstack.text import parse_octets, printable
 from oamstack.topology import local
 from oamstack.topology.entry import ID_SIZE, Entry
 from oamstack.wire.lldpdu import ChassisSubtype, Identifier
 
 CHASSIS_INDEX = 1
 ABSENT_LIMIT = 4096  # names that keep their index while no port has them
-_LAST_INDEX = 2**31 - 1
 
 
 def _read_chassis(key: str, row: Any) -> str:
@@ -32,14 +32,16 @@ def _read_chassis(key: str, row: Any) -> str:
 
 def _read_connections(_key: str, row: Any) -> dict[int, Entry]:
     entries = msgspec.convert(row, dict[int, Entry], str_keys=True)
-    if not all(0 < index <= _LAST_INDEX and (entry.consistent or not entry.active) for index, entry in entries.items()):
+    if not all(
+        0 < index <= INTEGER32_MAX and (entry.consistent or not entry.active) for index, entry in entries.items()
+    ):
         raise ValueError("a connection has an impossible index or identifier")
     return entries
 
 
 READERS: Readers = {
     "chassis": _read_chassis,
-    "physical": rows_of(Annotated[int, msgspec.Meta(gt=CHASSIS_INDEX, le=_LAST_INDEX)]),  # by port name
+    "physical": rows_of(Annotated[int, msgspec.Meta(gt=CHASSIS_INDEX, le=INTEGER32_MAX)]),  # by port name
     "connections": _read_connections,  # by entPhysicalIndex, then ptopoConnIndex
 }
 
@@ -77,15 +79,15 @@ class Inventory:
     def choose_mac(self, now: float) -> None:
         """Once, as soon as there is a port."""
         if not self.mac and (mac := local.chassis_mac(port.interface for port in self._node.ports.values())):
-            self._node.save_soon("chassis", "mac", mac.hex(":"), now)
+            self._node.saved.put_soon("chassis", "mac", mac.hex(":"), now)
 
     def remembers(self, port: Port) -> bool:
         """Whether the port's name has an index that is free for it."""
-        index = self._saved.get(printable(port.name))
+        index = self._saved.get(port.name)
         return index is not None and index not in self.ports
 
     def add(self, port: Port, now: float) -> int:
-        name = printable(port.name)
+        name = port.name
         index = self._saved.get(name)
         if index is None or index in self.ports:
             index = self._last = self._last + 1
@@ -96,12 +98,12 @@ class Inventory:
 
     def rename(self, index: int, former: str, now: float) -> None:
         if self._saved.get(printable(former)) == index:
-            self._node.save_soon("physical", printable(former), None, now)
+            self._node.saved.put_soon("physical", printable(former), None, now)
         self._name(printable(self.ports[index].name), index, now)
 
     def _name(self, name: str, index: int, now: float) -> None:
         self._absent.pop(name, None)
-        self._node.save_soon("physical", name, index, now)
+        self._node.saved.put_soon("physical", name, index, now)
 
     def remove(self, index: int, name: str, now: float) -> None:
         del self.ports[index], self.indexes[bisect.bisect_left(self.indexes, index)]
@@ -114,4 +116,4 @@ class Inventory:
         while len(self._absent) > ABSENT_LIMIT:
             del self._absent[name := next(iter(self._absent))]
             if str(self._saved[name]) not in self._node.saved.get("connections", {}):
-                self._node.save_soon("physical", name, None, now)
+                self._node.saved.put_soon("physical", name, None, now)

@@ -52,7 +52,7 @@ def _cause(subject: Subject) -> Cause:
 def _lasts(port: Port, subject: Subject) -> bool:
     entity = port.entity
     if isinstance(subject, Flags):
-        return subject in advertise.fault_flags(entity.signalled, "critical-event" in entity.actions, entity.settings)
+        return subject in advertise.fault_flags(entity.signalled, entity.critical, entity.settings)
     return subject in entity.conditions
 
 
@@ -74,9 +74,9 @@ class Reporter:
         self._node, self._covers = node, covers
         self._outboxes: dict[Port, _Outbox] = {}
         self.throttled = self.inhibited = 0
-        node.on_port(EventLogged, self._logged)
-        node.on_port(ConditionChanged, self._condition_changed)
-        node.on_port(PortRemoved, self._forget)
+        node.bus.on_port(EventLogged, self._logged)
+        node.bus.on_port(ConditionChanged, self._condition_changed)
+        node.bus.on_port(PortRemoved, self._forget)
 
     def release(self, port: Port, now: float) -> None:
         """ARC covers less of the port than it did."""
@@ -126,5 +126,5 @@ class Reporter:
         if now < outbox.not_before.get(_notification(entry), -math.inf):
             return False
         outbox.not_before[_notification(entry)] = now + 1
-        self._node.emit(port, EntryReported(entry), now)
+        self._node.bus.emit(port, EntryReported(entry), now)
         return True

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from oamstack.snmp import mibs, smi_base
+from oamstack.snmp import mibs
 from oamstack.snmp.objects import Column, Module, Notification, Scalar, Table
+from oamstack.snmp.smi import base
 from oamstack.snmp.syntax import Oid, Syntax, Tag
 
 _SMI = "SNMPv2-SMI"
@@ -41,7 +42,7 @@ class _File:
 
     def __init__(self, name: str, homes: Mapping[str, str], names: Mapping[Oid, str]) -> None:
         self.name, self._homes = name, homes
-        self._names = {where: node for node, where in smi_base.NODES.items()} | dict(names)
+        self._names = {where: node for node, where in base.NODES.items()} | dict(names)
         self._imports: dict[str, set[str]] = defaultdict(set)
         self.parts: list[str] = []
 
@@ -54,7 +55,7 @@ class _File:
     def _place(self, where: Oid) -> str:
         size = next((size for size in range(len(where) - 1, 1, -1) if where[:size] in self._names), 1)
         parent = self._names.get(where[:size], "iso")
-        self._use(parent, _SMI if parent in smi_base.NODES else self.name)
+        self._use(parent, _SMI if parent in base.NODES else self.name)
         return f"::= {{ {parent} {' '.join(map(str, where[size:]))} }}"
 
     def _syntax(self, syntax: Syntax) -> str:
@@ -130,23 +131,23 @@ def _parents(module: Module) -> dict[Oid, str]:
 
 def modules() -> dict[str, str]:
     """The text of each file, by its name."""
-    served = {module.name: module for module in (*mibs.modules(), *smi_base.MODULES)}
+    served = {module.name: module for module in (*mibs.modules(), *base.MODULES)}
     homes = {leaf.name: module.name for module in served.values() for leaf in _leaves(module)}
     conventions: dict[str, dict[str, Syntax]] = defaultdict(dict)
-    for syntax in *(leaf.syntax for module in served.values() for leaf in _leaves(module)), *smi_base.CONVENTIONS:
+    for syntax in *(leaf.syntax for module in served.values() for leaf in _leaves(module)), *base.CONVENTIONS:
         if syntax.base:
             conventions[syntax.module].setdefault(syntax.name, syntax)
 
     texts = {}
-    for name in sorted({*served, *conventions, *smi_base.VERBATIM}):
+    for name in sorted({*served, *conventions, *base.VERBATIM}):
         module = served.get(name)
         file = _File(name, homes, _parents(module) if module else {})
         if module:
             file.identity(module)
-        nodes = module.nodes if module else smi_base.NODES if name == _SMI else {}
+        nodes = module.nodes if module else base.NODES if name == _SMI else {}
         for node, where in sorted(nodes.items(), key=lambda pair: pair[1]):
             file.node(node, where)
-        file.parts += smi_base.VERBATIM.get(name, ())
+        file.parts += base.VERBATIM.get(name, ())
         for _, syntax in sorted(conventions[name].items()):
             file.convention(syntax)
         for declared in module.objects if module else ():

@@ -7,9 +7,9 @@ from oamstack.link.loopback import FORWARDING
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
-from oamstack.node.topology_events import MalformedLldpdu, TooManyNeighbors, UnexpectedNeighbor
 from oamstack.topology import names
 from oamstack.topology.connection import Ledger
+from oamstack.topology.events import MalformedLldpdu, TooManyNeighbors, UnexpectedNeighbor
 from oamstack.topology.local import LocalSystem, octets
 from oamstack.topology.table import ConnectionTable
 from oamstack.topology.transmit import Transmitter
@@ -62,7 +62,7 @@ class PortAgent:
             pdu = lldpdu.decode(frame)
         except DecodeError as error:
             ledger.frames_malformed += 1
-            self._node.emit(port, MalformedLldpdu(str(error)), now)
+            self._node.bus.emit(port, MalformedLldpdu(str(error)), now)
             return False
         # The other LLDP group addresses pass through some bridges, so they do not show what the cable ends in.
         if pdu.destination != lldpdu.NEAREST_BRIDGE_ADDRESS or pdu.source[0] & 1 or self._is_own(pdu, local):
@@ -72,7 +72,7 @@ class PortAgent:
         if table.receive(pdu, frame, now):
             self.transmitter.start_fast(now)
         if table.overflowing and not overflowed:
-            self._node.emit(port, TooManyNeighbors(len(table.neighbors)), now)
+            self._node.bus.emit(port, TooManyNeighbors(len(table.neighbors)), now)
         return ledger.drops == drops
 
     def _is_own(self, pdu: lldpdu.Lldpdu, local: LocalSystem | None) -> bool:
@@ -88,7 +88,7 @@ class PortAgent:
             self.stale = False
             if port.settings.lldp == "on" and port.interface.up:
                 self._send(self.transmitter.advertise(local.lldpdu(port.interface, port.entity.mac), now))
-        self._send(self.transmitter.frame_to_send(self._node.settings.topology.lldp_interval_s, now))
+        self._send(self.transmitter.frame_to_send(self._node.settings.host.topology.lldp_interval_s, now))
 
     def shut_down(self, now: float) -> None:
         self._send(self.transmitter.shut_down(now))
@@ -108,6 +108,6 @@ class PortAgent:
             self.unexpected = unexpected
             if unexpected:
                 heard = next(connection for connection in self.table.connections if connection.pdu)
-                self._node.emit(self.port, UnexpectedNeighbor(heard, system, port), now)
+                self._node.bus.emit(self.port, UnexpectedNeighbor(heard, system, port), now)
             with self._node.operating(self.port, now) as entity:
                 entity.set_unexpected_neighbor(unexpected, now)

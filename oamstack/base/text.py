@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import textwrap
 from collections.abc import Iterable
 from enum import Enum
 
@@ -28,6 +29,11 @@ def _escape(code: int) -> str:
     if code < 0x100:
         return f"\\x{code:02x}"
     return f"\\u{code:04x}" if code < 0x10000 else f"\\U{code:08x}"
+
+
+def wrap(text: str, width: int) -> list[str]:
+    """A flag or a name is not broken at its hyphen."""
+    return textwrap.wrap(text, width, break_on_hyphens=False)
 
 
 def parse_octets(text: str, count: int) -> bytes:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from oamstack.text import parse_octets
+from oamstack.base.text import parse_octets
 
 Action = Literal["log", "critical-event", "hold"]
 Function = Literal["unidirectional", "loopback", "events", "variables"]

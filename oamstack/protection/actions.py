@@ -2,8 +2,8 @@
 
 import math
 
+from oamstack.base.settings import Action, PortSettings
 from oamstack.link.conditions import Condition
-from oamstack.settings import Action, PortSettings
 
 TRIGGERS = {
     Condition.PEER_LOST: "on_peer_lost",
@@ -19,9 +19,10 @@ _LASTING: tuple[Action, ...] = "hold", "critical-event"
 
 
 class Actions:
-    __slots__ = ("_until",)
+    __slots__ = ("_conditions", "_until")
 
     def __init__(self) -> None:
+        self._conditions: frozenset[Condition] = frozenset()
         self._until: dict[Action, float] = {}
 
     def __contains__(self, action: Action) -> bool:
@@ -35,9 +36,8 @@ class Actions:
     def deadline(self) -> float:
         return min(self._until.values(), default=math.inf)
 
-    def update(
-        self, conditions: frozenset[Condition], before: frozenset[Condition], settings: PortSettings, now: float
-    ) -> None:
+    def update(self, conditions: frozenset[Condition], settings: PortSettings, now: float) -> None:
+        before, self._conditions = self._conditions, conditions
         if not conditions and not self._until:
             return
         chosen: dict[Condition, Action] = {c: getattr(settings, key) for c, key in TRIGGERS.items()}

@@ -4,17 +4,16 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
-from oamstack.alarms import arc
-from oamstack.alarms.arc import STATE_NAMES, Row, Scope, State
+from oamstack.alarms.arc import saved
+from oamstack.alarms.arc.row import STATE_NAMES, Row, Scope, State, advance
 from oamstack.alarms.model import Cause, Notification
-from oamstack.errors import OamstackError
-from oamstack.node import alarms_saved as saved
+from oamstack.base.errors import OamstackError
+from oamstack.base.text import label, printable
 from oamstack.node.change import Change
 from oamstack.node.events import PortAdded, PortChanged, PortRemoved, Sampled
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
-from oamstack.text import label, printable
 
 ROW_LIMIT = 16_384
 _CLOCK_STEP = 2.0
@@ -73,10 +72,10 @@ class Arc:
             self.size += 1
         for name in list(self._groups):
             self._settle(name, now)
-        node.on_port(PortAdded, self._added)
-        node.on_port(PortChanged, self._changed)
-        node.on_port(PortRemoved, lambda port, _event, now: self._leave(port, port.name, now))
-        node.on_host(Sampled, self._check_clock)
+        node.bus.on_port(PortAdded, self._added)
+        node.bus.on_port(PortChanged, self._changed)
+        node.bus.on_port(PortRemoved, lambda port, _event, now: self._leave(port, port.name, now))
+        node.bus.on_host(Sampled, self._check_clock)
 
     # Reading.
 
@@ -88,7 +87,7 @@ class Arc:
         return group.rows if group else {}
 
     def rows_of(self, port: Port) -> Mapping[Scope, Row]:
-        return self.rows(printable(port.name))
+        return self.rows(port.name)
 
     def covers(self, port: Port, cause: Cause, notification: Notification) -> bool:
         return any(row.active and scope.covers(cause, notification) for scope, row in self.rows_of(port).items())
@@ -128,17 +127,17 @@ class Arc:
             rows[scope] = row
         self.size += bool(row) - bool(before)
         if state_name(row) != state_name(before):
-            self._node.emit(None, ArcChanged(name, scope, state_name(row)), now)
+            self._node.bus.emit(None, ArcChanged(name, scope, state_name(row)), now)
 
     def _save(self, name: str, scope: Scope, row: Row | None, now: float) -> None:
         frozen = saved.freeze(row, now, self._node.wall(now))
-        self._node.save_soon(saved.SECTION, saved.key_of(name, scope), frozen, now)
+        self._node.saved.put_soon(saved.SECTION, saved.key_of(name, scope), frozen, now)
 
     # Automatic transitions.
 
     def settle(self, port: Port, now: float) -> None:
         """The port's problems have changed."""
-        self._settle(printable(port.name), now)
+        self._settle(port.name, now)
 
     def _settle(self, name: str, now: float, *, released: bool = False, vanished: bool = False) -> None:
         if not (group := self._groups.get(name)):
@@ -149,7 +148,7 @@ class Arc:
         for scope, row in list(group.rows.items()):
             troubled = vanished or (bool(causes) if scope.cause is Cause.ANY else scope.cause in causes)
             problem = True if troubled else False if known else None
-            after = arc.advance(row, problem, node.settings.arc.countdown_interval_s, now)
+            after = advance(row, problem, node.settings.host.arc.countdown_interval_s, now)
             if after is not row:
                 self._put(name, scope, after, now)
                 self._save(name, scope, after, now)
@@ -176,7 +175,7 @@ class Arc:
     # Ports that come, go and change their names.
 
     def _added(self, port: Port, _event: object, now: float) -> None:
-        name = printable(port.name)
+        name = port.name
         self.ports[name] = port
         if group := self._groups.get(name):
             group.known_at = now + port.settings.lost_link_ms / 1000

@@ -3,13 +3,14 @@
 docs/python.md describes it. All other modules are internal, except the scapy layers in oamstack.capture.layers.
 """
 
+from oamstack.api.entity import Entity
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.interface import Interface
+from oamstack.base.settings import PortSettings
 from oamstack.config import schema
 from oamstack.control.client import Client
-from oamstack.errors import OamstackError, UsageError
-from oamstack.interface import Interface
 from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
-from oamstack.link.entity import Entity
 from oamstack.link.eventlog import Location, LogEntry, LogType
 from oamstack.link.events import (
     ConditionChanged,
@@ -25,7 +26,6 @@ from oamstack.link.events import (
     VariablesReceived,
 )
 from oamstack.link.loopback import LoopbackStatus
-from oamstack.settings import PortSettings
 from oamstack.wire.ethernet import DecodeError, EncodeError
 from oamstack.wire.oampdu import (
     Body,

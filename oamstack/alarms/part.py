@@ -5,19 +5,16 @@ from dataclasses import dataclass
 
 from oamstack.alarms.active import ActiveList
 from oamstack.alarms.announcer import GAP, Announcer
+from oamstack.alarms.arc.table import Arc
 from oamstack.alarms.model import Alarm, Cause, Kind, Notification
+from oamstack.alarms.reporting import Reporter
 from oamstack.link.conditions import Condition
 from oamstack.link.events import ConditionChanged
-from oamstack.node import alarms_saved
-from oamstack.node.alarms_arc import Arc
 from oamstack.node.events import PortAdded, PortRemoved
 from oamstack.node.node import Node
 from oamstack.node.port import Port
-from oamstack.node.reporting import Reporter
 from oamstack.node.timers import Timer
-from oamstack.store import Readers
 
-READERS: Readers = {alarms_saved.SECTION: alarms_saved.read}
 _KINDS = {condition: Kind[condition.name] for condition in Condition}
 
 
@@ -48,9 +45,9 @@ class Alarms:
         self.active = ActiveList()
         self.arc = Arc(node, self._causes, self._release, now)
         self.reporter = Reporter(node, self.arc.covers)
-        node.on_port(PortAdded, self._follow)
-        node.on_port(ConditionChanged, self._follow)
-        node.on_port(PortRemoved, self._removed)
+        node.bus.on_port(PortAdded, self._follow)
+        node.bus.on_port(ConditionChanged, self._follow)
+        node.bus.on_port(PortRemoved, self._removed)
 
     def active_of(self, port: Port) -> list[Alarm]:
         """Each has a `name`, a `probable_cause` and `inhibited`."""
@@ -105,7 +102,7 @@ class Alarms:
 
     def _announce(self, resource: _Resource, announcer: Announcer, now: float) -> None:
         for alarm, raised in announcer.due(now):
-            self._node.emit(resource.port, AlarmReported(alarm, raised), now)
+            self._node.bus.emit(resource.port, AlarmReported(alarm, raised), now)
         self._node.timers.schedule(resource.timer, announcer.deadline)
 
     def _wake(self, resource: _Resource, now: float) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from ipaddress import ip_address
 
+from oamstack.base.text import printable
 from oamstack.config.model import split_address
 from oamstack.config.resolve import STACKED_KINDS
 from oamstack.link.discovery import OperStatus
@@ -16,16 +17,13 @@ from oamstack.node.change import Change
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
-from oamstack.node.topology_events import ConnectionChanged, TopologyReported
-from oamstack.node.topology_inventory import READERS, Inventory
-from oamstack.node.topology_port import PortAgent
-from oamstack.text import printable
 from oamstack.topology import local
+from oamstack.topology.agent import PortAgent
 from oamstack.topology.connection import Connection, Ledger, Outcome
 from oamstack.topology.entry import Entry
+from oamstack.topology.events import ConnectionChanged, TopologyReported
+from oamstack.topology.inventory import Inventory
 from oamstack.topology.transmit import MSG_TX_HOLD
-
-__all__ = ["READERS", "Order", "Topology"]
 
 Order = list[tuple[int, int, Connection]]  # sorted by a port's number, then by ptopoConnIndex
 ROW_LIMIT, HOST_ROW_LIMIT = 32, 4096  # rows that managers have written: on one port, and on all
@@ -40,7 +38,7 @@ class Topology:
     """`local` is None until the node has started and has had a port, and again once it stops."""
 
     def __init__(self, node: Node, now: float) -> None:
-        self.ledger = Ledger(node.settings.topology.max_hold_time_s)
+        self.ledger = Ledger(node.settings.host.topology.max_hold_time_s)
         self.inventory = Inventory(node)
         self.local: local.LocalSystem | None = None
         self.agents: dict[Port, PortAgent] = {}
@@ -51,16 +49,16 @@ class Topology:
         self._bridges: set[Port] = set()
         self._reported_at = -math.inf
         self._report_timer = Timer(self._report)
-        node.on_port(events.PortAdded, self._port_changed)
-        node.on_port(events.PortChanged, self._port_changed)
-        node.on_port(events.PortRemoved, self._port_removed)
-        node.on_port(events.LldpReceived, self._received)
-        node.on_port(PeerChanged, self._peer_changed)
-        node.on_port(StatusChanged, self._status_changed)
-        node.on_port(LoopbackChanged, self._status_changed)
-        node.on_host(events.HostChanged, lambda _event, now: self._describe_host(now))
-        node.on_host(events.Started, self._start)
-        node.on_host(events.Stopping, self._stop)
+        node.bus.on_port(events.PortAdded, self._port_changed)
+        node.bus.on_port(events.PortChanged, self._port_changed)
+        node.bus.on_port(events.PortRemoved, self._port_removed)
+        node.bus.on_port(events.LldpReceived, self._received)
+        node.bus.on_port(PeerChanged, self._peer_changed)
+        node.bus.on_port(StatusChanged, self._status_changed)
+        node.bus.on_port(LoopbackChanged, self._status_changed)
+        node.bus.on_host(events.HostChanged, lambda _event, now: self._describe_host(now))
+        node.bus.on_host(events.Started, self._start)
+        node.bus.on_host(events.Stopping, self._stop)
 
     # Reading.
 
@@ -131,7 +129,7 @@ class Topology:
             agent.shut_down(now)
 
     def _describe_host(self, now: float) -> None:
-        node, settings = self._node, self._node.settings.topology
+        node, settings = self._node, self._node.settings.host.topology
         before = self.local, self.ledger.max_hold
         self.ledger.max_hold = settings.max_hold_time_s
         if self._running:
@@ -142,7 +140,7 @@ class Topology:
                 local.octets(node.system_name),
                 local.octets(node.host.description),
                 local.capabilities(bridges=bool(self._bridges), routes=node.host.routes),
-                local.management_addresses(node.host.addresses, _addresses(node.config.snmp.listen), mac),
+                local.management_addresses(node.host.addresses, _addresses(node.settings.config.snmp.listen), mac),
                 settings.lldp_interval_s * MSG_TX_HOLD,
             )
         if before[0] and self.local and before[0].name != self.local.name:
@@ -154,7 +152,7 @@ class Topology:
 
     def _report(self, now: float) -> None:
         self._reported_at = now
-        self._node.emit(None, TopologyReported(), now)
+        self._node.bus.emit(None, TopologyReported(), now)
 
     # Ports.
 
@@ -203,7 +201,7 @@ class Topology:
         self._publish(agent, now)
         self.inventory.remove(agent.index, name, now)
         self.inventory.changed_at = now
-        if self._node.ports.get(port.ifindex) is port:
+        if self._node.ports.has(port):
             agent.check_expectation(now)
 
     def _saved_rows(self, agent: PortAgent) -> dict[int, Entry]:
@@ -249,10 +247,10 @@ class Topology:
                     del order[position]
             if news.outcome is Outcome.REMOVED and news.connection.managed and agent.port in self.agents:
                 kept = {index: row for index, row in self._saved_rows(agent).items() if index != news.connection.index}
-                node.save_soon("connections", str(agent.index), kept or None, now)
-            node.emit(agent.port, ConnectionChanged(news), now)
+                node.saved.put_soon("connections", str(agent.index), kept or None, now)
+            node.bus.emit(agent.port, ConnectionChanged(news), now)
         # RFC 2922 suppresses a change within the interval: unlike entConfigChange, it is not reported later.
-        interval = node.settings.topology.trap_interval_s
+        interval = node.settings.host.topology.trap_interval_s
         if all_news and interval and now - self._reported_at >= interval:
             node.timers.schedule(self._report_timer, now)
 

@@ -4,17 +4,16 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from oamstack.interface import Snapshot
+from oamstack.base.interface import Snapshot
+from oamstack.base.limits import IDLE_LIMIT
 from oamstack.node.events import PortRemoved, Sampled, SampleWanted
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
-from oamstack.store import Readers
-from oamstack.topn.control import IDLE_LIMIT, Control
+from oamstack.topn.control import Control
 from oamstack.topn.report import Entry, Meter, Query, Report, SampleType
 from oamstack.topn.variables import ALWAYS, VARIABLES, Variable
 
-READERS: Readers = {}
 _STEP = 2048  # counters read before other work gets a turn; fetching a port's costs about three
 _PERIOD = 0.9  # a running report skips samples that come faster
 
@@ -46,13 +45,13 @@ class TopN:
         self._waiting: tuple[Snapshot, float] | None = None
         self._work_timer = Timer(self._step)
         self._supported: tuple[Snapshot | None, frozenset[Variable]] = None, ALWAYS
-        node.on_host(Sampled, self._sampled)
-        node.on_port(PortRemoved, self._removed)
+        node.bus.on_host(Sampled, self._sampled)
+        node.bus.on_port(PortRemoved, self._removed)
 
     def supported(self) -> frozenset[Variable]:
         """What the kernel counts for every port, and what the driver of some port counts."""
-        if (snapshot := self._node.snapshot) is not self._supported[0]:
-            kinds = {tuple(self._node.counters(ifindex)) for ifindex in self._node.ports}
+        if (snapshot := self._node.counters.snapshot) is not self._supported[0]:
+            kinds = {tuple(self._node.counters.of(ifindex)) for ifindex in self._node.ports}
             self._supported = snapshot, ALWAYS | {v for v in VARIABLES for names in kinds if v.terms(names)}
         return self._supported[1]
 
@@ -100,9 +99,9 @@ class TopN:
     ) -> Run:
         meters = {run.report.query.variable: run.report.meter for run in self.runs}
         run = Run(Report(query, meters.get(query.variable) or Meter(query.variable)), now + seconds, size, done)
-        self.runs[run] = timer = Timer(lambda now: self._node.emit(None, SampleWanted(), now))
+        self.runs[run] = timer = Timer(lambda now: self._node.bus.emit(None, SampleWanted(), now))
         self._node.timers.schedule(timer, run.ends + 0.001)  # a timer's slot can begin a hair early
-        self._node.emit(None, SampleWanted(), now)
+        self._node.bus.emit(None, SampleWanted(), now)
         return run
 
     def abort(self, run: Run) -> None:
@@ -134,7 +133,7 @@ class TopN:
         node, spent = self._node, 0
         runs = [run for run in self.runs if run.wants(taken)]
         meters = {run.report.meter for run in runs}
-        for port in node.in_order() if runs else ():
+        for port in node.ports.in_order() if runs else ():
             if node.ports.get(ifindex := port.ifindex) is port and (counters := snapshot.get(ifindex)):
                 for meter in meters:
                     meter.sample(ifindex, counters)
@@ -147,6 +146,6 @@ class TopN:
                 run.report.begin(taken)
             if taken >= run.ends and run in self.runs:
                 self.abort(run)
-                run.done(run.report.rank([port.interface for port in node.in_order()], run.size, taken), taken)
+                run.done(run.report.rank([port.interface for port in node.ports.in_order()], run.size, taken), taken)
                 if len(node.ports) > _STEP // 8:
                     yield

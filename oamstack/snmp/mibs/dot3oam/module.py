@@ -1,11 +1,13 @@
-"""DOT3-OAM-MIB (RFC 4878): control, peer, loopback and statistics. Its event tables are in _dot3oam_events.py."""
+"""The control, peer, loopback and statistics tables, and the module with those of events.py."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields
 from operator import attrgetter
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
+from oamstack.base.text import label
+from oamstack.link import commands
 from oamstack.link.discovery import OperStatus
 from oamstack.link.entity import Entity
 from oamstack.link.loopback import LoopbackStatus
@@ -13,12 +15,11 @@ from oamstack.link.speakers import Peer
 from oamstack.link.stats import Stats
 from oamstack.node.change import Change
 from oamstack.node.port import Port
-from oamstack.snmp.mibs import _dot3oam_events as events
-from oamstack.snmp.mibs._dot3oam_events import OBJECTS, OUI, ROOT, every_port
+from oamstack.snmp.mibs.dot3oam import events
+from oamstack.snmp.mibs.dot3oam.events import OBJECTS, OUI, ROOT, every_port
 from oamstack.snmp.objects import Column, Module, Table
 from oamstack.snmp.rows import PortRows
 from oamstack.snmp.syntax import COUNTER32, MAC_ADDRESS, UNSIGNED32, SetError, Status, bits, enumerated
-from oamstack.text import label, printable
 from oamstack.wire.oampdu import MAX_SIZE, MIN_SIZE
 from oamstack.wire.tlvs import EntityInfo, Functions, Mode
 
@@ -111,16 +112,16 @@ def _command_loopback(change: Change, port: Port, wanted: LoopbackStatus) -> Non
     if wanted not in (LoopbackStatus.INITIATING_LOOPBACK, LoopbackStatus.TERMINATING_LOOPBACK):
         raise SetError(Status.WRONG_VALUE)
     if (status, wanted) == (LoopbackStatus.NO_LOOPBACK, LoopbackStatus.INITIATING_LOOPBACK):
-        port.entity.check_loopback()
+        commands.check_loopback(port.entity)
         change.scratch["loopback", port] = True
-        change.then(act(Entity.start_loopback), undo=act(Entity.stop_loopback))
+        change.then(act(commands.start_loopback), undo=act(commands.stop_loopback))
     elif (status, wanted) == (LoopbackStatus.REMOTE_LOOPBACK, LoopbackStatus.TERMINATING_LOOPBACK):
-        change.then(act(Entity.stop_loopback))
+        change.then(act(commands.stop_loopback))
 
 
 def _check_still_able(change: Change, port: Port) -> None:
     """One request cannot both start loopback and forbid it."""
-    saved = {key: override.value for key, override in change.rows.get(("ports", printable(port.name)), {}).items()}
+    saved = {key: override.value for key, override in change.rows.get(("ports", port.name), {}).items()}
     if ("loopback", port) in change.scratch and (saved.get("mode") == "passive" or saved.get("enabled") is False):
         raise SetError(Status.INCONSISTENT_VALUE, "dot3OamLoopbackStatus")
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Protocol, TypeVar
 
 from oamstack.node.change import Change
-from oamstack.node.stack import Stack
-from oamstack.node.status import Status
+from oamstack.stack.features import Stack
+from oamstack.stack.status import Status
 
 T = TypeVar("T")
 

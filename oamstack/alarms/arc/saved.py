@@ -5,9 +5,11 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from oamstack.alarms.arc import IDLE_LIMIT, STATE_NAMES, Row, Scope, State, Storage
+from oamstack.alarms.arc.row import STATE_NAMES, Row, Scope, State, Storage
 from oamstack.alarms.model import CAUSES, Notification
-from oamstack.text import label
+from oamstack.base.limits import IDLE_LIMIT
+from oamstack.base.text import label
+from oamstack.config.store import Readers
 
 SECTION = "arc"
 _STATES = {name: state for state, name in STATE_NAMES.items()}
@@ -65,3 +67,6 @@ def thaw(saved: Saved, now: float, time: float) -> Row:
     if saved.until is None or saved.remaining_s is None:
         return Row(state, storage, True, math.inf)
     return Row(state, storage, True, now + min(saved.until - time, saved.remaining_s))
+
+
+READERS: Readers = {SECTION: read}

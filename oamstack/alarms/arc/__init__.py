@@ -1,0 +1,1 @@
+"""Alarm reporting control (RFC 3878)."""

@@ -1,0 +1,62 @@
+"""One port for a program of your own: the entity, with the commands and actions that the daemon keeps beside it."""
+
+from collections.abc import Callable
+
+from oamstack.base.interface import Counters, Interface
+from oamstack.base.settings import PortSettings
+from oamstack.link import commands, entity
+from oamstack.link.events import HoldChanged
+from oamstack.protection.actions import Actions
+from oamstack.wire.oampdu import Body, Flags
+from oamstack.wire.tlvs import OrganizationTlv
+
+
+class Entity(entity.Entity):
+    def __init__(
+        self,
+        interface: Interface,
+        settings: PortSettings,
+        now: float,
+        *,
+        can_loop: bool = False,
+        counters: Callable[[], Counters] = dict,
+    ) -> None:
+        """`can_loop` promises to act on DataPathWanted; `counters` feeds the answers to Variable Requests."""
+        self.actions = Actions()
+        super().__init__(interface, settings, now, can_loop=can_loop, counters=counters)
+
+    def signal(self, flag: Flags, raised: bool, now: float) -> None:
+        commands.signal(self, flag, raised, now)
+
+    def last_words(self) -> bytes | None:
+        return commands.last_words(self)
+
+    def send(self, body: Body) -> None:
+        commands.send(self, body)
+
+    def set_organization_tlvs(self, tlvs: tuple[OrganizationTlv, ...], now: float) -> None:
+        commands.set_organization_tlvs(self, tlvs, now)
+
+    def check_loopback(self) -> None:
+        commands.check_loopback(self)
+
+    def start_loopback(self, now: float) -> None:
+        commands.start_loopback(self, now)
+
+    def stop_loopback(self, now: float) -> None:
+        commands.stop_loopback(self, now)
+
+    @property
+    def held(self) -> bool:
+        return "hold" in self.actions
+
+    def settle(self, now: float) -> None:
+        super().settle(now)
+        was_held = self.held
+        self.actions.update(self.conditions, self.settings, now)
+        if self.held != was_held:
+            self.journal.tell(HoldChanged(self.held))
+        if self.critical != ("critical-event" in self.actions):
+            self.critical = not self.critical
+            super().settle(now)
+        self.settle_at = min(self.settle_at, self.actions.deadline)

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, the spelling of values, interfaces and settings."""

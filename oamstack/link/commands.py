@@ -1,0 +1,75 @@
+"""What an operator can ask of a port. Each raises OamstackError, with the remedy, if the port cannot do it now."""
+
+from oamstack.base.errors import OamstackError
+from oamstack.base.text import label
+from oamstack.link import advertise
+from oamstack.link.entity import Entity
+from oamstack.link.loopback import Cause, Phase
+from oamstack.wire import oampdu
+from oamstack.wire.oampdu import Body, Flags
+from oamstack.wire.tlvs import Functions, OrganizationTlv
+
+
+def signal(entity: Entity, flag: Flags, raised: bool, now: float) -> None:
+    """Raise or clear the dying gasp or the critical event flag."""
+    entity.signalled = entity.signalled | flag if raised else entity.signalled & ~flag
+    entity.settle(now)
+
+
+def last_words(entity: Entity) -> bytes | None:
+    """The current Information OAMPDU with the dying gasp flag, made in the least possible time.
+    Send it, then `signal` the flag. None if the port is silent, or its last frame had the flag."""
+    return entity.transmitter.with_flag(Flags.DYING_GASP) if entity.settings.dying_gasp else None
+
+
+def set_organization_tlvs(entity: Entity, tlvs: tuple[OrganizationTlv, ...], now: float) -> None:
+    """Add these to every Information OAMPDU, as far as the negotiated size allows."""
+    advertise.check_size(advertise.information(entity.info, entity.info, tlvs), entity.max_pdu_size)
+    entity.organization_tlvs = tlvs
+    entity.settle(now)
+
+
+def send(entity: Entity, body: Body) -> None:
+    """Queue an OAMPDU other than Information or Loopback Control."""
+    if isinstance(body, oampdu.Information | oampdu.LoopbackControl):
+        raise OamstackError("The port sends Information and Loopback Control itself; send another OAMPDU.")
+    _require_peering(entity, Functions.VARIABLE_SUPPORT if isinstance(body, oampdu.VariableRequest) else None)
+    advertise.check_size(body, entity.max_pdu_size)
+    if isinstance(body, oampdu.EventNotification):  # numbered in the port's own sequence
+        queued = entity.transmitter.notify(list(body.tlvs), entity.settings.event_repeats)
+    else:
+        queued = entity.transmitter.enqueue(body)
+    if not queued:
+        raise OamstackError(f"The queue of {entity.interface.name} is full; send at most 9 OAMPDUs a second.")
+
+
+def check_loopback(entity: Entity) -> None:
+    """Returns if the peer can be asked to loop."""
+    if not entity.can_loop:
+        raise OamstackError("This host cannot do loopback; `oamstack doctor` says why.")
+    _require_peering(entity, Functions.LOOPBACK_SUPPORT)
+    if entity.loopback.phase in (Phase.RELEASING, Phase.STRANDED):
+        raise OamstackError(f"The peer on {entity.interface.name} is still in an earlier loop; stop that first.")
+
+
+def start_loopback(entity: Entity, now: float) -> None:
+    check_loopback(entity)
+    if entity.peer and entity.loopback.phase is Phase.IDLE:
+        entity.loopback.began = entity.peer.mac
+    entity.loopback.handle(Cause.START, now)
+    entity.settle(now)
+
+
+def stop_loopback(entity: Entity, now: float) -> None:
+    entity.loopback.handle(Cause.STOP, now)
+    entity.settle(now)
+
+
+def _require_peering(entity: Entity, function: Functions | None) -> None:
+    name = entity.interface.name
+    if not entity.peer or not entity.peered:
+        raise OamstackError(f"{name} is {label(entity.oper_status)}; wait until it is operational.")
+    if function and entity.settings.mode == "passive":
+        raise OamstackError(f"{name} is passive, and starts nothing; run `oamstack set {name} mode=active`.")
+    if function and not entity.peer.info.functions & function:
+        raise OamstackError(f"The peer on {name} does not advertise {label(function)}; turn it on there.")

@@ -1,0 +1,1 @@
+"""What a port does about its conditions, so that traffic leaves a bad link."""

@@ -1,0 +1,24 @@
+"""The list of features. Each has a part that subscribes to the node, and may have sections in the state file."""
+
+from oamstack.alarms.arc import saved as arc
+from oamstack.alarms.part import Alarms
+from oamstack.config.store import Readers
+from oamstack.node import change
+from oamstack.node.node import Node
+from oamstack.protection.part import Protection
+from oamstack.topn.part import TopN
+from oamstack.topology import inventory
+from oamstack.topology.part import Topology
+
+READERS: Readers = {**change.READERS, **inventory.READERS, **arc.READERS}
+
+
+class Stack:
+    """Make it before the node is given any interface."""
+
+    def __init__(self, node: Node, now: float) -> None:
+        self.node = node
+        self.protection = Protection(node)
+        self.topology = Topology(node, now)
+        self.alarms = Alarms(node, now)
+        self.topn = TopN(node, now)
