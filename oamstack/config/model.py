@@ -36,11 +36,19 @@ def _master(text: str) -> str:
     return text.removeprefix("unix:")
 
 
+def _device(text: str) -> str:
+    """As the kernel allows an interface to be named."""
+    if len(text.encode()) > 15 or text in (".", "..") or re.search(r"[\s/:\0]", text):
+        raise ValueError(text)
+    return text
+
+
 Address = Annotated[
     str, Meta(description='HOST:PORT, such as "127.0.0.1:161" or "[::1]:161"', extra={"check": _address})
 ]
 Network = Annotated[str, Meta(description='a network such as "192.0.2.0/24"', extra={"check": _network})]
 Master = Annotated[str, Meta(description='a socket path, or "tcp:HOST:PORT"', extra={"check": _master})]
+Device = Annotated[str, Meta(description='the name of a VRF or an interface, such as "mgmt"', extra={"check": _device})]
 CommunityName = Annotated[str, Meta(extra={"secret": True, "utf8": (1, 255)})]
 Passphrase = Annotated[str, Meta(extra={"secret": True, "utf8": (8, 255)})]
 UserName = Annotated[str, Meta(extra={"utf8": (1, 32)})]
@@ -71,10 +79,12 @@ class Target(Struct, frozen=True, kw_only=True):
     community_file: str = ""
     user: UserName = ""
     inform: bool = False
+    device: Device | None = None  # that of [snmp], if left out
 
 
 class Snmp(Struct, frozen=True, kw_only=True):
     listen: tuple[Address, ...] = ()
+    device: Device = ""
     agentx: Master = ""
     community: tuple[Community, ...] = ()
     user: tuple[User, ...] = ()
@@ -83,6 +93,7 @@ class Snmp(Struct, frozen=True, kw_only=True):
 
 class Metrics(Struct, frozen=True, kw_only=True):
     listen: Address = ""
+    device: Device = ""
 
 
 @dataclass(frozen=True)

@@ -2,17 +2,16 @@
 another thread, and hold the interpreter for a whole scrape."""
 
 import asyncio
-import os
+import socket
 import zlib
-from contextlib import suppress
 from typing import Any
 
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 
 from oamstack.base.errors import OamstackError
-from oamstack.config.model import Config, split_address
-from oamstack.linux.streams import Clients
+from oamstack.config.model import Config
+from oamstack.linux.listening import Listeners
 from oamstack.metrics.families import pieces
 from oamstack.stack.runtime import Runtime
 
@@ -28,35 +27,28 @@ class _One:
         return [self._family]
 
 
+def _cannot_listen(address: str, error: OSError) -> OamstackError:
+    return OamstackError(f"Cannot serve metrics on {address} ({error.strerror}); change [metrics] listen.")
+
+
 class MetricsServer:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         self._listen = ""
-        self._server: asyncio.Server | None = None
+        self._listeners = Listeners("metrics", socket.SOCK_STREAM, self._start, _cannot_listen, every=True)
         self._clients = Clients(self._serve, _SCRAPE_TIME)
         self._turn = asyncio.Lock()
 
     async def configure(self, config: Config) -> None:
-        wanted, before = config.metrics.listen, self._listen
-        if wanted != before:
-            try:
-                await self._bind(wanted)
-            except OSError as error:
-                with suppress(OSError):
-                    await self._bind(before)
-                reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-                raise OamstackError(f"Cannot serve metrics on {wanted} ({reason}); change [metrics] listen.") from None
+        listen = config.metrics.listen
+        await self._listeners.configure([listen] if listen else [], config.metrics.device)
+        self._listen = listen
 
-    async def _bind(self, listen: str) -> None:
-        if self._server:  # first, since the new address may overlap the old
-            self._server.close()
-        self._server, self._listen = None, ""
-        if listen:
-            self._server = await asyncio.start_server(self._accept, *split_address(listen), limit=_REQUEST_LIMIT)
-            self._listen = listen
+    async def _start(self, bound: socket.socket) -> asyncio.Server:
+        return await asyncio.start_server(self._accept, sock=bound, limit=_REQUEST_LIMIT)
 
     def status(self) -> dict[str, Any]:
-        return {"listen": self._listen}
+        return {"listen": self._listen, "waiting": self._listeners.waiting()}
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         if len(self._clients) >= CLIENT_LIMIT:
@@ -100,5 +92,5 @@ class MetricsServer:
         return [*body, packer.flush()] if compress else body
 
     async def close(self) -> None:
-        await self._bind("")
+        await self._listeners.close()
         await self._clients.close()
