@@ -4,15 +4,18 @@ import asyncio
 import errno
 import math
 import secrets
+import socket
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import structlog
+from msgspec import structs
 
 from oamstack.base.errors import OamstackError
 from oamstack.config.model import Config, Snmp, Target
+from oamstack.linux.listening import Listeners, Waiting
 from oamstack.snmp import identity, mibs, udp
 from oamstack.snmp.agentx.session import Subagent
 from oamstack.snmp.mibs import snmpv2
@@ -24,7 +27,7 @@ from oamstack.snmp.targets import Channel
 from oamstack.stack.runtime import Runtime
 
 if TYPE_CHECKING:
-    from oamstack.snmp.usm import Receiver, Sender
+    from oamstack.snmp.usm import Engine
 
 _REMEDIES = {
     errno.EADDRINUSE: "choose another port, or set agentx in [snmp] to be served through the snmpd that has it",
@@ -42,7 +45,7 @@ _LAST_WORDS = 0.5
 
 
 def _cannot_listen(address: str, error: OSError) -> OamstackError:
-    remedy = _REMEDIES.get(error.errno or 0, "give an address that this host has")
+    remedy = _REMEDIES.get(error.errno or 0, "change listen in [snmp]")
     return OamstackError(f"SNMP cannot listen on {address} ({error.strerror}); {remedy}.")
 
 
@@ -55,9 +58,8 @@ class Agent:
         self._service = Service(runtime, mibs.modules(), self._values)
         self._responder = Responder(self._service, self._counts, self._refused)
         self._identity: identity.Identity | None = None
-        self._receiver: Receiver | None = None
-        self._sender: Sender | None = None
-        self._endpoints: dict[udp.Place, udp.Endpoint] = {}
+        self._usm: Engine | None = None
+        self._listeners = Listeners("snmp", socket.SOCK_DGRAM, self._serve, _cannot_listen)
         self._channels: dict[Target, Channel] = {}
         self._subagent: Subagent | None = None
         self._started = False
@@ -69,22 +71,16 @@ class Agent:
     async def configure(self, config: Config) -> None:
         """All or nothing: after an OamstackError, what ran before runs on."""
         snmp = config.snmp
-        places = {}
-        for address in snmp.listen:
-            try:
-                places[await udp.resolve(address)] = address
-            except OSError as error:
-                raise _cannot_listen(address, error) from None
         if not self._identity and (snmp.listen or snmp.target):
             self._identity = await identity.boot(self._runtime)
             self._values.update(identity=self._identity, snmpEngineID=self._identity.engine_id)
-        same_users = snmp.user == self._snmp.user
-        kept = (self._receiver, self._sender) if same_users else (None, None)
-        engines = await asyncio.to_thread(self._engines, snmp, *kept) if snmp.user else kept
-        self._listen(places)
-        self._snmp, (self._receiver, self._sender) = snmp, engines
-        self._responder.admit(snmp.community, self._receiver)
-        self._aim(snmp.target)
+        usm = self._usm if snmp.user == self._snmp.user else None
+        if snmp.user and self._identity and not usm:
+            usm = await asyncio.to_thread(self._engine, self._identity, snmp)
+        await self._listeners.configure(snmp.listen, snmp.device)
+        self._snmp, self._usm = snmp, usm
+        self._responder.admit(snmp.community, usm)
+        self._aim([structs.replace(t, device=snmp.device) if t.device is None else t for t in snmp.target])
         if self._subagent and self._subagent.master != snmp.agentx:
             self._subagent.close()
             self._subagent = None
@@ -94,47 +90,22 @@ class Agent:
             self._started = True
             self._notifier(snmpv2.MODULE)(snmpv2.COLD_START, ())
 
-    def _engines(
-        self, snmp: Snmp, receiver: "Receiver | None", sender: "Sender | None"
-    ) -> "tuple[Receiver | None, Sender | None]":
-        from oamstack.snmp import usm  # costs 0.15 s, which only SNMPv3 should pay
+    def _engine(self, booted: identity.Identity, snmp: Snmp) -> "Engine":
+        from oamstack.snmp.usm import Engine  # only SNMPv3 should pay for loading the ciphers
 
-        if self._identity and snmp.listen and not receiver:
-            receiver = usm.Receiver(self._identity, snmp.user, self._runtime.now, self._counts)
-        if self._identity and any(target.user for target in snmp.target) and not sender:
-            sender = usm.Sender(self._identity, snmp.user, self._runtime.now)
-        return receiver, sender
+        return Engine(booted, snmp.user, self._runtime.now, self._counts)
 
-    def _listen(self, places: dict[udp.Place, str]) -> None:
-        """Sockets that go are closed first, since a new one may need their port."""
-        before = list(self._endpoints)
-        self._close_endpoints(keep=list(places))
-        for place, address in places.items():
-            try:
-                self._open_endpoint(place)
-            except OSError as error:
-                self._close_endpoints(keep=before)
-                for former in before:
-                    with suppress(OSError):  # its address has left the host
-                        self._open_endpoint(former)
-                raise _cannot_listen(address, error) from None
-
-    def _open_endpoint(self, place: udp.Place) -> None:
-        if place not in self._endpoints:
-            self._endpoints[place] = udp.Endpoint(place, self._responder.handle)
-
-    def _close_endpoints(self, keep: Sequence[udp.Place] = ()) -> None:
-        for place in self._endpoints.keys() - keep:
-            self._endpoints.pop(place).close()
+    async def _serve(self, bound: socket.socket) -> udp.Endpoint:
+        return udp.Endpoint(bound, self._responder.handle)
 
     def _aim(self, targets: Sequence[Target]) -> None:
         for target in self._channels.keys() - targets:
             self._channels.pop(target).close()
         for target in targets:
-            usm = self._sender if target.user else None
             if target not in self._channels:
-                self._channels[target] = Channel(target, self._service.origin, self._counts, usm)
-            self._channels[target].usm = usm
+                self._channels[target] = Channel(target, self._service.origin, self._counts)
+            if target.user and self._usm:
+                self._channels[target].secure(self._usm)
 
     def _notifier(self, module: Module) -> Notify:
         def notify(notification: Notification, values: Sequence[tuple[Oid, Any]]) -> None:
@@ -155,14 +126,27 @@ class Agent:
             self._refusal_sent = now
             self._notifier(snmpv2.MODULE)(snmpv2.AUTHENTICATION_FAILURE, ())
 
-    def status(self) -> dict[str, int | bool | str]:
+    def _waiting(self) -> list[Waiting]:
+        found = self._listeners.waiting() + [
+            Waiting(role="target", address=target.address, device=target.device or "", reason=channel.waiting)
+            for target, channel in self._channels.items()
+            if channel.waiting
+        ]
+        if self._subagent and self._subagent.waiting:
+            found.append(
+                Waiting(role="agentx", address=self._subagent.master, device="", reason=self._subagent.waiting)
+            )
+        return found
+
+    def status(self) -> dict[str, Any]:
         """Every int is a count that only rises."""
         counts = self._counts
-        status: dict[str, int | bool | str] = {
+        status: dict[str, Any] = {
             "packets": counts["snmpInPkts"],
             "malformed": counts["snmpInASNParseErrs"] + counts["snmpInBadVersions"] + counts["snmpInvalidMsgs"],
             "refused": sum(counts[name] for name in _REFUSALS),
             **{name: counts[name] for name in _OWN_COUNTS},
+            "waiting": self._waiting(),
         }
         if self._identity:
             status["engine_id"] = self._identity.engine_id.hex()
@@ -173,7 +157,7 @@ class Agent:
     async def close(self) -> None:
         """What is queued, such as a dying gasp, has a moment to leave."""
         await self._responder.finish()
-        self._close_endpoints()
+        await self._listeners.close()
         outboxes = [channel.outbox for channel in self._channels.values()]
         outboxes += [self._subagent.outbox] if self._subagent and self._subagent.connected else []
         with suppress(TimeoutError):

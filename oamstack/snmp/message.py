@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import Any
 
 from pyasn1.codec.ber import decoder
-from pysnmp.proto.api import v2c
+from pysnmp.proto import rfc1905
 
 from oamstack.snmp import ber
 from oamstack.snmp.syntax import Oid, Tag, Value, VarBind
@@ -14,8 +14,8 @@ MAX_SIZE = 8192
 BINDING_LIMIT = 128
 V1, V2C, V3 = 0, 1, 3
 _ELEMENT_LIMIT = 3 * (BINDING_LIMIT + 1) + 20
-_OID_OCTETS, _SECURITY_OCTETS = 5 * 128, 200
-_MESSAGE = v2c.Message()  # an SNMPv1 request has the same layout
+_OID_OCTETS = 5 * 128
+_PDUS = rfc1905.PDUs()  # an SNMPv1 request has the same layout
 
 
 class Kind(IntEnum):
@@ -27,6 +27,9 @@ class Kind(IntEnum):
     INFORM = 6
     TRAP = 7
     REPORT = 8
+
+
+REQUESTS = Kind.GET, Kind.GET_NEXT, Kind.GET_BULK, Kind.SET
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +71,7 @@ def _value(choice: Any) -> Value:
     return tag, _oid(value) if tag == Tag.OBJECT_IDENTIFIER else int(value)
 
 
-def from_pysnmp(pdu: Any) -> Received:
+def _from_pysnmp(pdu: Any) -> Received:
     bindings = [(_oid(pair[0]), _value(pair[1])) for pair in pdu[3]]
     return Received(Kind(pdu.tagSet[-1].tagId), int(pdu[0]), int(pdu[1]), int(pdu[2]), bindings)
 
@@ -88,7 +91,7 @@ def peek(datagram: bytes) -> tuple[int, bytes]:
 
 def _check_cost(data: bytes) -> None:
     """pyasn1 would spend 70 ms on a datagram full of tiny elements, or on one long OID."""
-    at, last = ber.content_at(data, 0, ber.SEQUENCE)
+    at, last = ber.content_at(data, 0, data[0])
     for _ in range(_ELEMENT_LIMIT):
         if at >= last:
             return
@@ -100,44 +103,42 @@ def _check_cost(data: bytes) -> None:
     raise ValueError("more than any request holds")
 
 
-def check_v3(datagram: bytes) -> None:
-    """Raise ValueError for an SNMPv3 message that would be dear to decode before its sender is known."""
-    _check_cost(datagram)
-    at, _ = ber.content_at(datagram, 0, ber.SEQUENCE)
-    for tag in Tag.INTEGER, ber.SEQUENCE, Tag.OCTET_STRING:
-        start, at = ber.content_at(datagram, at, tag)
-    if at - start > _SECURITY_OCTETS:
-        raise ValueError("overlong security parameters")
-
-
-def _shortened(data: bytes) -> bytes:
+def _shortened(pdu: bytes) -> bytes:
     """With one binding more than the limit at most, which is enough to know the answer."""
-    head, _ = ber.content_at(data, 0, ber.SEQUENCE)
-    _, pdu = ber.content_at(data, ber.content_at(data, head, Tag.INTEGER)[1], Tag.OCTET_STRING)
-    kind = data[pdu] if pdu < len(data) else 0
-    numbers = listed = ber.content_at(data, pdu, kind)[0]
+    kind = pdu[0] if pdu else 0
+    numbers = listed = ber.content_at(pdu, 0, kind)[0]
     for _ in range(3):
-        listed = ber.content_at(data, listed, Tag.INTEGER)[1]
-    first, last = ber.content_at(data, listed, ber.SEQUENCE)
+        listed = ber.content_at(pdu, listed, Tag.INTEGER)[1]
+    first, last = ber.content_at(pdu, listed, ber.SEQUENCE)
     at = first
     for _ in range(BINDING_LIMIT + 1):
         if at >= last:
-            return data
-        at = ber.content_at(data, at, ber.SEQUENCE)[1]
-    body = data[numbers:listed] + ber.element(ber.SEQUENCE, data[first:at])
-    return ber.element(ber.SEQUENCE, data[head:pdu] + ber.element(kind, body))
+            return pdu
+        at = ber.content_at(pdu, at, ber.SEQUENCE)[1]
+    return ber.element(kind, pdu[numbers:listed] + ber.element(ber.SEQUENCE, pdu[first:at]))
 
 
-def decode(datagram: bytes) -> Received:
-    """An SNMPv1 or SNMPv2c message's PDU. Raises ValueError."""
-    _check_cost(datagram := _shortened(datagram))
+def decode_pdu(pdu: bytes) -> Received:
+    """Raises ValueError."""
+    _check_cost(pdu := _shortened(pdu))
     try:
-        return from_pysnmp(decoder.decode(datagram, asn1Spec=_MESSAGE)[0][2].getComponent())
+        return _from_pysnmp(decoder.decode(pdu, asn1Spec=_PDUS)[0].getComponent())
     except Exception as error:  # pyasn1 lets TypeError, OverflowError and others escape
         raise ValueError("not an SNMP message") from error
 
 
-def encode(version: int, community: bytes, pdu: Outgoing) -> bytes:
+def decode(datagram: bytes) -> Received:
+    """An SNMPv1 or SNMPv2c message's PDU. Raises ValueError."""
+    at, end = ber.content_at(datagram, 0, ber.SEQUENCE)
+    for tag in Tag.INTEGER, Tag.OCTET_STRING:
+        at = ber.content_at(datagram, at, tag)[1]
+    return decode_pdu(datagram[at:end])
+
+
+def encode_pdu(pdu: Outgoing) -> bytes:
     numbers = b"".join(map(ber.integer, (pdu.request_id, pdu.status, pdu.index)))
-    body = ber.element(0xA0 | pdu.kind, numbers + ber.element(ber.SEQUENCE, pdu.bindings))
-    return ber.element(ber.SEQUENCE, ber.integer(version) + ber.element(Tag.OCTET_STRING, community) + body)
+    return ber.element(0xA0 | pdu.kind, numbers + ber.element(ber.SEQUENCE, pdu.bindings))
+
+
+def encode(version: int, community: bytes, pdu: Outgoing) -> bytes:
+    return ber.element(ber.SEQUENCE, ber.integer(version) + ber.element(Tag.OCTET_STRING, community) + encode_pdu(pdu))

@@ -21,7 +21,7 @@ from oamstack.snmp.syntax import Search, SetError, Status, Tag, VarBind
 from oamstack.snmp.udp import Datagram
 
 if TYPE_CHECKING:
-    from oamstack.snmp.usm import Receiver
+    from oamstack.snmp.usm import Engine
 
 SET_QUEUE_LIMIT = 32
 _COSTLY = 0.005
@@ -58,7 +58,7 @@ class Responder:
         self._sets: dict[object, asyncio.Task[None]] = {}
         self.admit((), None)
 
-    def admit(self, communities: Iterable[Community], usm: "Receiver | None") -> None:
+    def admit(self, communities: Iterable[Community], usm: "Engine | None") -> None:
         self._usm = usm
         self._communities = [
             (block.name.encode(), [ipaddress.ip_network(network) for network in block.sources], block.access)
@@ -102,7 +102,7 @@ class Responder:
         pdu = message.decode(datagram.data)
         if version == V1 and pdu.kind > Kind.SET:
             raise ValueError("not an SNMPv1 PDU")
-        if pdu.kind not in (Kind.GET, Kind.GET_NEXT, Kind.GET_BULK, Kind.SET):
+        if pdu.kind not in message.REQUESTS:
             self._counts["snmpUnknownPDUHandlers"] += 1
             return None
         room = MAX_SIZE - len(community) - 40
@@ -120,14 +120,12 @@ class Responder:
         ]
         return max(granted, key=("read", "write").index, default=None)
 
-    def _open_v3(self, usm: "Receiver", datagram: Datagram) -> _Request | None:
-        message.check_v3(datagram.data)
-        before = [self._counts[name] for name in _USM_FAILURES]
-        if found := usm.receive(datagram.data, datagram.answer):
-            return _Request(V3, found.pdu, found.user.access if found.user else "none", found.room, found.answer)
-        for name, count in zip(_USM_FAILURES, before, strict=True):
-            if self._counts[name] != count:
-                self._refused(datagram.source[0], name)
+    def _open_v3(self, usm: "Engine", datagram: Datagram) -> _Request | None:
+        found = usm.receive(datagram.data, datagram.answer)
+        if found and not isinstance(found, str):
+            return _Request(V3, found.pdu, found.user.access, found.room, found.answer)
+        if found in _USM_FAILURES:
+            self._refused(datagram.source[0], found)
         return None
 
     async def _read(self, request: _Request) -> None:

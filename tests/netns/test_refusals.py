@@ -28,14 +28,20 @@ def test_without_cap_net_raw(a):
 
 
 def test_taken_ports(a):
-    a.socket().bind(("127.0.0.1", 1161))
-    refused(run(a, "--snmp", "127.0.0.1:1161", "--community", "x"), 1, "127.0.0.1:1161")
+    a.socket().bind(("0.0.0.0", 1161))  # and so also on an address that is still to come
+    refused(run(a, "--snmp", "192.0.2.1:1161", "--community", "x"), 1, "192.0.2.1:1161", "in use")
     listener = a.socket(kind=1)
     listener.bind(("127.0.0.1", 9809))
     listener.listen()
     a.config_file.write_text('[metrics]\nlisten = "127.0.0.1:9809"\n')
     refused(run(a, "--config", a.config_file), 1, "127.0.0.1:9809")
     assert not a.control_socket.exists()
+
+
+def test_a_forbidden_port_is_not_waited_for(a):
+    need("setpriv")
+    prefix = ["setpriv", "--bounding-set=-net_bind_service", "--inh-caps=-all"]
+    refused(run(a, "--snmp", "[fe80::1%late]:161", "--community", "x", prefix=prefix), 1, "CAP_NET_BIND_SERVICE")
 
 
 def test_a_bad_configuration(a):

@@ -7,28 +7,12 @@ from oamstack.lab import wait_for
 from oamstack.snmp import ber, message
 from oamstack.snmp.message import V2C, Kind, Outgoing
 from oamstack.snmp.syntax import Tag, oid
+from tests.snmp.messages import NULL, reported, v3
 from tests.snmp_tools import AGENT, Manager
 
 PORT = '[[port]]\nmatch = ["eth0"]\npdu_interval_ms = 100\nlost_link_ms = 5000\n'
 USER = '[[snmp.user]]\nname = "noc"\nauth_key = "auth-secret"\npriv_key = "priv-secret"\n'
-NULL = ber.binding(((1, 3), (Tag.NULL, None)))
 PING = message.encode(V2C, b"public", Outgoing(Kind.GET, 4242, b""))
-
-
-def sequence(*parts):
-    return ber.element(ber.SEQUENCE, b"".join(parts))
-
-
-def text(octets=b""):
-    return ber.element(Tag.OCTET_STRING, octets)
-
-
-def v3(engine, user, flags, bindings=NULL, kind=Kind.GET):
-    """An SNMPv3 message from someone who has no key."""
-    header = sequence(ber.integer(1), ber.integer(8192), text(bytes([flags])), ber.integer(3))
-    security = sequence(text(engine), ber.integer(1), ber.integer(0), text(user), text(bytes(24)), text(bytes(8)))
-    pdu = ber.element(0xA0 | kind, ber.integer(1) + ber.integer(0) * 2 + sequence(bindings))
-    return sequence(ber.integer(3), header, text(security), sequence(text(engine), text(), pdu))
 
 
 def mixture(engine, chance):
@@ -65,10 +49,10 @@ def test_a_flood_disturbs_nothing(lab, a, b):
             sender.send(datagram)
         return list(iter(lambda: sender.recv(9000), PING.replace(b"\xa0", b"\xa2")))
 
-    # The empty user, whom discovery needs, reads nothing; and what is too long is not even decoded.
-    (answer,) = exchange([v3(engine, b"", 4, kind=Kind.GET_NEXT), *(v3(engine, b"", 4, NULL * n) for n in (200, 2000))])
-    assert answer.endswith(ber.integer(16) + ber.integer(0) + sequence(NULL))
-    assert manager.get("snmpInASNParseErrs.0") == 2
+    # The empty user of discovery reads nothing, and what is too long is not even decoded.
+    answers = exchange([v3(engine, b"", 4, NULL * n) for n in (1, 200, 2000)])
+    assert [reported(answer) for answer in answers] == ["usmStatsUnknownUserNames"] * 2
+    assert manager.get("snmpInASNParseErrs.0") == 1
 
     for _ in range(50):
         exchange(mixture(engine, chance))

@@ -2,15 +2,15 @@
 
 import asyncio
 import itertools
-import os
+import socket
 from collections import Counter
 from collections.abc import Iterator
 
 import structlog
 
-from oamstack.config.model import split_address
+from oamstack.linux import listening
 from oamstack.node.change import Change
-from oamstack.snmp import mibs, udp
+from oamstack.snmp import mibs
 from oamstack.snmp.agentx import codec
 from oamstack.snmp.agentx.codec import Header, Pdu, Type
 from oamstack.snmp.message import BINDING_LIMIT
@@ -34,11 +34,11 @@ def _subtrees(module: Module) -> Iterator[Oid]:
 
 
 class Subagent:
-    """Notifications wait in `outbox` while there is no session."""
+    """Notifications wait in `outbox` while there is no session, and `waiting` says why there is none."""
 
     def __init__(self, master: str, runtime: Runtime, counts: Counter[str]) -> None:
         self.master, self._runtime, self._counts = master, runtime, counts
-        self.connected = False
+        self.connected, self.waiting = False, ""
         self.outbox = Outbox(counts)
         self._modules = [module for module in mibs.modules() if not module.in_master]
         self._service = Service(runtime, self._modules, {})
@@ -51,14 +51,14 @@ class Subagent:
         self._task = asyncio.create_task(self._run())
 
     async def _run(self) -> None:
-        told = ""
         while True:
             try:
                 await self._serve()
             except* (OSError, EOFError, codec.DecodeError) as errors:
                 reason = _explain(errors.exceptions[0])
-                if self.connected or reason != told:
-                    _log.warning("agentx_disconnected", master=self.master, reason=(told := reason))
+                if reason != self.waiting:
+                    _log.warning("agentx_disconnected", master=self.master, reason=reason)
+                self.waiting = reason
             except* Exception:
                 _log.exception("snmp_failed")
             self._hang_up()
@@ -67,8 +67,10 @@ class Subagent:
     async def _serve(self) -> None:
         async with asyncio.timeout(_TIMEOUT):
             if self.master.startswith("tcp:"):
-                host = (await udp.resolve(self.master[4:])).address[0]
-                reader, self._writer = await asyncio.open_connection(host, split_address(self.master[4:])[1])
+                place = (await listening.resolve(self.master[4:]))[0]
+                with listening.opening(place, socket.SOCK_STREAM) as stream:
+                    await asyncio.get_running_loop().sock_connect(stream, place.address)
+                reader, self._writer = await asyncio.open_connection(sock=stream)
             else:
                 reader, self._writer = await asyncio.open_unix_connection(self.master)
         async with asyncio.TaskGroup() as tasks:
@@ -91,7 +93,7 @@ class Subagent:
             for subtree in _subtrees(module):
                 if error := (await self._ask(Type.REGISTER, codec.registration(subtree, _PRIORITY))).error:
                     _log.warning("agentx_not_registered", module=module.name, error=error)
-        self.connected = True
+        self.connected, self.waiting = True, ""
         _log.info("agentx_connected", master=self.master)
 
     async def _notify(self) -> None:
@@ -217,4 +219,4 @@ def _explain(error: BaseException) -> str:
         return "no permission; let this user in with agentXPerms in snmpd.conf, and chmod 755 the socket's folder"
     if isinstance(error, FileNotFoundError | ConnectionRefusedError):
         return 'nothing listens there; start snmpd with "master agentx"'
-    return os.strerror(error.errno or 0) if isinstance(error, OSError) and (error.errno or 0) > 0 else str(error)
+    return listening.explain(error) if isinstance(error, OSError) else str(error)

@@ -15,7 +15,7 @@ MODULE = Module(
         agent_counter((*_STATS, 1), "usmStatsUnsupportedSecLevels", "Messages at another level than their user's."),
         agent_counter((*_STATS, 2), "usmStatsNotInTimeWindows", "Messages with the wrong boot count or time."),
         agent_counter((*_STATS, 3), "usmStatsUnknownUserNames", "Messages from no configured user."),
-        agent_counter((*_STATS, 4), "usmStatsUnknownEngineIDs", "Messages without an engine ID, as in discovery."),
+        agent_counter((*_STATS, 4), "usmStatsUnknownEngineIDs", "Messages for no engine or another, as in discovery."),
         agent_counter((*_STATS, 5), "usmStatsWrongDigests", "Messages signed with the wrong key."),
         agent_counter((*_STATS, 6), "usmStatsDecryptionErrors", "Messages encrypted with the wrong key."),
     ],

@@ -1,0 +1,190 @@
+"""RFC 3412, 7.2 and RFC 3414, 3.2, a step at a time, on the simulated clock."""
+
+import itertools
+from collections import Counter
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from oamstack.config.model import User
+from oamstack.snmp import ber, message, v3
+from oamstack.snmp.identity import Identity
+from oamstack.snmp.informs import Informer
+from oamstack.snmp.keys import Keys
+from oamstack.snmp.message import Kind, Outgoing
+from oamstack.snmp.syntax import Tag
+from oamstack.snmp.usm import REPORTS, Engine, Request
+from oamstack.snmp.v3 import Authority, Level, Scoped
+from tests.snmp import messages
+from tests.snmp.messages import AUTH, NULL, PRIV, REPORTABLE, read, reported
+
+ID, KEY = b"\x80\0\0\0\5ours", b"auth-secret"
+READER = User(name="reader", auth_key="auth-secret")
+NOC = User(name="noc", auth_key="auth-secret", priv="aes128", priv_key="priv-secret")
+UNCONFIRMED = Kind.RESPONSE, Kind.TRAP, Kind.REPORT
+
+
+class Rig:
+    def __init__(self):
+        self.counts, self.time = Counter(), 1000
+        self.engine = Engine(Identity(ID, 7, 0), [READER, NOC], lambda: self.time, self.counts)
+
+    def ask(self, datagram):
+        self.counts.clear()
+        answers = []
+        return self.engine.receive(datagram, answers.append), answers
+
+
+@pytest.fixture(scope="module")
+def rig():
+    return Rig()
+
+
+def request(engine=ID, user=b"reader", level=AUTH, reportable=REPORTABLE, key=KEY, clock=(7, 1000), **more):
+    return messages.v3(engine, user, level | reportable, key=key, clock=clock, **more)
+
+
+# Each is wrong in a later step too, which must not be the one that is counted.
+STEPS = [
+    ("usmStatsUnknownEngineIDs", {"engine": b"", "user": b"", "level": 0}),
+    ("usmStatsUnknownEngineIDs", {"engine": b"\x80\0\0\0\5former"}),
+    ("usmStatsUnknownEngineIDs", {"engine": b"\x80\0\0\0\5former", "user": b"stranger"}),
+    ("usmStatsUnknownUserNames", {"user": b"stranger", "key": b"wrong"}),
+    ("usmStatsUnknownUserNames", {"user": b"", "level": 0}),
+    ("usmStatsUnsupportedSecLevels", {"level": AUTH | PRIV, "key": b"wrong"}),
+    ("usmStatsUnsupportedSecLevels", {"level": 0}),
+    ("usmStatsUnsupportedSecLevels", {"user": b"noc"}),
+    ("usmStatsWrongDigests", {"key": b"wrong", "clock": (0, 0)}),
+    *(("usmStatsNotInTimeWindows", {"clock": clock}) for clock in [(6, 1000), (8, 1000), (7, 849), (7, 1151)]),
+    ("usmStatsNotInTimeWindows", {"user": b"noc", "level": AUTH | PRIV, "clock": (0, 0)}),
+    ("usmStatsDecryptionErrors", {"user": b"noc", "level": AUTH | PRIV}),
+]
+
+
+@pytest.mark.parametrize(("counter", "fault"), STEPS)
+def test_each_step_has_its_counter_and_reports_only_to_a_request(rig, counter, fault):
+    for more, request_id in ({}, 77), ({"kind": Kind.INFORM}, 77), ({"opaque": True}, 0):
+        _, (report,) = rig.ask(request(**fault, **more))
+        flags, pdu = read(report)
+        assert (reported(report), rig.counts, pdu["request-id"]) == (counter, {counter: 1}, request_id)
+        assert flags == (AUTH if counter == "usmStatsNotInTimeWindows" else 0)
+        assert rig.ask(report)[1] == []
+    for more in *({"kind": kind} for kind in UNCONFIRMED), {"reportable": 0}, {"reportable": 0, "opaque": True}:
+        assert (rig.ask(request(**fault, **more))[1], rig.counts) == ([], {counter: 1})
+
+
+def test_what_is_authentic_but_no_request_for_us(rig):
+    for kind, reportable in itertools.product(UNCONFIRMED, (0, REPORTABLE)):
+        assert rig.ask(request(kind=kind, reportable=reportable, context=b"x"))[1] == []
+        assert rig.counts == ({"snmpUnknownPDUHandlers": 1} if kind is Kind.TRAP else {})
+    assert reported(*rig.ask(request(kind=Kind.INFORM))[1]) == "snmpUnknownPDUHandlers"
+    assert reported(*rig.ask(request(context=b"x"))[1]).endswith("6.3.12.1.5")
+    assert rig.ask(request(model=2)) == ("snmpUnknownSecurityModels", [])
+    assert rig.ask(request(level=PRIV)) == ("snmpInvalidMsgs", [])
+
+
+@pytest.mark.parametrize("time", [850, 1150])
+def test_an_answer_fills_its_room_and_no_more(rig, time):
+    found, answers = rig.ask(request(clock=(7, time), bindings=NULL * 200))
+    assert len(found.pdu.bindings) == message.BINDING_LIMIT + 1
+    found.answer(Outgoing(Kind.RESPONSE, 77, NULL * (found.room // len(NULL)), 18, 128))
+    assert message.MAX_SIZE - 40 < len(answers[0]) <= message.MAX_SIZE
+    assert read(answers[0])[0] == AUTH
+    assert read(rig.engine.trap("noc", Outgoing(Kind.TRAP, 1, NULL)))[0] == AUTH | PRIV
+
+
+SOUND = request()
+
+
+@given(st.dictionaries(st.integers(0, len(SOUND) - 1), st.integers(1, 255), min_size=1, max_size=3))
+def test_a_damaged_request_is_never_taken(rig, changes):
+    with suppress(ValueError):
+        found, answers = rig.ask(bytes(octet ^ changes.get(at, 0) for at, octet in enumerate(SOUND)))
+        assert not isinstance(found, Request)
+        assert all(map(reported, answers))
+
+
+KEYS, INFORM = Keys(NOC), Outgoing(Kind.INFORM, 5, NULL)
+
+
+def report(got, authority, counter, signed=False):
+    scoped = Scoped.of(
+        authority.engine_id, Outgoing(Kind.REPORT, 0, ber.binding((REPORTS[counter], (Tag.COUNTER32, 1))))
+    )
+    return KEYS.seal(got.id, Level.AUTH, authority, scoped) if signed else v3.unsigned(got.id, authority, b"", scoped)
+
+
+def honest(authority, tells_clock=True):
+    def answer(got):
+        if got.authority.engine_id != authority.engine_id:
+            return report(got, authority if tells_clock else Authority(authority.engine_id), "usmStatsUnknownEngineIDs")
+        if got.authority.boots != authority.boots or abs(got.authority.time - authority.time) > 150:
+            return report(got, authority, "usmStatsNotInTimeWindows", signed=True)
+        return KEYS.seal(got.id, got.level, authority, Scoped.of(ID, Outgoing(Kind.RESPONSE, 5, NULL)))
+
+    return answer
+
+
+class Sender(Rig):
+    def __init__(self):
+        super().__init__()
+        self.sent = []
+        self.informer = Informer(self.engine, "noc", self.sent.append, self.counts)
+
+    def inform(self, receiver):
+        """Whether one attempt is acknowledged, and the datagrams that it takes. Every answer arrives twice."""
+        self.sent.clear()
+        self.informer.attempt(INFORM, again=False)
+        acknowledged = set()
+        for datagram in itertools.islice(self.sent, 50):
+            answer = receiver(v3.decode(datagram))
+            acknowledged |= {self.informer.receive(answer), self.informer.receive(answer)}
+        self.informer.forget(INFORM)
+        return 5 in acknowledged, len(self.sent)
+
+
+def test_informs_follow_a_receiver_through_its_restarts():
+    sender = Sender()
+    assert sender.inform(honest(Authority(b"first", 3, 500))) == (True, 2)
+    sender.time += 1000
+    assert sender.inform(honest(Authority(b"first", 3, 1500))) == (True, 1)
+    assert sender.inform(honest(Authority(b"first", 4, 0))) == (True, 2)
+    assert sender.inform(honest(Authority(b"first", 1, 0))) == (True, 3)  # it has lost its boot count
+    assert sender.inform(honest(Authority(b"second", 1, 900))) == (True, 2)
+    assert sender.inform(honest(Authority(b"second", 1, 0))) == (True, 3)
+    assert sender.inform(honest(Authority(b"third", 9, 900), tells_clock=False)) == (True, 3)
+    assert not sender.counts
+
+
+@pytest.mark.parametrize("counter", REPORTS)
+def test_a_receiver_that_only_reports_gets_three_datagrams_at_most(counter):
+    sender, rising = Sender(), itertools.count(1)
+    for receiver, most in (
+        (lambda got: report(got, Authority(b"steady"), counter), 2),
+        (lambda got: report(got, Authority(b"steady", next(rising)), counter, signed=True), 3),
+        (lambda got: report(got, Authority(b"engine%d" % next(rising)), counter), 3),
+        (lambda got: report(got, Authority(), counter), 1),
+    ):
+        acknowledged, sent = sender.inform(receiver)
+        assert (acknowledged, sender.informer.complaint) == (False, counter)
+        assert sent <= most
+
+
+def test_only_the_receivers_own_response_acknowledges():
+    sender, authority = Sender(), Authority(b"first", 1, 0)
+    assert sender.inform(honest(authority))[0]
+    good, forger = Scoped.of(ID, Outgoing(Kind.RESPONSE, 5, NULL)), Keys(User(name="noc", auth_key="wrong-secret"))
+    for receiver in (
+        lambda got: v3.unsigned(got.id, authority, b"noc", good),
+        lambda got: forger.seal(got.id, Level.AUTH, authority, good),
+        lambda got: KEYS.seal(got.id, Level.AUTH, authority, good),
+        lambda got: KEYS.seal(got.id ^ 1, Level.PRIV, authority, good),
+        lambda got: KEYS.seal(got.id, Level.PRIV, Authority(b"other"), good),
+        lambda got: KEYS.seal(got.id, Level.PRIV, authority, good._replace(context=b"x")),
+        lambda got: KEYS.seal(got.id, Level.PRIV, authority, Scoped.of(ID, Outgoing(Kind.RESPONSE, 6, NULL))),
+        lambda got: KEYS.seal(got.id, Level.PRIV, authority, Scoped.of(ID, Outgoing(Kind.GET, 5, NULL))),
+    ):
+        assert sender.inform(receiver) == (False, 1)
+    assert sender.counts == {"usmStatsWrongDigests": 2, "usmStatsUnknownEngineIDs": 2}
