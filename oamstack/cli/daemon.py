@@ -7,6 +7,7 @@ import typer
 from oamstack.base.errors import UsageError
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, ConfigFile, Socket
+from oamstack.stack.status import waiting
 from oamstack.control.replies.daemon import RELOAD, STATUS
 
 
@@ -55,4 +56,7 @@ def status(socket: Socket = None, as_json: AsJson = False) -> None:
     rows = {key: value for key, value in found.items() if key not in services}
     rows["capabilities"] = " ".join(found["capabilities"])
     rows |= {f"{name}.{key}": value for name, values in services.items() for key, value in (values or {}).items()}
+    for name, service in services.items():
+        if service:
+            rows[f"{name}.waiting"] = "; ".join(f"{place['address']}: {place['reason']}" for place in waiting(service))
     common.print_table((), ([key, value if value != "" else None] for key, value in rows.items()))

@@ -21,7 +21,7 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
     yield from host.privileges(status)
     config, check = services.configuration(config_file or (status["config_file"] if status else None))
     yield check
-    yield from services.snmp_ports(config, services.served(client) if status else [])
+    yield from services.snmp_ports(config, services.served(client) if status else [], status)
     if status:
         found = list(SHOW_IN_FULL.stream(client))
         yield from services.health(status)

@@ -11,7 +11,9 @@ from oamstack.config.model import Config, split_address
 from oamstack.control.client import Client
 from oamstack.control.replies.settings import CONFIG_SHOW
 from oamstack.doctor.check import Check
-from oamstack.stack.status import Status
+from oamstack.stack.status import Status, waiting
+
+_STILL_TO_COME = "Nothing to do if it is still to come; otherwise correct the address or device."
 
 
 def configuration(file: str | None) -> tuple[Config, Check]:
@@ -29,21 +31,27 @@ def served(client: Client) -> list[str]:
     return next(list(item["snmp"]["listen"]) for item in CONFIG_SHOW.stream(client) if "snmp" in item)
 
 
-def snmp_ports(config: Config, served: list[str]) -> Iterator[Check]:
+def snmp_ports(config: Config, served: list[str], status: Status | None) -> Iterator[Check]:
+    late = {place["address"] for place in waiting(status["snmp"] if status else None)}
     for address in served:
-        yield Check("snmp_port", "ok", f"The daemon serves SNMP on {address}.")
+        if address not in late:
+            yield Check("snmp_port", "ok", f"The daemon serves SNMP on {address}.")
     ours = {split_address(address)[1] for address in served}
     for address in [address for address in config.snmp.listen if split_address(address)[1] not in ours]:
         try:
             family, kind, _, _, where = socket.getaddrinfo(*split_address(address), type=socket.SOCK_DGRAM)[0]
             with socket.socket(family, kind) as trial:
+                trial.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, config.snmp.device.encode())
                 trial.bind(where)
             yield Check("snmp_port", "ok", f"{address} is free for SNMP.")
         except OSError as error:
+            if error.errno not in (errno.EADDRINUSE, errno.EACCES):
+                yield Check("snmp_port", "warning", f"SNMP will wait for {address} ({error.strerror}).", _STILL_TO_COME)
+                continue
             remedy = {
                 errno.EADDRINUSE: "If snmpd has it, set agentx in place of listen; else choose another port.",
                 errno.EACCES: "A port below 1024 needs root or CAP_NET_BIND_SERVICE.",
-            }.get(error.errno or 0, "Give an address of this host in [snmp] listen.")
+            }[error.errno]
             yield Check("snmp_port", "problem", f"SNMP cannot listen on {address} ({error.strerror}).", remedy)
 
 
@@ -53,6 +61,10 @@ def health(status: Status) -> Iterator[Check]:
     if (status["snmp"] or {}).get("agentx_connected") is False:
         remedy = "Start snmpd with `master agentx`, set agentXPerms, and `chmod 755` the folder of its socket."
         yield Check("agentx", "problem", "The daemon is not connected to the AgentX master.", remedy)
+    for name, service in ("SNMP", status["snmp"]), ("The metrics server", status["metrics"]):
+        for place in waiting(service):
+            if place["role"] != "agentx":
+                yield Check("waiting", "warning", f"{name} waits for {place['address']}: {place['reason']}.", _STILL_TO_COME)
     if status["loop_lag_s"] > 1 or status["packet_drops"]:
         detail = (
             f"Timers ran up to {status['loop_lag_s']:.1f} s late, and {status['packet_drops']} frames were dropped."

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, Protocol, TypedDict
 import structlog
 
 from oamstack.config.model import split_address
+from oamstack.stack.status import Waiting
 
 CHECK_EVERY, LOOK_UP_AGAIN = 1, 5
 _PATIENCE = 1  # with a resolver, before going on without its answer
@@ -29,15 +30,6 @@ _NOT_YET = {
 }
 _log = structlog.get_logger()
 Address = tuple[Any, ...]
-
-
-class Waiting(TypedDict):
-    """An address that cannot be used yet, as `status` gives it."""
-
-    role: str
-    address: str
-    device: str
-    reason: str
 
 
 class Place(NamedTuple):
@@ -150,9 +142,7 @@ def check_route(place: Place) -> None:
     with opening(place, socket.SOCK_DGRAM) as probe, probe:
         try:
             probe.connect(place.address)
-            sourced = (
-                probe.getsockname()[0] != "0.0.0.0"
-            )  # a bound device is taken for a route, even without an address
+            sourced = probe.getsockname()[0] != "0.0.0.0"  # a bound device is taken for a route, even without one
         except OSError as error:
             if error.errno != errno.EADDRNOTAVAIL:
                 raise

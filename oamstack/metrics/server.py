@@ -12,6 +12,7 @@ from prometheus_client.core import Metric
 from oamstack.base.errors import OamstackError
 from oamstack.config.model import Config
 from oamstack.linux.listening import Listeners
+from oamstack.linux.streams import Clients
 from oamstack.metrics.families import pieces
 from oamstack.stack.runtime import Runtime
 

@@ -15,7 +15,8 @@ from msgspec import structs
 
 from oamstack.base.errors import OamstackError
 from oamstack.config.model import Config, Snmp, Target
-from oamstack.linux.listening import Listeners, Waiting
+from oamstack.linux.listening import Listeners
+from oamstack.stack.status import Waiting
 from oamstack.snmp import identity, mibs, udp
 from oamstack.snmp.agentx.session import Subagent
 from oamstack.snmp.mibs import snmpv2

@@ -3,6 +3,18 @@
 from typing import TypedDict
 
 
+class Waiting(TypedDict):
+    """An address that cannot be used yet. `role` is "listen", "target" or "agentx"."""
+
+    role: str
+    address: str
+    device: str
+    reason: str
+
+
+Service = dict[str, int | bool | str | list[Waiting]]
+
+
 class Status(TypedDict):
     """`snmp` and `metrics` are None unless they run, and their keys vary with what is configured."""
 
@@ -21,5 +33,10 @@ class Status(TypedDict):
     internal_errors: int
     notifications_throttled: int
     notifications_inhibited: int
-    snmp: dict[str, int | bool | str] | None
-    metrics: dict[str, str] | None
+    snmp: Service | None
+    metrics: Service | None
+
+
+def waiting(service: Service | None) -> list[Waiting]:
+    found = (service or {}).get("waiting")
+    return found if isinstance(found, list) else []

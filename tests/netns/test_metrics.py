@@ -50,7 +50,7 @@ def test_promtool_accepts_a_scrape_with_an_odd_neighbor(lab, a, b):
 def test_the_rules_respect_arc():
     need("promtool")
     assert subprocess.run(["promtool", "check", "rules", RULES]).returncode == 0
-    assert subprocess.run(["promtool", "test", "rules", ROOT / "tests/netns/alerts_test.yml"]).returncode == 0
+    assert subprocess.run(["promtool", "test", "rules", ROOT / "tests/netns/metrics/alerts_test.yml"]).returncode == 0
 
 
 def test_prometheus_fires_on_a_cut_cable(lab, a, b):

@@ -11,7 +11,7 @@ from tools.benchmarks.common import Row
 
 def measure(quick: bool) -> Iterator[Row]:
     environment = {**os.environ, "OAMSTACK_NO_SKIPS": "1", "OAMSTACK_FULL": "" if quick else "1"}
-    command = [sys.executable, "-m", "pytest", "-q", "--tb=short", "tests/netns/test_faults.py"]
+    command = [sys.executable, "-m", "pytest", "-q", "--tb=short", "tests/netns/daemon/test_faults.py"]
     done = subprocess.run(command, env=environment, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     if done.returncode:
         print(done.stdout, file=sys.stderr)

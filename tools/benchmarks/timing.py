@@ -13,7 +13,7 @@ from tests.frames import data_frame
 from tests.snmp_tools import ADDRESS, AGENT
 from tools.benchmarks.common import ALL_PORTS, Row, cabled, logged_at, losses, peered, share
 
-FLOOD = Path(__file__).parents[2] / "tests/netns/flood.py"
+FLOOD = Path(__file__).parents[2] / "tests/netns/daemon/flood.py"
 
 
 def _after(daemon: Daemon, since: float, event: str, **fields: str) -> float:
