@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from oamstack.base.text import label, printable
-from oamstack.capture.frames import Frame, Oddities
+from oamstack.capture.read.frames import Frame, Oddities
 from oamstack.link.variables import BY_LEAF
 from oamstack.topology import names
 from oamstack.wire import lldpdu, oampdu, tlvs

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import printable
-from oamstack.capture.frames import Frame
+from oamstack.capture.read.frames import Frame
 from oamstack.linux import packet
 from oamstack.wire.oampdu import is_oampdu
 

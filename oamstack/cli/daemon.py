@@ -7,8 +7,8 @@ import typer
 from oamstack.base.errors import UsageError
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, ConfigFile, Socket
-from oamstack.stack.status import waiting
 from oamstack.control.replies.daemon import RELOAD, STATUS
+from oamstack.stack.status import waiting
 
 
 def run(

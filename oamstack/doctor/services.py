@@ -64,7 +64,9 @@ def health(status: Status) -> Iterator[Check]:
     for name, service in ("SNMP", status["snmp"]), ("The metrics server", status["metrics"]):
         for place in waiting(service):
             if place["role"] != "agentx":
-                yield Check("waiting", "warning", f"{name} waits for {place['address']}: {place['reason']}.", _STILL_TO_COME)
+                yield Check(
+                    "waiting", "warning", f"{name} waits for {place['address']}: {place['reason']}.", _STILL_TO_COME
+                )
     if status["loop_lag_s"] > 1 or status["packet_drops"]:
         detail = (
             f"Timers ran up to {status['loop_lag_s']:.1f} s late, and {status['packet_drops']} frames were dropped."

@@ -16,7 +16,6 @@ from msgspec import structs
 from oamstack.base.errors import OamstackError
 from oamstack.config.model import Config, Snmp, Target
 from oamstack.linux.listening import Listeners
-from oamstack.stack.status import Waiting
 from oamstack.snmp import identity, mibs, udp
 from oamstack.snmp.agentx.session import Subagent
 from oamstack.snmp.mibs import snmpv2
@@ -26,6 +25,7 @@ from oamstack.snmp.service import Event, Service
 from oamstack.snmp.syntax import Oid
 from oamstack.snmp.targets import Channel
 from oamstack.stack.runtime import Runtime
+from oamstack.stack.status import Waiting
 
 if TYPE_CHECKING:
     from oamstack.snmp.usm import Engine

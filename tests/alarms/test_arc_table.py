@@ -2,10 +2,10 @@
 
 import pytest
 
-from oamstack.alarms.part import READERS
+from oamstack.alarms.arc import table
+from oamstack.alarms.arc.saved import READERS
 from oamstack.base.errors import UsageError
 from oamstack.cli.alarms import parse_duration, spell_duration
-from oamstack.node import alarms_arc
 from tests.alarms.rig import (
     ACTIVE,
     DESTROY,
@@ -164,7 +164,7 @@ def test_undo():
 
 
 def test_the_table_is_bounded(monkeypatch):
-    monkeypatch.setattr(alarms_arc, "ROW_LIMIT", 2)
+    monkeypatch.setattr(table, "ROW_LIMIT", 2)
     rig = Rig(3)
     rig.silence(row(1))
     rig.silence(row(2))

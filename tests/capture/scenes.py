@@ -4,8 +4,8 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from oamstack.capture.frames import Capture
-from oamstack.capture.replay import explain
+from oamstack.capture.diagnose.replay import explain
+from oamstack.capture.read.frames import Capture
 from oamstack.wire import lldpdu, oampdu
 from oamstack.wire.oampdu import Flags, Information, Oampdu
 from oamstack.wire.tlvs import EntityInfo, Functions, LocalInfo, RemoteInfo

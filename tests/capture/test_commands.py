@@ -121,5 +121,5 @@ def test_long_file_shows_progress_on_a_terminal(long):
 
 def test_scapy_is_not_loaded_to_read_a_file(faulty):
     done = oamstack("replay", faulty, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
-    assert "oamstack.capture.replay" in done.stderr
+    assert "oamstack.capture.diagnose.replay" in done.stderr
     assert "scapy" not in done.stderr

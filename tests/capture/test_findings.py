@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oamstack.capture.findings import KINDS
+from oamstack.capture.diagnose.findings import KINDS
 from oamstack.wire.oampdu import EventNotification, Flags, LoopbackControl, OrganizationSpecific, UnknownCode
 from oamstack.wire.tlvs import Functions, Mode, ParserAction
 from tests.capture.scenes import (

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from oamstack.base.errors import UsageError
 from oamstack.capture.describe import describe
-from oamstack.capture.frames import Capture
+from oamstack.capture.read.frames import Capture
 from tests.capture.scenes import A, B, C, busy, explain_file, findings, keepalive, lldp, peered
 from tests.outside import need, reference, tshark, write_pcap
 from tests.simulated import MAC_A, MAC_C

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from oamstack.capture.peering import End
+from oamstack.capture.diagnose.peering import End
 from oamstack.wire.oampdu import Flags, OrganizationSpecific
 from tests.capture.scenes import (
     A,

@@ -5,8 +5,8 @@ import pytest
 from oamstack.base.errors import OamstackError
 from oamstack.base.interface import Interface
 from oamstack.config.store import Store
-from oamstack.node import topology_inventory
 from oamstack.stack.features import READERS
+from oamstack.topology import inventory
 from tests.topology.network import mac
 
 
@@ -50,7 +50,7 @@ def test_a_renamed_port_keeps_its_index_unless_the_name_has_one(network, station
 
 
 def test_the_names_of_absent_ports_are_bounded(network, station, monkeypatch):
-    monkeypatch.setattr(topology_inventory, "ABSENT_LIMIT", 2)
+    monkeypatch.setattr(inventory, "ABSENT_LIMIT", 2)
     for number in range(100, 110):
         station.node.update_interface(Interface(number, f"veth{number}", mac(number)), network.now)
         station.node.remove_interface(number, network.now)

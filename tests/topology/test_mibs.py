@@ -2,12 +2,12 @@
 
 import pytest
 
-from oamstack.node import topology
 from oamstack.node.change import Change
 from oamstack.snmp.mibs import entity, lldp, ptopo
 from oamstack.snmp.objects import Context
 from oamstack.snmp.syntax import RowStatus, SetError, Status, Tag
 from oamstack.snmp.tree import Tree
+from oamstack.topology import part as topology
 from oamstack.wire.lldpdu import Identifier, ManagementAddress
 from tests.topology.network import START, frame, mac
 

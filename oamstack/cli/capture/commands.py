@@ -15,7 +15,7 @@ from oamstack.cli.common import AsJson
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from oamstack.capture.frames import Capture
+    from oamstack.capture.read.frames import Capture
 
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="A pcap or pcapng file, gzipped or not; - is standard input.")
@@ -26,7 +26,7 @@ _LONG = 2 << 20  # octets read before progress is worth showing
 @contextmanager
 def _opened(file: str, *, show_progress: bool = True) -> Iterator["Capture"]:
     """The capture, with progress while it is read and its warnings afterwards."""
-    from oamstack.capture.frames import Capture
+    from oamstack.capture.read.frames import Capture
 
     with ExitStack() as stack:
         bars: list[Progress] = []
@@ -87,7 +87,7 @@ def replay(
     if (station, speed, link) != (None, None, None):
         raise UsageError("--station, --speed and --link are for sending frames; add --onto PORT, or leave them out.")
 
-    from oamstack.capture.replay import explain
+    from oamstack.capture.diagnose.replay import explain
     from oamstack.cli.capture.report import show
 
     gc.set_threshold(100_000)  # replay makes many objects and hardly any cycles

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from oamstack.capture.describe import Fields, content
-from oamstack.capture.frames import Frame, Oddities
+from oamstack.capture.read.frames import Frame, Oddities
 
 
 def json_line(frame: Frame) -> str:

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from oamstack.capture.frames import Capture
+from oamstack.capture.read.frames import Capture
 from oamstack.lab import wait_for
 from tests.capture.scenes import A, B, busy, explain_file, keepalive, lldp, peered
 from tests.outside import ROOT, need, tshark, write_pcap

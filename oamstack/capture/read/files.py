@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from oamstack.base.errors import UsageError
 from oamstack.base.text import printable
-from oamstack.capture.stream import Stream
+from oamstack.capture.read.stream import Stream
 
 ETHERNET, COOKED_V1, COOKED_V2 = 1, 113, 276
 _SUPPORTED = ETHERNET, COOKED_V1, COOKED_V2

@@ -2,11 +2,11 @@
 
 from oamstack.base.text import label
 from oamstack.capture.describe import Fields, identity, info_fields, read_lldpdu
-from oamstack.capture.frames import PLAIN, Capture, Link
-from oamstack.capture.medium import Medium
-from oamstack.capture.peering import End
-from oamstack.capture.report import Report
-from oamstack.capture.vendors import vendor
+from oamstack.capture.diagnose.medium import Medium
+from oamstack.capture.diagnose.peering import End
+from oamstack.capture.diagnose.report import Report
+from oamstack.capture.diagnose.vendors import vendor
+from oamstack.capture.read.frames import PLAIN, Capture, Link
 from oamstack.wire.oampdu import is_oampdu
 
 LOSS_TIME = 5.0

@@ -25,7 +25,7 @@ def check(example, host=None):
 def test_manual_has_every_public_name_and_member():
     assert MANUAL.count("```python") == len(EXAMPLES)
     assert [name for name in api.__all__ if not re.search(rf"`{name}\b", MANUAL)] == []
-    assert {name for name in vars(api) if not name.startswith("_")} - {"schema"} == set(api.__all__)
+    assert {name for name in vars(api) if not name.startswith("_")} - {"schema", "entity"} == set(api.__all__)
     for heading, kind in ("## The state machine", api.Entity), ("## The daemon", api.Client):
         table = MANUAL.split(heading)[1].split("| method | does |")[1].split("\n\n")[0]
         methods = re.findall(r"`([a-z_]+)\(", "".join(row.split("|")[1] for row in table.strip().splitlines()))

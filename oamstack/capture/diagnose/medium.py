@@ -2,11 +2,11 @@
 
 import math
 
-from oamstack.capture.frames import Link, Oddities
-from oamstack.capture.heard import hear
-from oamstack.capture.peering import End
-from oamstack.capture.report import Report, Who
-from oamstack.capture.station import MISSED
+from oamstack.capture.diagnose.heard import hear
+from oamstack.capture.diagnose.peering import End
+from oamstack.capture.diagnose.report import Report, Who
+from oamstack.capture.diagnose.station import MISSED
+from oamstack.capture.read.frames import Link, Oddities
 from oamstack.link.discovery import OperStatus
 from oamstack.link.speakers import SPEAKER_LIMIT
 

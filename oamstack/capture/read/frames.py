@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 from zlib import crc32
 
-from oamstack.capture import files
-from oamstack.capture.files import COOKED_V1, COOKED_V2, ETHERNET, Tap
-from oamstack.capture.stream import Stream
+from oamstack.capture.read import files
+from oamstack.capture.read.files import COOKED_V1, COOKED_V2, ETHERNET, Tap
+from oamstack.capture.read.stream import Stream
 from oamstack.wire.ethernet import FCS_SIZE, MIN_FRAME
 from oamstack.wire.lldpdu import LLDP_TYPE, NEAREST_BRIDGE_ADDRESS
 from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS, SLOW_PROTOCOLS_TYPE

@@ -7,12 +7,12 @@ when the other end says that it lost its peer, and a wrong copy when the peer's 
 import math
 from collections import deque
 
-from oamstack.capture import causes
 from oamstack.capture.describe import names_in
-from oamstack.capture.heard import Heard
-from oamstack.capture.report import Report, Who
-from oamstack.capture.requests import Requests
-from oamstack.capture.station import MISSED, Station
+from oamstack.capture.diagnose import causes
+from oamstack.capture.diagnose.heard import Heard
+from oamstack.capture.diagnose.report import Report, Who
+from oamstack.capture.diagnose.requests import Requests
+from oamstack.capture.diagnose.station import MISSED, Station
 from oamstack.link.discovery import OperStatus
 from oamstack.wire.oampdu import Flags
 from oamstack.wire.tlvs import EntityInfo

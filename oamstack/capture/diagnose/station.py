@@ -10,8 +10,8 @@ from functools import cache
 
 from oamstack.base.text import label
 from oamstack.capture.describe import name_of, names_in, tlv_fields, variable_names
-from oamstack.capture.heard import Heard
-from oamstack.capture.report import Report, Who
+from oamstack.capture.diagnose.heard import Heard
+from oamstack.capture.diagnose.report import Report, Who
 from oamstack.link import discovery, loopback
 from oamstack.link.discovery import OperStatus, State
 from oamstack.link.loopback import LoopbackStatus

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from oamstack.capture.describe import read_oampdu
-from oamstack.capture.frames import Oddities
+from oamstack.capture.read.frames import Oddities
 from oamstack.link import discovery
 from oamstack.link.transmit import FAULT_FLAGS
 from oamstack.wire import oampdu

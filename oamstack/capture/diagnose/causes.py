@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from oamstack.base.settings import PortSettings
 from oamstack.capture.describe import info_fields, names_in
-from oamstack.capture.station import Station
+from oamstack.capture.diagnose.station import Station
 from oamstack.link import discovery
 from oamstack.wire.oampdu import Flags
 from oamstack.wire.tlvs import EntityInfo, Mode

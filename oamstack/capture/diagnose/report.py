@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from oamstack.capture.describe import Fields
-from oamstack.capture.findings import KINDS
+from oamstack.capture.diagnose.findings import KINDS
 
 FRAMES_KEPT = 10
 _NOTE_LIMIT = 100
