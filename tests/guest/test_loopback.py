@@ -1,0 +1,37 @@
+"""Remote loopback on a NIC that filters by address, as veth does not."""
+
+import json
+
+from oamstack.lab import wait_for
+from oamstack.lab.host import OAMSTACK
+from tests.frames import PATIENT, Tap, data_frame
+from tests.guest.programs import run, start
+
+
+def test_an_e1000_returns_frames_for_any_address(network, a, b):
+    traffic = network.nic("e1000").traffic()
+    near, far = start(a, b, config=PATIENT + "allow_loopback = true\n")
+    for daemon in near, far:
+        daemon.wait_for(oper_status="operational")
+    sender, at_far = a.packet_socket(ethertype=0), Tap(b)
+    filtered, let_in = data_frame(b"for a stranger"), data_frame(b"for all", "ffffffffffff")
+    for frame in filtered, let_in:
+        sender.send(frame)
+    at_far.wait_for(let_in)
+    assert filtered not in at_far.frames()
+
+    near.client.call("loopback-start", port="eth0")
+    far.wait_for(loopback_status="localLoopback")
+    # The frame comes back for the stranger too, so the near NIC must let it in.
+    run(a, "ip", "link", "set", "eth0", "promisc", "on")
+    at_near = Tap(a)
+    sender.send(filtered)
+    at_near.wait_for(filtered)
+    run(a, "ip", "link", "set", "eth0", "promisc", "off")
+    near.client.call("loopback-stop", port="eth0")
+    far.wait_for(loopback_status="noLoopback")
+
+    result = json.loads(run(a, *OAMSTACK, "loopback", "test", "eth0", "--count", 20, "--rate", 50, "--json"))
+    assert (result["sent"], result["received"]) == (60, 60)
+    wait_for(lambda: not b.link("eth0").get("promiscuity"), "the far NIC to filter again")
+    traffic.wait_until_whole()

@@ -1,0 +1,44 @@
+# Sourced by tools/test-guest: what the guest boots from.
+cache=$PWD/.guest_cache
+
+# Unpacks what must not be installed on this machine: a kernel, and a switch whose service would load a module.
+# A change to this file fills the cache anew.
+fill_cache() (
+    mkdir -p "$cache"
+    exec 9> "$cache/lock"
+    flock 9
+    ! cmp -s tools/guest/cache.sh "$cache/filled" || return 0
+    image=$(apt-cache depends linux-image-amd64 | sed -n 's/^ *Depends: \(linux-image-[0-9].*\)/\1/p')
+    [ -n "$image" ] || { echo "apt knows no linux-image-amd64; on Debian, run apt-get update." >&2; exit 2; }
+    release=${image#linux-image-}
+    echo "Unpacking Linux $release into $cache ..." >&2
+    rm -rf "$cache/filled" "$cache/root" "$cache/packages"
+    mkdir "$cache/root" "$cache/packages"
+    (cd "$cache/packages" && apt-get -qq -o Acquire::Retries=3 download "$image" openvswitch-switch)
+    for package in "$cache"/packages/*.deb; do
+        dpkg-deb --extract "$package" "$cache/root"
+    done
+    rm -r "$cache/packages"
+    [ -d "$cache/root/lib/modules" ] || { rm -rf "$cache/root/lib"; ln -s usr/lib "$cache/root/lib"; }
+    # A module built here into root/lib/modules/$release/extra loads in the guest by its name, like Debian's own.
+    depmod --basedir "$cache/root" "$release"
+    echo "$release" > "$cache/release"
+    cp tools/guest/cache.sh "$cache/filled"
+)
+
+# Puts vmlinuz and initramfs into the folder $1.
+make_initramfs() (
+    release=$(cat "$cache/release")
+    ln -s "$cache/root/boot/vmlinuz-$release" "$1/vmlinuz"
+    mkdir -p "$1/tree/modules" "$1/tree/etc"
+    cp "$(command -v busybox)" tools/guest/init tools/guest/main "$1/tree"
+    cp -a /etc/alternatives /etc/ld.so.cache /etc/os-release "$1/tree/etc"
+    modprobe --config /dev/null --dirname "$cache/root" --set-version "$release" --show-depends --all \
+        virtio_pci 9pnet_virtio 9p | sed -n 's/^insmod \(.*[^ ]\) *$/\1/p' | awk '!seen[$0]++' |
+        while read -r module; do
+            cp "$module" "$1/tree/modules"
+            basename "$module" >> "$1/tree/modules/order"
+        done
+    cd "$1/tree"
+    find . | busybox cpio -o -H newc -R 0:0 > ../initramfs 2> /dev/null
+)
