@@ -29,6 +29,11 @@ def test_systemd_accepts_the_unit_and_rates_it_safe(tmp_path):
     assert float(re.search(r"Overall exposure level for \S+: ([\d.]+)", rated.stdout)[1]) <= 3.0
 
 
+def test_the_unit_is_started_again_without_limit_and_after_a_pause():
+    keys = dict(re.findall(r"^(\w+)=(.*)", unit(), re.MULTILINE))
+    assert (keys["Restart"], keys["RestartSec"], keys["StartLimitIntervalSec"]) == ("on-failure", "2", "0")
+
+
 def test_the_notify_protocol(a):
     manager = a.socket(socket.AF_UNIX)
     manager.bind(str(a.folder / "notify"))

@@ -1,0 +1,78 @@
+"""The exported unit under systemd."""
+
+import json
+
+from oamstack.lab import wait_for
+from oamstack.wire.oampdu import Flags
+from tests.frames import PATIENT, Tap
+from tests.guest.programs import SLOW, start
+from tests.guest.systemd import Machine
+
+# By default, systemd gives up after five starts in 10 s.
+FAILURES = 8
+
+
+def install(machine):
+    (machine.etc / "oamstack.toml").write_text(PATIENT)
+    (machine.etc / "systemd/system/oamstack.service").write_text(machine.oamstack("export", "unit"))
+    machine.systemctl("enable", "--now", "oamstack")
+
+
+def reloads(machine, peer):
+    process = machine.property("MainPID")
+    (machine.etc / "oamstack.toml").write_text(PATIENT + "vendor_info = 7\n")
+    machine.systemctl("reload", "oamstack")
+    wait_for(lambda: (peer.port()["peer"] or {}).get("vendor_info") == 7, "the peer to hear the new setting")
+    (machine.etc / "oamstack.toml").write_text("[[port]]\nno_such_key = 1\n")
+    assert machine.host.run(*machine.command("systemctl", "reload", "oamstack"), timeout=SLOW).returncode
+    assert (machine.property("ActiveState"), machine.property("MainPID")) == ("active", process)
+    (machine.etc / "oamstack.toml").write_text(PATIENT)
+
+
+def is_replaced_when_it_hangs(machine):
+    fed = machine.property("WatchdogTimestampMonotonic")
+    wait_for(lambda: machine.property("WatchdogTimestampMonotonic") != fed, "the watchdog to be fed")
+    machine.run("sh", "-c", f"kill -s STOP {machine.property('MainPID')}")
+    machine.wait_for("NRestarts", "1")
+    machine.wait_for("ActiveState", "active")
+    assert "Watchdog timeout" in machine.journal()
+
+
+def comes_back_after_repeated_failures(machine):
+    def kill():
+        machine.host.run(*machine.command("systemctl", "kill", "--signal=KILL", "oamstack"))
+        assert machine.property("ActiveState") != "failed"
+        return int(machine.property("NRestarts")) >= enough
+
+    enough = int(machine.property("NRestarts")) + FAILURES
+    wait_for(kill, f"{FAILURES} restarts", SLOW)
+    machine.wait_for("ActiveState", "active")
+
+
+def test_the_life_of_the_service(lab, a, b):
+    lab.cable(a, b)
+    heard, machine = Tap(b, ethertype=0x8809), Machine(a)
+    (peer,) = start(b, config=PATIENT)
+
+    def gasps():
+        return [pdu for pdu in heard.pdus() if pdu.flags & Flags.DYING_GASP]
+
+    install(machine)
+    peer.wait_for(oper_status="operational")
+    assert machine.run("stat", "--format=%U", "/run/oamstack/control.sock") == "oamstack\n"
+    assert json.loads(machine.oamstack("show", "--json"))["ports"][0]["peer"]["mac"] == b.mac()
+    reloads(machine, peer)
+    is_replaced_when_it_hangs(machine)
+    comes_back_after_repeated_failures(machine)
+    machine.systemctl("restart", "oamstack")
+    since = len(heard.pdus())
+    wait_for(lambda: any(pdu.flags & Flags.LOCAL_STABLE for pdu in heard.pdus()[since:]), "the new peering")
+    peer.wait_for(oper_status="operational")
+    assert not gasps()
+    assert "internal_error" not in machine.journal()
+
+    a.run(*machine.command("systemctl", "poweroff"))  # which may end the command too
+    machine.process.wait(SLOW)
+    assert a.link("eth0")["state"] == "down"
+    assert gasps()
+    peer.wait_for_log("condition_raised", condition="dyingGasp")
