@@ -20,7 +20,8 @@ fill_cache() (
     done
     rm -r "$cache/packages"
     [ -d "$cache/root/lib/modules" ] || { rm -rf "$cache/root/lib"; ln -s usr/lib "$cache/root/lib"; }
-    # A module built here into root/lib/modules/$release/extra loads in the guest by its name, like Debian's own.
+    # Test drivers are built here, against linux-headers-$release unpacked in the same way. One that is put into
+    # root/lib/modules/$release/extra loads in the guest with modprobe, like Debian's own.
     depmod --basedir "$cache/root" "$release"
     echo "$release" > "$cache/release"
     cp tools/guest/cache.sh "$cache/filled"
