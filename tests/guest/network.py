@@ -138,7 +138,8 @@ class Network(ExitStack):
     def _wait_for_lacp(self, host, ports):
         def aggregated():
             states = [member_state(host, port) for port in ports]
-            bits = [state[f"ad_{side}_oper_port_state"] for state in states for side in ("actor", "partner")]
+            # The kernel leaves these out until the member has an aggregator.
+            bits = [state.get(f"ad_{side}_oper_port_state", 0) for state in states for side in ("actor", "partner")]
             return all(each & _COLLECTING_AND_DISTRIBUTING == _COLLECTING_AND_DISTRIBUTING for each in bits)
 
         wait_for(aggregated, "LACP to take in every member", 120)
