@@ -18,7 +18,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.lab import Host, wait_for
 
 _DATAGRAM = struct.Struct("!HI")  # flow, round

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from oamstack.errors import OamstackError
+from oamstack.base.errors import OamstackError
 from oamstack.lab import Lab, wait_for
 from tests.guest.network import Network
 from tests.guest.programs import ip, keep_alives, start
