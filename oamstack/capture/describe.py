@@ -13,7 +13,7 @@ from oamstack.wire import lldpdu, oampdu, tlvs
 from oamstack.wire.ethernet import DecodeError
 from oamstack.wire.lldpdu import Capability, ChassisSubtype, Lldpdu, PortSubtype
 from oamstack.wire.oampdu import Body, Code, Flags, LoopbackCommand, Oampdu
-from oamstack.wire.variables import Branch, Container, Descriptor, Indication
+from oamstack.wire.variables import USUAL_END, Branch, Container, Descriptor, Indication
 
 Fields = dict[str, Any]
 
@@ -130,6 +130,10 @@ def _variable(item: Descriptor | Container) -> Fields:
         fields["indication"] = name_of(Indication, item.indication)
     elif isinstance(item, Container):
         fields["value"] = attribute.present(item.value) if attribute else item.value.hex(":")
+        if item.branch in USUAL_END:
+            fields["values"] = [value.hex(":") for value in item.values]
+        if item.end is not None:
+            fields["end"] = name_of(Indication, item.end)
     return fields
 
 

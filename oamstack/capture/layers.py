@@ -37,13 +37,28 @@ from oamstack.link.variables import BY_LEAF
 from oamstack.wire import ethernet
 from oamstack.wire.oampdu import MAX_SIZE, Code, Flags, LoopbackCommand
 from oamstack.wire.tlvs import EventType, Functions, MuxAction, ParserAction
-from oamstack.wire.variables import Branch
+from oamstack.wire.variables import USUAL_END, Branch
 
 __all__ = [
-    "OAM", "OAMContainer", "OAMDescriptor", "OAMErroredFrame", "OAMErroredFramePeriod", "OAMErroredFrameSeconds",
-    "OAMErroredSymbolPeriod", "OAMEventNotification", "OAMInformation", "OAMLocalInfo", "OAMLoopbackControl",
-    "OAMOrganizationSpecific", "OAMOrganizationTlv", "OAMRemoteInfo", "OAMTlv", "OAMVariableRequest",
-    "OAMVariableResponse", "SlowProtocol",
+    "OAM",
+    "OAMContainer",
+    "OAMDescriptor",
+    "OAMErroredFrame",
+    "OAMErroredFramePeriod",
+    "OAMErroredFrameSeconds",
+    "OAMErroredSymbolPeriod",
+    "OAMEventNotification",
+    "OAMInformation",
+    "OAMLocalInfo",
+    "OAMLoopbackControl",
+    "OAMOrganizationSpecific",
+    "OAMOrganizationTlv",
+    "OAMRemoteInfo",
+    "OAMTlv",
+    "OAMValue",
+    "OAMVariableRequest",
+    "OAMVariableResponse",
+    "SlowProtocol",
 ]  # fmt: skip
 
 _SHORTEST = ethernet.MIN_FRAME - ethernet.HEADER_SIZE - 1  # after the subtype
@@ -155,22 +170,45 @@ def _width(_: Packet, size: int) -> int:
     return size & 0x7F if size else 0xA1  # without a value, "attribute not supported"
 
 
-class OAMContainer(_Item):
+class OAMValue(_Item):
     """With bit 7 of `width` set there is no value, and the other bits are the indication."""
+
+    name = "OAM Variable Value"
+    fields_desc: ClassVar[_Fields] = [
+        FieldLenField("width", None, length_of="value", fmt="B", adjust=_width),
+        XStrLenField("value", b"", length_from=lambda item: _value_size(item.width)),
+    ]
+
+
+def _unended(container: Packet, last: Packet) -> bool:
+    return container.branch in USUAL_END and not last.width & 0x80
+
+
+def _has_value(rest: bytes) -> bool:
+    return bool(rest) and len(rest) > _value_size(rest[0])
+
+
+def _next_value(container: Any, _: Any, last: Any, rest: bytes) -> type[Packet] | None:
+    return OAMValue if _unended(container, container if last is None else last) and _has_value(rest) else None
+
+
+class OAMContainer(_Item):
+    """`width` and `value` are as in OAMValue. An object or package goes on in `more`, up to an indication."""
 
     name = "OAM Variable Container"
     fields_desc: ClassVar[_Fields] = [
         *OAMDescriptor.fields_desc,
-        FieldLenField("width", None, length_of="value", fmt="B", adjust=_width),
-        XStrLenField("value", b"", length_from=lambda container: _value_size(container.width)),
+        *OAMValue.fields_desc,
+        PacketListField("more", [], next_cls_cb=_next_value, max_count=1000),
     ]
 
 
 def _list(name: str, choose: Callable[[bytes], type[Packet] | None]) -> AnyField:
-    """A list that ends at a zero, or at an item that `choose` cannot read."""
+    """A list that ends at a zero, at an item that `choose` cannot read, or inside a container."""
 
-    def following(_: Any, __: Any, ___: Any, rest: bytes) -> type[Packet] | None:
-        return choose(rest) if rest and rest[0] else None
+    def following(_: Any, __: Any, last: Any, rest: bytes) -> type[Packet] | None:
+        damaged = isinstance(last, OAMContainer) and _unended(last, [last, *last.more][-1])
+        return choose(rest) if rest and rest[0] and not damaged else None
 
     return PacketListField(name, [], next_cls_cb=following, max_count=1000)
 
@@ -187,7 +225,7 @@ def _tlvs(*layers: type[Packet]) -> AnyField:
 
 
 def _container(rest: bytes) -> type[Packet] | None:
-    return OAMContainer if len(rest) >= 4 and len(rest) >= 4 + _value_size(rest[3]) else None
+    return OAMContainer if _has_value(rest[3:]) else None
 
 
 class _Body(Packet):

@@ -11,6 +11,7 @@ from oamstack.cli.table import Cell
 from oamstack.control.replies.peer import (
     QUERY,
     SIGNAL,
+    Attribute,
 )
 
 _SILENT = "linkFault", "passiveWait", "nonOperHalfDuplex"
@@ -28,10 +29,15 @@ def query(
     found = list(QUERY.stream(common.client(socket), port=port, attributes=attributes or ()))
     if as_json:
         return common.print_json({"port": port, "attributes": found})
-    rows: list[list[Cell]] = [
-        [row["name"], (row["indication"], "dim") if row["indication"] else row["peer"], row["local"]] for row in found
-    ]
-    common.print_table(("ATTRIBUTE", "PEER", "THIS END"), rows)
+    common.print_table(("ATTRIBUTE", "PEER", "THIS END"), [cells for row in found for cells in _lines(row)])
+
+
+def _lines(row: Attribute) -> list[list[Cell]]:
+    """One for each of the peer's values, and one for its indication."""
+    answers: list[Cell] = [] if row["peer"] is None else [row["peer"], *row.get("peer_values", [])[1:]]
+    if row["indication"]:
+        answers.append((row["indication"], "dim"))
+    return [[row["name"], answer, row["local"]] for answer in answers]
 
 
 def signal(

@@ -36,6 +36,10 @@ class Indication(IntEnum):
     PACKAGE_HARDWARE_FAILURE = 0x64
 
 
+# The branches whose containers hold a run of values, and the indication that normally ends it (57.6.2.2).
+USUAL_END: dict[int, int] = {Branch.OBJECT: Indication.OBJECT_END, Branch.PACKAGE: Indication.PACKAGE_END}
+
+
 @dataclass(frozen=True, slots=True)
 class Descriptor:
     branch: int
@@ -44,12 +48,22 @@ class Descriptor:
 
 @dataclass(frozen=True, slots=True)
 class Container:
-    """A variable with its value (1 to 128 octets), or with an Indication code in its place."""
+    """A variable with its value (1 to 128 octets), or with an Indication code in its place.
+
+    An object or package may have `more` values after the first. `end` is the indication after its last value, unless
+    that is the usual one.
+    """
 
     branch: int
     leaf: int
     value: bytes = b""
     indication: int | None = None
+    more: tuple[bytes, ...] = ()
+    end: int | None = None
+
+    @property
+    def values(self) -> tuple[bytes, ...]:
+        return (self.value, *self.more) if self.value else ()
 
 
 def encode_descriptor(variable: Descriptor | Container) -> bytes:
@@ -59,13 +73,17 @@ def encode_descriptor(variable: Descriptor | Container) -> bytes:
 
 
 def encode_container(container: Container) -> bytes:
-    if container.indication is None:
-        valid, width = 1 <= len(container.value) <= 128, len(container.value) & 0x7F
-    else:
-        valid, width = not container.value and 0 <= container.indication < 0x80, container.indication | 0x80
-    if not valid:
+    values, last = container.values, container.indication
+    if bool(values) == (last is not None) or not all(1 <= len(value) <= 128 for value in values):
         raise EncodeError("a container holds 1 to 128 octets or a 7-bit indication")
-    return encode_descriptor(container) + bytes([width]) + container.value
+    if values and container.branch in USUAL_END:
+        last = USUAL_END[container.branch] if container.end is None else container.end
+    elif container.more or container.end is not None:
+        raise EncodeError("only an object or package with a first value has more values, or an end")
+    if last is not None and not 0 <= last < 0x80:
+        raise EncodeError("an indication has 7 bits")
+    run = b"".join(bytes([len(value) & 0x7F]) + value for value in values)
+    return encode_descriptor(container) + run + (b"" if last is None else bytes([last | 0x80]))
 
 
 def decode_descriptors(data: bytes) -> tuple[tuple[Descriptor, ...], str | None]:
@@ -83,11 +101,27 @@ def decode_containers(data: bytes) -> tuple[tuple[Container, ...], str | None]:
     containers: list[Container] = []
     at = 0
     while at < len(data) and data[at]:
-        width = data[at + 3] if at + 3 < len(data) else 0
-        end = at + 4 + (0 if width & 0x80 else width or 128)
+        values, last, end = _decode_values(data, at + _DESCRIPTOR.size, data[at] in USUAL_END)
+        if values or last is not None:
+            branch, leaf = _DESCRIPTOR.unpack_from(data, at)
+            unusual = None if last == USUAL_END.get(branch) else last
+            held = (values[0], None, values[1:], unusual) if values else (b"", last, (), None)
+            containers.append(Container(branch, leaf, *held))
         if end > len(data):
             return tuple(containers), "a variable container runs past the end of the frame"
-        branch, leaf = _DESCRIPTOR.unpack_from(data, at)
-        containers.append(Container(branch, leaf, data[at + 4 : end], width & 0x7F if width & 0x80 else None))
         at = end
     return tuple(containers), None
+
+
+def _decode_values(data: bytes, at: int, several: bool) -> tuple[tuple[bytes, ...], int | None, int]:
+    """The whole values, the indication after them, and where the container ends, which may be past the data."""
+    values: list[bytes] = []
+    while several or not values:
+        width = data[at] if at < len(data) else 0
+        if width & 0x80:
+            return tuple(values), width & 0x7F, at + 1
+        start, at = at + 1, at + 1 + (width or 128)
+        if at > len(data):
+            break
+        values.append(data[start:at])
+    return tuple(values), None, at

@@ -44,6 +44,11 @@ def layer(item):
             return s.OAMTlv(type=kind, value=value)
         case Descriptor(branch, leaf):
             return s.OAMDescriptor(branch=branch, leaf=leaf)
+        case Container(3 | 4 as branch, leaf, value, None, more, end):
+            last = s.OAMValue(width=0x80 | (end or {3: 0x40, 4: 0x60}[branch]))
+            return s.OAMContainer(
+                branch=branch, leaf=leaf, value=value, more=[*(s.OAMValue(value=v) for v in more), last]
+            )
         case Container(branch, leaf, value, indication):
             return s.OAMContainer(branch=branch, leaf=leaf, value=value, width=None if value else 0x80 | indication)
         case oampdu.Information(items):

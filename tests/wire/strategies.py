@@ -48,6 +48,14 @@ other_tlvs = st.builds(tlvs.OrganizationTlv, exactly(3), st.binary(max_size=250)
 )
 branches = st.integers(1, 255)
 containers = st.builds(Container, branches, unsigned(2), st.binary(min_size=1, max_size=128) | exactly(128))
+runs = st.builds(
+    Container,
+    st.sampled_from([3, 4]),
+    unsigned(2),
+    st.binary(min_size=1, max_size=20),
+    more=several(st.binary(min_size=1, max_size=20) | exactly(128), 2),
+    end=st.sampled_from([None, 0x01, 0x61]),
+)
 indications = st.builds(Container, branches, unsigned(2), indication=st.integers(0, 127))
 # Where the frame has no length field, data that fills it is data that comes back as it went.
 filling = st.binary(min_size=42, max_size=300)
@@ -55,7 +63,7 @@ bodies = st.one_of(
     st.builds(oampdu.Information, several(infos.map(tlvs.LocalInfo) | infos.map(tlvs.RemoteInfo) | other_tlvs)),
     st.builds(oampdu.EventNotification, unsigned(2), several(threshold_events | other_tlvs)),
     st.builds(oampdu.VariableRequest, several(st.builds(Descriptor, branches, unsigned(2)), 30)),
-    st.builds(oampdu.VariableResponse, several(containers | indications)),
+    st.builds(oampdu.VariableResponse, several(containers | runs | indications)),
     st.builds(oampdu.LoopbackControl, unsigned(1)),
     st.builds(oampdu.OrganizationSpecific, exactly(3), filling),
     st.builds(oampdu.UnknownCode, unsigned(1).filter(lambda code: code not in tuple(Code)), filling),

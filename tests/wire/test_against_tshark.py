@@ -75,6 +75,11 @@ def other_cases(rng):
     for indication in Indication:
         expected = {"variable.attribute": [5], "variable.indication": [indication], "variable.value": []}
         yield oampdu.VariableResponse((Container(7, 5, indication=indication),)), expected
+    values = [*map(rng.randbytes, (4, 128, 1))]
+    for branch, end, last in (3, None, 0x40), (4, None, 0x60), (4, 0x61, 0x61):
+        containers = Container(branch, 1, values[0], more=tuple(values[1:]), end=end), Container(7, 5, b"z")
+        expected = {"variable.branch": [branch, 7], "variable.value": [*values, b"z"], "variable.indication": [last]}
+        yield oampdu.VariableResponse(containers), expected
     for command in oampdu.LoopbackCommand:
         enable = command is oampdu.LoopbackCommand.ENABLE
         yield oampdu.LoopbackControl(command), {"lpbk.commands.enable": [enable], "lpbk.commands.disable": [not enable]}

@@ -51,6 +51,10 @@ def test_cut_frame_keeps_what_precedes_the_cut(pdu):
             assert length < oampdu.HEADER_SIZE + 3
         else:
             kept = items(cut.body)
+            if cut.defect and kept and getattr(kept[-1], "values", ()):  # a run keeps its whole values
+                *kept, last = kept
+                assert last.values == items(pdu.body)[len(kept)].values[: len(last.values)]
+                kept = tuple(kept)
             assert (cut.flags, cut.body.code, kept) == (pdu.flags, pdu.body.code, items(pdu.body)[: len(kept)])
             if items(pdu.body) and not cut.defect:  # then the cut fell between two items, or in the padding
                 assert min(length + 4, oampdu.size_of(pdu.body)) == oampdu.size_of(cut.body)
@@ -115,6 +119,9 @@ def test_wide_event_values_saturate_and_the_timestamp_wraps(kind):
         oampdu.VariableResponse((Container(7, 1),)),
         oampdu.VariableResponse((Container(7, 1, bytes(129)),)),
         oampdu.VariableResponse((Container(7, 1, b"x", 0x21),)),
+        oampdu.VariableResponse((Container(7, 1, b"x", more=(b"y",)),)),
+        oampdu.VariableResponse((Container(4, 1, b"x", more=(b"",)),)),
+        oampdu.VariableResponse((Container(4, 1, b"x", end=0x80),)),
         oampdu.LoopbackControl(256),
         oampdu.OrganizationSpecific(b"abc", bytes(1494)),
     ],

@@ -84,6 +84,8 @@ def _tlv(tlv: Fields) -> str:
 
 def _variable(variable: Fields) -> str:
     answer = variable.get("value", variable.get("indication"))
+    if "values" in variable:
+        answer = " ".join([*variable["values"], variable.get("end", "")]).rstrip()
     return f"{variable['name']}" if answer is None else f"{variable['name']}={answer}"
 
 

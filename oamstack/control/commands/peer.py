@@ -25,7 +25,7 @@ from oamstack.node.port import Port
 from oamstack.stack.runtime import Runtime
 from oamstack.wire.oampdu import EventNotification, Flags, OrganizationSpecific, VariableRequest
 from oamstack.wire.tlvs import OrganizationTlv
-from oamstack.wire.variables import Branch, Container, Descriptor, Indication
+from oamstack.wire.variables import USUAL_END, Branch, Container, Descriptor, Indication
 
 HANDLERS = Handlers()
 ANSWER_TIME, ATTEMPTS = 1.5, 3  # the peer has a second (57.4.3.3), after our own pacing
@@ -97,8 +97,8 @@ async def _ask(runtime: Runtime, port: Port, descriptors: list[Descriptor]) -> d
 def _row(answer: Container, source: variables.Source) -> Attribute:
     attribute = variables.BY_LEAF.get(answer.leaf) if answer.branch == Branch.ATTRIBUTE else None
     ours = attribute and attribute.encode(source)
-    indication = answer.indication
-    return {
+    indication = answer.end if answer.value else answer.indication
+    row: Attribute = {
         "name": attribute.name if attribute else f"{answer.branch}/{answer.leaf}",
         "branch": answer.branch,
         "leaf": answer.leaf,
@@ -106,6 +106,9 @@ def _row(answer: Container, source: variables.Source) -> Attribute:
         "indication": None if indication is None else _INDICATIONS.get(indication, f"0x{indication:02x}"),
         "local": attribute.present(ours) if attribute and ours else None,
     }
+    if answer.value and answer.branch in USUAL_END:
+        row["peer_values"] = [value.hex(":") for value in answer.values]
+    return row
 
 
 def _octets(oui: str, data: str | None = None) -> tuple[bytes, bytes]:

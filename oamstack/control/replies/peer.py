@@ -1,6 +1,6 @@
 """Fault flags, variables and organization-specific data."""
 
-from typing import TypedDict, final
+from typing import NotRequired, TypedDict, final
 
 from oamstack.control.command import Command, Empty
 
@@ -19,6 +19,7 @@ class Attribute(TypedDict):
     peer: int | str | None
     indication: str | None
     local: int | str | None
+    peer_values: NotRequired[list[str]]  # of an object or package; `peer` is the first
 
 
 @final
