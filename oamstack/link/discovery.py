@@ -5,12 +5,12 @@ rule of the current state whose test holds is taken, until none holds.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 
 from oamstack.base.settings import Function, PortSettings
 from oamstack.wire.oampdu import Flags
-from oamstack.wire.tlvs import OAM_VERSION, EntityInfo, Functions, Mode
+from oamstack.wire.tlvs import OAM_VERSION, EntityInfo, Functions, Mode, ParserAction
 
 LOCAL_BITS = Flags.LOCAL_EVALUATING | Flags.LOCAL_STABLE
 FUNCTIONS: dict[Function, Functions] = {
@@ -22,6 +22,8 @@ FUNCTIONS: dict[Function, Functions] = {
 
 
 class State(Enum):
+    """Numbered as aOAMDiscoveryState."""
+
     FAULT = auto()
     ACTIVE_SEND_LOCAL = auto()
     PASSIVE_WAIT = auto()
@@ -126,6 +128,13 @@ def verdict(flags: Flags, last: Flags) -> Flags:
     if not bits and flags & Flags.LINK_FAULT:  # it hears nobody, so it rejects nobody
         return Flags.LOCAL_EVALUATING
     return bits
+
+
+def standing(info: EntityInfo, last: EntityInfo | None) -> EntityInfo:
+    """What an Information TLV means after `last`: the reserved parser action changes nothing (Table 57-7)."""
+    if info.parser is not ParserAction.RESERVED:
+        return info
+    return replace(info, parser=last.parser if last else ParserAction.FORWARD)
 
 
 def objection(settings: PortSettings, peer: EntityInfo) -> str | None:

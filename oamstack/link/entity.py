@@ -23,8 +23,8 @@ from oamstack.link.stats import Stats
 from oamstack.link.transmit import Transmitter
 from oamstack.wire import oampdu
 from oamstack.wire.ethernet import DecodeError
-from oamstack.wire.oampdu import Body, Flags, LoopbackCommand, Oampdu
-from oamstack.wire.tlvs import EventTlv, Mode, OrganizationTlv, ThresholdEvent
+from oamstack.wire.oampdu import Flags, LoopbackCommand, Oampdu
+from oamstack.wire.tlvs import EventTlv, EventType, Mode, OrganizationTlv, ThresholdEvent
 
 _EPSILON = 1e-6  # a deadline computed as a sum must be reached when compared as a difference
 
@@ -42,6 +42,8 @@ class Entity:
         """`can_loop` promises to act on DataPathWanted; `counters` feeds the answers to Variable Requests."""
         self.interface, self.settings = interface, settings
         self.can_loop, self._counters = can_loop, counters
+        # An owner that returns True here fetches fresh counters, and then calls `transmitter.release_answers`.
+        self.defer_answer: Callable[[float], bool] | None = None
         self.stats = Stats()
         self.log = EventLog(settings.event_log_size)
         self.speakers, self.loopback, self.monitor = Speakers(), Loopback(), Monitor()
@@ -55,10 +57,11 @@ class Entity:
         self.critical = False  # by an action
         self.organization_tlvs: tuple[OrganizationTlv, ...] = ()
 
-        self.transmitter = Transmitter(self.stats, 1)
+        self.transmitter = Transmitter(self.stats, 1, self._answer)
         self.journal, self._peering = Journal(self.log, self.watch), Peering()
         self._speaking = settings  # as they are on the wire
         self._raised = Flags(0)
+        self._last_events: dict[EventType, ThresholdEvent] = {}
         self._early: tuple[bytes, float] | None = None
         self._keepalive: bytes | None = None  # the peer's last frame, if hearing it again changes nothing
         self._sole: Speaker | None = None
@@ -84,8 +87,6 @@ class Entity:
             return True
         if pdu.defect:
             self._malformed(pdu.defect)
-            if not oampdu.has_sound_items(pdu.body):
-                return True
         if pdu.source == self.mac:
             self.stats.looped_rx += 1
             self.speakers.looped_at = now
@@ -147,7 +148,11 @@ class Entity:
         return self._peering.state is not State.FAULT
 
     def variable_source(self) -> variables.Source:
-        return variables.Source(self.interface, self._counters(), self.stats, self.info, int(self.flags), self.peer)
+        own = self.info, int(self.flags), self.peer, self._peering.state, self.settings, self._last_events
+        return variables.Source(self.interface, self._counters(), self.stats, *own)
+
+    def _answer(self, request: oampdu.VariableRequest) -> oampdu.VariableResponse:
+        return variables.answer(request.descriptors, self.variable_source(), self.max_pdu_size)
 
     # Changes from outside.
 
@@ -185,6 +190,7 @@ class Entity:
         fired, frame_errors = self.monitor.sample(counters, now, self.settings, speed)
         high = self.journal.weigh_frame_errors(frame_errors or 0, self.settings.frame_window_ms, now)
         for event in fired:
+            self._last_events[event.type] = event
             self.journal.record(event, Location.LOCAL, now)
         if fired and self.peered:
             wanted = rules(self.settings, speed)
@@ -238,22 +244,29 @@ class Entity:
             for tlv in tlvs:
                 if tlv not in peer.organization_tlvs:
                     self.journal.tell(events.OrganizationReceived(tlv.oui, tlv.data, "information"))
-            peer.organization_tlvs = tlvs
+            if tlvs or not pdu.defect:  # a bad length may hide them
+                peer.organization_tlvs = tlvs
         elif not duplicate:
             self._discover()  # its flags may complete discovery
             if self.peered:
-                self._act_on(body, peer, now)
+                self._act_on(pdu, peer, now)
 
-    def _act_on(self, body: Body, peer: Peer, now: float) -> None:
+    def _act_on(self, pdu: Oampdu, peer: Peer, now: float) -> None:
         may_ask = peer.info.mode is Mode.ACTIVE
-        match body:
+        match body := pdu.body:
             case oampdu.EventNotification():
                 peer.sequence = body.sequence
                 for tlv in body.tlvs:
+                    if isinstance(tlv, ThresholdEvent):
+                        peer.last_events[tlv.type] = tlv
                     if isinstance(tlv, ThresholdEvent | OrganizationTlv):
                         self.journal.record(tlv, Location.REMOTE, now)
+            case _ if pdu.defect and not oampdu.has_sound_items(body):
+                pass
             case oampdu.VariableRequest() if may_ask and self.settings.variable_retrieval:
-                self.transmitter.enqueue(variables.answer(body.descriptors, self.variable_source(), self.max_pdu_size))
+                self.transmitter.answers.add(body, now)
+                if not (self.defer_answer and self.defer_answer(now)):
+                    self.transmitter.release_answers()
             case oampdu.VariableResponse():
                 self.journal.tell(events.VariablesReceived(body.containers))
             case oampdu.LoopbackControl(command) if self.can_loop and self.settings.allow_loopback:

@@ -6,12 +6,12 @@ speakers: the port reports them and stays with its peer.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from oamstack.link.discovery import LOCAL_BITS, verdict
+from oamstack.link.discovery import LOCAL_BITS, standing, verdict
 from oamstack.link.transmit import FAULT_FLAGS
 from oamstack.wire.oampdu import Flags, Information, Oampdu
-from oamstack.wire.tlvs import EntityInfo, OrganizationTlv
+from oamstack.wire.tlvs import EntityInfo, EventType, OrganizationTlv, ThresholdEvent
 
 SPEAKER_LIMIT = 8
 _MISSED_KEEPALIVE = 1.5
@@ -33,6 +33,7 @@ class Peer:
     verdict: Flags = Flags.LOCAL_EVALUATING
     sequence: int | None = None
     organization_tlvs: tuple[OrganizationTlv, ...] = ()
+    last_events: dict[EventType, ThresholdEvent] = field(default_factory=dict)
 
     @property
     def mac(self) -> bytes:
@@ -77,10 +78,10 @@ class Speakers:
             elif self.several_at is None and (info, pdu.flags) == (peer.info, peer.speaker.flags):
                 peer.speaker = speaker
         if info and not peer:
-            peer = self.peer = Peer(speaker, info)
+            peer = self.peer = Peer(speaker, standing(info, None))
         if not peer or peer.speaker is not speaker:
             return None, risen
-        peer.info = info or peer.info
+        peer.info = standing(info, peer.info) if info else peer.info
         # A dying gasp in an Organization Specific OAMPDU need not carry the discovery flags.
         if isinstance(pdu.body, Information) or pdu.flags & LOCAL_BITS or not pdu.flags & FAULT_FLAGS:
             peer.verdict = verdict(pdu.flags, peer.verdict)

@@ -1,4 +1,4 @@
-"""What a port sends next: changed Information first, then queued OAMPDUs, then the keep-alive.
+"""What a port sends next: changed Information first, then queued OAMPDUs and answers in turn, then the keep-alive.
 
 A frame that raises a fault flag is never held back (57.3.2.2). It still counts towards the limit, so the frames
 after it wait, and a flag that flaps cannot flood the link.
@@ -6,6 +6,7 @@ after it wait, and a flag that flaps cannot flood the link.
 
 import math
 
+from oamstack.link.answers import Answer, Answers
 from oamstack.link.pacing import Pacer
 from oamstack.link.stats import Stats
 from oamstack.wire import oampdu
@@ -19,11 +20,13 @@ _FLAGS_OCTET = 16  # the low one
 
 class Transmitter:
     __slots__ = (
-        "_faults", "_frame", "_keepalive_at", "_max_size", "_pdu", "_queue", "_sequence", "_stats", "_told",
-        "_told_at", "_told_faults", "_unpaced", "deadline", "pacer",
+        "_answered", "_faults", "_frame", "_keepalive_at", "_max_size", "_pdu", "_queue", "_sequence", "_stats",
+        "_told", "_told_at", "_told_faults", "_unpaced", "answers", "deadline", "pacer",
     )  # fmt: skip
 
-    def __init__(self, stats: Stats, interval: float) -> None:
+    def __init__(self, stats: Stats, interval: float, answer: Answer) -> None:
+        self.answers = Answers(stats, answer)
+        self._answered = False  # so it is the queue's turn
         self.pacer = Pacer(interval)
         self.deadline = math.inf
         self._stats = stats
@@ -91,20 +94,34 @@ class Transmitter:
 
     def drop_queue(self) -> None:
         self._queue.clear()
+        self.answers.clear()
+
+    def release_answers(self) -> None:
+        self.answers.release()
+        self._plan()
+
+    @property
+    def _busy(self) -> bool:
+        return bool(self._queue or self.answers.ready)
+
+    def _next(self) -> tuple[Body, bool]:
+        queue_first = self._queue and (self._answered or isinstance(self._queue[0][0], LoopbackControl))
+        self._answered = bool(self.answers.ready and not queue_first)
+        return (self.answers.take(), False) if self._answered else self._queue.pop(0)
 
     def _plan(self) -> None:
         if not self._pdu:
             self.deadline = math.inf
         elif self._faults & ~self._told_faults:
             self.deadline = -math.inf
-        elif self._queue or self._frame != self._told:
+        elif self._busy or self._frame != self._told:
             self.deadline = self.pacer.earliest()
         else:
             self.deadline = max(self._keepalive_at, self.pacer.earliest())
 
     def keepalive(self, now: float) -> bytes | None:
         """What `frames` would give, if that is just the last Information OAMPDU again."""
-        if self._queue or self._unpaced or now < self.deadline or self._frame is not self._told:
+        if self._busy or self._unpaced or now < self.deadline or self._frame is not self._told:
             return None
         pacer = self.pacer
         pacer.record(now)
@@ -118,11 +135,14 @@ class Transmitter:
             self._unpaced = False
             self.pacer.record(now)
             self._plan()
+        if self.answers.ready:
+            self.answers.expire(now)
+            self._plan()
         frames = []
         while self._pdu and self.deadline <= now:
             self.pacer.record(now)
-            if self._queue and self._frame == self._told and now - self._told_at < 1:
-                body, duplicate = self._queue.pop(0)
+            if self._busy and self._frame == self._told and now - self._told_at < 1:
+                body, duplicate = self._next()
                 self._stats.count(body.code, "tx", duplicate)
                 frames.append(oampdu.encode(Oampdu(self._pdu.source, self._pdu.flags, body), self._max_size))
             else:

@@ -3,16 +3,23 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import islice
 
 from oamstack.base.interface import SYMBOL_ERRORS, Counters, Interface
+from oamstack.base.settings import PortSettings
+from oamstack.base.text import label
+from oamstack.link.discovery import State
+from oamstack.link.monitor import FRAME, PERIOD, SECONDS, SYMBOL, rules
 from oamstack.link.speakers import Peer
 from oamstack.link.stats import Stats
-from oamstack.wire import oampdu
+from oamstack.wire import ethernet, oampdu, tlvs
 from oamstack.wire.oampdu import VariableResponse
-from oamstack.wire.tlvs import EntityInfo
+from oamstack.wire.tlvs import EntityInfo, EventType, LocalInfo, ThresholdEvent
 from oamstack.wire.variables import Branch, Container, Descriptor, Indication
 
 _CONTAINER_HEAD = 4
+_STATE, _CONFIGURATION = 5, 6  # octets of an Information TLV
+_EVENT_FIELDS = "timestamp", "window", "threshold", "errors", "error_total", "event_total"
 _NOT_SUPPORTED: dict[int, int] = {
     Branch.OBJECT: Indication.OBJECT_NOT_SUPPORTED,
     Branch.PACKAGE: Indication.PACKAGE_NOT_SUPPORTED,
@@ -29,6 +36,9 @@ class Source:
     info: EntityInfo
     flags: int
     peer: Peer | None
+    state: State
+    settings: PortSettings
+    last_events: Mapping[EventType, ThresholdEvent]
 
 
 class Form(Enum):
@@ -38,18 +48,24 @@ class Form(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Attribute:
+    """`fields` has the name and width of each number in a sequence of them."""
+
     leaf: int
     name: str
     width: int
     read: Callable[[Source], int | bytes | None]
     form: Form = Form.NUMBER
     labels: Mapping[int, str] | None = None
+    fields: tuple[tuple[str, int], ...] = ()
 
     def encode(self, source: Source) -> bytes | None:
         value = self.read(source)
         return (value % 256**self.width).to_bytes(self.width) if isinstance(value, int) else value
 
     def present(self, value: bytes) -> int | str:
+        if self.fields and len(value) == self.width:
+            octets = iter(value)
+            return " ".join(f"{name} {int.from_bytes(islice(octets, width))}" for name, width in self.fields)
         if self.form is Form.OCTETS or len(value) > 8:
             return value.hex(":")
         number = int.from_bytes(value)
@@ -62,18 +78,21 @@ _KERNEL_EQUIVALENTS = {
     "aFramesReceivedOK": "rx_packets",
     "aFrameCheckSequenceErrors": "rx_crc_errors",
     "aAlignmentErrors": "rx_frame_errors",
-    "aOctetsTransmittedOK": "tx_bytes",
     "aLateCollisions": "tx_window_errors",
     "aFramesAbortedDueToXSColls": "tx_aborted_errors",
     "aCarrierSenseErrors": "tx_carrier_errors",
-    "aOctetsReceivedOK": "rx_bytes",
     "aMulticastFramesReceivedOK": "multicast",
     "aSQETestErrors": "tx_heartbeat_errors",
 }
+# These attributes count data and padding. The kernel's byte counters add each frame's header.
+_KERNEL_OCTETS = {"aOctetsTransmittedOK": ("tx_bytes", "tx_packets"), "aOctetsReceivedOK": ("rx_bytes", "rx_packets")}
 
 
 def ieee_counter(counters: Counters, name: str) -> int | None:
     """A Clause 30 counter from the driver's IEEE statistics, else from its kernel equivalent."""
+    if name in _KERNEL_OCTETS and name not in counters:
+        octets, frames = map(counters.get, _KERNEL_OCTETS[name])
+        return None if octets is None or frames is None else max(0, octets - ethernet.HEADER_SIZE * frames)
     return counters.get(name, counters.get(_KERNEL_EQUIVALENTS.get(name, name)))
 
 
@@ -89,11 +108,58 @@ def _peer(leaf: int, name: str, width: int, read: Callable[[Peer], int | bytes],
     return Attribute(leaf, name, width, lambda source: read(source.peer) if source.peer else None, form)
 
 
+def _octet(info: EntityInfo, position: int) -> int:
+    return tlvs.encode_tlv(LocalInfo(info))[position]
+
+
+def _event_fields(
+    leaf: int, name: str, kind: EventType, part: slice, read: Callable[[Source], ThresholdEvent | None]
+) -> Attribute:
+    """Some fields of an event, laid out as in its TLV."""
+    widths = tlvs.event_widths(kind)
+    start, width = 2 + sum(widths[: part.start]), sum(widths[part])
+
+    def octets(source: Source) -> bytes | None:
+        return tlvs.encode_tlv(event)[start : start + width] if (event := read(source)) else None
+
+    fields = tuple(zip(_EVENT_FIELDS, widths, strict=True))[part]
+    return Attribute(leaf, name, width, octets, Form.OCTETS, fields=fields)
+
+
+def _events(kind: EventType, stem: str, config_leaf: int, remote_leaf: int) -> tuple[Attribute, ...]:
+    """An event's window and threshold, and the last such event of each end: all zeros before the first."""
+    none_yet, whole = ThresholdEvent(kind, 0, 0, 0, 0, 0, 0), slice(0, None)
+
+    def config(source: Source) -> ThresholdEvent:
+        rule = rules(source.settings, source.interface.speed_mbps)[kind]
+        return ThresholdEvent(kind, 0, rule.window, rule.threshold, 0, 0, 0)
+
+    def local(source: Source) -> ThresholdEvent | None:
+        counted = kind is not SYMBOL or SYMBOL_ERRORS in source.counters
+        return source.last_events.get(kind, none_yet) if counted else None
+
+    def remote(source: Source) -> ThresholdEvent | None:
+        return source.peer.last_events.get(kind, none_yet) if source.peer else None
+
+    return (
+        _event_fields(config_leaf, f"aOAMLocalErr{stem}Config", kind, slice(1, 3), config),
+        _event_fields(config_leaf + 1, f"aOAMLocalErr{stem}Event", kind, whole, local),
+        _event_fields(remote_leaf, f"aOAMRemoteErr{stem}Event", kind, whole, remote),
+    )
+
+
 def _duplex(source: Source) -> int | None:
     return {True: 1, False: 2, None: None}[source.interface.half_duplex]
 
 
 _ADMIN_STATES = {1: "disabled", 2: "enabled"}
+_DISCOVERY_STATES = {state.value: label(state) for state in State}
+_EVENT_ATTRIBUTES = (
+    *_events(SYMBOL, "SymPeriod", 264, 272),
+    *_events(FRAME, "Frame", 266, 273),
+    *_events(PERIOD, "FramePeriod", 268, 274),
+    *_events(SECONDS, "FrameSecsSummary", 270, 275),
+)
 ATTRIBUTES = (
     Attribute(1, "aMACID", 4, lambda source: source.interface.ifindex),
     _mac(2, "aFramesTransmittedOK"),
@@ -129,10 +195,12 @@ ATTRIBUTES = (
     Attribute(237, "aOAMAdminState", 1, lambda _: 2, labels=_ADMIN_STATES),  # only an enabled port answers
     Attribute(238, "aOAMMode", 1, lambda source: source.info.mode, labels={1: "passive", 2: "active"}),
     _peer(239, "aOAMRemoteMACAddress", 6, lambda peer: peer.mac, Form.OCTETS),
+    _peer(240, "aOAMRemoteConfiguration", 1, lambda peer: _octet(peer.info, _CONFIGURATION)),
     _peer(241, "aOAMRemotePDUConfiguration", 2, lambda peer: peer.info.max_pdu_size),
     Attribute(242, "aOAMLocalFlagsField", 2, lambda source: source.flags),
     _peer(243, "aOAMRemoteFlagsField", 2, lambda peer: int(peer.speaker.flags)),
     _peer(244, "aOAMRemoteRevision", 2, lambda peer: peer.info.revision),
+    _peer(245, "aOAMRemoteState", 1, lambda peer: _octet(peer.info, _STATE)),
     _peer(246, "aOAMRemoteVendorOUI", 3, lambda peer: peer.info.oui, Form.OCTETS),
     _peer(247, "aOAMRemoteVendorSpecificInfo", 4, lambda peer: peer.info.vendor_info),
     _oam(250, "aOAMUnsupportedCodesRx", "unsupported_codes_rx"),
@@ -148,9 +216,13 @@ ATTRIBUTES = (
     _oam(261, "aOAMVariableResponseRx", "variable_response_rx"),
     _oam(262, "aOAMOrganizationSpecificTx", "org_specific_tx"),
     _oam(263, "aOAMOrganizationSpecificRx", "org_specific_rx"),
+    *sorted(_EVENT_ATTRIBUTES, key=lambda attribute: attribute.leaf),
     _oam(276, "aFramesLostDueToOAMError", "frames_lost_due_to_oam"),
+    Attribute(333, "aOAMDiscoveryState", 1, lambda source: source.state.value, labels=_DISCOVERY_STATES),
+    Attribute(334, "aOAMLocalConfiguration", 1, lambda source: _octet(source.info, _CONFIGURATION)),
     Attribute(335, "aOAMLocalPDUConfiguration", 2, lambda source: source.info.max_pdu_size),
     Attribute(336, "aOAMLocalRevision", 2, lambda source: source.info.revision),
+    Attribute(337, "aOAMLocalState", 1, lambda source: _octet(source.info, _STATE)),
     _oam(338, "aOAMUnsupportedCodesTx", "unsupported_codes_tx"),
     _oam(339, "aOAMUniqueEventNotificationTx", "unique_event_notification_tx"),
     _oam(340, "aOAMDuplicateEventNotificationTx", "duplicate_event_notification_tx"),

@@ -20,9 +20,7 @@ from oamstack.node.requests import Requests
 from oamstack.node.saved import Saved
 from oamstack.node.settings import Settings
 from oamstack.node.timers import Timers
-from oamstack.wire.oampdu import Code
 
-_VARIABLE_REQUEST = bytes([Code.VARIABLE_REQUEST])
 Send = Callable[[int, bytes], bool]  # ifindex and frame; False if the kernel refused it
 
 
@@ -55,7 +53,7 @@ class Node:
         self.saved = Saved(saved, self.bus)
         self.settings = Settings(config, self.saved, self.bus, now)
         self.counters = CounterFeed(self.ports, self.bus, self.timers, now)
-        self._requests = Requests(self.counters, self.bus, self.timers, self._deliver)
+        self._requests = Requests(self.ports, self.counters, self.bus, self.timers)
         self._send = send
         self._running = False
 
@@ -84,6 +82,7 @@ class Node:
         if port is None:
             counters = partial(self.counters.of, interface.ifindex)
             entity = Entity(interface, self.settings.of(interface, now), now, can_loop=self.can_loop, counters=counters)
+            entity.defer_answer = partial(self._requests.defer, interface.ifindex)
             self.ports.add(port := Port(entity, self._wake, now))
             if self._running:
                 port.changed_at = self.ports.changed_at = now
@@ -126,16 +125,10 @@ class Node:
                     # A tap hears a frame before the kernel's parser rules discard or loop it.
                     if port.entity.loopback.applied == FORWARDING:
                         self.bus.emit(port, events.LldpReceived(frame), now)
-                elif frame[17:18] == _VARIABLE_REQUEST and self._requests.defers(port, frame, now):
-                    return
                 elif port.entity.receive(frame, now):
                     self.flush(port, now)
             except Exception as error:
                 self.bus.fail(error, now)
-
-    def _deliver(self, port: Port, frame: bytes, now: float) -> None:
-        if self.ports.has(port) and port.entity.receive(frame, now):
-            self.flush(port, now)
 
     def send(self, port: Port, frame: bytes) -> None:
         if not self._send(port.ifindex, frame):

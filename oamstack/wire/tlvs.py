@@ -120,6 +120,11 @@ _EVENT_LAYOUTS: dict[int, struct.Struct] = {
 _LARGEST = {"H": 2**16 - 1, "I": 2**32 - 1, "Q": 2**64 - 1}
 
 
+def event_widths(kind: EventType) -> tuple[int, ...]:
+    """The octets of each field of that event's TLV, from the timestamp on."""
+    return tuple(struct.calcsize("!" + field) for field in "H" + _EVENT_FIELDS[kind])
+
+
 def check_oui(oui: bytes) -> bytes:
     if len(oui) != 3:
         raise EncodeError("an OUI has 3 octets")

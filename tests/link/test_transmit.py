@@ -146,7 +146,7 @@ def test_every_counter_equals_the_frames_on_the_cable():
         assert {name: count for name, count in asdict(entity.stats).items() if count} == expected
 
 
-@pytest.mark.parametrize("rest", ["", "00", "0000 00 0101", "0007 00 01ff", "0000 01 00", "0000 04", "0000 03 070001"])
+@pytest.mark.parametrize("rest", ["", "00", "0050 00 0101", "0050 00 01ff", "0000 01 00", "0000 04", "0050 03 070001"])
 def test_malformed_frame_is_counted_and_disturbs_nothing(rest):
     cable = Cable().run_until_operational()
     cable.events[cable.a].clear()

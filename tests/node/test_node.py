@@ -8,6 +8,7 @@ from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
 from oamstack.config.model import Config, PortBlock
 from oamstack.link import commands
+from oamstack.link.conditions import Condition
 from oamstack.link.entity import Entity
 from oamstack.link.eventlog import LogType
 from oamstack.node import events
@@ -74,6 +75,18 @@ def test_a_query_waits_a_moment_for_fresh_counters(rig, sampled, answer):
         rig.sample(0.51, rx_packets=20)
     rig.run(1)
     assert rig.responses() == [answer]
+
+
+def test_only_the_answer_waits_and_frames_take_effect_in_their_order(rig):
+    entity = rig.node.ports[1].entity
+    rig.node.receive(1, pdu(), 0)
+    rig.sample(0, rx_packets=10)
+    rig.run(0.5)
+    rig.node.receive(1, pdu(VariableRequest((Descriptor(7, 5),))), 0.5)
+    assert entity.stats.variable_request_rx == 1
+    rig.node.receive(1, pdu(flags=0x52), 0.501)
+    rig.run(1)
+    assert (rig.responses(), entity.conditions) == ([10], {Condition.DYING_GASP})
 
 
 def test_errors_after_a_long_quiet_are_not_spread_over_it(rig):
