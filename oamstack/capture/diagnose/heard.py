@@ -62,7 +62,7 @@ def _read(data: bytes, oddities: Oddities) -> Heard:
         flaws.append(("tagged", ", ".join(map(str, oddities.vlans))))
     if data[:6] != oampdu.SLOW_PROTOCOLS_ADDRESS:
         flaws.append(("misaddressed", data[:6].hex(":")))
-    if len(data) < 17 or (defect and not (pdu and oampdu.has_sound_items(pdu.body))):
+    if len(data) < 17 or (defect and not pdu):
         return Heard(size, tuple(flaws))
 
     flags, faults, echo = _split(data[16] & 0x7F)

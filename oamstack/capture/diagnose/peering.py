@@ -56,6 +56,7 @@ class End(Station):
         self.check_frame(heard, frame, time)
         if heard.flags is None:
             return
+        heard = self.standing(heard)
         peer, pause, had_peer, was = self.peer, time - self.heard, self.has_peer, self.status
         if pause > MISSED:
             self.running_since = time

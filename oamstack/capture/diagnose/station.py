@@ -6,6 +6,7 @@ are fed to the daemon's state machine, so a station is followed as well from one
 
 import math
 from collections import deque
+from dataclasses import replace
 from functools import cache
 
 from oamstack.base.text import label
@@ -75,6 +76,15 @@ class Station:
 
     def say(self, frame: int, time: float, event: str, detail: str, *, routine: bool = False) -> None:
         self.report.event(self.who, frame, time, event, detail, routine=routine)
+
+    def standing(self, heard: Heard) -> Heard:
+        """The frame with the station's last values in the place of reserved ones."""
+        local = heard.local and discovery.standing(heard.local, self.local)
+        remote = heard.remote and discovery.standing(heard.remote, self.remote)
+        echo = self.last.echo if self.last and heard.echo is discovery.LOCAL_BITS else heard.echo
+        if local is heard.local and remote is heard.remote and echo is heard.echo:
+            return heard
+        return replace(heard, local=local, remote=remote, echo=echo)
 
     def check_frame(self, heard: Heard, frame: int, time: float) -> None:
         """The rules that hold for every frame, even one that cannot be followed."""

@@ -114,7 +114,7 @@ def test_lacp_tagged_and_malformed_frames_disturb_nothing(lab, a, b):
     sender.send(hello[:14] + b"\x01" + hello[15:])
     for tag in "81000064", "88a80064":
         sender.send(hello[:12] + bytes.fromhex(tag) + hello[12:])
-    sender.send(hello[:18] + b"\x01\x01" + hello[20:])
+    sender.send(pdu(source=bytes.fromhex(b.mac().replace(":", "")))[:18] + b"\x01\x01" + hello[20:])
     sender.send(hello[:16])
     wait_for(lambda: counter(near, "malformed_rx") == 2)
     port = near.port()
