@@ -53,8 +53,15 @@ class Kind(IntEnum):
     DYING_GASP = 9, Cause.POWER_PROBLEM, "the peer sent a dying gasp"
     CRITICAL_EVENT = 10, Cause.REMOTE_ALARM_INTERFACE, "the peer reports a critical event"
     ERROR_THRESHOLD = 11, Cause.DEGRADED_SIGNAL, "errors crossed a threshold"
-    HIGH_ERRORS = 12, Cause.DEGRADED_SIGNAL, "frame errors crossed the high threshold"
+    HIGH_ERRORS = 12, Cause.DEGRADED_SIGNAL, "errors crossed a high threshold"
     PEER_LOOPING = 13, Cause.CONNECTION_ESTABLISHMENT_ERROR, "the peer goes on looping, though it was told to stop"
+    PEER_HIGH_ERRORS = 14, Cause.DEGRADED_SIGNAL, "the peer's errors crossed a high threshold"
+    NO_PEER = 15, Cause.CONNECTION_ESTABLISHMENT_ERROR, "the link is up, and no OAM peer answers"
+    FLAPPING = 16, Cause.LOSS_OF_FRAME, "the link or the peering keeps failing"
+    HOLD_LATCHED = 17, Cause.LOSS_OF_FRAME, "the port is held until an operator releases it"
+    LAST_MEMBER = 18, Cause.DEGRADED_SIGNAL, "the port should be held, but its bond needs it"
+    LOW_LIGHT = 19, Cause.DEGRADED_SIGNAL, "the received light is below the module's limit"
+    FEC_ERRORS = 20, Cause.DEGRADED_SIGNAL, "the error rate before FEC is high"
 
 
 @dataclass(slots=True, eq=False)

@@ -22,6 +22,7 @@ from oamstack.link.events import (
     MalformedFrame,
     OrganizationReceived,
     PeerChanged,
+    PeerTooSlow,
     StatusChanged,
     VariablesReceived,
 )
@@ -69,7 +70,7 @@ __all__ = [  # noqa: RUF022 (grouped by topic)
     "Entity", "Interface", "PortSettings", "port_settings", "OperStatus", "LoopbackStatus", "Condition",
     "LogEntry", "LogType", "Location",
     "Event", "StatusChanged", "PeerChanged", "ConditionChanged", "EventLogged", "LoopbackChanged", "DataPathWanted",
-    "HoldChanged", "VariablesReceived", "OrganizationReceived", "MalformedFrame",
+    "HoldChanged", "VariablesReceived", "OrganizationReceived", "MalformedFrame", "PeerTooSlow",
     # The daemon.
     "Client",
     # Errors.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from oamstack.base.interface import Counters, Interface
 from oamstack.base.settings import PortSettings
 from oamstack.link import commands, entity
+from oamstack.link.conditions import Condition
 from oamstack.link.events import HoldChanged
 from oamstack.protection.actions import Actions
 from oamstack.wire.oampdu import Body, Flags
@@ -46,9 +47,18 @@ class Entity(entity.Entity):
     def stop_loopback(self, now: float) -> None:
         commands.stop_loopback(self, now)
 
+    def set_unexpected_neighbor(self, unexpected: bool, now: float) -> None:
+        self.set_condition(Condition.UNEXPECTED_NEIGHBOR, unexpected, now)
+
+    def release(self, now: float) -> None:
+        """End a hold now, also one that is latched."""
+        if self.held:
+            self.actions.release(self.settings, now)
+            self.journal.tell(HoldChanged(False))
+
     @property
     def held(self) -> bool:
-        return "hold" in self.actions
+        return bool(self.actions.hold)
 
     def settle(self, now: float) -> None:
         super().settle(now)
@@ -56,7 +66,7 @@ class Entity(entity.Entity):
         self.actions.update(self.conditions, self.settings, now)
         if self.held != was_held:
             self.journal.tell(HoldChanged(self.held))
-        if self.critical != ("critical-event" in self.actions):
-            self.critical = not self.critical
+        if self.critical != self.actions.critical:
+            self.critical = self.actions.critical
             super().settle(now)
         self.settle_at = min(self.settle_at, self.actions.deadline)

@@ -6,7 +6,8 @@ from msgspec import Meta, Struct
 
 from oamstack.base.text import parse_octets
 
-Action = Literal["log", "critical-event", "hold"]
+Action = Literal["log", "critical-event", "hold", "block"]
+OptionalAction = Literal["off", "log", "critical-event", "hold", "block"]
 Function = Literal["unidirectional", "loopback", "events", "variables"]
 Unsigned32 = Annotated[int, Meta(ge=0, le=2**32 - 1)]
 Positive32 = Annotated[int, Meta(ge=1, le=2**32 - 1)]
@@ -65,6 +66,11 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     frame_seconds_threshold: Annotated[int, Meta(ge=0, le=900)] = 1
     frame_seconds_notify: bool = True
     high_error_threshold: Unsigned32 = 0
+    symbol_period_high_threshold: Unsigned64 = 0
+    frame_period_high_threshold: Unsigned32 = 0
+    frame_seconds_high_threshold: Annotated[int, Meta(ge=0, le=900)] = 0
+    high_error_ppm: Annotated[int, Meta(ge=0, le=1_000_000)] = 0
+    high_error_min_frames: Positive32 = 1000
     event_repeats: Annotated[int, Meta(ge=0, le=9)] = 1
     event_log_size: Annotated[int, Meta(ge=1, le=10_000)] = 100
     dying_gasp: bool = True
@@ -76,9 +82,20 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     on_dying_gasp: Action = "log"
     on_critical_event: Action = "log"
     on_high_errors: Action = "log"
+    on_peer_high_errors: Literal["same", "log", "critical-event", "hold", "block"] = "same"
     on_unexpected_peer: Action = "log"
     on_unexpected_neighbor: Action = "log"
+    on_low_light: Action = "log"
+    on_fec_errors: Action = "log"
+    on_no_peer: OptionalAction = "off"
+    no_peer_time_s: Annotated[int, Meta(ge=1, le=86_400)] = 10
+    on_flapping: OptionalAction = "off"
+    flap_threshold: Annotated[int, Meta(ge=2, le=100)] = 5
+    flap_window_s: Annotated[int, Meta(ge=1, le=86_400)] = 60
     quiet_time_s: Annotated[int, Meta(ge=0, le=86_400)] = 10
+    max_quiet_time_s: Annotated[int, Meta(ge=0, le=604_800)] = 3600
+    hold_recovery: Literal["auto", "manual"] = "auto"
+    min_links: Annotated[int, Meta(ge=0, le=255)] = 1
 
     lldp: Literal["on", "listen", "off"] = "on"
     expected_neighbor: Name = ""

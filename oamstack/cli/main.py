@@ -20,6 +20,7 @@ COMMANDS = {
     "show": "ports.show:show",
     "events": "events:events",
     "set": "settings:set_keys",
+    "release": "protection:release",
     "query": "peer:query",
     "signal": "peer:signal",
     "neighbors": "topology:neighbors",

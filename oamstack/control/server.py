@@ -12,7 +12,18 @@ import structlog
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import printable
 from oamstack.control.client import Json
-from oamstack.control.commands import alarms, daemon, events, loopback, peer, ports, settings, topn, topology
+from oamstack.control.commands import (
+    alarms,
+    daemon,
+    events,
+    loopback,
+    peer,
+    ports,
+    protection,
+    settings,
+    topn,
+    topology,
+)
 from oamstack.control.handler import Handler
 from oamstack.linux.streams import Clients
 from oamstack.stack.runtime import Runtime
@@ -24,7 +35,7 @@ PATIENCE = 30  # seconds for a client to send its request, or to read on
 _SLICE = 0.002
 _HANDLERS = {
     name: handler
-    for module in (daemon, ports, events, settings, peer, loopback, topology, alarms, topn)
+    for module in (daemon, ports, events, settings, peer, loopback, protection, topology, alarms, topn)
     for name, handler in module.HANDLERS.items()
 }
 

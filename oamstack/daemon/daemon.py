@@ -24,9 +24,10 @@ from oamstack.config.model import Config
 from oamstack.config.store import Store
 from oamstack.control.listener import Listener
 from oamstack.control.server import Server
-from oamstack.daemon import holder, journal, looper, systemd
+from oamstack.daemon import journal, looper, systemd
 from oamstack.daemon.chores import Chore, in_slices, to_the_end
 from oamstack.daemon.hearing import Hearing
+from oamstack.daemon.holds import holder
 from oamstack.daemon.links import Links
 from oamstack.daemon.log import WINDOW, Log
 from oamstack.daemon.pump import Pump
@@ -35,7 +36,7 @@ from oamstack.daemon.services import Services
 from oamstack.daemon.writer import Writer
 from oamstack.link import commands
 from oamstack.link.loopback import Phase
-from oamstack.linux import packet, process
+from oamstack.linux import datapath, nftables, packet, process
 from oamstack.linux.datapath import KernelDataPath
 from oamstack.linux.privileges import Account
 from oamstack.linux.sockets import PacketSockets
@@ -104,9 +105,9 @@ class Daemon:
         cleanup.callback(listener.close)
         saved = store.open({**features.READERS, **holder.READERS, **looper.READERS})
         cleanup.callback(store.close)
-        self._kernel = KernelDataPath()
-        cleanup.callback(self._kernel.close)
-        self._no_loopback = self._kernel.probe()
+        self._tables = nftables.Tables()
+        cleanup.callback(self._tables.close)
+        self._no_loopback = datapath.probe(self._tables)
 
         now, rows = self.now(), dict(saved.get("host", {}))
         node = self._node = Node(config, saved, self._sockets.send, now, can_loop=not self._no_loopback, wall=_wall)
@@ -125,8 +126,8 @@ class Daemon:
 
     async def serve(self, accept_signals: Callable[[], object]) -> None:
         node, cleanup = self._node, self._cleanup
-        holds, server = holder.Holder(self), Server(self)
-        loops = looper.Looper(self, self._kernel, self._sockets)
+        holds, server = holder.Holder(self, self._tables, self._sockets.send), Server(self)
+        loops = looper.Looper(self, KernelDataPath(self._tables), self._sockets, holds.follow_loop)
         chores = Hearing(node, self._sockets).chore, loops.chore, self._hangup
         for part in self._writer, self._sampler, self._links, *chores, self._services:
             cleanup.push_async_callback(part.close)

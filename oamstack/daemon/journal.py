@@ -64,6 +64,8 @@ def _port_line(port: Port, event: object) -> Line | None:
         case link.EventLogged(entry):
             values = {} if entry.value is None else {"errors": entry.value, "threshold": entry.threshold}
             return "warning", "link_event", {"type": label(entry.type), "location": label(entry.location), **values}
+        case link.PeerTooSlow(advice):
+            return "warning", "peer_too_slow", {"remedy": advice}
         case link.MalformedFrame(reason):
             return "warning", "malformed_frame", {"reason": reason}
         case events.PortRemoved() if settings.enabled:

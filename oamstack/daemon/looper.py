@@ -5,6 +5,7 @@ A loop that this host begins is saved before the peer is asked, since the peer m
 
 import asyncio
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -35,7 +36,15 @@ class _Rules:
 
 
 class Looper:
-    def __init__(self, runtime: Runtime, kernel: KernelDataPath, sockets: PacketSockets) -> None:
+    def __init__(
+        self,
+        runtime: Runtime,
+        kernel: KernelDataPath,
+        sockets: PacketSockets,
+        make_way: Callable[[Port], Awaitable[None]],
+    ) -> None:
+        """`make_way` takes a port out of its bond before it loops."""
+        self._make_way = make_way
         node = self._node = runtime.stack.node
         self._runtime, self._kernel, self._sockets = runtime, kernel, sockets
         self._installed: dict[int, _Rules] = {}
@@ -82,6 +91,8 @@ class Looper:
             del self._dirty[ifindex := next(iter(self._dirty))]
             if port := node.ports.get(ifindex):
                 await self._remember(port)
+                if port.entity.loopback.applied == FORWARDING != port.entity.loopback.wanted:
+                    await self._make_way(port)
             name, wanted = (port.interface.name, port.entity.loopback.wanted) if port else ("", FORWARDING)
             discards, failed = 0, False
             try:

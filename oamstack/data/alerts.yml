@@ -4,13 +4,13 @@ groups:
   - name: oamstack
     rules:
       - alert: OamLinkFailed
-        expr: oamstack_alarm_active{inhibited="false", alarm=~"linkDown|peerLost|linkFault|dyingGasp"}
+        expr: oamstack_alarm_active{inhibited="false", alarm=~"linkDown|peerLost|linkFault|dyingGasp|peerLooping|lastMember"}
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} {{ $labels.port }}: {{ $labels.alarm }} ({{ $labels.probable_cause }})"
 
       - alert: OamLinkDegraded
-        expr: oamstack_alarm_active{inhibited="false", alarm!~"linkDown|peerLost|linkFault|dyingGasp"}
+        expr: oamstack_alarm_active{inhibited="false", alarm!~"linkDown|peerLost|linkFault|dyingGasp|peerLooping|lastMember"}
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} {{ $labels.port }}: {{ $labels.alarm }} ({{ $labels.probable_cause }})"
@@ -34,6 +34,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} {{ $labels.port }} is held or in loopback, and carries no traffic"
+
+      - alert: OamPeerTooSlow
+        expr: oamstack_peer_too_slow == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }}: lost_link_ms does not cover the peer's interval"
 
       - alert: OamstackDown
         expr: up{job="oamstack"} == 0

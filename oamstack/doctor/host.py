@@ -24,13 +24,15 @@ def privileges(status: Status | None) -> Iterator[Check]:
         if status:
             problem = status["loopback_problem"]
         else:
-            from oamstack.linux.datapath import KernelDataPath
+            from oamstack.linux import datapath, nftables
 
-            with closing(KernelDataPath()) as kernel:
-                problem = kernel.probe()
+            with closing(nftables.Tables()) as tables:
+                problem = datapath.probe(tables)
         remedy = "Use Linux 5.16 or later, with CONFIG_NETFILTER_EGRESS and the module nft_fwd_netdev."
         if problem:
-            yield Check("loopback", "warning", f"Loopback is off: {problem}.", remedy)
+            yield Check(
+                "loopback", "warning", f"Loopback, block, and holds in a balancing bond are off: {problem}.", remedy
+            )
         else:
             yield Check("loopback", "ok", "The kernel can do loopback.")
 

@@ -105,4 +105,12 @@ def running(every: list[Details], status: Status) -> Iterator[Check]:
         where(lambda port: loss_time_warning(port["pdu_interval_ms"], port["lost_link_ms"])), "timers", "warning",
         "the loss time is under two keep-alive intervals.", "Set lost_link_ms to three of the peer's intervals.",
     )  # fmt: skip
+    for advice in dict.fromkeys(filter(None, (port["timing_advice"] for port in ports))):
+        detail, _, remedy = advice.partition("; ")
+        slow = [port["name"] for port in ports if port["timing_advice"] == advice]
+        yield from _on(slow, "peer_interval", "warning", f"t{detail[1:]}.", remedy.capitalize())
+    yield from _on(
+        where(lambda port: "lastMember" in port["conditions"]), "last_member", "problem",
+        "faulty, and kept in service because its bond has no better member.", "Mend this link, or another of the bond.",
+    )  # fmt: skip
     yield from _no_counters([(port["name"], port["link"]["kind"]) for port in ports])

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 from oamstack.base.interface import Counters, Interface
 from oamstack.base.settings import PortSettings
-from oamstack.link import address, advertise, discovery, events, variables
+from oamstack.link import address, advertise, cadence, discovery, events, severity, variables
 from oamstack.link.conditions import Condition, Watch
 from oamstack.link.discovery import OperStatus, State
 from oamstack.link.eventlog import EventLog, Location
 from oamstack.link.journal import Journal
 from oamstack.link.loopback import FORWARDING, Cause, DataPath, Loopback, LoopbackStatus, Phase
-from oamstack.link.monitor import Monitor, rules
+from oamstack.link.monitor import Closed, Monitor, rules
 from oamstack.link.peering import Peering, link_ok, while_releasing
 from oamstack.link.speakers import Peer, Speaker, Speakers
 from oamstack.link.stats import Stats
@@ -47,12 +47,13 @@ class Entity:
         self.stats = Stats()
         self.log = EventLog(settings.event_log_size)
         self.speakers, self.loopback, self.monitor = Speakers(), Loopback(), Monitor()
-        self.watch = Watch()
+        self.watch, self.cadence = Watch(), cadence.Cadence()
         self.info = advertise.local_info(interface.mtu, settings, can_loop, FORWARDING, 0)
         self.oper_status = OperStatus.DISABLED
         self.loopback_status = LoopbackStatus.NO_LOOPBACK
         self.conditions: frozenset[Condition] = frozenset()
         self.objection: str | None = None
+        self.timing_advice: str | None = None
         self.signalled = Flags(0)  # by an operator
         self.critical = False  # by an action
         self.organization_tlvs: tuple[OrganizationTlv, ...] = ()
@@ -75,7 +76,10 @@ class Entity:
         if frame == self._keepalive and (speaker := self._sole):
             speaker.heard = now
             self.stats.information_rx += 1
-            return False
+            if changed := self.cadence.hear(speaker.mac, now, unprompted=True):
+                self.settle(now)
+                self._keepalive = frame
+            return changed
         if not self._speaking.enabled or frame[:6] != oampdu.SLOW_PROTOCOLS_ADDRESS or not oampdu.is_oampdu(frame):
             return False
         if self._peering.state is State.FAULT:
@@ -107,6 +111,7 @@ class Entity:
         if now >= self.settle_at or (self._sole and now >= self._sole.heard + self._loss_time):
             if self.speakers.forget(now - self._loss_time + _EPSILON):
                 self.watch.peer_fell_silent()
+                self.cadence.lose_peer()
             self.loopback.handle_timer(now)
             self.settle(now)
 
@@ -158,11 +163,9 @@ class Entity:
 
     def configure(self, settings: PortSettings, now: float) -> None:
         self.settings, self.mac = settings, address.source(self.interface, settings)
-        self._loss_time = settings.lost_link_ms / 1000
         self.transmitter.pacer.set_interval(settings.pdu_interval_ms / 1000)
         self.loopback.limit = settings.loopback_limit_s or math.inf
         self.log.resize(settings.event_log_size)
-        self.journal.high_error_threshold = settings.high_error_threshold
         reflecting = self.loopback.phase is Phase.REFLECTING
         rejects = self.peer and discovery.objection(settings, self.peer.info)
         if not settings.allow_loopback if reflecting else settings.mode == "passive" or not settings.enabled or rejects:
@@ -187,8 +190,8 @@ class Entity:
         if not self.monitoring:
             return
         speed = self.interface.speed_mbps
-        fired, frame_errors = self.monitor.sample(counters, now, self.settings, speed)
-        high = self.journal.weigh_frame_errors(frame_errors or 0, self.settings.frame_window_ms, now)
+        fired, closed = self.monitor.sample(counters, now, self.settings, speed)
+        high = [window for window in closed if self._weigh(window, Condition.HIGH_ERRORS, now)]
         for event in fired:
             self._last_events[event.type] = event
             self.journal.record(event, Location.LOCAL, now)
@@ -199,8 +202,14 @@ class Entity:
         if fired or high:
             self.settle(now)
 
-    def set_unexpected_neighbor(self, unexpected: bool, now: float) -> None:
-        self.watch.unexpected_neighbor = unexpected
+    def _weigh(self, window: Closed, condition: Condition, now: float) -> bool:
+        if seconds := severity.weigh(window, self.settings, self.interface.speed_mbps):
+            self.watch.pulse(condition, now + seconds)
+        return bool(seconds)
+
+    def set_condition(self, condition: Condition, active: bool, now: float) -> None:
+        """For one that is found outside link OAM."""
+        self.watch.external = self.watch.external | {condition} if active else self.watch.external - {condition}
         self.settle(now)
 
     def data_path_applied(self, actions: DataPath, now: float, *, failed: bool = False) -> None:
@@ -228,7 +237,7 @@ class Entity:
         return True
 
     def _hear(self, pdu: Oampdu, now: float) -> None:
-        before = self.peer
+        before, known = self.peer, self.peer and (self.peer.info, self.peer.speaker.flags)
         peer, risen = self.speakers.hear(pdu, now)
         if peer and before and peer is not before:
             self.loopback.handle(Cause.NO_PEERING, now)
@@ -246,6 +255,7 @@ class Entity:
                     self.journal.tell(events.OrganizationReceived(tlv.oui, tlv.data, "information"))
             if tlvs or not pdu.defect:  # a bad length may hide them
                 peer.organization_tlvs = tlvs
+            self.cadence.hear(peer.mac, now, unprompted=known in (None, (peer.info, pdu.flags)))
         elif not duplicate:
             self._discover()  # its flags may complete discovery
             if self.peered:
@@ -259,6 +269,7 @@ class Entity:
                 for tlv in body.tlvs:
                     if isinstance(tlv, ThresholdEvent):
                         peer.last_events[tlv.type] = tlv
+                        self._weigh(severity.reported(tlv), severity.peers_condition(self.settings), now)
                     if isinstance(tlv, ThresholdEvent | OrganizationTlv):
                         self.journal.record(tlv, Location.REMOTE, now)
             case _ if pdu.defect and not oampdu.has_sound_items(body):
@@ -291,6 +302,7 @@ class Entity:
 
     def settle(self, now: float) -> None:
         """Call it after changing a part from outside."""
+        self._settle_timing()
         self._discover()
         self._settle_loopback(now)
         self._settle_conditions(now)
@@ -302,7 +314,14 @@ class Entity:
         alone = len(speakers) == 1 and speakers.looped_at is None and speakers.several_at is None
         self._sole, self._keepalive = peer.speaker if peer and alone else None, None
         silence = math.inf if self._sole else speakers.oldest() + self._loss_time
-        self.settle_at = min(silence, self.loopback.deadline, self.watch.deadline)
+        self.settle_at = min(silence, self.loopback.deadline, self.watch.deadline(now))
+
+    def _settle_timing(self) -> None:
+        self._loss_time = self.cadence.loss_time(self.settings.lost_link_ms / 1000)
+        advice = cadence.advice(self.cadence.interval, self.settings.lost_link_ms)
+        if advice and not self.timing_advice:
+            self.journal.tell(events.PeerTooSlow(advice))
+        self.timing_advice = advice
 
     def _settle_loopback(self, now: float) -> None:
         loopback, releasing = self.loopback, self.loopback.releasing
@@ -326,7 +345,7 @@ class Entity:
     def _settle_conditions(self, now: float) -> None:
         before, self.watch.stranded = self.conditions, self.loopback.phase is Phase.STRANDED
         self.conditions = self.watch.evaluate(
-            self.oper_status, self.interface.up, self.speakers, self.settings.expected_peer, self._loss_time, now
+            self.oper_status, self.interface.up, self.speakers, self.settings, self._loss_time, now
         )
         if changed := self.conditions ^ before:
             for condition in Condition:

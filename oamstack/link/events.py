@@ -71,6 +71,11 @@ class MalformedFrame:
     reason: str
 
 
+@dataclass(frozen=True, slots=True)
+class PeerTooSlow:
+    advice: str
+
+
 Event = (
     StatusChanged
     | PeerChanged
@@ -82,4 +87,5 @@ Event = (
     | VariablesReceived
     | OrganizationReceived
     | MalformedFrame
+    | PeerTooSlow
 )

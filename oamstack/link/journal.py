@@ -4,20 +4,18 @@ from oamstack.link import events
 from oamstack.link.conditions import ERROR_HOLD, Condition, Watch
 from oamstack.link.eventlog import EventLog, Location
 from oamstack.link.loopback import FORWARDING, DataPath
-from oamstack.link.monitor import FRAME
 from oamstack.wire.oampdu import Flags
 from oamstack.wire.tlvs import OrganizationTlv, ThresholdEvent
 
 
 class Journal:
-    __slots__ = ("_data_path", "_log", "_peer", "_watch", "high_error_threshold", "pending")
+    __slots__ = ("_data_path", "_log", "_peer", "_watch", "pending")
 
     def __init__(self, log: EventLog, watch: Watch) -> None:
         self._log, self._watch = log, watch
         self.pending: list[events.Event] = []
         self._peer: bytes | None = None
         self._data_path = FORWARDING
-        self.high_error_threshold = 0
 
     def tell(self, event: events.Event) -> None:
         self.pending.append(event)
@@ -38,16 +36,7 @@ class Journal:
             self.tell(events.OrganizationReceived(event.oui, event.data, "event"))
         elif isinstance(event, ThresholdEvent) and event.errors:
             self._watch.pulse(Condition.ERROR_THRESHOLD, now + ERROR_HOLD)
-            if event.type is FRAME and location is Location.REMOTE:
-                self.weigh_frame_errors(event.errors, event.window * 100, now)
 
     def record_flags(self, risen: Flags, location: Location, now: float) -> None:
         for flag in risen:
             self.record(flag, location, now)
-
-    def weigh_frame_errors(self, errors: int, window_ms: int, now: float) -> bool:
-        """Whether one window's errors reach the high threshold."""
-        high = 0 < self.high_error_threshold <= errors
-        if high:  # until the next window has had time to close
-            self._watch.pulse(Condition.HIGH_ERRORS, now + min(window_ms / 1000, 60) + 1.5)
-        return high

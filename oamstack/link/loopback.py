@@ -75,6 +75,7 @@ class Cause(Enum):
     TOO_LONG = "loopback_limit_s has passed"
     FORBIDDEN = "the port's settings no longer allow it"
     LEFT_LOOPING = "the peer was left looping"
+    LAST_MEMBER = "its bond would have under min_links working members"
     NO_PEERING = "the peering ended"
     DATA_PATH_FAILED = "the kernel refused the loopback rules"
 
@@ -97,10 +98,12 @@ _TRANSITIONS: dict[tuple[Phase, Cause], tuple[Phase, LoopbackCommand | None]] = 
     (Phase.INITIATING, Cause.TIE_LOST): (Phase.REFLECTING, None),
     (Phase.INITIATING, Cause.STOP): (Phase.IDLE, _DISABLE),
     (Phase.INITIATING, Cause.FORBIDDEN): (Phase.IDLE, _DISABLE),
+    (Phase.INITIATING, Cause.LAST_MEMBER): (Phase.IDLE, _DISABLE),
     (Phase.INITIATING, Cause.NO_ANSWER): (Phase.IDLE, _DISABLE),  # only its answers may have been lost
     (Phase.TESTING, Cause.STOP): (Phase.TERMINATING, _DISABLE),
     (Phase.TESTING, Cause.TOO_LONG): (Phase.TERMINATING, _DISABLE),
     (Phase.TESTING, Cause.FORBIDDEN): (Phase.TERMINATING, _DISABLE),
+    (Phase.TESTING, Cause.LAST_MEMBER): (Phase.TERMINATING, _DISABLE),
     (Phase.TESTING, Cause.DATA_PATH_FAILED): (Phase.IDLE, _DISABLE),
     (Phase.TESTING, Cause.PEER_FORWARDS): (Phase.IDLE, None),
     (Phase.TERMINATING, Cause.PEER_FORWARDS): (Phase.IDLE, None),
@@ -111,6 +114,7 @@ _TRANSITIONS: dict[tuple[Phase, Cause], tuple[Phase, LoopbackCommand | None]] = 
         (Phase.REFLECTING, cause): (Phase.IDLE, None)
         for cause in (Cause.DISABLE, Cause.STOP, Cause.PEER_FORWARDS, Cause.TOO_LONG, Cause.FORBIDDEN)
     },
+    (Phase.REFLECTING, Cause.LAST_MEMBER): (Phase.IDLE, None),
     (Phase.REFLECTING, Cause.DATA_PATH_FAILED): (Phase.IDLE, None),
     (Phase.IDLE, Cause.LEFT_LOOPING): (Phase.RELEASING, _DISABLE),
     (Phase.RELEASING, Cause.PEER_FORWARDS): (Phase.IDLE, None),
@@ -152,6 +156,10 @@ class Loopback:
     def advertised(self) -> DataPath:
         """A port that has given up says that the test is over, since some peers stop on that."""
         return FORWARDING if self.phase is Phase.STRANDED else self.applied
+
+    @property
+    def stops_traffic(self) -> bool:
+        return self.applied != FORWARDING or self.wanted != FORWARDING
 
     @property
     def releasing(self) -> bool:

@@ -5,6 +5,7 @@ closes several windows, one event reports their mean, rounded up: at least one o
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from oamstack.base.interface import FRAME_ERRORS, SYMBOL_ERRORS, Counters, increase
 from oamstack.base.settings import PortSettings
@@ -48,6 +49,15 @@ def rules(s: PortSettings, speed_mbps: int | None) -> dict[EventType, Rule]:
     }
 
 
+class Closed(NamedTuple):
+    """A window that has ended. `frames` is how many arrived in it, errored ones too; 0 if that is not known."""
+
+    kind: EventType
+    size: int
+    errors: int
+    frames: int = 0
+
+
 @dataclass(slots=True)
 class _Window:
     size: int = 0
@@ -70,18 +80,18 @@ class _Window:
 
 
 class Monitor:
-    __slots__ = ("_errored_second", "_last", "_tick", "_windows", "has_symbol_errors")
+    __slots__ = ("_errored_second", "_frames", "_last", "_tick", "_windows", "has_symbol_errors")
 
     def __init__(self) -> None:
         self._windows = {kind: _Window() for kind in EventType}
         self._last: dict[str, int] | None = None
-        self._tick = 0
+        self._tick = self._frames = 0
         self._errored_second: int | None = None
         self.has_symbol_errors = False
 
     def pause(self) -> None:
         """The next sample is a new baseline. Running totals stay."""
-        self._last = None
+        self._last, self._frames = None, 0
         for window in self._windows.values():
             window.size = window.errors = 0
 
@@ -101,17 +111,17 @@ class Monitor:
 
     def sample(
         self, counters: Counters, now: float, settings: PortSettings, speed_mbps: int | None
-    ) -> tuple[list[ThresholdEvent], int | None]:
-        """The events that fire, and the errors of the errored frame window if it closed."""
+    ) -> tuple[list[ThresholdEvent], list[Closed]]:
+        """The events that fire, and the windows that closed with errors."""
         tick = round(now * 10)
         current = {key: counters[key] for key in ("rx_packets", SYMBOL_ERRORS, *FRAME_ERRORS) if key in counters}
         last, elapsed = self._last, tick - self._tick
         if last is not None and elapsed < 0:
-            return [], None
+            return [], []
         self._last, self._tick = current, tick
         self.has_symbol_errors = SYMBOL_ERRORS in current
         if last is None:
-            return [], None
+            return [], []
 
         risen = {key: increase(last[key], value) for key, value in current.items() if key in last}
         errors = sum(risen.get(key, 0) for key in FRAME_ERRORS)
@@ -127,15 +137,18 @@ class Monitor:
         if SYMBOL_ERRORS in risen:
             progress[SYMBOL] = symbols_per_second(speed_mbps) * elapsed // 10, risen[SYMBOL_ERRORS]
 
-        events, frame_errors = [], None
+        events, closed = [], []
+        self._frames += progress[PERIOD][0]
         for kind, rule in rules(settings, speed_mbps).items():
             window = self._windows[kind]
             found = window.add(rule.window, *progress[kind]) if kind in progress else None
-            if kind is FRAME:
-                frame_errors = found
+            if found:
+                closed.append(Closed(kind, rule.window, found, self._frames if kind is FRAME else 0))
+            if kind is FRAME and found is not None:
+                self._frames = 0
             if found is not None and found >= rule.threshold:
                 found = min(found, rule.window) if kind is PERIOD else found
                 window.event_total += 1
                 totals = window.error_total, window.event_total
                 events.append(ThresholdEvent(kind, tick & 0xFFFF, rule.window, rule.threshold, found, *totals))
-        return events, frame_errors
+        return events, closed

@@ -1,13 +1,53 @@
-"""Holds a port out of service by making it dormant (RFC 2863): bridges and routing daemons leave it, while its
-frames still pass. The state outlives the process."""
+"""The kernel's means of taking a port out of service, while OAM and LLDP still pass.
+
+| means | moves traffic off the port | outlives the process |
+| --- | --- | --- |
+| dormant (RFC 2863) | for bridges, Open vSwitch bonds and routing daemons | yes |
+| the lowest `prio`, and not `primary` | in a bond with one active member | yes |
+| a `Filter` | for all other bonds, and for `block` | no |
+"""
 
 import errno
 import os
+from typing import NamedTuple
 
 from pyroute2 import IPRoute, NetlinkError
 
+from oamstack.link.looptest import ETHERTYPE
+from oamstack.linux import nftables as nft
+from oamstack.linux.datapath import PASS_LOOPED, PASS_OAMPDUS
+from oamstack.linux.nftables import Chain, Tables
 
-def set_held(ports: dict[int, bool]) -> None:
+_ACTOR_STATE, _NOT_IN_SYNC = 32, 0xC7  # nor collecting, nor distributing
+_PASS_LLDP = nft.has_octets(12, b"\x88\xcc") + nft.ACCEPT
+_PASS_SLOW = nft.has_octets(12, b"\x88\x09") + nft.ACCEPT
+_PASS_TEST = nft.has_octets(12, ETHERTYPE.to_bytes(2)) + nft.ACCEPT
+
+
+class Filter(NamedTuple):
+    """What the host sends goes out on the member `relief`, or nowhere with 0. `blocks` drops what arrives too.
+    With `lacp` LACPDUs pass, and while `withdrawn` they tell the partner not to use the link."""
+
+    device: str
+    relief: int = 0
+    blocks: bool = False
+    lacp: bool = False
+    withdrawn: bool = False
+
+    def chains(self) -> list[Chain]:
+        control = [_PASS_SLOW if self.lacp else PASS_OAMPDUS, _PASS_LLDP]
+        withdraw = [nft.has_octets(12, b"\x88\x09\x01") + nft.mask_octet(_ACTOR_STATE, _NOT_IN_SYNC)] * self.withdrawn
+        rest = nft.forward_to(self.relief) if self.relief else nft.DROP
+        out = Chain("out", nft.EGRESS, nft.FIRST, [PASS_LOOPED, _PASS_TEST, *withdraw, *control, rest])
+        return [out, *[Chain("in", nft.INGRESS, nft.FIRST + 1, [*control, nft.DROP])] * self.blocks]
+
+
+def set_filter(tables: Tables, ifindex: int, wanted: Filter | None) -> None:
+    """Raises OSError."""
+    tables.replace(f"oamstack-hold-{ifindex}", wanted.device if wanted else "", wanted.chains() if wanted else [])
+
+
+def set_dormant(ports: dict[int, bool]) -> None:
     """By ifindex. Raises OSError."""
     with IPRoute() as route:
         for ifindex, held in ports.items():

@@ -12,14 +12,14 @@ from oamstack.linux import ethtool, netlink
 from oamstack.linux.netlink import Netlink, attribute, attributes
 from oamstack.linux.stacking import Link, Stacking, parse_link_info
 
-_NEWLINK, _DELLINK, _GETLINK, _NEWADDR, _DELADDR, _GETADDR = 16, 17, 18, 20, 21, 22
+NEWLINK, _DELLINK, GETLINK, _NEWADDR, _DELADDR, _GETADDR = 16, 17, 18, 20, 21, 22
 _GROUPS = 1, 5, 9  # links, IPv4 addresses, IPv6 addresses
-_ADDRESS, _NAME, _MTU, _MASTER, _LINKINFO, _ALIAS, _EXT_MASK, _PROMISCUITY = 1, 3, 4, 10, 18, 20, 29, 30
+_ADDRESS, _NAME, _MTU, MASTER, LINKINFO, _ALIAS, _EXT_MASK, _PROMISCUITY = 1, 3, 4, 10, 18, 20, 29, 30
 _OPERSTATE, _OPER_DORMANT, _LINKMODE, _MODE_DORMANT = 16, b"\x05", 17, b"\x01"
 _UP, _LOWER_UP = 0x1, 0x10000
 _ETHERNET = 1
 _SKIP_STATS = 8
-_LINK = struct.Struct("=BxHiII")
+LINK = struct.Struct("=BxHiII")
 _BATCH = 256
 _MASTERS = "bond", "team", "bridge", "openvswitch"
 
@@ -65,10 +65,10 @@ class LinkWatcher:
             for kind, payload in self._pending(self._changes, _BATCH):
                 if kind in (_NEWADDR, _DELADDR):
                     addresses_changed |= payload[3] == 0  # global scope
-                elif kind == _NEWLINK and (link := self._parse(payload)):
+                elif kind == NEWLINK and (link := self._parse(payload)):
                     changes.append(link)
                 elif kind == _DELLINK and payload[0] == socket.AF_UNSPEC:
-                    changes.append(ifindex := _LINK.unpack_from(payload)[2])
+                    changes.append(ifindex := LINK.unpack_from(payload)[2])
                     self._known.pop(ifindex, None)
         for _, payload in self._pending(self._modes, _BATCH):
             if known := self._known.get(ethtool.changed_link_mode(payload) or 0):
@@ -99,20 +99,20 @@ class LinkWatcher:
         self._pending(
             self._changes, 1 << 16
         )  # older than the dump; and the kernel reports no new loss until it is read
-        request = _LINK.pack(0, 0, 0, 0, 0) + attribute(_EXT_MASK, struct.pack("=I", _SKIP_STATS))
-        answers = self._requests.request(_GETLINK, request, netlink.DUMP)
+        request = LINK.pack(0, 0, 0, 0, 0) + attribute(_EXT_MASK, struct.pack("=I", _SKIP_STATS))
+        answers = self._requests.request(GETLINK, request, netlink.DUMP)
         self.stale = self._requests.interrupted
         self._known.clear()
         links = [link for answer in answers if (link := self._parse(answer))]
         return News(self._placed(links), not self.stale, self._addresses())
 
     def _parse(self, payload: bytes) -> Link | None:
-        family, hardware, ifindex, flags, _ = _LINK.unpack_from(payload)
-        found = dict(attributes(payload, _LINK.size))
+        family, hardware, ifindex, flags, _ = LINK.unpack_from(payload)
+        found = dict(attributes(payload, LINK.size))
         # A bridge tells of its ports in messages of its own family, and wireless events come without an address.
         if family != socket.AF_UNSPEC or hardware != _ETHERNET or len(found.get(_ADDRESS, b"")) != 6:
             return None
-        kind, data, member_data = parse_link_info(found.get(_LINKINFO, b""))
+        kind, data, member_data = parse_link_info(found.get(LINKINFO, b""))
         interface = Interface(
             ifindex,
             os.fsdecode(found[_NAME].rstrip(b"\0")),
@@ -124,7 +124,7 @@ class LinkWatcher:
             alias=found.get(_ALIAS, b"").rstrip(b"\0"),
             dormant=found.get(_OPERSTATE) == _OPER_DORMANT,
             promiscuous=bool(_number(found.get(_PROMISCUITY))),
-            master=_number(found.get(_MASTER)),
+            master=_number(found.get(MASTER)),
             kept_dormant=found.get(_LINKMODE) == _MODE_DORMANT,
         )
         return self._with_link_mode(Link(interface, data if kind in _MASTERS else b"", member_data))

@@ -51,6 +51,20 @@ def _peer_info(_: Stack, port: Port) -> Samples:
         yield {"mac": peer.mac.hex(":"), "mode": label(peer.info.mode), "oui": peer.info.oui.hex(":")}, 1
 
 
+def _hold(stack: Stack, port: Port) -> Samples:
+    if hold := stack.protection.actions_of(port).hold:
+        yield {"cause": label(hold.cause), "action": hold.action}, 1
+
+
+def _quiet_time(stack: Stack, port: Port) -> Samples:
+    yield {}, stack.protection.actions_of(port).quiet_time(port.settings)
+
+
+def _peer_interval(_: Stack, port: Port) -> Samples:
+    if port.entity.peer and (interval := port.entity.cadence.interval):
+        yield {}, round(interval, 2)
+
+
 def _oampdus(direction: str) -> Callable[[Stack, Port], Samples]:
     return lambda _, port: [({"type": stem}, getattr(port.entity.stats, f"{stem}_{direction}")) for stem in _STEMS]
 
@@ -83,6 +97,10 @@ PORT_FAMILIES = (
     _plain("port_operational", "1 while peered.", lambda port: port.entity.oper_status is OperStatus.OPERATIONAL),
     _plain("port_loopback_status", "dot3OamLoopbackStatus; 1 is none.", lambda port: port.entity.loopback_status),
     _plain("port_held", "1 while an action holds the port out of service.", lambda port: port.held),
+    PortFamily("port_hold_info", "The cause and action of the port's hold.", _hold),
+    PortFamily("port_quiet_time_seconds", "The quiet time, with its back-off.", _quiet_time),
+    PortFamily("peer_interval_seconds", "The peer's keep-alive interval, as measured.", _peer_interval),
+    _plain("peer_too_slow", "1 if lost_link_ms does not cover that.", lambda port: bool(port.entity.timing_advice)),
     PortFamily("port_arc", "1 under alarm reporting control.", lambda s, port: [({}, s.alarms.inhibits(port))]),
     PortFamily("peer_info", "The OAM peer.", _peer_info),
     PortFamily("oampdus_sent_total", "OAMPDUs sent.", _oampdus("tx")),

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from oamstack.base.interface import Interface, Snapshot
 from oamstack.base.settings import PortSettings
 
+Line = tuple[str, str, dict[str, object]]  # level, event and fields, from an event's `log` method
+
 
 @dataclass(frozen=True, slots=True)
 class PortAdded:

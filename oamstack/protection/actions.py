@@ -1,8 +1,13 @@
-"""What a port does about its conditions: an action lasts while one that calls for it does, then a quiet time."""
+"""What a port does about its conditions: an action lasts while one that calls for it does, then a quiet time.
+
+A hold whose cause returns within a good spell of its release gets twice the quiet time, since some links fail only
+under load and look sound while they are held. With hold_recovery = "manual" it has no end but `release`.
+"""
 
 import math
+from dataclasses import dataclass
 
-from oamstack.base.settings import Action, PortSettings
+from oamstack.base.settings import PortSettings
 from oamstack.link.conditions import Condition
 
 TRIGGERS = {
@@ -12,46 +17,114 @@ TRIGGERS = {
     Condition.DYING_GASP: "on_dying_gasp",
     Condition.CRITICAL_EVENT: "on_critical_event",
     Condition.HIGH_ERRORS: "on_high_errors",
+    Condition.PEER_HIGH_ERRORS: "on_peer_high_errors",
     Condition.UNEXPECTED_PEER: "on_unexpected_peer",
     Condition.UNEXPECTED_NEIGHBOR: "on_unexpected_neighbor",
+    Condition.NO_PEER: "on_no_peer",
+    Condition.FLAPPING: "on_flapping",
+    Condition.LOW_LIGHT: "on_low_light",
+    Condition.FEC_ERRORS: "on_fec_errors",
 }
-_LASTING: tuple[Action, ...] = "hold", "critical-event"
+GOOD_SPELL = 300  # seconds in service; twice the last quiet time, if that is longer
+_HOLDING = "hold", "block"
+
+
+@dataclass(frozen=True, slots=True)
+class Hold:
+    """`cause` is the condition that began it."""
+
+    cause: Condition
+    blocks: bool = False
+
+    @property
+    def action(self) -> str:
+        return "block" if self.blocks else "hold"
+
+
+def _calling_for(actions: tuple[str, ...], conditions: frozenset[Condition], settings: PortSettings) -> list[Condition]:
+    return [found for found, key in TRIGGERS.items() if found in conditions and getattr(settings, key) in actions]
+
+
+def _configured(actions: tuple[str, ...], settings: PortSettings) -> bool:
+    return any(getattr(settings, key) in actions for key in TRIGGERS.values())
 
 
 class Actions:
-    __slots__ = ("_conditions", "_until")
+    """`causes` are the conditions that call for the hold now. `hold_ends` is math.inf while there are any, and while
+    it is `latched`. `doublings` is how often the quiet time has been doubled."""
+
+    __slots__ = (
+        "_conditions", "_critical_ends", "_excused", "causes", "critical", "doublings", "hold", "hold_ends", "latched",
+        "released_at",
+    )  # fmt: skip
 
     def __init__(self) -> None:
+        self.hold: Hold | None = None
+        self.causes: list[Condition] = []
+        self.critical = self.latched = False
+        self.hold_ends = self._critical_ends = math.inf
+        self.doublings, self.released_at = 0, -math.inf
         self._conditions: frozenset[Condition] = frozenset()
-        self._until: dict[Action, float] = {}
-
-    def __contains__(self, action: Action) -> bool:
-        return action in self._until
-
-    def ends_at(self, action: Action) -> float:
-        """math.inf while its cause stands."""
-        return self._until.get(action, math.inf)
+        self._excused: frozenset[Condition] = frozenset()
 
     @property
     def deadline(self) -> float:
-        return min(self._until.values(), default=math.inf)
+        return min(self.hold_ends, self._critical_ends)
+
+    def quiet_time(self, settings: PortSettings) -> int:
+        return max(settings.quiet_time_s, min(settings.quiet_time_s << self.doublings, settings.max_quiet_time_s))
 
     def update(self, conditions: frozenset[Condition], settings: PortSettings, now: float) -> None:
         before, self._conditions = self._conditions, conditions
-        if not conditions and not self._until:
-            return
-        chosen: dict[Condition, Action] = {c: getattr(settings, key) for c, key in TRIGGERS.items()}
-        lasting = [chosen[condition] for condition in conditions if condition in chosen]
+        self._excused &= conditions
+        if conditions or self.hold or self.critical:
+            self._update_hold(settings, now)
+            self._update_critical(before, settings, now)
+
+    def release(self, settings: PortSettings, now: float) -> None:
+        """The operator's word: the hold ends, and what stands now calls for none until it has cleared."""
+        self._excused = self._conditions
+        self.hold, self.doublings, self.released_at = None, 0, -math.inf
+        self._update_hold(settings, now)
+
+    def _update_hold(self, settings: PortSettings, now: float) -> None:
+        standing = self._conditions - self._excused
+        self.causes = _calling_for(_HOLDING, standing, settings)
+        if self.causes:
+            if not self.hold:
+                self._back_off(settings, now)
+            blocks = bool(_calling_for(("block",), standing, settings)) or bool(self.hold and self.hold.blocks)
+            self.hold, self.hold_ends = Hold(self.hold.cause if self.hold else self.causes[0], blocks), math.inf
+        elif self.hold and not (settings.enabled and _configured(_HOLDING, settings)):
+            self.hold = None
+        if self.hold and self.hold.blocks and not _configured(("block",), settings):
+            self.hold = Hold(self.hold.cause)
+        self.latched = bool(self.hold) and settings.hold_recovery == "manual"
+        if not self.hold or self.causes or self.latched:
+            self.hold_ends = math.inf
+        elif (ends := min(self.hold_ends, now + self.quiet_time(settings))) > now:
+            self.hold_ends = ends
+        else:
+            self.hold, self.hold_ends, self.released_at = None, math.inf, now
+
+    def _back_off(self, settings: PortSettings, now: float) -> None:
+        quiet = self.quiet_time(settings)
+        if now - self.released_at >= max(GOOD_SPELL, 2 * quiet):
+            self.doublings = 0
+        elif 0 < quiet < settings.max_quiet_time_s:
+            self.doublings += 1
+
+    def _update_critical(self, before: frozenset[Condition], settings: PortSettings, now: float) -> None:
+        causes = _calling_for(("critical-event",), self._conditions, settings)
         # A critical event answers one only briefly, or two such ports would keep each other's flag up for ever.
-        if Condition.CRITICAL_EVENT in conditions and settings.on_critical_event == "critical-event":
-            lasting.remove("critical-event")
-            if Condition.CRITICAL_EVENT not in before:
-                self._until.setdefault("critical-event", now + max(settings.quiet_time_s, 1))
-        for action in _LASTING:
-            if action in lasting:
-                self._until[action] = math.inf
-            elif action in self._until:
-                if self._until[action] == math.inf:
-                    self._until[action] = now + settings.quiet_time_s
-                if self._until[action] <= now or action not in chosen.values() or not settings.enabled:
-                    del self._until[action]
+        if Condition.CRITICAL_EVENT in causes:
+            causes.remove(Condition.CRITICAL_EVENT)
+            if Condition.CRITICAL_EVENT not in before and not self.critical:
+                self.critical, self._critical_ends = True, now + max(settings.quiet_time_s, 1)
+        if causes:
+            self.critical, self._critical_ends = True, math.inf
+        elif self.critical:
+            if self._critical_ends == math.inf:
+                self._critical_ends = now + settings.quiet_time_s
+            if self._critical_ends <= now or not (settings.enabled and _configured(("critical-event",), settings)):
+                self.critical, self._critical_ends = False, math.inf

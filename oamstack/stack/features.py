@@ -5,12 +5,12 @@ from oamstack.alarms.part import Alarms
 from oamstack.config.store import Readers
 from oamstack.node import change
 from oamstack.node.node import Node
-from oamstack.protection.part import Protection
+from oamstack.protection import part as protection
 from oamstack.topn.part import TopN
 from oamstack.topology import inventory
 from oamstack.topology.part import Topology
 
-READERS: Readers = {**change.READERS, **inventory.READERS, **arc.READERS}
+READERS: Readers = {**change.READERS, **inventory.READERS, **arc.READERS, **protection.READERS}
 
 
 class Stack:
@@ -18,7 +18,7 @@ class Stack:
 
     def __init__(self, node: Node, now: float) -> None:
         self.node = node
-        self.protection = Protection(node)
+        self.protection = protection.Protection(node)
         self.topology = Topology(node, now)
         self.alarms = Alarms(node, now)
         self.topn = TopN(node, now)

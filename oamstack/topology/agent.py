@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import FORWARDING
 from oamstack.node.node import Node
@@ -110,4 +111,4 @@ class PortAgent:
                 heard = next(connection for connection in self.table.connections if connection.pdu)
                 self._node.bus.emit(self.port, UnexpectedNeighbor(heard, system, port), now)
             with self._node.operating(self.port, now) as entity:
-                entity.set_unexpected_neighbor(unexpected, now)
+                entity.set_condition(Condition.UNEXPECTED_NEIGHBOR, unexpected, now)

@@ -229,13 +229,13 @@ def test_expected_neighbor(station, system, port, expected):
 def test_a_mismatch_holds_the_port_until_the_right_neighbor_is_heard(network):
     a, _ = network.pair({"expected_neighbor": "switch1", "on_unexpected_neighbor": "hold", "quiet_time_s": 1})
     actions = a.stack.protection.actions_of(a.node.ports.named("eth0"))
-    assert "hold" in actions
+    assert actions.hold
     assert len(a.times(UnexpectedNeighbor)) == 1
     a.hear(frame(ttl=10))
     network.advance(2)
-    assert "hold" not in actions
+    assert not actions.hold
     network.advance(9)
-    assert "hold" in actions
+    assert actions.hold
     a.set(expected_neighbor="")
     network.advance(2)
-    assert "hold" not in actions
+    assert not actions.hold

@@ -46,8 +46,7 @@ def details(port: Details) -> Iterator[str]:
     speed = f"{link['speed_mbps']:,} Mb/s" if link["speed_mbps"] else "unknown speed"
     duplex = link["duplex"].removesuffix("Duplex") + " duplex"
     reason = f" ({port['loopback_reason']})" if port["loopback_reason"] else ""
-    remaining = port["hold_remaining_s"]
-    until = "while those conditions stand" if remaining is None else f"for {remaining} s more of quiet time"
+    interval = port["peer"] and port["peer"]["interval_ms"]
     facts: list[list[Cell]] = [
         ["Port", f"{port['name']} (ifIndex {port['ifindex']})"],
         ["Link", f"{'dormant' if link['dormant'] else 'up'}, {speed}, {duplex}" if link["up"] else "down"],
@@ -55,8 +54,10 @@ def details(port: Details) -> Iterator[str]:
         ["Status", _status(port)],
         ["Rejected because", port["objection"]],
         ["Conditions", port["conditions"] and (" ".join(port["conditions"]), "red")],
-        ["Held", port["held"] and (f"out of service {until}", "red")],
+        ["Held" if port["held"] else "Not held", (held := _hold(port)) and (held, "red")],
         ["Timers", f"keep-alive every {port['pdu_interval_ms']} ms; peer lost after {port['lost_link_ms']} ms"],
+        ["Peer's timer", interval and f"keep-alive every {interval} ms"],
+        ["Warning", port["timing_advice"] and (port["timing_advice"], "yellow")],
         ["Speakers", len(port["speakers"]) > 1 and " ".join(port["speakers"])],
         ["Loopback", port["loopback_status"] + reason],
         ["LLDP", port["lldp"]],
@@ -65,6 +66,21 @@ def details(port: Details) -> Iterator[str]:
     for section in _ends(port), _monitoring(port["monitoring"]), _counters(port["counters"]):
         yield ""
         yield from section
+
+
+def _hold(port: Details) -> str | None:
+    cause, remaining = port["hold_cause"], port["hold_remaining_s"]
+    if "lastMember" in port["conditions"]:
+        return f"in spite of {cause}: its bond would have under min_links working members"
+    if not port["held"]:
+        return None
+    if "holdLatched" in port["conditions"]:
+        until = f"until `oamstack release {port['name']}`"
+    elif remaining is None:
+        until = f"until {port['quiet_time_s']} s after that has cleared"
+    else:
+        until = f"for {remaining} s more of quiet time"
+    return f"{'blocked' if port['hold_action'] == 'block' else 'out of service'} because of {cause}, {until}"
 
 
 def _ends(port: Details) -> Iterator[str]:

@@ -33,6 +33,10 @@ from oamstack.stack.runtime import Runtime
 HANDLERS = Handlers()
 _PATIENCE = 6  # seconds; longer than the entity's three attempts
 _STRAGGLERS = 1.0
+_REMEDIES: dict[Cause | None, str] = {
+    Cause.NO_ANSWER: "allow it there (allow_loopback)",
+    Cause.LAST_MEMBER: "bring another member up, or set min_links=0 on all",
+}
 _testing: set[Port] = set()
 
 
@@ -65,7 +69,7 @@ async def _start(runtime: Runtime, port: Port) -> None:
     ends = LoopbackStatus.REMOTE_LOOPBACK, LoopbackStatus.NO_LOOPBACK, LoopbackStatus.LOCAL_LOOPBACK
     await _settled(runtime, port, *ends)
     if entity.loopback_status is not LoopbackStatus.REMOTE_LOOPBACK:
-        remedy = "allow it there (allow_loopback)" if entity.loopback.cause is Cause.NO_ANSWER else "try again"
+        remedy = _REMEDIES.get(entity.loopback.cause, "try again")
         raise OamstackError(f"Loopback on {port.name} did not start: {_why(port)}; {remedy}.")
 
 

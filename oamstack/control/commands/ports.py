@@ -5,7 +5,17 @@ from enum import IntFlag
 
 from oamstack.base.text import label
 from oamstack.control.handler import Handlers, Items
-from oamstack.control.replies.ports import IDLE_PATTERNS, SHOW, Details, End, IdlePatterns, Info, Monitor, Summary, Tlv
+from oamstack.control.replies.ports import (
+    IDLE_PATTERNS,
+    SHOW,
+    Details,
+    IdlePatterns,
+    Info,
+    Monitor,
+    PeerEnd,
+    Summary,
+    Tlv,
+)
 from oamstack.link.conditions import Condition
 from oamstack.link.monitor import SYMBOL, rules
 from oamstack.link.speakers import Peer
@@ -52,8 +62,9 @@ def _info(info: EntityInfo) -> Info:
     }
 
 
-def _peer(peer: Peer) -> End:
+def _peer(peer: Peer, interval: float | None) -> PeerEnd:
     return {
+        "interval_ms": None if interval is None else round(interval * 100) * 10,
         "mac": peer.mac.hex(":"),
         **_info(peer.info),
         "flags": _names(peer.speaker.flags),
@@ -77,7 +88,8 @@ def summary(port: Port) -> Summary:
 
 def in_full(stack: Stack, port: Port, now: float) -> Details:
     entity, interface = port.entity, port.interface
-    hold_ends = stack.protection.actions_of(port).ends_at("hold")
+    actions = stack.protection.actions_of(port)
+    hold_ends = actions.hold_ends
     return {
         **summary(port),
         "mac": entity.mac.hex(":"),
@@ -94,10 +106,14 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "pdu_interval_ms": port.settings.pdu_interval_ms,
         "lost_link_ms": port.settings.lost_link_ms,
         "hold_remaining_s": None if hold_ends == math.inf else max(math.ceil(hold_ends - now), 0),
+        "hold_cause": label(actions.hold.cause) if actions.hold else None,
+        "hold_action": actions.hold.action if actions.hold else None,
+        "quiet_time_s": actions.quiet_time(port.settings),
+        "timing_advice": entity.timing_advice,
         "negotiated_pdu_size": entity.max_pdu_size,
         "flags": _names(entity.flags),
         "organization_tlvs": _tlvs(entity.organization_tlvs),
-        "peer": _peer(entity.peer) if entity.peer else None,
+        "peer": _peer(entity.peer, entity.cadence.interval) if entity.peer else None,
         "speakers": [mac.hex(":") for mac in entity.speakers.addresses],
         "objection": entity.objection,
         "loopback_reason": entity.loopback.cause and entity.loopback.cause.value,

@@ -32,6 +32,10 @@ class End(Address, Info):
     organization_tlvs: list[Tlv]
 
 
+class PeerEnd(End):
+    interval_ms: int | None
+
+
 class Link(TypedDict):
     up: bool
     dormant: bool
@@ -72,8 +76,12 @@ class Details(State, End):
     pdu_interval_ms: int
     lost_link_ms: int
     hold_remaining_s: int | None
+    hold_cause: str | None
+    hold_action: str | None
+    quiet_time_s: int
+    timing_advice: str | None
     negotiated_pdu_size: int
-    peer: End | None
+    peer: PeerEnd | None
     speakers: list[str]
     objection: str | None
     loopback_reason: str | None

@@ -1,0 +1,37 @@
+"""`oamstack release`."""
+
+import asyncio
+from typing import Annotated
+
+from msgspec import Meta
+
+from oamstack.base.text import label
+from oamstack.control.handler import Handlers, Items
+from oamstack.control.replies.protection import RELEASE, Released
+from oamstack.node.change import Change
+from oamstack.node.port import Port
+from oamstack.protection.actions import Hold
+from oamstack.stack.runtime import Runtime
+
+HANDLERS = Handlers()
+_PATIENCE = 5
+
+
+@HANDLERS.add(RELEASE)
+async def release(
+    runtime: Runtime, ports: Annotated[list[str], Meta(max_length=4096)], force: bool = False
+) -> Items[Released]:
+    """All of them or none. It answers once the kernel has them back."""
+    protection = runtime.stack.protection
+
+    def build(change: Change) -> dict[Port, Hold | None]:
+        holds = {port: protection.actions_of(port).hold for port in map(change.node.ports.named, ports)}
+        for port in holds:
+            protection.release(change, port, force=force)
+        return holds
+
+    holds, patience = await runtime.commit(build), runtime.now() + _PATIENCE
+    for port, hold in holds.items():
+        while port.held and not protection.actions_of(port).hold and runtime.now() < patience:
+            await asyncio.sleep(0.01)
+        yield {"port": port.name, "hold_cause": label(hold.cause) if hold else None}

@@ -1,0 +1,1 @@
+"""Carries holds out in the kernel."""
