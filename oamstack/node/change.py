@@ -2,7 +2,7 @@
 is built, then saved, then applied: all of it or none."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import msgspec
 
@@ -10,6 +10,7 @@ from oamstack.base.settings import HostSettings, PortSettings
 from oamstack.config import schema
 from oamstack.config.resolve import Override
 from oamstack.config.store import Readers, Sections
+from oamstack.node import events
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.saved import put
@@ -48,6 +49,12 @@ class Change:
         self.scratch: dict[object, Any] = {}
         self._effects: list[tuple[Effect, Effect | None]] = []
         self._replaced: dict[tuple[str, str], Any] = {}
+        self._source = ""
+
+    def by(self, source: str) -> Self:
+        """Say who asks for it, for the history: a command, or a manager. Never give a secret."""
+        self._source = source
+        return self
 
     def save(self, section: str, key: str, row: Any) -> None:
         """None deletes the row."""
@@ -93,6 +100,13 @@ class Change:
         return sections
 
     def apply(self, now: float) -> None:
+        self.node.bus.emit(None, events.Applying(self._source), now)
+        try:
+            self._apply(now)
+        finally:
+            self.node.bus.emit(None, events.Applying(""), now)
+
+    def _apply(self, now: float) -> None:
         node = self.node
         for (section, key), row in self.rows.items():
             self._replaced[section, key] = node.saved.get(section, {}).get(key)
@@ -106,5 +120,5 @@ class Change:
 
     def revert(self, applied: "Change") -> None:
         """Make this the inverse of a change that was applied."""
-        self.rows = dict(applied._replaced)
+        self.rows, self._source = dict(applied._replaced), f"{applied._source}, undoing"
         self._effects = [(undo, None) for _, undo in reversed(applied._effects) if undo]

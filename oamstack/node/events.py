@@ -1,6 +1,7 @@
 """What the node tells its subscribers, besides the events of each port's entity."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from oamstack.base.interface import Interface, Snapshot
 from oamstack.base.settings import PortSettings
@@ -59,6 +60,33 @@ class SaveWanted:
 @dataclass(frozen=True, slots=True)
 class Stopping:
     """The daemon stops. Frames can still be sent, and rows saved."""
+
+
+@dataclass(frozen=True, slots=True)
+class Applying:
+    """What follows is the effect of a Change from `source`, until this comes again with an empty one."""
+
+    source: str
+
+
+@dataclass(frozen=True, slots=True)
+class Noted:
+    """Puts an entry in the history of the port that it is emitted for, else of the name `port`, else of the host.
+    `event` is in camelCase, `detail` is for people, and `fields` become JSON. `loss` marks a lost link or peer."""
+
+    event: str
+    detail: str
+    fields: Mapping[str, object] = field(default_factory=dict)
+    port: str | None = None
+    loss: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class LossNoted:
+    """The entry of a lost link or peer is being made. A subscriber adds what it knows to `words` and `fields`."""
+
+    words: list[str]
+    fields: dict[str, object]
 
 
 @dataclass(frozen=True, slots=True)
