@@ -1,1 +1,1 @@
-"""`oamstack show`."""
+"""`oamstack show` and `oamstack clear`."""

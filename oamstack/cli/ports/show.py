@@ -1,5 +1,6 @@
 """The command: every port in a table, or one in full."""
 
+import shutil
 from typing import Annotated
 
 import typer
@@ -27,7 +28,7 @@ def show(
         common.print_json({"ports": list(SHOW_IN_FULL.stream(client, port=port))})
     elif port is not None:
         print("\n".join(text.details(SHOW_IN_FULL.call(client, port=port))))
-    elif rows := [text.row(found) for found in SHOW_BRIEF.stream(client)]:
-        common.print_table(text.HEADINGS, rows)
+    elif ports := list(SHOW_BRIEF.stream(client)):
+        print("\n".join(text.listing(ports, shutil.get_terminal_size().columns)))
     else:
         print(text.NO_PORTS)

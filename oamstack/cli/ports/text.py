@@ -1,5 +1,6 @@
 """A port as a row of a table, and in full."""
 
+import time
 from collections.abc import Iterator
 from itertools import zip_longest
 
@@ -14,7 +15,8 @@ from oamstack.control.replies.ports import (
     Tlv,
 )
 
-HEADINGS = "PORT", "STATUS", "MODE", "PEER", "NOTES"
+_LEAST_WANTED_FIRST = "NEIGHBOR", "FLAPS", "FOR"
+_NAME_WIDTH = 20
 NO_PORTS = "This host has no Ethernet port."
 _STYLES = {"operational": "green", "disabled": "dim", "linkFault": "red", "nonOperHalfDuplex": "red"}
 _WINDOWS = {
@@ -36,22 +38,58 @@ def _status(port: State) -> tuple[str, str]:
     return status, _STYLES.get(status, "red" if port["conditions"] else "yellow")
 
 
-def row(port: Summary) -> list[Cell]:
+def _age(moment: float) -> str:
+    seconds = max(int(time.time() - moment), 0)
+    for unit, size in ("d", 86_400), ("h", 3600), ("m", 60):
+        if seconds >= 2 * size:
+            return f"{seconds // size}{unit}"
+    return f"{seconds}s"
+
+
+def _when(moment: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
+
+
+def row(port: Summary) -> dict[str, Cell]:
     remarks = " ".join(notes(port)), "red" if port["conditions"] or port["held"] else "yellow"
-    return [port["name"], _status(port), port["mode"], port["peer"] and port["peer"]["mac"], remarks]
+    neighbor = port["neighbor"]
+    return {
+        "PORT": port["name"],
+        "STATUS": _status(port),
+        "MODE": port["mode"],
+        "PEER": port["peer"] and port["peer"]["mac"],
+        "FOR": _age(port["status_since"]),
+        "FLAPS": port["flaps"],
+        "NEIGHBOR": f"{neighbor[: _NAME_WIDTH - 3]}..." if neighbor and len(neighbor) > _NAME_WIDTH else neighbor,
+        "NOTES": remarks,
+    }
 
 
-def details(port: Details) -> Iterator[str]:
+def listing(ports: list[Summary], width: int) -> Iterator[str]:
+    """Without the columns for which that width has no room."""
+    rows = [row(port) for port in ports]
+    sizes = {heading: table.column_width([heading, *(cells[heading] for cells in rows)]) for heading in rows[0]}
+    for heading in _LEAST_WANTED_FIRST:
+        if sum(sizes.values()) + 2 * (len(sizes) - 1) > width:
+            del sizes[heading]
+    return table.lines(list(sizes), [[cells[heading] for heading in sizes] for cells in rows])
+
+
+def details(port: Details, with_age: bool = True) -> Iterator[str]:
     link = port["link"]
     speed = f"{link['speed_mbps']:,} Mb/s" if link["speed_mbps"] else "unknown speed"
     duplex = link["duplex"].removesuffix("Duplex") + " duplex"
     reason = f" ({port['loopback_reason']})" if port["loopback_reason"] else ""
     interval = port["peer"] and port["peer"]["interval_ms"]
+    down, cleared = port["last_down"], port["cleared_at"]
     facts: list[list[Cell]] = [
         ["Port", f"{port['name']} (ifIndex {port['ifindex']})"],
         ["Link", f"{'dormant' if link['dormant'] else 'up'}, {speed}, {duplex}" if link["up"] else "down"],
         ["Interface MAC", port["interface_mac"] != port["mac"] and f"{port['interface_mac']} (not sent from)"],
         ["Status", _status(port)],
+        ["Since", _when(port["status_since"]) + (f" ({_age(port['status_since'])})" if with_age else "")],
+        ["Flaps", str(port["flaps"])],
+        ["Last down", down and f"{_when(down['time'])}: {down['reason']}"],
         ["Rejected because", port["objection"]],
         ["Conditions", port["conditions"] and (" ".join(port["conditions"]), "red")],
         ["Held" if port["held"] else "Not held", (held := _hold(port)) and (held, "red")],
@@ -61,6 +99,8 @@ def details(port: Details) -> Iterator[str]:
         ["Speakers", len(port["speakers"]) > 1 and " ".join(port["speakers"])],
         ["Loopback", port["loopback_status"] + reason],
         ["LLDP", port["lldp"]],
+        ["Neighbor", port["neighbor"]],
+        ["Counting since", cleared and f"{_when(cleared)} (`oamstack clear`)"],
     ]
     yield from table.lines((), [fact for fact in facts if fact[1]])
     for section in _ends(port), _monitoring(port["monitoring"]), _counters(port["counters"]):

@@ -36,8 +36,8 @@ def overview(ports: list[Summary], height: int | None) -> Iterator[str]:
     ordered = sorted(ports, key=lambda port: (_group(port), not port["conditions"]))
     shown = ordered if height is None or len(ports) <= height - 2 else ordered[: max(height - 3, 1)]
     # What is wrong comes before who the peer is, so that a narrow terminal cuts the less urgent.
-    rows = [[name, status, notes, peer] for name, status, _, peer, notes in map(text.row, shown)]
-    yield from table.lines(("PORT", "STATUS", "NOTES", "PEER"), rows)
+    headings = "PORT", "STATUS", "NOTES", "FLAPS", "PEER", "NEIGHBOR"
+    yield from table.lines(headings, [[row[heading] for heading in headings] for row in map(text.row, shown)])
     if len(shown) < len(ports):
         yield table.styled(f"and {len(ports) - len(shown):,} more", "dim")
 
@@ -54,7 +54,7 @@ def follow(client: Client, port: str | None, as_json: bool) -> None:
             return [json.dumps({"ports": list(SHOW_IN_FULL.stream(client, port=port))})]
         if port is None:
             return list(overview(list(SHOW_BRIEF.stream(client)), height))[:height]
-        return list(text.details(SHOW_IN_FULL.call(client, port=port)))[:height]
+        return list(text.details(SHOW_IN_FULL.call(client, port=port), with_age=height is not None))[:height]
 
     lines = render()
     with suppress(KeyboardInterrupt):

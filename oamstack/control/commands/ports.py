@@ -6,8 +6,10 @@ from enum import IntFlag
 from oamstack.base.text import label
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.ports import (
+    CLEAR,
     IDLE_PATTERNS,
     SHOW,
+    Cleared,
     Details,
     IdlePatterns,
     Info,
@@ -16,14 +18,17 @@ from oamstack.control.replies.ports import (
     Summary,
     Tlv,
 )
+from oamstack.history.record import Record
 from oamstack.link.conditions import Condition
 from oamstack.link.monitor import SYMBOL, rules
 from oamstack.link.speakers import Peer
 from oamstack.link.stats import Stats
+from oamstack.node.events import Noted
 from oamstack.node.port import Port
 from oamstack.stack.features import Stack
 from oamstack.stack.runtime import Runtime
-from oamstack.wire.tlvs import EntityInfo, OrganizationTlv
+from oamstack.topology import names
+from oamstack.wire.tlvs import EntityInfo, EventType, OrganizationTlv
 
 HANDLERS = Handlers()
 
@@ -38,7 +43,22 @@ async def idle_patterns(runtime: Runtime) -> Items[IdlePatterns]:
 async def show(runtime: Runtime, port: str | None = None, brief: bool = False) -> Items[Summary | Details]:
     node = runtime.stack.node
     for found in node.ports.select(port):
-        yield summary(found) if brief else in_full(runtime.stack, found, runtime.now())
+        yield summary(runtime.stack, found) if brief else in_full(runtime.stack, found, runtime.now())
+
+
+@HANDLERS.add(CLEAR)
+async def clear(runtime: Runtime, ports: list[str]) -> Items[Cleared]:
+    stack, node, now = runtime.stack, runtime.stack.node, runtime.now()
+    chosen, time = dict.fromkeys(map(node.ports.named, ports)), round(node.wall(now), 3)
+    for port in chosen:
+        record = stack.history.record_of(port)
+        counts = {"flaps": record.flaps, **_counters(port)}
+        for kind in rules(port.settings, port.interface.speed_mbps):
+            counts |= _totals(port, kind)
+        record.clear(counts, time)
+        node.bus.emit(port, Noted("countersCleared", "`show` counts from zero"), now)
+    for port in chosen:
+        yield {"name": port.name, "cleared_at": time}
 
 
 def _names(flags: IntFlag) -> list[str]:
@@ -72,8 +92,10 @@ def _peer(peer: Peer, interval: float | None) -> PeerEnd:
     }
 
 
-def summary(port: Port) -> Summary:
-    entity = port.entity
+def summary(stack: Stack, port: Port) -> Summary:
+    entity, record = port.entity, stack.history.record_of(port)
+    down_at = record.down_at
+    neighbors = (names.system_of(found) for found in stack.topology.neighbors_of(port) if found.pdu)
     return {
         "name": port.name,
         "ifindex": port.ifindex,
@@ -83,15 +105,19 @@ def summary(port: Port) -> Summary:
         "peer": {"mac": entity.peer.mac.hex(":")} if entity.peer else None,
         "conditions": [label(c) for c in Condition if c in entity.conditions] if entity.conditions else [],
         "held": port.held,
+        "status_since": round(record.status_since, 3),
+        "flaps": record.shown("flaps", record.flaps),
+        "last_down": None if down_at is None else {"time": round(down_at, 3), "reason": record.down_reason},
+        "neighbor": next(neighbors, None),
     }
 
 
 def in_full(stack: Stack, port: Port, now: float) -> Details:
-    entity, interface = port.entity, port.interface
+    entity, interface, record = port.entity, port.interface, stack.history.record_of(port)
     actions = stack.protection.actions_of(port)
     hold_ends = actions.hold_ends
     return {
-        **summary(port),
+        **summary(stack, port),
         "mac": entity.mac.hex(":"),
         "interface_mac": interface.mac.hex(":"),
         "admin_state": "enabled" if port.settings.enabled else "disabled",
@@ -118,22 +144,32 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "objection": entity.objection,
         "loopback_reason": entity.loopback.cause and entity.loopback.cause.value,
         "lldp": port.settings.lldp,
-        "monitoring": _monitoring(port),
-        "counters": {
-            **{name: getattr(entity.stats, name) for name in Stats.__slots__},
-            "send_errors": port.send_errors,
-            "floods": port.floods,
-            "log_entries_overwritten": entity.log.overwritten,
-        },
+        "monitoring": _monitoring(port, record),
+        "counters": {name: record.shown(name, count) for name, count in _counters(port).items()},
+        "cleared_at": record.cleared_at,
     }
 
 
-def _monitoring(port: Port) -> dict[str, Monitor]:
+def _counters(port: Port) -> dict[str, int]:
+    return {
+        **{name: getattr(port.entity.stats, name) for name in Stats.__slots__},
+        "send_errors": port.send_errors,
+        "floods": port.floods,
+        "log_entries_overwritten": port.entity.log.overwritten,
+    }
+
+
+def _totals(port: Port, kind: EventType) -> dict[str, int]:
+    errors, events = port.entity.monitor.totals(kind)
+    return {f"{label(kind)} errors": errors, f"{label(kind)} events": events}
+
+
+def _monitoring(port: Port, record: Record) -> dict[str, Monitor]:
     monitor = port.entity.monitor
     found: dict[str, Monitor] = {}
     for kind, rule in rules(port.settings, port.interface.speed_mbps).items():
         available = kind is not SYMBOL or monitor.has_symbol_errors
-        errors, events = monitor.totals(kind) if available else (None, None)
+        errors, events = (record.shown(*total) if available else None for total in _totals(port, kind).items())
         found[label(kind)] = {
             "available": available,
             "window": rule.window,

@@ -33,7 +33,7 @@ _HIDDEN = "(hidden)"
 async def set_keys(runtime: Runtime, port: str, settings: dict[str, Any]) -> Items[Changed]:
     node = runtime.stack.node
     found = node.ports.named(port)
-    await runtime.commit(lambda change: change.set_port(found, settings))
+    await runtime.commit(lambda change: change.by("set").set_port(found, settings))
     timers = {key: getattr(found.settings, key) for key in ("pdu_interval_ms", "lost_link_ms")}
     warning = loss_time_warning(*timers.values()) if timers.keys() & settings.keys() else None
     yield {"port": port, "settings": schema.check_keys(PortSettings, settings), "warning": warning}
@@ -45,7 +45,7 @@ async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...]
     if port is not None and port not in node.saved.get("ports", {}):
         node.ports.named(port)
     schema.check_names(PortSettings, keys)
-    yield {"dropped": await runtime.commit(lambda change: change.reset(port, keys))}
+    yield {"dropped": await runtime.commit(lambda change: change.by("config reset").reset(port, keys))}
 
 
 @HANDLERS.add(CONFIG_SHOW)

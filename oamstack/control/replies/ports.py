@@ -53,6 +53,11 @@ class Monitor(TypedDict):
     events: int | None
 
 
+class Down(TypedDict):
+    time: float
+    reason: str
+
+
 class State(TypedDict):
     name: str
     ifindex: int
@@ -60,6 +65,10 @@ class State(TypedDict):
     loopback_status: str
     conditions: list[str]
     held: bool
+    status_since: float
+    flaps: int
+    last_down: Down | None
+    neighbor: str | None
 
 
 class Summary(State):
@@ -88,6 +97,12 @@ class Details(State, End):
     lldp: str
     monitoring: dict[str, Monitor]  # by event type
     counters: dict[str, int]
+    cleared_at: float | None
+
+
+class Cleared(TypedDict):
+    name: str
+    cleared_at: float
 
 
 class IdlePatterns(TypedDict):
@@ -97,4 +112,5 @@ class IdlePatterns(TypedDict):
 SHOW = Command[Summary | Details]("show")
 SHOW_BRIEF = Command[Summary](SHOW.name, brief=True)
 SHOW_IN_FULL = Command[Details](SHOW.name, brief=False)
+CLEAR = Command[Cleared]("clear")
 IDLE_PATTERNS = Command[IdlePatterns]("idle-patterns")

@@ -1,0 +1,23 @@
+"""`oamstack clear`."""
+
+from typing import Annotated
+
+import typer
+
+from oamstack.cli import common
+from oamstack.cli.common import AsJson, Socket
+from oamstack.control.replies.ports import CLEAR
+
+
+def clear(
+    ports: Annotated[list[str], typer.Argument(metavar="PORT...", help="Interface names.")],
+    socket: Socket = None,
+    as_json: AsJson = False,
+) -> None:
+    """Start the counters that `show` prints from zero. SNMP and Prometheus count on."""
+    cleared = list(CLEAR.stream(common.client(socket), ports=ports))
+    if as_json:
+        common.print_json({"ports": cleared})
+    else:
+        for port in cleared:
+            print(f"{port['name']}: `show` now counts from zero.")
