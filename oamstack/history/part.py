@@ -11,7 +11,7 @@ from oamstack.base.text import label, printable
 from oamstack.history.book import HOST, Book
 from oamstack.history.record import Record
 from oamstack.link.discovery import OperStatus
-from oamstack.link.events import HoldChanged, LoopbackChanged, StatusChanged
+from oamstack.link.events import LoopbackChanged, StatusChanged
 from oamstack.link.loopback import LoopbackStatus
 from oamstack.node import events
 from oamstack.node.events import Noted
@@ -38,7 +38,6 @@ class History:
         node.bus.on_port(Noted, self._note)
         node.bus.on_port(StatusChanged, self._status_changed)
         node.bus.on_port(LoopbackChanged, self._loopback_changed)
-        node.bus.on_port(HoldChanged, self._hold_changed)
         node.bus.on_port(events.PortAdded, self._added)
         node.bus.on_port(events.PortChanged, self._changed)
         node.bus.on_port(events.PortRemoved, self._removed)
@@ -94,9 +93,6 @@ class History:
             self._loopbacks[port], status = event.status, label(event.status)
             detail = f"{status}: {event.reason}" if event.reason else status
             self._note(port, Noted("loopback", detail, {"loopback_status": status, "reason": event.reason}), now)
-
-    def _hold_changed(self, port: Port, event: HoldChanged, now: float) -> None:
-        self._note(port, Noted("held", "out of service") if event.held else Noted("released", "back in service"), now)
 
     # Ports.
 

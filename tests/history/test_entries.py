@@ -49,14 +49,10 @@ def rig():
     return rig
 
 
-def test_an_outage_with_a_hold(rig):
-    rig.configure(1, on_peer_lost="hold")
+def test_an_outage(rig):
     rig.node.bus.on_port(events.LossNoted, lambda _, loss, __: (loss.words.append("dark"), loss.fields.update(dbm=-40)))
     rig.advance(6)
     hear(rig)
-    for _ in range(11):
-        rig.advance(1)
-        hear(rig)
     assert [(entry["event"], entry["detail"], entry.get("dbm")) for entry in taken(rig, "peerLost", "status")] == [
         ("status", "passiveWait: the peer was silent for 5000 ms", None),
         ("peerLost", "raised: the OAM peer is lost; dark", -40),

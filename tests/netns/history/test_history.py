@@ -63,6 +63,7 @@ def test_an_outage_is_told_after_a_restart_and_a_crash(lab, a, b):
 
     assert told("unclean", "started") == [None, False, True]
     assert told("event", "held", "released", "stopped") == ["held", "released", "stopped"]
+    assert told("cause", "held") == ["criticalEvent"]
     assert (told("state", "linkDown"), told("inhibited", "linkDown")) == (["raised", "cleared"], [True, True])
     assert {"remoteLoopback", "noLoopback"} <= set(told("loopback_status", "loopback"))
     assert "far" in told("neighbor", "neighborAdded", "neighborChanged")
