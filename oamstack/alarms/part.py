@@ -10,7 +10,7 @@ from oamstack.alarms.model import Alarm, Cause, Kind, Notification
 from oamstack.alarms.reporting import Reporter
 from oamstack.link.conditions import Condition
 from oamstack.link.events import ConditionChanged
-from oamstack.node.events import PortAdded, PortRemoved
+from oamstack.node.events import Noted, PortAdded, PortRemoved
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
@@ -24,6 +24,13 @@ class AlarmReported:
 
     alarm: Alarm
     active: bool
+
+
+def _noted(alarm: Alarm, raised: bool) -> Noted:
+    state = "raised" if raised else "cleared"
+    detail = f"{state}: {alarm.kind.text}" + "; ARC silences it" * alarm.inhibited
+    fields = {"alarm": alarm.name, "state": state, "inhibited": alarm.inhibited}
+    return Noted(alarm.name, detail, fields, loss=raised and alarm.kind in (Kind.LINK_DOWN, Kind.PEER_LOST))
 
 
 class _Resource:
@@ -85,8 +92,9 @@ class Alarms:
                 alarm.inhibited = self.arc.covers(port, kind.cause, Notification.ALARM_ACTIVE_STATE)
                 announcer.current = None if alarm.inhibited else alarm
             else:
-                self.active.remove(resource.active.pop(kind), now)
+                self.active.remove(alarm := resource.active.pop(kind), now)
                 announcer.current = None
+            self._node.bus.emit(port, _noted(alarm, kind in kinds), now)
             self._announce(resource, announcer, now)
 
     def _release(self, port: Port, now: float) -> None:

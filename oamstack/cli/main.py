@@ -18,6 +18,8 @@ COMMANDS = {
     "demo": "demo:demo",
     "export": "export:export",
     "show": "ports.show:show",
+    "clear": "ports.clear:clear",
+    "history": "history:history",
     "events": "events:events",
     "set": "settings:set_keys",
     "release": "protection:release",

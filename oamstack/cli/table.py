@@ -30,6 +30,10 @@ def _split(cell: Cell) -> tuple[str, str]:
     return "-" if value is None else str(value), style
 
 
+def column_width(cells: Iterable[Cell]) -> int:
+    return max(_width(_split(cell)[0]) for cell in cells)
+
+
 def lines(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> Iterator[str]:
     """No line of headings if there are none."""
     table = [[_split(cell) for cell in row] for row in rows]

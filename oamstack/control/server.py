@@ -16,6 +16,7 @@ from oamstack.control.commands import (
     alarms,
     daemon,
     events,
+    history,
     loopback,
     peer,
     ports,
@@ -35,7 +36,7 @@ PATIENCE = 30  # seconds for a client to send its request, or to read on
 _SLICE = 0.002
 _HANDLERS = {
     name: handler
-    for module in (daemon, ports, events, settings, peer, loopback, protection, topology, alarms, topn)
+    for module in (daemon, ports, events, history, settings, peer, loopback, protection, topology, alarms, topn)
     for name, handler in module.HANDLERS.items()
 }
 

@@ -24,7 +24,8 @@ from oamstack.config.model import Config
 from oamstack.config.store import Store
 from oamstack.control.listener import Listener
 from oamstack.control.server import Server
-from oamstack.daemon import journal, looper, systemd
+from oamstack.daemon import historyfile, journal, looper, systemd
+from oamstack.daemon.archive import Archive
 from oamstack.daemon.chores import Chore, in_slices, to_the_end
 from oamstack.daemon.hearing import Hearing
 from oamstack.daemon.holds import holder
@@ -62,7 +63,7 @@ def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_for
     listener = Listener(socket_path)
     listener.open()
     if account:
-        account.take_over(Path(state_dir), 0o750, Store.FILES)
+        account.take_over(Path(state_dir), 0o750, Store.FILES + historyfile.FILES)
         account.take_over(Path(socket_path).parent, 0o755, listener.files)
         account.become()
     sys.setswitchinterval(0.001)  # how long a worker thread can keep the loop waiting for the interpreter
@@ -116,6 +117,7 @@ class Daemon:
         if rows != node.saved.get("host", {}):  # the file has overtaken a saved value
             self._writer.save_soon()
         self.stack = features.Stack(node, now)
+        self.archive = Archive(node, self.stack.history.book, store.folder)
         self._gasp = Gasp(node)
         self._pump, self._links, self._sampler = Pump(node, self._sockets), Links(node), Sampler(node)
         self._services = Services(self)
@@ -129,7 +131,7 @@ class Daemon:
         holds, server = holder.Holder(self, self._tables, self._sockets.send), Server(self)
         loops = looper.Looper(self, KernelDataPath(self._tables), self._sockets, holds.follow_loop)
         chores = Hearing(node, self._sockets).chore, loops.chore, self._hangup
-        for part in self._writer, self._sampler, self._links, *chores, self._services:
+        for part in self.archive, self._writer, self._sampler, self._links, *chores, self._services:
             cleanup.push_async_callback(part.close)
         cleanup.callback(self._pump.close)
         self._links.refresh_host()
@@ -137,6 +139,7 @@ class Daemon:
         accept_signals()
         heart = asyncio.create_task(self._beat())
         cleanup.callback(heart.cancel)
+        await self.archive.start()
         await self._links.start()
         await holds.start()
         cleanup.push_async_callback(holds.close)

@@ -96,6 +96,7 @@ PORT_FAMILIES = (
     _plain("port_oper_status", "dot3OamOperStatus; 9 is operational.", lambda port: port.entity.oper_status),
     _plain("port_operational", "1 while peered.", lambda port: port.entity.oper_status is OperStatus.OPERATIONAL),
     _plain("port_loopback_status", "dot3OamLoopbackStatus; 1 is none.", lambda port: port.entity.loopback_status),
+    PortFamily("port_flaps_total", "Times it left operational.", lambda s, p: [({}, s.history.record_of(p).flaps)]),
     _plain("port_held", "1 while an action holds the port out of service.", lambda port: port.held),
     PortFamily("port_hold_info", "The cause and action of the port's hold.", _hold),
     PortFamily("port_quiet_time_seconds", "The quiet time, with its back-off.", _quiet_time),

@@ -90,8 +90,11 @@ class Protection:
         port.held, actions, bus = held, self.actions_of(port), self._node.bus
         if not held:
             bus.emit(port, Released(), now)
+            bus.emit(port, events.Noted("released", "back in service"), now)
         elif hold := actions.hold:
             bus.emit(port, Held(hold, None if actions.latched else actions.quiet_time(port.settings)), now)
+            fields = {"cause": label(hold.cause), "action": hold.action}
+            bus.emit(port, events.Noted("held", "out of service: {action} for {cause}".format_map(fields), fields), now)
             master = self._node.ports.get(port.interface.master)
             if master and master.interface.kind in _IGNORE_DORMANT and not hold.blocks:
                 bus.emit(port, HoldIgnored(master.name), now)

@@ -48,6 +48,7 @@ class _Request:
     access: str
     room: int
     answer: Callable[[Outgoing], object]
+    user: str = ""
 
 
 class Responder:
@@ -123,7 +124,7 @@ class Responder:
     def _open_v3(self, usm: "Engine", datagram: Datagram) -> _Request | None:
         found = usm.receive(datagram.data, datagram.answer)
         if found and not isinstance(found, str):
-            return _Request(V3, found.pdu, found.user.access, found.room, found.answer)
+            return _Request(V3, found.pdu, found.user.access, found.room, found.answer, found.user.name)
         if found in _USM_FAILURES:
             self._refused(datagram.source[0], found)
         return None
@@ -166,7 +167,7 @@ class Responder:
     async def _set(self, request: _Request, host: str) -> None:
         bindings = request.pdu.bindings
         try:
-            await self._service.set(bindings)
+            await self._service.set(bindings, f"user {request.user} at {host}" if request.user else f"from {host}")
         except SetError as error:
             self._fail(request, error.status, error.position)
         except Exception:

@@ -98,11 +98,11 @@ class Service:
         """Raise SetError if `set` would refuse these now."""
         self._tree.set(Change(self._runtime.stack.node), self._context(), bindings)
 
-    async def set(self, bindings: Sequence[VarBind]) -> Change:
+    async def set(self, bindings: Sequence[VarBind], manager: str) -> Change:
         """Returns once the change is on disk and in force. Raises SetError, and then nothing has changed."""
 
         def build(change: Change) -> Change:
-            self._tree.set(change, self._context(), bindings)
+            self._tree.set(change.by(f"SNMP {manager}"), self._context(), bindings)
             return change
 
         try:

@@ -3,6 +3,7 @@
 from oamstack.alarms.arc import saved as arc
 from oamstack.alarms.part import Alarms
 from oamstack.config.store import Readers
+from oamstack.history.part import History
 from oamstack.node import change
 from oamstack.node.node import Node
 from oamstack.protection import part as protection
@@ -18,6 +19,7 @@ class Stack:
 
     def __init__(self, node: Node, now: float) -> None:
         self.node = node
+        self.history = History(node)
         self.protection = protection.Protection(node)
         self.topology = Topology(node, now)
         self.alarms = Alarms(node, now)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
+from oamstack.history.reader import Reader
 from oamstack.node.change import Change
 from oamstack.stack.features import Stack
 from oamstack.stack.status import Status
@@ -13,6 +14,9 @@ T = TypeVar("T")
 class Runtime(Protocol):
     @property
     def stack(self) -> Stack: ...
+
+    @property
+    def archive(self) -> Reader: ...
 
     def now(self) -> float:
         """The monotonic time that the node runs on."""

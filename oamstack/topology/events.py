@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from oamstack.node.events import Noted
 from oamstack.topology import names
 from oamstack.topology.connection import Connection, News
 
@@ -20,6 +21,11 @@ class ConnectionChanged:
         connection, reason = self.news.connection, self.news.reason
         fields = _far_end(connection) | {"learned_by": connection.entry.origin.value}
         return "info", f"neighbor_{self.news.outcome.value}", fields | ({"reason": reason} if reason else {})
+
+    def noted(self) -> Noted:
+        fields, reason = self.log()[2], self.news.reason
+        detail = "{neighbor} port {neighbor_port}, learned by {learned_by}".format_map(fields)
+        return Noted(f"neighbor{self.news.outcome.value.title()}", f"{detail}: {reason}" if reason else detail, fields)
 
 
 @dataclass(frozen=True, slots=True)

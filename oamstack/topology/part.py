@@ -248,7 +248,8 @@ class Topology:
             if news.outcome is Outcome.REMOVED and news.connection.managed and agent.port in self.agents:
                 kept = {index: row for index, row in self._saved_rows(agent).items() if index != news.connection.index}
                 node.saved.put_soon("connections", str(agent.index), kept or None, now)
-            node.bus.emit(agent.port, ConnectionChanged(news), now)
+            node.bus.emit(agent.port, event := ConnectionChanged(news), now)
+            node.bus.emit(agent.port, event.noted(), now)
         # RFC 2922 suppresses a change within the interval: unlike entConfigChange, it is not reported later.
         interval = node.settings.host.topology.trap_interval_s
         if all_news and interval and now - self._reported_at >= interval:

@@ -186,7 +186,7 @@ def test_row_status_follows_rfc_2579(written, with_value):
         wanted = {2: written, 1: with_value}
         bindings = [((1, 3, 1, column, 1), (Tag.INTEGER, int(value))) for column, value in wanted.items() if value]
         try:
-            asyncio.run(Service(Runtime(), [Module("", "", (1,), "", [table])], {}).set(bindings))
+            asyncio.run(Service(Runtime(), [Module("", "", (1,), "", [table])], {}).set(bindings, "test"))
         except SetError as error:
             return error.status
         return rows.get((1,), {}).get("status")

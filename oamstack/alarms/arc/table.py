@@ -10,7 +10,7 @@ from oamstack.alarms.model import Cause, Notification
 from oamstack.base.errors import OamstackError
 from oamstack.base.text import label, printable
 from oamstack.node.change import Change
-from oamstack.node.events import PortAdded, PortChanged, PortRemoved, Sampled
+from oamstack.node.events import Noted, PortAdded, PortChanged, PortRemoved, Sampled
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
@@ -33,6 +33,10 @@ class ArcChanged:
     def log(self) -> tuple[str, str, dict[str, object]]:
         scope = {"probable_cause": label(self.scope.cause), "notification": label(self.scope.notification)}
         return "info", "arc_changed", {"port": self.name, "state": self.state, **scope}
+
+    def noted(self) -> Noted:
+        detail = f"{self.state} for probable cause {label(self.scope.cause)}"
+        return Noted("arc", detail, self.log()[2], self.name)
 
 
 def state_name(row: Row | None) -> str:
@@ -127,7 +131,8 @@ class Arc:
             rows[scope] = row
         self.size += bool(row) - bool(before)
         if state_name(row) != state_name(before):
-            self._node.bus.emit(None, ArcChanged(name, scope, state_name(row)), now)
+            self._node.bus.emit(None, event := ArcChanged(name, scope, state_name(row)), now)
+            self._node.bus.emit(None, event.noted(), now)
 
     def _save(self, name: str, scope: Scope, row: Row | None, now: float) -> None:
         frozen = saved.freeze(row, now, self._node.wall(now))

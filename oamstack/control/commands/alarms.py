@@ -93,7 +93,7 @@ async def set_rows(
             # Every state may become nalm, and nalm any other: so the command replaces whatever the row was doing.
             storage = table.rows(name).get(scope, Row()).storage
             row = request(Row(State.NALM, storage, True), True, state, seconds, 0, now)
-            table.write(change, name, scope, row, now)
+            table.write(change.by("arc set"), name, scope, row, now)
         return names
 
     for name in await runtime.commit(build):
@@ -110,7 +110,7 @@ async def clear(runtime: Runtime, ports: Names, cause: str | None = None) -> Ite
         for name in dict.fromkeys(_name(runtime, port) for port in ports):
             for scope, row in table.rows(name).items():
                 if only in (None, scope.cause):
-                    table.write(change, name, scope, None, runtime.now())
+                    table.write(change.by("arc clear"), name, scope, None, runtime.now())
                     removed.append(_describe(runtime, name, scope, row))
         return removed
 

@@ -192,7 +192,7 @@ class Subagent:
 
     async def _commit(self, bindings: tuple[VarBind, ...]) -> None:
         try:
-            self._applied = await self._service.set(bindings)
+            self._applied = await self._service.set(bindings, "through AgentX")
         except SetError as error:  # 7.2.4.2 allows no other error
             raise SetError(Status.COMMIT_FAILED, position=error.position) from None
         self._counts["sets"] += 1
