@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 from oamstack.base.settings import PortSettings
 from oamstack.link import address
+from oamstack.link.cadence import STANDARD_LOSS_TIME
 from oamstack.link.discovery import OperStatus
 from oamstack.link.speakers import Speakers
 from oamstack.wire.oampdu import Flags
@@ -12,7 +13,6 @@ from oamstack.wire.oampdu import Flags
 # Longer than the default summary window, so that one burst of errors is one condition.
 ERROR_HOLD = 15.0
 REJECTED = OperStatus.OAM_PEERING_LOCALLY_REJECTED, OperStatus.OAM_PEERING_REMOTELY_REJECTED
-_DISCOVERY_TIME = 5.0
 _NO_LINK = OperStatus.LINK_FAULT, OperStatus.NON_OPER_HALF_DUPLEX
 
 
@@ -107,7 +107,7 @@ class Watch:
         elif now >= self._due:
             self._lost, self._due = True, math.inf
         else:
-            self._due = min(self._due, now + (loss_time if self._has_peered else max(loss_time, _DISCOVERY_TIME)))
+            self._due = min(self._due, now + (loss_time if self._has_peered else max(loss_time, STANDARD_LOSS_TIME)))
         if settings.on_no_peer == "off" or status in (OperStatus.OPERATIONAL, *_NO_LINK, *REJECTED):
             self._alone_until = math.inf
         else:

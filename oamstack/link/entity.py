@@ -11,6 +11,7 @@ from dataclasses import replace
 from oamstack.base.interface import Counters, Interface
 from oamstack.base.settings import PortSettings
 from oamstack.link import address, advertise, cadence, discovery, events, severity, variables
+from oamstack.link.cadence import STANDARD_LOSS_TIME
 from oamstack.link.conditions import Condition, Watch
 from oamstack.link.discovery import OperStatus, State
 from oamstack.link.eventlog import EventLog, Location
@@ -214,7 +215,7 @@ class Entity:
 
     def data_path_applied(self, actions: DataPath, now: float, *, failed: bool = False) -> None:
         """Report what the parser and multiplexer now do."""
-        self.loopback.applied = actions
+        self.loopback.set_applied(actions, now)
         if failed:
             self.loopback.handle(Cause.DATA_PATH_FAILED, now)
         self.settle(now)
@@ -255,7 +256,9 @@ class Entity:
                     self.journal.tell(events.OrganizationReceived(tlv.oui, tlv.data, "information"))
             if tlvs or not pdu.defect:  # a bad length may hide them
                 peer.organization_tlvs = tlvs
-            self.cadence.hear(peer.mac, now, unprompted=known in (None, (peer.info, pdu.flags)))
+            # After a loss the peer answers our new discovery, unless it is so slow that this was its next frame anyway.
+            repeats = known == (peer.info, pdu.flags) if known else now - self.cadence.heard >= STANDARD_LOSS_TIME
+            self.cadence.hear(peer.mac, now, unprompted=repeats)
         elif not duplicate:
             self._discover()  # its flags may complete discovery
             if self.peered:

@@ -178,6 +178,11 @@ class Loopback:
         """An earlier daemon asked that peer to loop."""
         self.began, self.deadline = began, now + ANSWER_TIME
 
+    def set_applied(self, actions: DataPath, now: float) -> None:
+        if self.phase is Phase.INITIATING and self.applied != actions == DISCARDING:  # only now can Enable leave
+            self._attempts, self.deadline = 1, now + ANSWER_TIME
+        self.applied = actions
+
     def handle(self, cause: Cause, now: float) -> None:
         if cause is Cause.DATA_PATH_FAILED and self.phase in _UNASKED:
             self.began = None

@@ -31,7 +31,7 @@ from oamstack.node.port import Port
 from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
-_PATIENCE = 6  # seconds; longer than the entity's three attempts
+_PATIENCE = 8  # seconds; longer than leaving a bond and the entity's three attempts
 _STRAGGLERS = 1.0
 _REMEDIES: dict[Cause | None, str] = {
     Cause.NO_ANSWER: "allow it there (allow_loopback)",

@@ -27,7 +27,7 @@ async def release(
     def build(change: Change) -> dict[Port, Hold | None]:
         holds = {port: protection.actions_of(port).hold for port in map(change.node.ports.named, ports)}
         for port in holds:
-            protection.release(change, port, force=force)
+            protection.release(change.by("release"), port, force=force)
         return holds
 
     holds, patience = await runtime.commit(build), runtime.now() + _PATIENCE

@@ -4,7 +4,9 @@ import json
 
 from oamstack.lab import wait_for
 from oamstack.wire.oampdu import Flags
-from tests.frames import PATIENT, STABLE, counter, pdu, peered
+from tests.frames import PATIENT, STABLE, STRANGER, counter, pdu, peered
+from tests.peers import StubbornSwitch, running
+from tests.traffic import End, Traffic
 
 HOLD = PATIENT + 'on_critical_event = "hold"\nquiet_time_s = 1\n'
 
@@ -87,3 +89,52 @@ def test_a_remote_link_fault_a_gasp_and_a_rejection_each_hold_the_port(lab, a, b
         near.wait_for(conditions=[], held=False, oper_status="operational")
         wait_for_state(a, "UP")
     assert [entry["type"] for entry in near.client.events()] == ["linkFault", "dyingGaspEvent"]
+
+
+def test_block_stops_a_routed_port_until_it_is_released_also_through_restarts(lab, a, b):
+    config = PATIENT + 'on_critical_event = "block"\nhold_recovery = "manual"\nquiet_time_s = 0\n'
+    near, far, _ = peered(lab, a, b, config, PATIENT)
+    a.add_address("eth0", "192.0.2.1")
+    b.add_address("eth0", "192.0.2.2")
+    traffic = Traffic(End(a, "192.0.2.1"), End(b, "192.0.2.2"), flows=4)
+    traffic.wait_until_whole()
+
+    def assert_blocked():
+        near.wait_for(held=True, hold_cause="criticalEvent", hold_action="block", oper_status="operational")
+        assert [count.arrived for count in traffic.exchange(patience=0.1)] == [0, 0]
+
+    critical(far, True)
+    assert_blocked()
+    done = a.oamstack("release", "eth0")
+    assert (done.returncode, "still has criticalEvent" in done.stderr) == (1, True)
+    critical(far, False)
+    near.wait_for(conditions=["holdLatched"])
+    assert "until `oamstack release eth0`" in a.oamstack("show", "eth0").stdout
+    assert near.stop() == 0
+    traffic.wait_until_whole()
+    for _ in range(2):
+        near = a.start()
+        assert_blocked()
+        wait_for(lambda near=near: [found for found in near.client.stream("neighbors") if found["ttl"]], "LLDP to pass")
+        near.kill()
+    near = a.start()
+    assert "back in service" in a.oamstack("release", "eth0").stdout
+    assert all(count.whole for count in traffic.exchange())
+
+    critical(far, True)
+    assert_blocked()
+    near.client.call("release", ports=["eth0"], force=True)
+    near.wait_for(held=False, conditions=["criticalEvent"], hold_cause=None)
+    assert not json.loads((a.state_dir / "state.json").read_text())["sections"]["latched"]
+
+
+def test_a_slow_peer_is_named_and_costs_nothing(lab, a, b):
+    fast = PATIENT.replace("60000", "300") + 'pdu_interval_ms = 100\non_peer_lost = "hold"\n'
+    lab.cable(a, b)
+    with running(StubbornSwitch(STRANGER), b):
+        near = a.start(config=fast)
+        assert "set lost_link_ms = " in near.wait_for_log("peer_too_slow")["remedy"]
+        assert near.port()["peer"]["interval_ms"] > 500
+        for command in ["show", "eth0"], ["doctor"]:
+            assert "lost_link_ms = 300 does not cover" in a.oamstack(*command).stdout
+        assert not near.logged("condition_raised")
