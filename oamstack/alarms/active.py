@@ -26,12 +26,21 @@ class ActiveList:
         index = self.last_index % UNSIGNED32_MAX + 1
         while index in self.by_index:
             index = index % UNSIGNED32_MAX + 1
-        alarm = self.by_index[index] = Alarm(index, ifindex, kind, now, time)
-        bisect.insort(self.indexes, index)
-        bisect.insort(self.by_time, alarm, key=_age)
+        self.insert(alarm := Alarm(index, ifindex, kind, now, time))
         self.raised += 1
         self.last_index, self.last_raise = index, now
         return alarm
+
+    def insert(self, alarm: Alarm) -> None:
+        self.by_index[alarm.index] = alarm
+        bisect.insort(self.indexes, alarm.index)
+        bisect.insort(self.by_time, alarm, key=_age)
+
+    def remember(self) -> tuple[int, int, float, float]:
+        return self.raised, self.last_index, self.last_raise, self.last_clear
+
+    def resume(self, past: tuple[int, int, float, float]) -> None:
+        self.raised, self.last_index, self.last_raise, self.last_clear = past
 
     def remove(self, alarm: Alarm, now: float) -> None:
         del self.by_index[alarm.index]

@@ -7,10 +7,17 @@ A raise that ARC deferred is owed: it waits for the gap, but is sent whatever ha
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from oamstack.alarms.model import Alarm
 
 GAP = 2.0
+
+
+class Told(NamedTuple):
+    told: Alarm | None
+    owed: Alarm | None
+    not_before: list[float]
 
 
 class Announcer:
@@ -39,6 +46,14 @@ class Announcer:
             self._not_before[raising] = now + GAP
             self._told, self.owed = (alarm, None) if raising else (None, self.owed)
             yield alarm, raising
+
+    def remember(self) -> Told:
+        return Told(self._told, self.owed, self._not_before)
+
+    def resume(self, past: Told, active: Alarm | None) -> None:
+        """`active` is the alarm of this kind that stands, whether or not it is inhibited."""
+        self._told, self.owed = (active if old and active and old.index == active.index else old for old in past[:2])
+        self._not_before, self.current = past.not_before, None if active and active.inhibited else active
 
     def is_quiet(self, now: float) -> bool:
         """Whether nothing waits, and no gap lasts."""

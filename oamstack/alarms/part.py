@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from oamstack.alarms.active import ActiveList
-from oamstack.alarms.announcer import GAP, Announcer
+from oamstack.alarms.announcer import GAP, Announcer, Told
 from oamstack.alarms.arc.table import Arc
 from oamstack.alarms.model import Alarm, Cause, Kind, Notification
 from oamstack.alarms.reporting import Reporter
@@ -45,6 +46,11 @@ class _Resource:
         self.timer = Timer(lambda now: wake(self, now))
 
 
+class _Remembered(NamedTuple):
+    active: list[Alarm]
+    told: dict[Kind, Told]
+
+
 class Alarms:
     def __init__(self, node: Node, now: float) -> None:
         self._node = node
@@ -52,7 +58,10 @@ class Alarms:
         self.active = ActiveList()
         self.arc = Arc(node, self._causes, self._release, now)
         self.reporter = Reporter(node, self.arc.covers)
-        node.bus.on_port(PortAdded, self._follow)
+        if past := node.memory.of_host("alarms", tuple[int, int, float, float], self.active.remember):
+            self.active.resume(past)
+        self._recall = node.memory.of_ports("alarms", _Remembered, self._remember)
+        node.bus.on_port(PortAdded, self._added)
         node.bus.on_port(ConditionChanged, self._follow)
         node.bus.on_port(PortRemoved, self._removed)
 
@@ -67,6 +76,25 @@ class Alarms:
     @staticmethod
     def _causes(port: Port) -> set[Cause]:
         return {_KINDS[condition].cause for condition in port.entity.conditions}
+
+    def _remember(self, port: Port) -> _Remembered | None:
+        if not (resource := self._resources.get(port.ifindex)):
+            return None
+        return _Remembered(self.active_of(port), {kind: each.remember() for kind, each in resource.announcers.items()})
+
+    def _added(self, port: Port, event: PortAdded, now: float) -> None:
+        if past := self._recall(port):
+            resource = self._resources[port.ifindex] = _Resource(port, self._wake)
+            for alarm in past.active:
+                if alarm.index not in self.active.by_index:
+                    self.active.insert(alarm)
+                    resource.active[alarm.kind] = alarm
+            for kind, told in past.told.items():
+                resource.announcers.setdefault(kind, Announcer()).resume(told, resource.active.get(kind))
+            self._node.timers.schedule(resource.timer, now)
+        self._follow(port, event, now)
+        if past:
+            self._release(port, now)  # ARC may have ended while no daemon ran
 
     def _follow(self, port: Port, _event: object, now: float) -> None:
         """Take all conditions at once: a port whose one problem gives way to another was never problem-free."""
@@ -111,6 +139,7 @@ class Alarms:
     def _announce(self, resource: _Resource, announcer: Announcer, now: float) -> None:
         for alarm, raised in announcer.due(now):
             self._node.bus.emit(resource.port, AlarmReported(alarm, raised), now)
+            self._node.memory.touch(resource.port)
         self._node.timers.schedule(resource.timer, announcer.deadline)
 
     def _wake(self, resource: _Resource, now: float) -> None:

@@ -8,13 +8,13 @@ ARC ends, unless managers have heard of the condition already. It then waits for
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from oamstack.alarms.model import Cause, Kind, Notification
-from oamstack.link import advertise
 from oamstack.link.conditions import Condition
 from oamstack.link.eventlog import Location, LogEntry, LogType
 from oamstack.link.events import ConditionChanged, EventLogged
-from oamstack.node.events import PortRemoved
+from oamstack.node.events import PortAdded, PortRemoved
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
@@ -52,8 +52,16 @@ def _cause(subject: Subject) -> Cause:
 def _lasts(port: Port, subject: Subject) -> bool:
     entity = port.entity
     if isinstance(subject, Flags):
-        return subject in advertise.fault_flags(entity.signalled, entity.critical, entity.settings)
+        return subject in entity.raised_flags
     return subject in entity.conditions
+
+
+class _Remembered(NamedTuple):
+    """What managers have heard of, and the entries that they are still to hear."""
+
+    heard: list[Condition]
+    deferred: list[LogEntry]
+    owed: list[LogEntry]
 
 
 class _Outbox:
@@ -74,6 +82,8 @@ class Reporter:
         self._node, self._covers = node, covers
         self._outboxes: dict[Port, _Outbox] = {}
         self.throttled = self.inhibited = 0
+        self._recall = node.memory.of_ports("reports", _Remembered, self._remember)
+        node.bus.on_port(PortAdded, self._added)
         node.bus.on_port(EventLogged, self._logged)
         node.bus.on_port(ConditionChanged, self._condition_changed)
         node.bus.on_port(PortRemoved, self._forget)
@@ -88,6 +98,18 @@ class Reporter:
                         outbox.owed[subject] = entry
                         outbox.heard.add(subject)
             self._pay(port, now)
+
+    def _remember(self, port: Port) -> _Remembered | None:
+        if not (outbox := self._outboxes.get(port)):
+            return None
+        heard = [subject for subject in outbox.heard if isinstance(subject, Condition)]
+        return _Remembered(heard, [*outbox.deferred.values()], [*outbox.owed.values()])
+
+    def _added(self, port: Port, _event: PortAdded, _now: float) -> None:
+        if past := self._recall(port):
+            outbox = self._outboxes[port] = _Outbox(lambda now: self._pay(port, now))
+            outbox.heard.update(past.heard)
+            outbox.deferred, outbox.owed = ({_subject(entry): entry for entry in entries} for entries in past[1:])
 
     def _forget(self, port: Port, _event: PortRemoved, _now: float) -> None:
         if outbox := self._outboxes.pop(port, None):

@@ -1,14 +1,18 @@
 """The commands that start and look after the daemon."""
 
+import socket as sockets
+import time
 from typing import Annotated
 
 import typer
 
-from oamstack.base.errors import UsageError
+from oamstack.base.errors import OamstackError, UsageError
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, ConfigFile, Socket
-from oamstack.control.replies.daemon import RELOAD, STATUS
+from oamstack.control.replies.daemon import RELOAD, RESTART, STATUS
 from oamstack.stack.status import waiting
+
+_RESTART_PATIENCE = 180
 
 
 def run(
@@ -32,10 +36,10 @@ def run(
         raise UsageError(f'--log-format cannot be "{log_format}"; give auto, console or json.')
 
     from oamstack.config.reader import Invocation
-    from oamstack.daemon import daemon
+    from oamstack.daemon import launch
 
     invocation = Invocation(config, tuple(patterns or ()), mode, allow_loopback, tuple(snmp or ()), community)
-    daemon.run(invocation, state_dir, common.client(socket).path, log_format.lower(), user)
+    launch.run(invocation, state_dir, common.client(socket).path, log_format.lower(), user)
 
 
 def reload(socket: Socket = None, as_json: AsJson = False) -> None:
@@ -45,6 +49,27 @@ def reload(socket: Socket = None, as_json: AsJson = False) -> None:
         common.print_json(result)
     else:
         print(f"Reloaded {result['file']}." if result["file"] else "Reloaded; the daemon has no configuration file.")
+
+
+def restart(socket: Socket = None, as_json: AsJson = False) -> None:
+    """Start the installed code in the daemon's place, without a gap on any link."""
+    client = common.client(socket)
+    client.timeout = _RESTART_PATIENCE
+    before, give_up = RESTART.call(client)["restarts"], time.monotonic() + _RESTART_PATIENCE
+    while True:
+        try:
+            if (found := STATUS.call(client))["restarts"] > before:
+                break
+        except OamstackError:  # the old daemon drops its last clients; a socket that is gone means a failure
+            if not _listens(client.path):
+                raise OamstackError("The daemon ended during the restart; see its log, and start it.") from None
+        if time.monotonic() > give_up:
+            raise OamstackError(f"The new daemon did not serve within {_RESTART_PATIENCE} s; see its log.")
+        time.sleep(0.02)
+    if as_json:
+        common.print_json({"version": found["version"], "pid": found["pid"]})
+    else:
+        print(f"Restarted; version {found['version']} runs as process {found['pid']}.")
 
 
 def status(socket: Socket = None, as_json: AsJson = False) -> None:
@@ -60,3 +85,8 @@ def status(socket: Socket = None, as_json: AsJson = False) -> None:
         if service:
             rows[f"{name}.waiting"] = "; ".join(f"{place['address']}: {place['reason']}" for place in waiting(service))
     common.print_table((), ([key, value if value != "" else None] for key, value in rows.items()))
+
+
+def _listens(path: str) -> bool:
+    with sockets.socket(sockets.AF_UNIX) as probe:
+        return probe.connect_ex(path) == 0

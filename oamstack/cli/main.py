@@ -13,6 +13,7 @@ from oamstack.cli import common, signals
 COMMANDS = {
     "run": "daemon:run",
     "reload": "daemon:reload",
+    "restart": "daemon:restart",
     "status": "daemon:status",
     "doctor": "doctor:doctor",
     "demo": "demo:demo",

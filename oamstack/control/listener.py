@@ -15,6 +15,7 @@ class Listener:
         self.socket = socket.socket(socket.AF_UNIX)
         self.files = Path(path).name, f"{Path(path).name}.lock"
         self._lock = -1
+        self._handed_over = False
 
     def open(self) -> None:
         """Only root, the daemon's user and its group can connect."""
@@ -42,8 +43,18 @@ class Listener:
                 f"Cannot make the control socket {path} ({error.strerror or error}); give another with --socket."
             ) from None
 
+    def hand_over(self) -> tuple[int, int]:
+        """The socket and its lock, for a successor to `adopt`. Clients that connect meanwhile wait for it."""
+        self._handed_over = True
+        return os.dup(self.socket.fileno()), os.dup(self._lock)
+
+    def adopt(self, descriptor: int, lock: int) -> None:
+        self.socket.close()
+        self.socket, self._lock = socket.socket(fileno=descriptor), lock
+
     def close(self) -> None:
         self.socket.close()
-        with suppress(OSError):
-            os.unlink(self.path)
+        if not self._handed_over:
+            with suppress(OSError):
+                os.unlink(self.path)
         os.close(self._lock)

@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import sys
 import time
 from contextlib import aclosing
 from typing import Any
@@ -33,6 +34,7 @@ log = structlog.get_logger()
 REQUEST_LIMIT = 64 << 10
 CLIENT_LIMIT = 128
 PATIENCE = 30  # seconds for a client to send its request, or to read on
+_KEEP_PATH: dict[str, Any] = {"cleanup_socket": False} if sys.version_info >= (3, 13) else {}  # a successor may need it
 _SLICE = 0.002
 _HANDLERS = {
     name: handler
@@ -64,7 +66,9 @@ class Server:
         self._clients = Clients(self._serve, PATIENCE)
 
     async def start(self, listener: socket.socket) -> None:
-        self._server = await asyncio.start_unix_server(self._clients.accept, sock=listener.dup(), limit=REQUEST_LIMIT)
+        self._server = await asyncio.start_unix_server(
+            self._clients.accept, sock=listener.dup(), limit=REQUEST_LIMIT, **_KEEP_PATH
+        )
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:

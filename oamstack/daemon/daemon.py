@@ -6,15 +6,14 @@ import itertools
 import os
 import signal
 import stat
-import sys
 import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import AsyncExitStack
-from pathlib import Path
 from typing import TypeVar
 
 import structlog
+from msgspec.structs import replace
 
 from oamstack import __version__
 from oamstack.base.errors import OamstackError, UsageError
@@ -24,7 +23,7 @@ from oamstack.config.model import Config
 from oamstack.config.store import Store
 from oamstack.control.listener import Listener
 from oamstack.control.server import Server
-from oamstack.daemon import historyfile, journal, looper, systemd
+from oamstack.daemon import journal, looper, services, systemd
 from oamstack.daemon.archive import Archive
 from oamstack.daemon.chores import Chore, in_slices, to_the_end
 from oamstack.daemon.hearing import Hearing
@@ -32,14 +31,16 @@ from oamstack.daemon.holds import holder
 from oamstack.daemon.links import Links
 from oamstack.daemon.log import WINDOW, Log
 from oamstack.daemon.pump import Pump
+from oamstack.daemon.resume import file, handover, succession
+from oamstack.daemon.resume.handover import Handover
+from oamstack.daemon.resume.keeper import Keeper, recall
 from oamstack.daemon.sampler import Sampler
 from oamstack.daemon.services import Services
 from oamstack.daemon.writer import Writer
 from oamstack.link import commands
 from oamstack.link.loopback import Phase
-from oamstack.linux import datapath, nftables, packet, process
+from oamstack.linux import datapath, nftables, process
 from oamstack.linux.datapath import KernelDataPath
-from oamstack.linux.privileges import Account
 from oamstack.linux.sockets import PacketSockets
 from oamstack.node.change import Change
 from oamstack.node.gasp import Gasp
@@ -53,36 +54,7 @@ _NOT_OURS_TO_END = Phase.IDLE, Phase.REFLECTING
 _RELEASE_TIME = 1.2  # at a stop, a looped peer gets this long to hear that it is free
 
 
-def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_format: str, user: str | None) -> None:
-    """Until SIGTERM or SIGINT."""
-    signals = signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGPWR
-    signal.pthread_sigmask(signal.SIG_BLOCK, signals)  # until there is a daemon to act on them
-    config = reader.load(invocation)
-    account = Account(user) if user else None
-    packet.open_socket().close()  # a missing capability is the first thing to say
-    listener = Listener(socket_path)
-    listener.open()
-    if account:
-        account.take_over(Path(state_dir), 0o750, Store.FILES + historyfile.FILES)
-        account.take_over(Path(socket_path).parent, 0o755, listener.files)
-        account.become()
-    sys.setswitchinterval(0.001)  # how long a worker thread can keep the loop waiting for the interpreter
-    gc.set_threshold(20_000, 20, 20)  # a cold start makes many objects, and hardly any garbage
-    output = Log(log_format)
-
-    async def main() -> None:
-        async with AsyncExitStack() as cleanup:
-            daemon = Daemon(invocation, config, Store(state_dir), listener, output, cleanup)
-            for number, handler in zip(signals, (daemon.stop, daemon.stop, daemon.hangup, daemon.gasp), strict=True):
-                asyncio.get_running_loop().add_signal_handler(number, handler)
-            await daemon.serve(lambda: signal.pthread_sigmask(signal.SIG_UNBLOCK, signals))
-        signal.pthread_sigmask(signal.SIG_BLOCK, signals)
-        log.info("stopped")
-
-    try:
-        asyncio.run(main())
-    finally:
-        output.close()
+READERS = {**features.READERS, **holder.READERS, **looper.READERS}
 
 
 def _wall(moment: float) -> float:
@@ -98,20 +70,35 @@ class Daemon:
         listener: Listener,
         output: Log,
         cleanup: AsyncExitStack,
+        given: Handover | None,
     ) -> None:
         self._invocation, self._store, self._listener, self._output = invocation, store, listener, output
         self._cleanup = cleanup
-        self._sockets = PacketSockets()
+        self._given, inherited, self._born = given, given and given.descriptors, self.now()
+        self.successor: Handover | None = None
+        self.missed_signals: list[signal.Signals] = []
+        self._sockets = PacketSockets(inherited.ears if inherited else ())
         cleanup.callback(self._sockets.close)
         cleanup.callback(listener.close)
-        saved = store.open({**features.READERS, **holder.READERS, **looper.READERS})
+        saved = store.open(READERS)
         cleanup.callback(store.close)
-        self._tables = nftables.Tables()
+        self._tables = nftables.Tables(inherited.tables, given.tables) if given and inherited else nftables.Tables()
         cleanup.callback(self._tables.close)
         self._no_loopback = datapath.probe(self._tables)
 
         now, rows = self.now(), dict(saved.get("host", {}))
-        node = self._node = Node(config, saved, self._sockets.send, now, can_loop=not self._no_loopback, wall=_wall)
+        past = (
+            file.parse(given.memory, 0)
+            if given
+            else None
+            if store.problem
+            else recall(store.folder, process.started_at())
+        )
+        node = self._node = Node(
+            config, saved, self._sockets.send, now, can_loop=not self._no_loopback, wall=_wall, past=past
+        )
+        node.silent, self._resumed = bool(given), bool(past)
+        self._keeper = Keeper(node, store.folder)
         node.bus.on_any(journal.Journal().record)
         self._writer = Writer(node, store)
         if rows != node.saved.get("host", {}):  # the file has overtaken a saved value
@@ -121,7 +108,7 @@ class Daemon:
         self._gasp = Gasp(node)
         self._pump, self._links, self._sampler = Pump(node, self._sockets), Links(node), Sampler(node)
         self._services = Services(self)
-        self._stopping = asyncio.Event()
+        self._stopping, self._restarting = asyncio.Event(), False
         self._reloading = asyncio.Lock()
         self._hangup = Chore(self._reload_on_signal)
         self._lags = deque([0.0], maxlen=60)
@@ -135,27 +122,66 @@ class Daemon:
             cleanup.push_async_callback(part.close)
         cleanup.callback(self._pump.close)
         self._links.refresh_host()
-        await self._services.configure(node.settings.config)  # a taken port stops the start before any frame has left
-        accept_signals()
+        await self._start_services()
+        if not self._given:
+            self._pump.start()
+            accept_signals()
         heart = asyncio.create_task(self._beat())
         cleanup.callback(heart.cancel)
         await self.archive.start()
         await self._links.start()
         await holds.start()
-        cleanup.push_async_callback(holds.close)
+        cleanup.push_async_callback(lambda: holds.close(release=not self.successor))
+        if self._given and self._given.descriptors:
+            await succession.take_over(node, self._sockets, self._given.descriptors, self._given.stand_in_pid)
+            self._pump.start()
+            accept_signals()
         await self._sampler.fresh()
         node.start(self.now())
+        if not self._store.problem:
+            self._keeper.start()
         await server.start(self._listener.socket)
         self._report_start()
         gc.freeze()  # a full collection over every port's objects would hold the loop
         systemd.notify("READY=1")
 
         await self._stopping.wait()
-        systemd.notify("STOPPING=1")
         await server.close()
         await self._release_peers()
+        if self._restarting:
+            systemd.reloading()
+            await loops.end_all()
+            await holds.close(release=False)
+        if self._restarting:  # unless it was told to stop meanwhile
+            await self._hand_over()
+        else:
+            systemd.notify("STOPPING=1")
+            self._pump.close()
+            await self._keeper.close(save=True)
+            node.stop(self.now())
+
+    async def _start_services(self) -> None:
+        """A taken port stops a start before any frame has left. After a handover there is no way back."""
+        try:
+            await self._services.configure(self._node.settings.config)
+        except OamstackError as error:
+            if not self._given:
+                raise
+            log.error("services_failed", reason=str(error), remedy="mend that, and run `oamstack reload`")
+
+    async def _hand_over(self) -> None:
         self._pump.close()
-        node.stop(self.now())
+        pid, descriptors = succession.leave(self._node, self._sockets, self._listener, self._tables)
+        await self._keeper.close(save=False)
+        restarts = self._given.restarts + 1 if self._given else 1
+        self.successor = replace(
+            await self._handover(),
+            descriptors=descriptors, tables=list(self._tables.installed), stand_in_pid=pid, restarts=restarts,
+        )  # fmt: skip
+
+    async def _handover(self) -> Handover:
+        memory = b"".join([file.header(clean=True), *await self._keeper.records()])
+        return Handover(handover.VERSION, memory, services.served(self._node.settings.config), not self._store.problem)
 
     async def _release_peers(self) -> None:
         node, patience = self._node, self.now() + _RELEASE_TIME
@@ -171,9 +197,11 @@ class Daemon:
             log.warning("state_unavailable", reason=self._store.problem)
         if (path := self._node.settings.config.path) and not os.access(path, os.R_OK):
             log.warning("config_unreadable", file=path, remedy="let the daemon's user read it, or a reload will fail")
+        if count := self._node.memory.unreadable:
+            log.warning("resume_passed_over", reason=f"{count} of its sections cannot be read")
         if self._no_loopback:
             log.warning("loopback_unavailable", reason=self._no_loopback)
-        self._report("started", version=__version__, socket=self._listener.path)
+        self._report("started", version=__version__, socket=self._listener.path, resumed=self._resumed)
 
     def _report(self, event: str, **fields: object) -> None:
         ports = self._node.ports.in_order()
@@ -199,14 +227,20 @@ class Daemon:
     # Signals.
 
     def stop(self) -> None:
+        if self._node.silent:
+            self.missed_signals.append(signal.SIGTERM)
+        self._restarting = False
         self._stopping.set()
 
     def hangup(self) -> None:
         self._hangup.poke()
 
     def gasp(self) -> None:
-        self._gasp.send(self.now())
-        log.warning("dying_gasp_sent")
+        if self._node.silent:
+            self.missed_signals.append(signal.SIGPWR)
+        else:
+            self._gasp.send(self.now())
+            log.warning("dying_gasp_sent")
 
     async def _reload_on_signal(self) -> None:
         try:
@@ -232,12 +266,7 @@ class Daemon:
         async with self._reloading:
             systemd.reloading()
             try:
-                if (
-                    (path := node.settings.config.path)
-                    and os.path.exists(path)
-                    and stat.S_ISFIFO(os.stat(path).st_mode)
-                ):
-                    raise UsageError(f"{path} is a pipe, and cannot be read again; restart the daemon.")
+                self._check_file()
                 config = await asyncio.to_thread(reader.load, self._invocation)
                 await self._services.configure(config)
                 async with self._writer.turn:
@@ -251,12 +280,29 @@ class Daemon:
             finally:
                 systemd.notify("READY=1")
 
+    def _check_file(self) -> None:
+        if (path := self._node.settings.config.path) and os.path.exists(path) and stat.S_ISFIFO(os.stat(path).st_mode):
+            raise UsageError(f"{path} is a pipe, and cannot be read again; stop the daemon, and start it anew.")
+
+    async def restart(self) -> None:
+        async with self._reloading:
+            try:
+                self._check_file()
+                await handover.try_out(await self._handover())
+            except OamstackError as error:
+                log.error("restart_refused", reason=str(error))
+                raise
+        if not self._stopping.is_set():
+            self._restarting = True
+            asyncio.get_running_loop().call_later(0.05, self._stopping.set)  # once the answer is on its way
+
     def status(self) -> Status:
         node, services = self._node, self._services.status()
         return {
             "version": __version__,
             "pid": os.getpid(),
-            "uptime_s": round(self.now() - node.started_at, 3),
+            "uptime_s": round(self.now() - self._born, 3),
+            "restarts": self._given.restarts if self._given else 0,
             "config_file": node.settings.config.path and printable(os.path.abspath(node.settings.config.path)),
             "capabilities": process.capabilities(),
             "loopback_problem": self._no_loopback,

@@ -15,6 +15,8 @@ class Hearing:
         self._own: dict[int, tuple[Ear, ...]] = {}
         self._joined: set[int] = set()
         self._pending: list[tuple[int, bool]] = []
+        self._running = False
+        node.bus.on_host(events.Started, self._started)
         self.chore = Chore(self._apply)
         node.bus.on_port(events.PortAdded, self._changed)
         node.bus.on_port(events.PortChanged, self._changed)
@@ -40,9 +42,15 @@ class Hearing:
                 del self._own[port.ifindex]
             self._sockets.listen(self._own)
 
+    def _started(self, _event: events.Started, _now: float) -> None:
+        self._running = True
+        self.chore.poke()
+
     async def _apply(self) -> None:
-        pending, self._pending = self._pending, []
+        pending, self._pending, running = self._pending, [], self._running
         await asyncio.to_thread(self._join, pending)
+        if running:
+            self._sockets.close_inherited()
 
     def _join(self, pending: list[tuple[int, bool]]) -> None:
         for ifindex, joined in pending:

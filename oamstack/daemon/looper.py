@@ -76,6 +76,13 @@ class Looper:
             with suppress(OamstackError):  # without the record, the next start still releases the peer
                 await self._runtime.commit(lambda change: change.save(_SECTION, port.name, mac.hex(":")))
 
+    async def end_all(self) -> None:
+        """For a successor, which gets the socket that owns these tables."""
+        await self.chore.close()
+        for ifindex in self._installed:
+            with suppress(OSError):
+                await asyncio.to_thread(self._apply, ifindex, "", FORWARDING)
+
     def _mark(self, *ifindexes: int) -> None:
         if ifindexes:
             self._dirty |= dict.fromkeys(ifindexes)

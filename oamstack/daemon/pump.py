@@ -66,7 +66,9 @@ class Pump:
         self._loop = asyncio.get_running_loop()
         self._alarm: asyncio.TimerHandle | None = None
         self._resuming: asyncio.TimerHandle | None = None
-        node.timers.on_earlier = self._arm
+
+    def start(self) -> None:
+        self._node.timers.on_earlier = self._arm
         self._listen()
         self._arm()
 

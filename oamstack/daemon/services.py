@@ -1,9 +1,14 @@
 """The front ends that listen on the network. Each is imported only once it is configured."""
 
+import asyncio
+import errno
+import importlib
+import socket
 from typing import Any, Protocol
 
 from oamstack.base.errors import OamstackError
-from oamstack.config.model import Config
+from oamstack.config.model import Config, split_address
+from oamstack.linux import listening
 from oamstack.stack.runtime import Runtime
 
 
@@ -49,3 +54,29 @@ class Services:
     async def close(self) -> None:
         for service in self._running.values():
             await service.close()
+
+
+def served(config: Config) -> list[str]:
+    return [f"{kind.name} {split_address(address)[1]}" for kind, address, _ in _listening(config)]
+
+
+def _listening(config: Config) -> list[tuple[socket.SocketKind, str, str]]:
+    metrics = [(socket.SOCK_STREAM, config.metrics.listen, config.metrics.device)] if config.metrics.listen else []
+    return [*((socket.SOCK_DGRAM, address, config.snmp.device) for address in config.snmp.listen), *metrics]
+
+
+def try_out(config: Config, taken_by_us: list[str]) -> None:
+    """Load the front ends that are configured, and see that their ports can be had. Raises OamstackError."""
+    snmp = config.snmp
+    for module, wanted in ("metrics.server", config.metrics.listen), ("snmp.usm", snmp.user):
+        if wanted:
+            importlib.import_module(f"oamstack.{module}")
+    if snmp.listen or snmp.agentx or snmp.target:
+        importlib.import_module("oamstack.snmp.agent").mibs.modules()
+    for (kind, address, device), port in zip(_listening(config), served(config), strict=True):
+        try:
+            for place in asyncio.run(listening.resolve(address, device))[:1] if port not in taken_by_us else ():
+                listening.bind(place, kind).close()
+        except OSError as error:
+            if error.errno in (errno.EADDRINUSE, errno.EACCES):
+                raise OamstackError(f"It cannot listen on {address} ({error.strerror}); change that address.") from None

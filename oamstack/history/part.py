@@ -35,6 +35,7 @@ class History:
         self._config, self._host = node.settings.config, node.settings.host
         self._source = ""
         self._running = False
+        self._recall = node.memory.of_ports("record", Record, self._records.get)
         node.bus.on_port(Noted, self._note)
         node.bus.on_port(StatusChanged, self._status_changed)
         node.bus.on_port(LoopbackChanged, self._loopback_changed)
@@ -100,7 +101,7 @@ class History:
         self._running = True
 
     def _added(self, port: Port, _event: events.PortAdded, now: float) -> None:
-        self._records[port] = Record(self._node.wall(now))
+        self._records[port] = self._recall(port) or Record(self._node.wall(now))
         if self._running and port.in_use:
             self._note(port, Noted("portAdded", f"the interface appeared, with ifIndex {port.ifindex}"), now)
 

@@ -7,6 +7,8 @@ of the peer's intervals, or the standard's 5 s while it knows none.
 
 import math
 
+from msgspec import Struct
+
 STANDARD_LOSS_TIME = 5.0
 _SHORTEST, _LONGEST = 0.02, 11.0  # a quicker repeat is a copy; some routers can be slowed to 10 s
 _REGULAR = 1.3  # the most by which two gaps of one interval differ
@@ -24,42 +26,38 @@ def advice(interval: float | None, loss_ms: int) -> str | None:
     )
 
 
-class Cadence:
-    """`interval` is the latest that the peer has kept to twice in a row."""
+class Cadence(Struct, omit_defaults=True):
+    """`interval` is the latest that the peer has kept to twice in a row, and `fastest` the shortest such."""
 
-    __slots__ = ("_fastest", "_gap", "_repeated", "heard", "interval", "mac")
-
-    def __init__(self) -> None:
-        self.follow(b"")
-
-    def follow(self, mac: bytes) -> None:
-        self.mac, self.heard = mac, -math.inf
-        self.interval: float | None = None
-        self._fastest = self._gap = math.inf
-        self._repeated = False
+    mac: bytes = b""
+    heard: float = -math.inf
+    gap: float = math.inf
+    interval: float | None = None
+    fastest: float = math.inf
+    repeated: bool = False
 
     def hear(self, mac: bytes, now: float, *, unprompted: bool) -> bool:
         """Take an Information OAMPDU, and say whether `interval` has changed much. One that brings news may have left
         early, so only the gap before an `unprompted` one is the peer's interval."""
         if mac != self.mac:
-            self.follow(mac)
+            self.mac, self.heard, self.gap, self.interval, self.fastest = mac, -math.inf, math.inf, None, math.inf
         gap, self.heard = now - self.heard, now
         if not unprompted or not _SHORTEST <= gap <= _LONGEST:
             return False
-        last, self._gap, self._repeated = self._gap, gap, True
+        last, self.gap, self.repeated = self.gap, gap, True
         if not (gap < last * _REGULAR and last < gap * _REGULAR):
             return False
         before, self.interval = self.interval, (gap + last) / 2
-        self._fastest = min(self._fastest, self.interval)
+        self.fastest = min(self.fastest, self.interval)
         return before is None or not 1 / _REGULAR < self.interval / before < _REGULAR
 
     def lose_peer(self) -> None:
         """A peer that comes back and is lost again, without one keep-alive between, may have been slowed down."""
-        if not self._repeated:
-            self._fastest, self.interval = math.inf, None
-        self._repeated = False
+        if not self.repeated:
+            self.fastest, self.interval = math.inf, None
+        self.repeated = False
 
     def loss_time(self, configured: float) -> float:
-        if self._fastest * _MARGIN <= configured:
+        if self.fastest * _MARGIN <= configured:
             return configured
         return max(configured, 3 * self.interval if self.interval else STANDARD_LOSS_TIME)

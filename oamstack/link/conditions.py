@@ -3,6 +3,8 @@
 import math
 from enum import Enum, auto
 
+from msgspec import Struct
+
 from oamstack.base.settings import PortSettings
 from oamstack.link import address
 from oamstack.link.cadence import STANDARD_LOSS_TIME
@@ -17,6 +19,8 @@ _NO_LINK = OperStatus.LINK_FAULT, OperStatus.NON_OPER_HALF_DUPLEX
 
 
 class Condition(Enum):
+    """A restart hands their numbers to another release, so a new one goes last."""
+
     LINK_DOWN = auto()
     PEER_LOST = auto()
     PEER_REJECTED = auto()
@@ -43,7 +47,7 @@ _NONE: frozenset[Condition] = frozenset()  # shared by all sound ports
 _WITHOUT_OAM = {Condition.UNEXPECTED_NEIGHBOR, Condition.LAST_MEMBER}
 
 
-class Watch:
+class Watch(Struct, omit_defaults=True):
     """The conditions that need memory.
 
     The peer is lost when a port that has peered hears nothing for the loss time, and also when a peering that
@@ -52,39 +56,31 @@ class Watch:
     without the flag. `external` conditions are found by others, and set from outside.
     """
 
-    __slots__ = (
-        "_alone_until",
-        "_due",
-        "_falls",
-        "_has_peered",
-        "_lost",
-        "_until",
-        "_was",
-        "external",
-        "gasped",
-        "stranded",
-    )
-
-    def __init__(self) -> None:
-        self.external: frozenset[Condition] = _NONE
-        self.reset()
+    external: frozenset[Condition] = _NONE
+    has_peered: bool = False
+    lost: bool = False
+    gasped: bool = False
+    stranded: bool = False
+    due: float = math.inf
+    alone_until: float = math.inf
+    pulses: dict[Condition, float] = {}
+    level: int = 0  # 1 with carrier, 2 with a peering too
+    falls: tuple[float, ...] = ()
 
     def reset(self) -> None:
-        self._has_peered = self._lost = self.gasped = self.stranded = False
-        self._due = self._alone_until = math.inf
-        self._until: dict[Condition, float] = {}
-        self._was = 0  # 1 with carrier, 2 with a peering too
-        self._falls: tuple[float, ...] = ()
+        self.has_peered = self.lost = self.gasped = self.stranded = False
+        self.due = self.alone_until = math.inf
+        self.pulses, self.level, self.falls = {}, 0, ()
 
     def deadline(self, now: float) -> float:
-        alone = self._alone_until if self._alone_until > now else math.inf
-        return min(self._due, alone, *self._until.values())
+        alone = self.alone_until if self.alone_until > now else math.inf
+        return min(self.due, alone, *self.pulses.values())
 
     def peer_fell_silent(self) -> None:
-        self._lost |= self._has_peered
+        self.lost |= self.has_peered
 
     def pulse(self, condition: Condition, until: float) -> None:
-        self._until[condition] = max(until, self._until.get(condition, until))
+        self.pulses[condition] = max(until, self.pulses.get(condition, until))
 
     def evaluate(
         self,
@@ -99,45 +95,45 @@ class Watch:
             self.reset()
             return self.external & _WITHOUT_OAM or _NONE
         unheard = status is OperStatus.SEND_LOCAL_AND_REMOTE_OK
-        self._has_peered |= status is OperStatus.OPERATIONAL
+        self.has_peered |= status is OperStatus.OPERATIONAL
         if status is OperStatus.OPERATIONAL or status in REJECTED:
-            self._lost, self._due = False, math.inf
-        elif self._lost or status in _NO_LINK or not (self._has_peered or unheard):
-            self._due = math.inf
-        elif now >= self._due:
-            self._lost, self._due = True, math.inf
+            self.lost, self.due = False, math.inf
+        elif self.lost or status in _NO_LINK or not (self.has_peered or unheard):
+            self.due = math.inf
+        elif now >= self.due:
+            self.lost, self.due = True, math.inf
         else:
-            self._due = min(self._due, now + (loss_time if self._has_peered else max(loss_time, STANDARD_LOSS_TIME)))
+            self.due = min(self.due, now + (loss_time if self.has_peered else max(loss_time, STANDARD_LOSS_TIME)))
         if settings.on_no_peer == "off" or status in (OperStatus.OPERATIONAL, *_NO_LINK, *REJECTED):
-            self._alone_until = math.inf
+            self.alone_until = math.inf
         else:
-            self._alone_until = min(self._alone_until, now + settings.no_peer_time_s)
+            self.alone_until = min(self.alone_until, now + settings.no_peer_time_s)
         self._count_flaps(link_up + (status is OperStatus.OPERATIONAL), settings, now)
-        self._until = {condition: until for condition, until in self._until.items() if now < until}
+        self.pulses = {condition: until for condition, until in self.pulses.items() if now < until}
 
         flags, peer = speakers.fault_flags, speakers.peer
         holds = (
             (Condition.LINK_DOWN, not link_up),
-            (Condition.PEER_LOST, self._lost),
+            (Condition.PEER_LOST, self.lost),
             (Condition.PEER_REJECTED, status in REJECTED),
             (Condition.LOOPED, speakers.looped_at is not None),
             (Condition.SEVERAL_SPEAKERS, speakers.several_at is not None),
             (Condition.UNEXPECTED_PEER, peer and not address.is_expected(peer.mac, settings.expected_peer)),
-            (Condition.NO_PEER, now >= self._alone_until),
+            (Condition.NO_PEER, now >= self.alone_until),
             (Condition.PEER_LOOPING, self.stranded),
             (Condition.LINK_FAULT, Flags.LINK_FAULT in flags),
             (Condition.DYING_GASP, self.gasped or Flags.DYING_GASP in flags),
             (Condition.CRITICAL_EVENT, Flags.CRITICAL_EVENT in flags),
         )
-        return frozenset([*(condition for condition, active in holds if active), *self._until, *self.external]) or _NONE
+        return frozenset([*(condition for condition, active in holds if active), *self.pulses, *self.external]) or _NONE
 
     def _count_flaps(self, level: int, settings: PortSettings, now: float) -> None:
         """A lost peering counts, and so does lost carrier; both at once count as one."""
-        fell, self._was = level < self._was, level
+        fell, self.level = level < self.level, level
         if settings.on_flapping == "off":
-            self._falls = ()
-            self._until.pop(Condition.FLAPPING, None)
+            self.falls = ()
+            self.pulses.pop(Condition.FLAPPING, None)
         elif fell:
-            self._falls = (*self._falls, now)[-settings.flap_threshold :]
-            if len(self._falls) == settings.flap_threshold:
-                self.pulse(Condition.FLAPPING, self._falls[0] + settings.flap_window_s)
+            self.falls = (*self.falls, now)[-settings.flap_threshold :]
+            if len(self.falls) == settings.flap_threshold:
+                self.pulse(Condition.FLAPPING, self.falls[0] + settings.flap_window_s)

@@ -60,10 +60,9 @@ class Entity:
         self.organization_tlvs: tuple[OrganizationTlv, ...] = ()
 
         self.transmitter = Transmitter(self.stats, 1, self._answer)
-        self.journal, self._peering = Journal(self.log, self.watch), Peering()
+        self.journal, self.peering = Journal(self.log, self.watch), Peering()
         self._speaking = settings  # as they are on the wire
-        self._raised = Flags(0)
-        self._last_events: dict[EventType, ThresholdEvent] = {}
+        self.last_events: dict[EventType, ThresholdEvent] = {}
         self._early: tuple[bytes, float] | None = None
         self._keepalive: bytes | None = None  # the peer's last frame, if hearing it again changes nothing
         self._sole: Speaker | None = None
@@ -83,7 +82,7 @@ class Entity:
             return changed
         if not self._speaking.enabled or frame[:6] != oampdu.SLOW_PROTOCOLS_ADDRESS or not oampdu.is_oampdu(frame):
             return False
-        if self._peering.state is State.FAULT:
+        if self.peering.state is State.FAULT:
             return self._overhear(frame, now)
         try:
             pdu = oampdu.decode(frame)
@@ -137,11 +136,15 @@ class Entity:
 
     @property
     def peered(self) -> bool:
-        return self._peering.state is State.SEND_ANY
+        return self.peering.state is State.SEND_ANY
 
     @property
     def flags(self) -> Flags:
         return self.transmitter.flags
+
+    @property
+    def raised_flags(self) -> Flags:
+        return advertise.fault_flags(self.signalled, self.critical, self._speaking)
 
     @property
     def max_pdu_size(self) -> int:
@@ -151,10 +154,10 @@ class Entity:
 
     @property
     def monitoring(self) -> bool:
-        return self._peering.state is not State.FAULT
+        return self.peering.state is not State.FAULT
 
     def variable_source(self) -> variables.Source:
-        own = self.info, int(self.flags), self.peer, self._peering.state, self.settings, self._last_events
+        own = self.info, int(self.flags), self.peer, self.peering.state, self.settings, self.last_events
         return variables.Source(self.interface, self._counters(), self.stats, *own)
 
     def _answer(self, request: oampdu.VariableRequest) -> oampdu.VariableResponse:
@@ -181,7 +184,7 @@ class Entity:
         if failed and self.settings.enabled:
             self.journal.record(Flags.LINK_FAULT, Location.LOCAL, now)
         self.settle(now)
-        if self._early and self._peering.state is not State.FAULT:
+        if self._early and self.peering.state is not State.FAULT:
             (frame, time), self._early = self._early, None
             if now - time < 1:
                 self.receive(frame, now)
@@ -194,7 +197,7 @@ class Entity:
         fired, closed = self.monitor.sample(counters, now, self.settings, speed)
         high = [window for window in closed if self._weigh(window, Condition.HIGH_ERRORS, now)]
         for event in fired:
-            self._last_events[event.type] = event
+            self.last_events[event.type] = event
             self.journal.record(event, Location.LOCAL, now)
         if fired and self.peered:
             wanted = rules(self.settings, speed)
@@ -297,11 +300,11 @@ class Entity:
         if not link_ok(self.interface, self._speaking):
             self.speakers.forget(math.inf)
             self.monitor.pause()
-        for status in self._peering.advance(self.interface, self._speaking, self.peer):
+        for status in self.peering.advance(self.interface, self._speaking, self.peer):
             if status is not self.oper_status:
                 self.oper_status = status
                 self.journal.tell(events.StatusChanged(status))
-        self.objection = self._peering.objection
+        self.objection = self.peering.objection
 
     def settle(self, now: float) -> None:
         """Call it after changing a part from outside."""
@@ -360,9 +363,7 @@ class Entity:
         info = advertise.local_info(mtu, settings, self.can_loop, self.loopback.advertised, self.info.revision)
         if info != self.info:
             self.info = replace(info, revision=(info.revision + 1) & 0xFFFF)
-        raised = advertise.fault_flags(self.signalled, self.critical, settings)
-        self.journal.record_flags(raised & ~self._raised, Location.LOCAL, now)
-        self._raised = raised
+        self.journal.record_own_flags(raised := self.raised_flags, now)
         mac, size, extra = self.mac, self.max_pdu_size, self.organization_tlvs
         pdu = advertise.announcement(mac, self.oper_status, self.info, self.peer, raised, extra, size)
         self.transmitter.announce(pdu, size)

@@ -9,13 +9,18 @@ from oamstack.wire.tlvs import OrganizationTlv, ThresholdEvent
 
 
 class Journal:
-    __slots__ = ("_data_path", "_log", "_peer", "_watch", "pending")
+    __slots__ = ("_data_path", "_log", "_peer", "_raised", "_watch", "pending")
 
     def __init__(self, log: EventLog, watch: Watch) -> None:
         self._log, self._watch = log, watch
         self.pending: list[events.Event] = []
         self._peer: bytes | None = None
-        self._data_path = FORWARDING
+        self._data_path, self._raised = FORWARDING, Flags(0)
+
+    def resume(self, watch: Watch, peer: bytes | None, raised: Flags) -> None:
+        """The owner knows of these already."""
+        self._watch, self._peer, self._raised = watch, peer, raised
+        self.pending.clear()
 
     def tell(self, event: events.Event) -> None:
         self.pending.append(event)
@@ -36,6 +41,10 @@ class Journal:
             self.tell(events.OrganizationReceived(event.oui, event.data, "event"))
         elif isinstance(event, ThresholdEvent) and event.errors:
             self._watch.pulse(Condition.ERROR_THRESHOLD, now + ERROR_HOLD)
+
+    def record_own_flags(self, raised: Flags, now: float) -> None:
+        self.record_flags(raised & ~self._raised, Location.LOCAL, now)
+        self._raised = raised
 
     def record_flags(self, risen: Flags, location: Location, now: float) -> None:
         for flag in risen:

@@ -99,6 +99,10 @@ class Monitor:
         """All errors, and all events."""
         return self._windows[kind].error_total, self._windows[kind].event_total
 
+    def resume(self, totals: dict[EventType, tuple[int, int]]) -> None:
+        for kind, window in self._windows.items():
+            window.error_total, window.event_total = totals.get(kind, (0, 0))
+
     def needs_samples(self, s: PortSettings) -> bool:
         """False if samples without new errors can give no event, and so may be skipped."""
         periodic = 0 in (s.symbol_period_threshold, s.frame_threshold, s.frame_period_threshold)

@@ -12,10 +12,10 @@ class Pacer:
     cost a peering that runs at 100 ms. So a frame may leave only if the rest of the budget still covers the
     window at one frame every 1.5 intervals."""
 
-    __slots__ = ("_gap", "_grid", "_interval", "_reach", "_sent")
+    __slots__ = ("_gap", "_grid", "_interval", "_reach", "sent")
 
     def __init__(self, interval: float) -> None:
-        self._sent = [-math.inf] * FRAME_LIMIT  # oldest first
+        self.sent = [-math.inf] * FRAME_LIMIT  # oldest first
         self.set_interval(interval)
 
     def set_interval(self, interval: float) -> None:
@@ -25,8 +25,12 @@ class Pacer:
         # Keep-alives fall on a grid, so that many ports share each wake-up.
         self._grid = 0.1 if round(interval * 1000) % 100 == 0 else 0.01
 
+    def resume(self, sent: list[float]) -> None:
+        """Another process has sent frames at those times."""
+        self.sent = (self.sent + sent)[-FRAME_LIMIT:]
+
     def earliest(self) -> float:
-        sent = self._sent
+        sent = self.sent
         start = sent[0]
         for later in self._reach:
             if (bound := sent[later] - later * self._gap) > start:
@@ -34,8 +38,8 @@ class Pacer:
         return start + _WINDOW
 
     def record(self, now: float) -> None:
-        del self._sent[0]
-        self._sent.append(now)
+        del self.sent[0]
+        self.sent.append(now)
 
     def next_keepalive(self, now: float) -> float:
         return (now + self._interval + 1e-6) // self._grid * self._grid

@@ -6,6 +6,7 @@ speakers: the port reports them and stays with its peer.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from oamstack.link.discovery import LOCAL_BITS, standing, verdict
@@ -52,6 +53,19 @@ class Speakers:
 
     def __len__(self) -> int:
         return len(self._all)
+
+    def __iter__(self) -> Iterator[Speaker]:
+        return iter(self._all.values())
+
+    def resume(self, peer: Peer | None, others: list[Speaker], looped: bool, several: bool, now: float) -> None:
+        self.peer, self._all = peer, {speaker.mac: speaker for speaker in [*others, *([peer.speaker] if peer else [])]}
+        self.looped_at, self.several_at = now if looped else None, now if several else None
+        self.renew(now)
+
+    def renew(self, now: float) -> None:
+        """Nobody has listened until now, so the silence so far says nothing."""
+        for speaker in self:
+            speaker.heard = now
 
     @property
     def addresses(self) -> list[bytes]:

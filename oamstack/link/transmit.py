@@ -20,8 +20,22 @@ _FLAGS_OCTET = 16  # the low one
 
 class Transmitter:
     __slots__ = (
-        "_answered", "_faults", "_frame", "_keepalive_at", "_max_size", "_pdu", "_queue", "_sequence", "_stats",
-        "_told", "_told_at", "_told_faults", "_unpaced", "answers", "deadline", "pacer",
+        "_answered",
+        "_faults",
+        "_frame",
+        "_keepalive_at",
+        "_max_size",
+        "_pdu",
+        "_queue",
+        "_stats",
+        "_told",
+        "_told_at",
+        "_told_faults",
+        "_unpaced",
+        "answers",
+        "deadline",
+        "pacer",
+        "sequence",
     )  # fmt: skip
 
     def __init__(self, stats: Stats, interval: float, answer: Answer) -> None:
@@ -37,7 +51,7 @@ class Transmitter:
         self._keepalive_at = self._told_at = -math.inf
         self._unpaced = False  # `with_flag` gave out a frame, and knew no time
         self._queue: list[tuple[Body, bool]] = []  # each with whether it repeats the one before
-        self._sequence = 0
+        self.sequence = 0
 
     @property
     def flags(self) -> Flags:
@@ -53,7 +67,7 @@ class Transmitter:
             self._stats.frames_lost_due_to_oam += len(self._queue) - len(fitting)
             self._queue = fitting
         self._max_size = max_size
-        self._plan()
+        self.replan()
 
     def enqueue(self, body: Body, repeats: int = 0) -> bool:
         """Repeats are the first to be left out of a queue that fills."""
@@ -61,14 +75,14 @@ class Transmitter:
             self._stats.frames_lost_due_to_oam += 1
             return False
         self._queue += [(body, False)] + [(body, True)] * min(repeats, QUEUE_LIMIT // 2 - len(self._queue))
-        self._plan()
+        self.replan()
         return True
 
     def command(self, command: int) -> None:
         """A loopback command goes before all that is queued, and replaces one that has not left yet."""
         others = [queued for queued in self._queue if not isinstance(queued[0], LoopbackControl)]
         self._queue = [(LoopbackControl(command), False), *others]
-        self._plan()
+        self.replan()
 
     def notify(self, events: list[EventTlv], repeats: int) -> bool:
         """Queue link events in as few Event Notifications as the size allows. False if one was lost."""
@@ -77,8 +91,8 @@ class Transmitter:
             count = len(events)
             while count > 1 and oampdu.size_of(EventNotification(0, tuple(events[:count]))) > self._max_size:
                 count -= 1
-            self._sequence = (self._sequence + 1) & 0xFFFF
-            queued &= self.enqueue(EventNotification(self._sequence, tuple(events[:count])), repeats)
+            self.sequence = (self.sequence + 1) & 0xFFFF
+            queued &= self.enqueue(EventNotification(self.sequence, tuple(events[:count])), repeats)
             events = events[count:]
         return queued
 
@@ -95,10 +109,11 @@ class Transmitter:
     def drop_queue(self) -> None:
         self._queue.clear()
         self.answers.clear()
+        self.replan()
 
     def release_answers(self) -> None:
         self.answers.release()
-        self._plan()
+        self.replan()
 
     @property
     def _busy(self) -> bool:
@@ -109,7 +124,7 @@ class Transmitter:
         self._answered = bool(self.answers.ready and not queue_first)
         return (self.answers.take(), False) if self._answered else self._queue.pop(0)
 
-    def _plan(self) -> None:
+    def replan(self) -> None:
         if not self._pdu:
             self.deadline = math.inf
         elif self._faults & ~self._told_faults:
@@ -134,10 +149,10 @@ class Transmitter:
         if self._unpaced:
             self._unpaced = False
             self.pacer.record(now)
-            self._plan()
+            self.replan()
         if self.answers.ready:
             self.answers.expire(now)
-            self._plan()
+            self.replan()
         frames = []
         while self._pdu and self.deadline <= now:
             self.pacer.record(now)
@@ -150,5 +165,5 @@ class Transmitter:
                 self._stats.information_tx += 1
                 self._told, self._told_faults, self._told_at = self._frame, self._faults, now
                 self._keepalive_at = self.pacer.next_keepalive(now)
-            self._plan()
+            self.replan()
         return frames

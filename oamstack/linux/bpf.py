@@ -13,6 +13,7 @@ _SHIFT_LEFT, _OR_X, _IF_EQUAL, _RETURN = 0x64, 0x4C, 0x15, 0x06
 _PACKET_TYPE, _IFINDEX, _TAG_PRESENT = (2**32 - 0x1000 + offset for offset in (4, 8, 48))
 _SO_ATTACH_FILTER = 26
 _DROP, _KEEP = (_RETURN, 0, 0, 0), (_RETURN, 0, 0, 0xFFFF)
+NOTHING = [_DROP]
 MUTE_LIMIT = 500  # the program must fit net.core.optmem_max
 
 

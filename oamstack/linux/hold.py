@@ -42,9 +42,17 @@ class Filter(NamedTuple):
         return [out, *[Chain("in", nft.INGRESS, nft.FIRST + 1, [*control, nft.DROP])] * self.blocks]
 
 
+def _table(ifindex: int) -> str:
+    return f"oamstack-hold-{ifindex}"
+
+
+def has_filter(tables: Tables, ifindex: int) -> bool:
+    return _table(ifindex) in tables.installed
+
+
 def set_filter(tables: Tables, ifindex: int, wanted: Filter | None) -> None:
     """Raises OSError."""
-    tables.replace(f"oamstack-hold-{ifindex}", wanted.device if wanted else "", wanted.chains() if wanted else [])
+    tables.replace(_table(ifindex), wanted.device if wanted else "", wanted.chains() if wanted else [])
 
 
 def set_dormant(ports: dict[int, bool]) -> None:

@@ -55,9 +55,10 @@ def raise_if_error(payload: bytes) -> None:
 
 
 class Netlink:
-    def __init__(self, family: int, groups: tuple[int, ...] = ()) -> None:
-        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, family)
-        self.socket.bind((0, 0))
+    def __init__(self, family: int, groups: tuple[int, ...] = (), descriptor: int | None = None) -> None:
+        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, family, descriptor)
+        if descriptor is None:
+            self.socket.bind((0, 0))
         self.interrupted = False  # the last dump may have missed something that changed meanwhile
         for group in groups:
             self.socket.setsockopt(_SOL_NETLINK, _ADD_MEMBERSHIP, group)

@@ -7,7 +7,7 @@ import os
 import socket
 import struct
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -103,9 +103,10 @@ def _install(table: str, device: str, chains: Sequence[Chain]) -> Iterator[bytes
 class Tables:
     """Several threads may use it. Each method raises OSError."""
 
-    def __init__(self) -> None:
-        self._netlink: netlink.Netlink | None = None
-        self._installed: set[str] = set()
+    def __init__(self, descriptor: int | None = None, installed: Iterable[str] = ()) -> None:
+        """With the socket and the tables that an earlier daemon handed over, if any."""
+        self._netlink = None if descriptor is None else netlink.Netlink(netlink.NETFILTER, descriptor=descriptor)
+        self.installed = set(installed)
         self._turn = threading.Lock()
 
     def try_out(self, chains: Sequence[Chain]) -> None:
@@ -117,11 +118,11 @@ class Tables:
         """In one transaction, so no frame meets half the rules. Without chains, the table goes."""
         batch = list(_install(table, device, chains)) if chains else []
         with self._turn:
-            if table in self._installed:
+            if table in self.installed:
                 batch.insert(0, _message(nft.nft_table_msg, nft.NFT_MSG_DELTABLE, netlink.ACK, name=table))
             if batch:
                 self._transact(batch)
-            (self._installed.add if chains else self._installed.discard)(table)
+            (self.installed.add if chains else self.installed.discard)(table)
 
     def count(self, table: str, chain: str) -> int:
         """The frames that the chain's first counter has seen."""
@@ -152,6 +153,10 @@ class Tables:
                 answers += netlink.messages(self._open().receive(socket.MSG_DONTWAIT))
         for _, _, payload in answers:
             netlink.raise_if_error(payload)
+
+    def hand_over(self) -> int | None:
+        """A descriptor that keeps the tables for as long as it is open."""
+        return os.dup(self._netlink.socket.fileno()) if self._netlink else None
 
     def close(self) -> None:
         if self._netlink:

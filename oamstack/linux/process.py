@@ -1,5 +1,6 @@
 """Facts about this process."""
 
+import os
 import re
 import shutil
 import sys
@@ -13,6 +14,11 @@ def capabilities() -> list[str]:
     found = re.search(rb"^CapEff:\s*(\w+)", Path("/proc/self/status").read_bytes(), re.MULTILINE)
     mask = int(found[1], 16) if found else 0
     return [name for name, bit in CAPABILITIES.items() if mask >> bit & 1]
+
+
+def started_at() -> float:
+    """By CLOCK_BOOTTIME."""
+    return int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[19]) / os.sysconf("SC_CLK_TCK")
 
 
 def own_command() -> list[str]:

@@ -7,9 +7,10 @@
 | one whose frames are taken before that, as by Open vSwitch | a tap on that port |
 """
 
+import os
 import select
 import socket
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -63,7 +64,8 @@ def _open_sender() -> socket.socket:
 class PacketSockets:
     """Its `fileno` is readable while a frame waits."""
 
-    def __init__(self) -> None:
+    def __init__(self, inherited: Iterable[int] = ()) -> None:
+        """`inherited` are the receiving sockets of the daemon before, which hear nothing more once these are open."""
         self._sender = _open_sender()
         self._poller, self._reader = select.epoll(), packet.Reader()
         self._ears: dict[Ear, socket.socket] = {}
@@ -71,6 +73,9 @@ class PacketSockets:
         self._muted: Muted = ()
         self._drops = 0
         self.listen({})
+        self._inherited = [socket.socket(fileno=descriptor) for descriptor in inherited]
+        for sock in self._inherited[: len(_SHARED)]:
+            bpf.attach(sock, bpf.NOTHING)
         self._shared = {self._ears[ear].fileno() for ear in _SHARED}
 
     def fileno(self) -> int:
@@ -102,6 +107,25 @@ class PacketSockets:
             batch, own = self._reader.read(descriptor), descriptor not in self._shared
             found += [item for item in batch if (item[0] in apart) == own] if apart else batch
         return found
+
+    def descriptors(self) -> list[int]:
+        return [sock.fileno() for sock in (self._sender, *self._ears.values())]
+
+    def hand_over(self) -> list[int]:
+        """The receiving sockets, the shared ones first. They keep their frames, and their ports in the groups."""
+        return [os.dup(sock.fileno()) for sock in self._ears.values()]
+
+    def backlog(self) -> Iterator[tuple[int, bytes]]:
+        """The frames that wait in the inherited sockets. Call it once `listen` knows the ports."""
+        for number, sock in enumerate(self._inherited):
+            bpf.attach(sock, bpf.NOTHING)
+            while batch := self._reader.read(sock.fileno()):
+                yield from (item for item in batch if (item[0] in self._apart) == (number >= len(_SHARED)))
+
+    def close_inherited(self) -> None:
+        """Call it once the groups are joined anew, or a NIC would filter them for a moment."""
+        packet.close_soon(self._inherited)
+        self._inherited = []
 
     def send(self, ifindex: int, frame: bytes) -> bool:
         try:

@@ -1,6 +1,9 @@
 """The dying gasp of the whole host."""
 
+import math
+
 from oamstack.link import commands
+from oamstack.node.events import PortAdded
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
@@ -12,8 +15,16 @@ GASP_TIME = 60  # a host that still runs this many seconds after its dying gasp 
 class Gasp:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._gasping: list[Port] = []
-        self._survived = Timer(self._take_back)
+        self._gasping: set[Port] = set()
+        self._survived, self._until = Timer(self._take_back), -math.inf
+        self._recall = node.memory.of_ports("gasp", float, lambda port: self._until if port in self._gasping else None)
+        node.bus.on_port(PortAdded, self._added)
+
+    def _added(self, port: Port, _event: PortAdded, _now: float) -> None:
+        if (until := self._recall(port)) is not None:
+            self._gasping.add(port)
+            self._until = until
+            self._node.timers.schedule(self._survived, until)
 
     def send(self, now: float) -> None:
         """Every frame leaves before anything else is done, logging included."""
@@ -23,13 +34,14 @@ class Gasp:
                 node.send(port, frame)
         for port in node.ports.in_order():
             if port.settings.enabled and Flags.DYING_GASP not in port.entity.signalled:
-                self._gasping.append(port)
+                self._gasping.add(port)
                 self._signal(port, True, now)
         node.timers.cancel(self._survived)
-        node.timers.schedule(self._survived, now + GASP_TIME)
+        self._until = now + GASP_TIME
+        node.timers.schedule(self._survived, self._until)
 
     def _take_back(self, now: float) -> None:
-        gasping, self._gasping = self._gasping, []
+        gasping, self._gasping = self._gasping, set()
         for port in filter(self._node.ports.has, gasping):
             self._signal(port, False, now)
 

@@ -14,7 +14,8 @@ from oamstack.link.loopback import FORWARDING
 from oamstack.node import events
 from oamstack.node.bus import Bus
 from oamstack.node.counters import CounterFeed
-from oamstack.node.port import Port
+from oamstack.node.memory import Memory, Past
+from oamstack.node.port import Port, Remembered
 from oamstack.node.ports import Ports
 from oamstack.node.requests import Requests
 from oamstack.node.saved import Saved
@@ -35,7 +36,9 @@ class Host:
 
 
 class Node:
-    """`wall` turns a monotonic time into Unix time. It is for display and for what is saved, never for a timer."""
+    """`wall` turns a monotonic time into Unix time. It is for display and for what is saved, never for a timer.
+    `started_at` is when its counters began, which may have been in an earlier daemon. While it is `silent`, another
+    process sends for it."""
 
     def __init__(
         self,
@@ -46,10 +49,16 @@ class Node:
         *,
         can_loop: bool = False,
         wall: Callable[[float], float] = float,
+        past: Past | None = None,
     ) -> None:
         self.started_at, self.wall, self.can_loop = now, wall, can_loop
         self.host = Host()
         self.bus, self.timers, self.ports = Bus(), Timers(), Ports()
+        self.memory, self.silent = Memory(past), False
+        self._recall = self.memory.of_ports("port", Remembered, Port.remember)
+        origin = self.memory.of_host("origin", float, lambda: self.started_at)
+        if origin is not None and self.memory.exact:
+            self.started_at = origin
         self.saved = Saved(saved, self.bus)
         self.settings = Settings(config, self.saved, self.bus, now)
         self.counters = CounterFeed(self.ports, self.bus, self.timers, now)
@@ -62,6 +71,7 @@ class Node:
     def start(self, now: float) -> None:
         self._running = True
         self.bus.emit(None, events.Started(), now)
+        self.memory.forget()
 
     def stop(self, now: float) -> None:
         self.bus.emit(None, events.Stopping(), now)
@@ -84,7 +94,9 @@ class Node:
             entity = Entity(interface, self.settings.of(interface, now), now, can_loop=self.can_loop, counters=counters)
             entity.defer_answer = partial(self._requests.defer, interface.ifindex)
             self.ports.add(port := Port(entity, self._wake, now))
-            if self._running:
+            if remembered := self._recall(port):
+                port.resume(remembered, self.memory.exact, now)
+            elif self._running:
                 port.changed_at = self.ports.changed_at = now
             self._announce(port, events.PortAdded(), now)
         elif interface != port.interface:
@@ -131,17 +143,18 @@ class Node:
                 self.bus.fail(error, now)
 
     def send(self, port: Port, frame: bytes) -> None:
-        if not self._send(port.ifindex, frame):
+        if not self.silent and not self._send(port.ifindex, frame):
             port.send_errors += 1
 
     def flush(self, port: Port, now: float) -> None:
         """Collect what the port's entity has to send and to tell."""
         entity = port.entity
-        for frame in entity.frames_to_send(now):
+        for frame in entity.frames_to_send(now) if not self.silent else ():
             self.send(port, frame)
         while event := entity.next_event():
             self.bus.emit(port, event, now)
         self.timers.schedule(port.timer, entity.next_deadline())
+        self.memory.touch(port)
 
     @contextmanager
     def operating(self, port: Port, now: float) -> Iterator[Entity]:

@@ -7,6 +7,8 @@ under load and look sound while they are held. With hold_recovery = "manual" it 
 import math
 from dataclasses import dataclass
 
+from msgspec import Struct
+
 from oamstack.base.settings import PortSettings
 from oamstack.link.conditions import Condition
 
@@ -49,46 +51,43 @@ def _configured(actions: tuple[str, ...], settings: PortSettings) -> bool:
     return any(getattr(settings, key) in actions for key in TRIGGERS.values())
 
 
-class Actions:
+class Actions(Struct, omit_defaults=True):
     """`causes` are the conditions that call for the hold now. `hold_ends` is math.inf while there are any, and while
     it is `latched`. `doublings` is how often the quiet time has been doubled."""
 
-    __slots__ = (
-        "_conditions", "_critical_ends", "_excused", "causes", "critical", "doublings", "hold", "hold_ends", "latched",
-        "released_at",
-    )  # fmt: skip
-
-    def __init__(self) -> None:
-        self.hold: Hold | None = None
-        self.causes: list[Condition] = []
-        self.critical = self.latched = False
-        self.hold_ends = self._critical_ends = math.inf
-        self.doublings, self.released_at = 0, -math.inf
-        self._conditions: frozenset[Condition] = frozenset()
-        self._excused: frozenset[Condition] = frozenset()
+    hold: Hold | None = None
+    causes: list[Condition] = []
+    hold_ends: float = math.inf
+    latched: bool = False
+    doublings: int = 0
+    released_at: float = -math.inf
+    critical: bool = False
+    critical_ends: float = math.inf
+    conditions: frozenset[Condition] = frozenset()
+    excused: frozenset[Condition] = frozenset()
 
     @property
     def deadline(self) -> float:
-        return min(self.hold_ends, self._critical_ends)
+        return min(self.hold_ends, self.critical_ends)
 
     def quiet_time(self, settings: PortSettings) -> int:
         return max(settings.quiet_time_s, min(settings.quiet_time_s << self.doublings, settings.max_quiet_time_s))
 
     def update(self, conditions: frozenset[Condition], settings: PortSettings, now: float) -> None:
-        before, self._conditions = self._conditions, conditions
-        self._excused &= conditions
+        before, self.conditions = self.conditions, conditions
+        self.excused &= conditions
         if conditions or self.hold or self.critical:
             self._update_hold(settings, now)
             self._update_critical(before, settings, now)
 
     def release(self, settings: PortSettings, now: float) -> None:
         """The operator's word: the hold ends, and what stands now calls for none until it has cleared."""
-        self._excused = self._conditions
+        self.excused = self.conditions
         self.hold, self.doublings, self.released_at = None, 0, -math.inf
         self._update_hold(settings, now)
 
     def _update_hold(self, settings: PortSettings, now: float) -> None:
-        standing = self._conditions - self._excused
+        standing = self.conditions - self.excused
         self.causes = _calling_for(_HOLDING, standing, settings)
         if self.causes:
             if not self.hold:
@@ -115,16 +114,16 @@ class Actions:
             self.doublings += 1
 
     def _update_critical(self, before: frozenset[Condition], settings: PortSettings, now: float) -> None:
-        causes = _calling_for(("critical-event",), self._conditions, settings)
+        causes = _calling_for(("critical-event",), self.conditions, settings)
         # A critical event answers one only briefly, or two such ports would keep each other's flag up for ever.
         if Condition.CRITICAL_EVENT in causes:
             causes.remove(Condition.CRITICAL_EVENT)
             if Condition.CRITICAL_EVENT not in before and not self.critical:
-                self.critical, self._critical_ends = True, now + max(settings.quiet_time_s, 1)
+                self.critical, self.critical_ends = True, now + max(settings.quiet_time_s, 1)
         if causes:
-            self.critical, self._critical_ends = True, math.inf
+            self.critical, self.critical_ends = True, math.inf
         elif self.critical:
-            if self._critical_ends == math.inf:
-                self._critical_ends = now + settings.quiet_time_s
-            if self._critical_ends <= now or not (settings.enabled and _configured(("critical-event",), settings)):
-                self.critical, self._critical_ends = False, math.inf
+            if self.critical_ends == math.inf:
+                self.critical_ends = now + settings.quiet_time_s
+            if self.critical_ends <= now or not (settings.enabled and _configured(("critical-event",), settings)):
+                self.critical, self.critical_ends = False, math.inf

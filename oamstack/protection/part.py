@@ -43,6 +43,7 @@ class Protection:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._ports: dict[Port, tuple[Actions, Timer]] = {}
+        self._recall = node.memory.of_ports("actions", Actions, lambda port: self._ports.get(port, (None,))[0])
         node.bus.on_port(events.PortAdded, self._added)
         node.bus.on_port(events.PortChanged, self._changed)
         node.bus.on_port(ConditionChanged, lambda port, _event, now: self._update(port, now))
@@ -107,8 +108,10 @@ class Protection:
 
     # Following the ports.
 
-    def _added(self, port: Port, _event: object, now: float) -> None:
-        if latch := self._node.saved.get(LATCHED, {}).get(port.name):
+    def _added(self, port: Port, event: object, now: float) -> None:
+        if isinstance(event, events.PortAdded) and (actions := self._recall(port)):
+            self._ports[port] = actions, self._track(port)[1]
+        elif latch := self._node.saved.get(LATCHED, {}).get(port.name):
             self._track(port)[0].hold = Hold(_CONDITIONS[latch.cause], latch.blocks)
             self._node.bus.emit(port, WishChanged(), now)
         self._update(port, now)
@@ -132,6 +135,7 @@ class Protection:
         before = actions.hold, bool(actions.causes)
         actions.update(port.entity.conditions, port.settings, now)
         node.timers.schedule(timer, actions.deadline)
+        node.memory.touch(port)
         hold = actions.hold
         latch = Latch(label(hold.cause), hold.blocks) if hold and actions.latched else None
         node.saved.put_soon(LATCHED, port.name, latch, now)

@@ -63,7 +63,10 @@ class Agent:
         self._listeners = Listeners("snmp", socket.SOCK_DGRAM, self._serve, _cannot_listen)
         self._channels: dict[Target, Channel] = {}
         self._subagent: Subagent | None = None
-        self._started = False
+        node = runtime.stack.node
+        past = node.memory.of_host("snmp", dict[str, int], lambda: dict(self._counts))
+        self._started = past is not None and node.memory.exact  # to a manager it is the same agent
+        self._counts.update(past if self._started else None)
         self._refusal_logged = self._refusal_sent = -math.inf
         for module in mibs.modules():
             if module.watch:

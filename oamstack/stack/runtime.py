@@ -32,5 +32,8 @@ class Runtime(Protocol):
     async def reload(self) -> None:
         """Read the configuration again. If this raises OamstackError, the old one still runs."""
 
+    async def restart(self) -> None:
+        """Returns once the installed code has passed its trial, and will take over. Else raises OamstackError."""
+
     def status(self) -> Status:
         """The daemon's own health."""

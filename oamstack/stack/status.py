@@ -21,6 +21,7 @@ class Status(TypedDict):
     version: str
     pid: int
     uptime_s: float
+    restarts: int
     config_file: str | None
     capabilities: list[str]
     loopback_problem: str | None

@@ -173,10 +173,19 @@ def test_block_stops_an_open_vswitch_port(rig):
     traffic.wait_until_whole()
 
 
-def test_the_next_start_undoes_what_a_kill_left(rig):
+def test_a_restart_keeps_holds_and_the_next_start_undoes_what_a_kill_left(rig):
     signal(rig, members(rig, 0), True)
     wait_until_held(rig.near, members(rig, 0))
     assert "primary" not in bond(rig, "with a primary")
+    for traffic in rig.traffic.values():
+        traffic.wait_until_whole()
+    for link in rig.links.values():
+        link.wires[link.ports[0]].cut(towards=rig.b)  # whatever a held member forwards is lost
+    with flowing(*rig.traffic.values(), interval=0.3):
+        run(rig.a, "oamstack", "restart")
+    assert broken(rig) == []
+    for link in rig.links.values():
+        link.wires[link.ports[0]].mend()
     rig.near.kill()
     signal(rig, members(rig, 0), False)
     (rig.near,) = start(rig.a)

@@ -29,6 +29,17 @@ def reloads(machine, peer):
     (machine.etc / "oamstack.toml").write_text(PATIENT)
 
 
+def restarts_unnoticed(machine, peer):
+    process = machine.property("MainPID")
+    assert f"process {process}" in machine.oamstack("restart")
+    machine.wait_for("ActiveState", "active")
+    assert (machine.property("MainPID"), machine.property("NRestarts")) == (process, "0")
+    assert "neighborRemoved" not in [entry.get("event") for entry in peer.client.stream("history")]
+    machine.systemctl("restart", "oamstack")
+    assert json.loads(machine.oamstack("show", "--json"))["ports"][0]["oper_status"] == "operational"
+    assert peer.port()["flaps"] == 0
+
+
 def is_replaced_when_it_hangs(machine):
     fed = machine.property("WatchdogTimestampMonotonic")
     wait_for(lambda: machine.property("WatchdogTimestampMonotonic") != fed, "the watchdog to be fed")
@@ -62,9 +73,9 @@ def test_the_life_of_the_service(lab, a, b):
     assert machine.run("stat", "--format=%U", "/run/oamstack/control.sock") == "oamstack\n"
     assert json.loads(machine.oamstack("show", "--json"))["ports"][0]["peer"]["mac"] == b.mac()
     reloads(machine, peer)
+    restarts_unnoticed(machine, peer)
     is_replaced_when_it_hangs(machine)
     comes_back_after_repeated_failures(machine)
-    machine.systemctl("restart", "oamstack")
     since = len(heard.pdus())
     wait_for(lambda: any(pdu.flags & Flags.LOCAL_STABLE for pdu in heard.pdus()[since:]), "the new peering")
     peer.wait_for(oper_status="operational")

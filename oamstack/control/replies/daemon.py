@@ -10,5 +10,12 @@ class Reloaded(TypedDict):
     file: str | None
 
 
+class Restarting(TypedDict):
+    """The new daemon serves once `status` has more `restarts`. Other releases read this."""
+
+    restarts: int
+
+
+RESTART = Command[Restarting]("restart")
 STATUS = Command[Status]("status")
 RELOAD = Command[Reloaded]("reload")

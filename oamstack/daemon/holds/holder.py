@@ -14,11 +14,12 @@ from oamstack.config.store import Readers, rows_of
 from oamstack.daemon.chores import Chore
 from oamstack.daemon.holds import state
 from oamstack.daemon.holds.state import IN_SERVICE, Leave, State, Step
+from oamstack.link.conditions import Condition
 from oamstack.link.events import ConditionChanged, LoopbackChanged
 from oamstack.link.loopback import Cause
 from oamstack.linux import bond
 from oamstack.linux.bond import Bond, Mode
-from oamstack.linux.hold import Filter
+from oamstack.linux.hold import Filter, has_filter
 from oamstack.linux.nftables import Tables
 from oamstack.node import events
 from oamstack.node.change import Change
@@ -30,7 +31,7 @@ from oamstack.stack.runtime import Runtime
 log = structlog.get_logger()
 READERS: Readers = {"held": rows_of(int), "left_bond": rows_of(Leave)}  # by port name; "held" has its ifindex
 _PARTNER_TIME = 0.3  # for an LACP partner to act on a LACPDU
-_LOST_FILTER = Filter("", lacp=True, withdrawn=True)  # it went with the last daemon, and the partner was not told
+_LOST_FILTER = Filter("", lacp=True, withdrawn=True)  # the last daemon's: gone or not, the partner has heard it
 
 
 class Holder:
@@ -51,11 +52,13 @@ class Holder:
         node, bus = self._node, self._node.bus
         held, left = node.saved.get("held", {}), node.saved.get("left_bond", {})
         held_indexes, left_by_index = set(held.values()), {leave.ifindex: leave for leave in left.values()}
-        for port in node.ports.values() if held or left else ():
+        for port in node.ports.values() if held or left or self._tables.installed else ():
             port.held = port.name in held or (port.interface.kept_dormant and port.ifindex in held_indexes)
             leave = left.get(port.name) or left_by_index.get(port.ifindex)
-            if port.held or leave:
-                self._states[port] = State(port.held, leave, leave and _LOST_FILTER)
+            filtered = leave or has_filter(self._tables, port.ifindex)
+            if port.held or filtered:
+                self._states[port] = State(port.held, leave, _LOST_FILTER if filtered else None)
+        self._kept = {port for port in node.ports.values() if Condition.LAST_MEMBER in port.entity.conditions}
         bus.on_port(WishChanged, self._chore.poke)
         for kind in events.PortAdded, events.PortChanged, events.PortRemoved, ConditionChanged, LoopbackChanged:
             bus.on_port(kind, self._changed)
@@ -212,8 +215,10 @@ class Holder:
         except OamstackError as error:  # the operator asked for the hold, and a full disk must not cancel it
             log.warning("hold_not_saved", reason=str(error))
 
-    async def close(self) -> None:
+    async def close(self, *, release: bool) -> None:
         await self._chore.close()
+        if not release:
+            return
         self._stopping = True
         await self._reconcile()
         if self._returning:

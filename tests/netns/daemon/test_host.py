@@ -118,6 +118,7 @@ def test_user_leaves_root_and_keeps_three_capabilities(lab, a, b):
     config = PATIENT + "allow_loopback = true\n" + AGENT
     near, far = a.start("--user", "nobody", config=config), b.start(config=config)
     near.wait_for(oper_status="operational", vendor_info=7)
+    assert a.oamstack("restart").returncode == 0
     for task in Path(f"/proc/{near.process.pid}/task").iterdir():
         status = dict(line.split(":\t") for line in (task / "status").read_text().splitlines())
         assert (set(status["Uid"].split()), set(status["Gid"].split())) == ({str(nobody.pw_uid)}, {str(nobody.pw_gid)})

@@ -1,0 +1,70 @@
+"""The process around the daemon: its user, signals and log, and the successor that takes its place."""
+
+import asyncio
+import gc
+import signal
+import sys
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+import structlog
+
+from oamstack.config import reader
+from oamstack.config.store import Store
+from oamstack.control.listener import Listener
+from oamstack.daemon import historyfile
+from oamstack.daemon.daemon import READERS, Daemon
+from oamstack.daemon.log import Log
+from oamstack.daemon.resume import file, handover, trial
+from oamstack.linux import packet
+from oamstack.linux.privileges import Account
+
+log = structlog.get_logger()
+_SIGNALS = signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGPWR
+
+
+def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_format: str, user: str | None) -> None:
+    """Until SIGTERM or SIGINT."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)  # until there is a daemon to act on them
+    given, store, listener = handover.received(), Store(state_dir), Listener(socket_path)
+    config = reader.load(invocation)
+    if given and not given.descriptors:
+        trial.run(config, store, READERS, given)
+        return handover.pass_trial()
+    if given and given.descriptors:
+        listener.adopt(given.descriptors.listener, given.descriptors.lock)
+    else:
+        _settle_in(store, listener, user)
+    sys.setswitchinterval(0.001)  # how long a worker thread can keep the loop waiting for the interpreter
+    gc.set_threshold(20_000, 20, 20)  # a cold start makes many objects, and hardly any garbage
+    output = Log(log_format)
+
+    async def main() -> Daemon:
+        async with AsyncExitStack() as cleanup:
+            daemon = Daemon(invocation, config, store, listener, output, cleanup, given)
+            for number, handler in zip(_SIGNALS, (daemon.stop, daemon.stop, daemon.hangup, daemon.gasp), strict=True):
+                asyncio.get_running_loop().add_signal_handler(number, handler)
+            await daemon.serve(lambda: signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS))
+        signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+        await asyncio.sleep(0)  # for a signal that came just before
+        log.info("restarting" if daemon.successor else "stopped")
+        return daemon
+
+    try:
+        daemon = asyncio.run(main())
+    finally:
+        output.close()
+    if daemon.successor:
+        for number in daemon.missed_signals:
+            signal.raise_signal(number)  # it waits for the successor
+        handover.execute(daemon.successor)
+
+
+def _settle_in(store: Store, listener: Listener, user: str | None) -> None:
+    account = Account(user) if user else None
+    packet.open_socket().close()  # a missing capability is the first thing to say
+    listener.open()
+    if account:
+        account.take_over(store.folder, 0o750, Store.FILES + historyfile.FILES + file.FILES)
+        account.take_over(Path(listener.path).parent, 0o755, listener.files)
+        account.become()

@@ -1,0 +1,1 @@
+"""Carrying on where the last daemon ended: after a stop, a kill or `oamstack restart`."""

@@ -1,0 +1,104 @@
+"""Keeps the resume file up to date, so that even a kill loses little. A keep-alive costs no write."""
+
+import asyncio
+import math
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+import structlog
+
+from oamstack.daemon.chores import in_slices
+from oamstack.daemon.resume import file
+from oamstack.daemon.resume.file import HEARTBEAT, ResumeFile
+from oamstack.node.memory import Past
+from oamstack.node.node import Node
+from oamstack.node.port import Port
+
+log = structlog.get_logger()
+_GATHER = 0.05
+_OCTETS_PER_SECOND = 500_000  # the most that a storm of changes may write
+_COUNTS_EVERY, _PORTS_PER_SECOND = 30, 20  # all is written anew that often, or on a large host more seldom
+_SLACK = 1 << 20
+
+
+def recall(folder: Path, started: float) -> Past | None:
+    path = ResumeFile(folder).path
+    try:
+        return file.parse(path.read_bytes(), started)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (OSError, file.Unusable) as error:
+        log.info("resume_passed_over", file=str(path), reason=getattr(error, "strerror", None) or str(error))
+        return None
+
+
+class Keeper:
+    def __init__(self, node: Node, folder: Path) -> None:
+        self._node, self._file = node, ResumeFile(folder)
+        self._task: asyncio.Task[None] | None = None
+        self._changed, self._closing = asyncio.Event(), asyncio.Event()
+        self._rewrite_at, self._limit = -math.inf, 0
+        self._failing = False
+
+    def start(self) -> None:
+        self._node.memory.on_dirty = self._changed.set
+        self._task = asyncio.create_task(self._keep())
+
+    async def records(self, ports: Iterable[Port] | None = None) -> list[bytes]:
+        """The host's, and those of all ports or these."""
+        node = self._node
+        chosen = [None, *(node.ports.values() if ports is None else ports)]
+        return [
+            file.pack(node.memory.record(port))
+            async for port in in_slices(chosen)
+            if not port or port.in_use or ports is not None
+        ]
+
+    async def _keep(self) -> None:
+        while not self._closing.is_set():
+            self._changed.clear()
+            written = await self._write()
+            await _wait(self._closing, min(max(_GATHER, written / _OCTETS_PER_SECOND), HEARTBEAT))
+            if not self._closing.is_set():
+                await _wait(self._changed, HEARTBEAT - _GATHER)
+
+    async def _write(self, *, clean: bool = False) -> int:
+        node, now = self._node, time.monotonic()
+        dirty, node.memory.dirty = node.memory.dirty, set()
+        try:
+            if clean or now >= self._rewrite_at or self._file.size > self._limit:
+                self._rewrite_at = now + max(_COUNTS_EVERY, len(node.ports) / _PORTS_PER_SECOND)
+                records = await self.records()
+                await asyncio.to_thread(self._file.rewrite, records, clean=clean)
+                self._limit, self._failing = 3 * self._file.size + _SLACK, False
+            elif self._file.size:
+                records = await self.records(filter(None, map(node.ports.get, dirty))) if dirty else []
+                await asyncio.to_thread(self._file.append, records)
+            else:
+                return 0
+        except OSError as error:
+            await asyncio.to_thread(self._file.discard)
+            if not self._failing:
+                log.warning("resume_not_saved", file=str(self._file.path), reason=error.strerror)
+            self._failing = True
+            return 0
+        return sum(map(len, records))
+
+    async def close(self, *, save: bool) -> None:
+        if self._task:
+            self._closing.set()
+            self._changed.set()
+            await self._task
+            if save:
+                await self._write(clean=True)
+            self._file.close()
+            self._task = None
+
+
+async def _wait(event: asyncio.Event, seconds: float) -> None:
+    try:
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    except TimeoutError:
+        pass
