@@ -13,6 +13,7 @@ from oamstack.linux import packet
 from oamstack.wire.oampdu import is_oampdu
 
 _NAMED_LIMIT = 8
+_UNTIMED_PAUSE = 1.0
 _BUSY_TIME = 2.0  # how long a full transmit queue is waited for
 
 
@@ -31,14 +32,14 @@ def send(frames: Iterable[Frame], port: str, station: bytes, speed: float = 1.0,
     started = due = before = None
     ifindex = _ifindex(port)
     with packet.open_socket() as sender:
-        for _, recorded, _, data, oddities in _of_station(frames, station, link):
+        for _, recorded, seen_on, data, oddities in _of_station(frames, station, link):
             if oddities.missing:
                 snapped += 1
                 continue
             if due is None or before is None:
                 started = due = time.monotonic()
             else:
-                due += max(0, recorded - before) / speed
+                due += (max(0, recorded - before) if seen_on.timed else _UNTIMED_PAUSE) / speed
             before = recorded
             while (wait := due - time.monotonic()) > 0:
                 time.sleep(min(wait, 3600))

@@ -1,10 +1,11 @@
-"""The records of pcap and pcapng files.
+"""The records of pcap and pcapng files, and of hex dumps.
 
 scapy 2.8's raw readers do not serve here. Given a record that claims 2 GiB, or one that is cut in half,
 RawPcapReader logs the same line and hands over the octets as a frame; a damaged pcapng block ends the file as if
 it were complete. Importing them also takes 0.3 s.
 """
 
+import itertools
 import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,15 +14,23 @@ from oamstack.base.errors import UsageError
 from oamstack.base.text import printable
 from oamstack.capture.read.stream import Stream
 
-ETHERNET, COOKED_V1, COOKED_V2 = 1, 113, 276
-_SUPPORTED = ETHERNET, COOKED_V1, COOKED_V2
+ETHERNET, COOKED_V1, JUNIPER, EPON, COOKED_V2 = 1, 113, 178, 259, 276
+RAW_IP = 12, 101, 228, 229  # which can hold a mirror
+JUNIPER_MAGIC = b"MGC"
+_SUPPORTED = ETHERNET, COOKED_V1, COOKED_V2, EPON, JUNIPER, *RAW_IP
 _LINK_TYPES = {
-    0: "BSD loopback", 6: "Token Ring", 9: "PPP", 10: "FDDI", 12: "raw IP", 50: "PPP over HDLC", 51: "PPPoE",
-    101: "raw IP", 104: "Cisco HDLC", 105: "IEEE 802.11", 107: "Frame Relay", 108: "OpenBSD loopback",
-    127: "IEEE 802.11 with radiotap", 178: "Juniper Ethernet", 189: "USB", 192: "PPI", 197: "ERF", 201: "Bluetooth",
-    220: "USB", 227: "SocketCAN", 228: "raw IPv4", 229: "raw IPv6", 239: "NFLOG", 252: "Wireshark upper PDU",
-    253: "netlink", 259: "EPON", 274: "Ethernet mPacket",
+    0: "BSD loopback", 6: "Token Ring", 9: "PPP", 10: "FDDI", 50: "PPP over HDLC", 51: "PPPoE", 104: "Cisco HDLC",
+    105: "IEEE 802.11", 107: "Frame Relay", 108: "OpenBSD loopback", 127: "IEEE 802.11 with radiotap", 189: "USB",
+    192: "PPI", 197: "ERF", 201: "Bluetooth", 220: "USB", 227: "SocketCAN", 239: "NFLOG", 252: "Wireshark upper PDU",
+    253: "netlink", 274: "Ethernet mPacket",
 }  # fmt: skip
+_MPACKET = 274
+# Where the magic number is, the number, what the file is, and the command that makes it readable.
+_FOREIGN = (
+    (0, b"\x04\x22\x4d\x18", "compressed with lz4", "lz4 -dc FILE > NEW"),
+    (0, b"+---------+-", "in the K12 text format", "editcap -F pcap -T ether FILE NEW"),
+    (257, b"ustar", "a tar archive", "tar -xf FILE"),
+)
 _LARGEST_FRAME = 262_144  # libpcap's own bound
 _LARGEST_BLOCK = 16 << 20
 _INTERFACE_LIMIT = 65_536
@@ -44,7 +53,10 @@ _PACKET_FLAGS = 2
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Tap:
-    """An interface that was captured on. `fcs` is whether the file says that its frames end with their FCS."""
+    """An interface that was captured on. `fcs` is whether the file says that its frames end with their FCS.
+
+    A hex dump is `printed`: it does not tell whether a frame is whole, and may not be `timed`.
+    """
 
     link_type: int
     name: str = "0"
@@ -52,6 +64,8 @@ class Tap:
     fcs: bool = False
     ticks_per_second: int = 10**6
     offset_s: int = 0
+    printed: bool = False
+    timed: bool = True
 
 
 # Frame number, nanoseconds since the epoch, tap, the octets saved, the length on the wire, whether it has an FCS.
@@ -63,11 +77,35 @@ def records(stream: Stream, warn: Warn) -> Iterator[Record]:
     """Raises UsageError for what is no capture, or cannot be one."""
     data = stream.extend(b"", 24)
     if data[:4] not in _PCAP and data[:4] != _PCAPNG:
-        what = "is not a pcap or pcapng file" if data else "is empty"
-        raise UsageError(f"{stream.name} {what}; record one with `tcpdump -w`, or convert it with `editcap`.")
+        return _other(stream, stream.extend(data, 512), warn)
     if len(data) < 24:
         raise UsageError(f"{stream.name} ends inside its header; copy the file again.")
     return _pcapng(stream, data, warn) if data[:4] == _PCAPNG else _pcap(stream, data, warn)
+
+
+def _other(stream: Stream, data: bytes, warn: Warn) -> Iterator[Record]:
+    from oamstack.capture.read import hexdump  # its patterns take time to compile
+
+    if not data:
+        what = "is cut off before its first frame; copy the file again"
+        raise UsageError(f"{stream.name} {what if stream.cut_short else 'is empty; record one with `tcpdump -w`'}.")
+    for at, magic, what, command in _FOREIGN:
+        if data.startswith(magic, at):
+            raise UsageError(f"{stream.name} is {what}; convert it with `{command}`.")
+    number = 0
+    if data.startswith(hexdump.MARKS) or b"\0" not in data[:64]:
+        tap, before = None, 0
+        for number, (time, frame) in enumerate(hexdump.frames(itertools.chain([data], stream.rest()), stream.name), 1):
+            link_type = JUNIPER if frame.startswith(JUNIPER_MAGIC) else ETHERNET
+            tap = tap or Tap(link_type, printed=True, timed=time is not None)
+            before = time if tap.timed and time is not None else before
+            yield number, before, tap, frame, len(frame), False
+    if not number:
+        raise UsageError(
+            f"{stream.name} is not a pcap or pcapng file, nor a hex dump of frames; if Wireshark opens it, "
+            "convert it with `editcap -F pcapng FILE NEW`."
+        )
+    _note_end(stream, b"", number, warn)
 
 
 def _link_name(link_type: int) -> str:
@@ -75,7 +113,10 @@ def _link_name(link_type: int) -> str:
 
 
 def _unsupported(stream: Stream, link_type: int) -> UsageError:
-    return UsageError(f"{stream.name} has {_link_name(link_type)}; capture on an Ethernet interface, or on `any`.")
+    remedy = "capture on an Ethernet interface, or on `any`"
+    if link_type == _MPACKET:
+        remedy = "remove the preambles with `editcap -L -C 8 -T ether FILE NEW`"
+    return UsageError(f"{stream.name} has {_link_name(link_type)}; {remedy}.")
 
 
 def _damaged(stream: Stream, whole: int, what: str) -> UsageError:

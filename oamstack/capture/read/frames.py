@@ -1,32 +1,38 @@
 """The OAMPDUs and LLDPDUs of a capture, as the untagged Ethernet frames without FCS that the codecs take."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 from zlib import crc32
 
-from oamstack.capture.read import files
-from oamstack.capture.read.files import COOKED_V1, COOKED_V2, ETHERNET, Tap
+from oamstack.capture.read import envelopes, files, mirrors
+from oamstack.capture.read.files import COOKED_V1, ETHERNET, Tap
 from oamstack.capture.read.stream import Stream
 from oamstack.wire.ethernet import FCS_SIZE, MIN_FRAME
 from oamstack.wire.lldpdu import LLDP_TYPE, NEAREST_BRIDGE_ADDRESS
-from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS, SLOW_PROTOCOLS_TYPE
+from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS
 
-_TAG_TYPES = b"\x81\x00", b"\x88\xa8", b"\x91\x00"
-_OF_INTEREST = {SLOW_PROTOCOLS_TYPE, LLDP_TYPE, *_TAG_TYPES}
+_PLAIN_IPV4 = mirrors.IPV4 + b"\x45"
+_GRE = bytes([mirrors.GRE])
 _GOOD_FCS = 0x2144DF1C  # the CRC-32 of any frame that ends with its own
-_OUTGOING = 4  # PACKET_OUTGOING
-_COOKED_LINK_LIMIT = 65_536
+_INNER_LINK_LIMIT = 65_536
+_LONGEST = 10_240  # more than any jumbo frame; replay holds a few thousand frames at a time
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Link:
-    """A cooked capture has no destination addresses. Version 1 has no interface either, so it is `mixed`."""
+    """A cooked capture has no destination addresses. Version 1 has no interface either, so it is `mixed`.
+
+    `mirrored` frames crossed a network before they were saved. `printed` and `timed` are as for Tap.
+    """
 
     name: str
     section: int = 0
     cooked: bool = False
     mixed: bool = False
+    mirrored: bool = False
+    printed: bool = False
+    timed: bool = True
 
 
 class Oddities(NamedTuple):
@@ -56,82 +62,86 @@ class Capture:
         self.name = self._stream.name
         self.warnings: list[str] = []
         self.total = self.oampdus = self.lldpdus = self.snapped = 0
+        self.origin = 0  # the first frame's nanoseconds since the epoch
         self.duration = 0.0
-        self._cooked_links: dict[bytes, Link] = {}
+        self._too_deep = 0
+        self._inner_links: dict[tuple[str, int, str], Link] = {}
 
     def __iter__(self) -> Iterator[Frame]:
         links: dict[Tap, Link] = {}
-        start = latest = None
-        number = time = 0
+        latest = None
+        number = time = origin = plain = 0
         for number, time, tap, data, length, fcs in files.records(self._stream, self.warnings.append):
             if tap is not latest:
-                start = time if start is None else start
-                if latest and latest.section != tap.section:
+                if not latest:
+                    origin = self.origin = time
+                elif latest.section != tap.section:
                     links.clear()
                 if tap not in links:
-                    cooked = tap.link_type != ETHERNET
-                    links[tap] = Link(tap.name, tap.section, cooked, tap.link_type == COOKED_V1)
-                latest, link, origin = tap, links[tap], start
-            if data[12:15] == OAM_PREFIX and len(data) >= length and not (fcs or link.cooked):
-                self.oampdus += 1
+                    mixed = tap.link_type == COOKED_V1
+                    links[tap] = Link(tap.name, tap.section, mixed, mixed, printed=tap.printed, timed=tap.timed)
+                latest, link, ethernet = tap, links[tap], tap.link_type == ETHERNET
+            kind = data[12:15]
+            if kind == OAM_PREFIX and ethernet and not fcs and length <= len(data) <= _LONGEST:
+                plain += 1
                 if length != MIN_FRAME and crc32(data) == _GOOD_FCS:
                     data = data[:-FCS_SIZE]
                 yield number, (time - origin) / 1e9, link, data, PLAIN
+            elif kind == _PLAIN_IPV4 and ethernet and data[23:24] != _GRE and data[36:38] not in mirrors.PORTS:
+                continue  # most of an unfiltered capture
             elif found := self._unwrap(tap, link, data, max(0, length - len(data)), fcs):
                 yield number, (time - origin) / 1e9, *found
-        self.total, self.duration = number, (time - (start or 0)) / 1e9
+        self.total, self.duration = number, (time - origin) / 1e9
+        self.oampdus += plain
         if self.snapped:
             self.warnings.append(
                 f"The snap length cut {self.snapped:,} of the frames short; capture with `tcpdump -s 0` to see all."
             )
+        if self._too_deep:
+            self.warnings.append(f"{self._too_deep:,} frames inside more than {envelopes.DEPTH} mirrors are skipped.")
 
     def _unwrap(
         self, tap: Tap, link: Link, data: bytes, missing: int, fcs: bool
     ) -> tuple[Link, bytes, Oddities] | None:
-        outgoing = False
-        if tap.link_type == ETHERNET:
-            addresses, rest = data[:12], data[12:]
-        elif tap.link_type == COOKED_V1:
-            addresses, rest, outgoing = data[6:12], data[14:], int.from_bytes(data[:2]) == _OUTGOING
-        elif tap.link_type == COOKED_V2:
-            addresses, rest = data[12:18], data[:2] + data[20:] if len(data) >= 20 else b""
-        else:
+        if not (opened := envelopes.open_frame(tap.link_type, data, missing)):
             return None
-        if len(rest) >= 2 and rest[:2] not in _OF_INTEREST:
+        path, addresses, tags, rest, missing, outgoing, depth = opened
+        if depth > envelopes.DEPTH:
+            self._too_deep += 1
             return None
-        at = 0
-        while rest[at : at + 2] in _TAG_TYPES:
-            at += 4
-        if rest.startswith(OAM_PREFIX, at):
+        if rest.startswith(OAM_PREFIX):
             self.oampdus += 1
             usual = SLOW_PROTOCOLS_ADDRESS
-        elif rest.startswith(LLDP_TYPE, at):
+        elif rest.startswith(LLDP_TYPE):
             self.lldpdus += 1
             usual = NEAREST_BRIDGE_ADDRESS
         else:
-            self.snapped += bool(missing) and OAM_PREFIX.startswith(rest[at:])  # too short to tell what it is
+            self.snapped += bool(missing) and OAM_PREFIX.startswith(rest)  # too short to tell what it is
             return None
-        if link.cooked:
+        if cooked := len(addresses) == 6:
             addresses = usual + addresses
-        if tap.link_type == COOKED_V2:
-            link = self._cooked_link(link, data[4:8])
-        good = not missing and crc32(addresses + rest) == _GOOD_FCS
-        bad = fcs and not (good or missing or link.cooked)
+        if path:
+            link = self._inner_link(link, path, cooked, bool(depth))
+        fcs &= not depth  # that was the outer frame's
+        good = not missing and crc32(addresses + tags + rest) == _GOOD_FCS
+        bad = fcs and not (good or missing or cooked)
         if good or fcs:
-            rest = rest[: max(at + 3, len(rest) - max(0, FCS_SIZE - missing))]
+            rest = rest[: max(3, len(rest) - max(0, FCS_SIZE - missing))]
             missing = max(0, missing - FCS_SIZE)
         self.snapped += bool(missing)
-        oddities = Oddities(rest[:at], missing, bad, outgoing)
-        return link, addresses + rest[at:], PLAIN if oddities == PLAIN else oddities
+        if len(rest) > _LONGEST:
+            rest, missing = rest[:_LONGEST], missing + len(rest) - _LONGEST
+        oddities = Oddities(tags, missing, bad, outgoing)
+        return link, addresses + rest, PLAIN if oddities == PLAIN else oddities
 
-    def _cooked_link(self, tap: Link, ifindex: bytes) -> Link:
-        key = ifindex + f"{tap.section} {tap.name}".encode()
-        if key not in self._cooked_links:
-            if len(self._cooked_links) >= _COOKED_LINK_LIMIT:
-                self._cooked_links.clear()
-            prefix = "" if tap.name in ("0", "any") else f"{tap.name} "
-            self._cooked_links[key] = Link(f"{prefix}ifindex {int.from_bytes(ifindex)}", tap.section, cooked=True)
-        return self._cooked_links[key]
+    def _inner_link(self, outer: Link, path: str, cooked: bool, mirrored: bool) -> Link:
+        key = outer.name, outer.section, path
+        if key not in self._inner_links:
+            if len(self._inner_links) >= _INNER_LINK_LIMIT:
+                self._inner_links.clear()
+            name = path if outer.name in ("0", "any") else f"{outer.name} {path}"
+            self._inner_links[key] = replace(outer, name=name, cooked=cooked, mixed=False, mirrored=mirrored)
+        return self._inner_links[key]
 
     def lacks_oam(self) -> str | None:
         """The sentence for a capture without a single OAMPDU."""

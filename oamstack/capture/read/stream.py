@@ -1,15 +1,13 @@
-"""The octets of a file or of standard input, gzipped or not, a piece at a time."""
+"""The octets of a file or of standard input, compressed or not, a piece at a time."""
 
 import os
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import IO
 
 from oamstack.base.errors import UsageError
 from oamstack.base.text import printable
-
-_PIECE = 1 << 18
-_GZIP = b"\x1f\x8b"
+from oamstack.capture.read import packing
 
 
 class Stream:
@@ -18,7 +16,7 @@ class Stream:
     def __init__(self, path: str, on_read: Callable[[int], None] = lambda _: None) -> None:
         self.name = "Standard input" if path == "-" else printable(path)
         self.cut_short = False
-        self._pieces = self._unzipped(self._read(path, on_read))
+        self._pieces = packing.unpacked(self._read(path, on_read), self.name, self._note_cut)
 
     def extend(self, rest: bytes, size: int) -> bytes:
         """`rest` and what follows it: at least `size` octets, unless the input ends first."""
@@ -28,16 +26,30 @@ class Stream:
             have += len(piece)
         return b"".join(pieces)
 
+    def rest(self) -> Iterator[bytes]:
+        return self._pieces
+
+    def _note_cut(self) -> None:
+        self.cut_short = True
+
     def _read(self, path: str, on_read: Callable[[int], None]) -> Iterator[bytes]:
         if path == "-" and os.isatty(0):
             raise UsageError("Standard input is a terminal; pipe a capture into it, or name a file.")
-        position = 0
         # Unbuffered, a read returns what a pipe holds now, so a live capture is shown as it arrives.
         with self._explained(), open(0 if path == "-" else path, "rb", buffering=0, closefd=path != "-") as file:
-            while piece := file.read(_PIECE):
-                position += len(piece)
-                yield piece
-                on_read(position)
+            start, pieces = packing.peek(_pieces(file, on_read))
+            if not start.startswith(packing.ZIP):
+                yield from pieces
+            elif file.seekable():
+                for piece in packing.zip_member(file, self.name):
+                    yield piece
+                    on_read(file.tell())
+            else:  # the list of members is at the end
+                import tempfile
+
+                with tempfile.TemporaryFile() as copy:
+                    copy.writelines(pieces)
+                    yield from packing.zip_member(copy, self.name)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -48,23 +60,10 @@ class Stream:
         except OSError as error:
             raise UsageError(f"{self.name} cannot be read ({error.strerror}); name a pcap or pcapng file.") from None
 
-    def _unzipped(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
-        piece = next(pieces, b"")
-        if len(piece) < len(_GZIP):
-            piece += next(pieces, b"")
-        if not piece.startswith(_GZIP):
-            yield piece
-            yield from pieces
-            return
-        # gzip.open would do, but it loses the last piece of a file that was cut off.
-        member = zlib.decompressobj(wbits=31)
-        while piece:
-            if member.eof:
-                member = zlib.decompressobj(wbits=31)
-            try:
-                yield member.decompress(piece, _PIECE)
-            except zlib.error as error:
-                raise UsageError(f"{self.name} holds damaged gzip data ({error}); copy the file again.") from None
-            piece = (member.unused_data if member.eof else member.unconsumed_tail) or next(pieces, b"")
-        yield member.flush()
-        self.cut_short = not member.eof
+
+def _pieces(file: IO[bytes], on_read: Callable[[int], None]) -> Iterator[bytes]:
+    position = 0
+    while piece := file.read(packing.PIECE):
+        position += len(piece)
+        yield piece
+        on_read(position)
