@@ -1,8 +1,8 @@
 """Captures of simulated links, and what replay makes of them."""
 
 import tempfile
+from contextlib import chdir
 from dataclasses import replace
-from pathlib import Path
 
 from oamstack.capture.diagnose.replay import explain
 from oamstack.capture.read.frames import Capture
@@ -71,13 +71,14 @@ def lldp(source, name):
     return lldpdu.encode(lldpdu.Lldpdu(source, *identifiers, 120, system_name=name))
 
 
-def explain_file(path, **options):
-    return explain(Capture(str(path)), **options)
+def explain_file(*paths, **options):
+    return explain(*(Capture(str(path)) for path in paths), **options)
 
 
-def replayed(frames, **options):
-    with tempfile.TemporaryDirectory() as folder:
-        return explain_file(write_pcap(Path(folder, "link.pcap"), frames), **options)
+def replayed(*captures, **options):
+    """Each capture is a list of frames, and is saved as 1.pcap, 2.pcap and so on."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        return explain_file(*(write_pcap(f"{n}.pcap", frames) for n, frames in enumerate(captures, 1)), **options)
 
 
 def findings(result):

@@ -9,7 +9,8 @@ from contextlib import suppress
 
 import pytest
 
-from tests.capture.scenes import A, B, busy, info, keepalive, lldp, peered
+from oamstack.wire.oampdu import OrganizationSpecific
+from tests.capture.scenes import A, B, busy, frame, info, keepalive, lldp, peered
 from tests.outside import oamstack, write_pcap
 from tests.simulated import MAC_A
 
@@ -77,6 +78,8 @@ def test_live_capture_is_decoded_as_it_arrives(faulty):
         (["decode", "absent.pcap"], "No such file"),
         (["replay", "."], "Is a directory"),
         (["replay", __file__], "not a pcap"),
+        (["replay", "faulty.pcap", "absent.pcap"], "absent.pcap cannot be read"),
+        (["replay", "faulty.pcap", "other.pcap", "--onto", "lo"], "one file"),
         (["replay", "faulty.pcap", "--station", A], "add --onto"),
         (["replay", "faulty.pcap", "--onto", "lo"], "needs --station"),
         (["replay", "faulty.pcap", "--onto", "lo", "--station", A, "--speed", "0"], "above 0"),
@@ -95,6 +98,22 @@ def test_warnings_go_to_stderr(tmp_path):
     assert (done.returncode, done.stdout) == (0, "")
     assert "cut off after frame 2" in done.stderr
     assert "holds no OAMPDU" in done.stderr
+
+
+def test_lldp_alone_is_no_error(tmp_path):
+    done = oamstack("decode", write_pcap(tmp_path / "lldp.pcap", [lldp(MAC_A, b"alpha")]))
+    assert (done.returncode, done.stderr, "LLDP  alpha" in done.stdout) == (0, "", True)
+
+
+def test_replay_of_several_files_names_each_frames_file(tmp_path):
+    frames = peered(copy=info(revision=9))
+    frames.insert(5, (2.2, frame(MAC_A, OrganizationSpecific(b"abc", b""))))
+    write_pcap(tmp_path / "near.pcap", frames[:8])
+    write_pcap(tmp_path / "far.pcap", [(time + 30, data) for time, data in frames])
+    done = oamstack("replay", "near.pcap", "far.pcap", cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    for words in "certain: the remote TLV is wrong", "near.pcap:8, far.pcap:10", "30.000 s ahead of that of near.pcap":
+        assert words in done.stdout
 
 
 def test_closed_pipe_ends_quietly(long):

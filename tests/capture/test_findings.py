@@ -133,6 +133,62 @@ def test_link_that_was_down_is_a_possible_silence():
     assert "link was likely down" in result["findings"][0]["cause"]
 
 
+@pytest.mark.parametrize("first_back", ["a", "b"])
+@pytest.mark.parametrize(
+    ("flag", "words"), [(Flags.DYING_GASP, "lost power"), (Flags.CRITICAL_EVENT, "critical event")]
+)
+def test_cause_of_an_outage_uses_what_was_heard(flag, words, first_back):
+    cable = running()
+    cable.b.signal(flag, True, cable.now)
+    cable.advance(0.1)
+    cable.change_link(carrier=False)
+    cable.b.signal(flag, False, cable.now)
+    cable.advance(10)
+    for entity in (cable.a, cable.b) if first_back == "a" else (cable.b, cable.a):
+        cable.change_link(entity, carrier=True)
+    (finding,) = outcome(cable)["findings"]
+    assert finding["kind"] == "silence"
+    assert words in finding["cause"]
+    assert finding["station"] == B or flag is Flags.CRITICAL_EVENT
+
+
+def test_cause_of_a_quick_restart_uses_the_dying_gasp():
+    cable = running()
+    cable.a.signal(Flags.DYING_GASP, True, cable.now)
+    cable.advance(0.1)
+    cable.configure(cable.a, enabled=False)
+    cable.configure(cable.a, enabled=True)
+    (finding,) = outcome(cable)["findings"]
+    assert (finding["kind"], "dying gasp" in finding["cause"]) == ("peeringDropped", True)
+
+
+def test_cause_of_a_silence_uses_link_events():
+    cable = running()
+    for errors in 0, 50, 900:
+        cable.a.sample({"rx_crc_errors": errors, "rx_packets": 1000}, cable.now)
+        cable.advance(1)
+    cable.configure(cable.b, enabled=False)
+    assert "degraded" in outcome(cable)["findings"][0]["cause"]
+
+
+@pytest.mark.parametrize(
+    ("mac", "peered_first", "kind", "words"),
+    [
+        (MAC_A, True, "peeringDropped", "peer fell silent"),
+        (MAC_A, False, "oneSideSpeaks", "heard nobody"),
+        (MAC_B, True, "notAccepted", "has stopped accepting it"),
+        (MAC_B, False, "notAccepted", "does not accept it"),
+    ],
+)
+def test_either_direction_alone_shows_a_link_that_broke_one_way(mac, peered_first, kind, words):
+    cable = running() if peered_first else Cable()
+    cable.cut(towards=cable.a)
+    cable.advance(12)
+    result = replayed([timed for timed in frames_of(cable) if timed[1][6:12] == mac])
+    assert findings(result) == {(kind, mac.hex(":"), True)}
+    assert words in result["findings"][0]["cause"]
+
+
 def test_restart_drops_the_peering():
     cable = running()
     cable.configure(cable.a, enabled=False)

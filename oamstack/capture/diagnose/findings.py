@@ -37,6 +37,12 @@ KINDS = {
         "A station that is satisfied with its peer's Local Information TLV sets local stable (Figure 57-5).",
         "It hears its peer, yet goes on evaluating for longer than the loss time. {fact}",
     ),
+    "notAccepted": Kind(
+        "the peer does not accept the station",
+        "A station that hears its peer and is satisfied sets local stable, which the peer repeats (Figure 57-5).",
+        "{fact} It still hears the peer, so the direction from it to the peer is likely broken. If not, the peer's "
+        "settings require something that it lacks.",
+    ),
     "staleRemoteTlv": Kind(
         "the remote TLV is stale",
         "The Remote Information TLV is a copy of the peer's last Local Information TLV (57.5.2).",
@@ -122,3 +128,6 @@ KINDS = {
         "capture mixes several links.",
     ),
 }
+# What one frame proves by itself. Every other kind depends on the order or the times of several.
+_OF_ONE_FRAME = {"linkFault", "rejected", "misaddressed", "malformed", "reserved", "badFcs"}
+BY_TIMING = frozenset(KINDS.keys() - _OF_ONE_FRAME)

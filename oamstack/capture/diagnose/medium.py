@@ -2,6 +2,10 @@
 
 import math
 
+from oamstack.capture.diagnose import treatments
+from oamstack.capture.diagnose.copies import CLOCK_STEP
+from oamstack.capture.diagnose.echoes import Echoes
+from oamstack.capture.diagnose.findings import BY_TIMING
 from oamstack.capture.diagnose.heard import hear
 from oamstack.capture.diagnose.peering import End
 from oamstack.capture.diagnose.report import Report, Who
@@ -12,7 +16,6 @@ from oamstack.link.speakers import SPEAKER_LIMIT
 
 STATION_LIMIT = 2 * SPEAKER_LIMIT
 _MIXED_STATION_LIMIT = 1024
-_CLOCK_STEP = 0.5  # frames from two queues can be saved a little out of order
 
 
 class Medium:
@@ -28,6 +31,7 @@ class Medium:
         # Until then the capture cannot tell whose peer is who, so each station is judged by itself.
         self._crowded_until: float | None = None
         self._was_crowded = False
+        self._echoes = Echoes()
         self.watchful = False  # even a repeated keep-alive may tell something
 
     def hear_lldp(self, data: bytes, oddities: Oddities) -> None:
@@ -39,17 +43,24 @@ class Medium:
         if len(self.ends) >= self._limit:
             return None
         who = Who(source.hex(":"), self.link.name, self._serial)
-        end = self.ends[source] = End(who, self._report, frame, outgoing, self._loss_time, not self.link.mixed)
+        end = self.ends[source] = End(who, self._report, frame, outgoing, self._loss_time, self.link)
         return end
 
     def receive(self, end: End, data: bytes, oddities: Oddities, frame: int, time: float) -> None:
         if oddities.outgoing != end.outgoing:  # `any` saw it leave one interface and enter another
             return
-        if time < self.clock - _CLOCK_STEP:
+        if time < self.clock - CLOCK_STEP:
             self._restart(frame)
         self.clock = time
         end.count += 1
         heard = hear(data, oddities)
+        if time < end.heard:  # saved after a later frame, or the clock was set back a little
+            end.forget_rate()
+            end.check_frame(heard, frame, time)
+            return
+        if heard.local and heard is not end.last_information:
+            end.last_information = heard
+            self._echoes.hear(data[6:12], heard, time, end.told)
         if heard.flags is not None and (self.watchful or end not in self._pair):
             self._sort_out(end, frame, time)
         end.receive(heard, data, frame, time)
@@ -59,6 +70,7 @@ class Medium:
             self._report.note(f"The clock goes back at frame {frame}, so the link is followed afresh from there.")
         for end in self.ends.values():
             end.restart()
+        self._echoes.restart()
         self._pair, self._newcomer, self._crowded_until, self.watchful = [], None, None, False
 
     def _sort_out(self, end: End, frame: int, time: float) -> None:
@@ -94,7 +106,8 @@ class Medium:
         self._report.find(third.who, "thirdSpeaker", (frame,), time, others, certain=not self.link.mixed)
         self._crowded_until, self._newcomer, self._was_crowded = time + self._loss_time, None, True
 
-    def finish(self) -> None:
+    def finish(self, *, copied: bool, disordered: bool) -> None:
+        """Frames may be `copied`, saved more than once, or `disordered`, bearing the times of two clocks."""
         ends = self.ends.values()
         gaps = sum(end.gaps for end in ends)
         for end in ends:
@@ -105,8 +118,14 @@ class Medium:
                 f"Keep-alives of {macs} are missing in {gaps:,} {'place' if gaps == 1 else 'places'} while the peering "
                 "held. The capture is likely filtered or thinned, so that is not held against anyone."
             )
+        lead = 0 if self._was_crowded or disordered else self._echoes.lead
+        treatments.allow_for(self.link, list(ends), self._report, lead, copied=copied, disordered=disordered)
         if self._was_crowded and self.link.mixed:
             self._report.note("A Linux cooked v1 capture mixes all interfaces; use `-y LINUX_SLL2` to tell them apart.")
             if len(ends) % 2 == 0 and all(end.status is OperStatus.OPERATIONAL for end in ends):
                 for end in ends:
                     self._report.withdraw(end.who, "thirdSpeaker")
+        elif self._was_crowded and all(end.ever_accepted for end in ends):
+            self._report.note("More than two stations each have a peer, so a mirror may have mixed several links.")
+            for end in ends:
+                self._report.doubt(end.who, BY_TIMING)

@@ -13,8 +13,9 @@ from oamstack.capture.diagnose.heard import Heard
 from oamstack.capture.diagnose.report import Report, Who
 from oamstack.capture.diagnose.requests import Requests
 from oamstack.capture.diagnose.station import MISSED, Station
+from oamstack.capture.read.frames import Link
 from oamstack.link.discovery import OperStatus
-from oamstack.wire.oampdu import Flags
+from oamstack.wire.oampdu import EventNotification, Flags
 from oamstack.wire.tlvs import EntityInfo
 
 # A station that acts only at its next keep-alive shows what it received within this time.
@@ -27,13 +28,14 @@ _ALONE = 1.9
 class End(Station):
     """A station with its link. `peer` is None while the capture does not show who that is."""
 
-    def __init__(self, who: Who, report: Report, frame: int, outgoing: bool, loss_time: float, sure: bool) -> None:
-        """`sure` is false where two stations may be on different links."""
-        self.loss_time, self.sure = loss_time, sure
+    def __init__(self, who: Who, report: Report, frame: int, outgoing: bool, loss_time: float, link: Link) -> None:
+        self.loss_time, self._timed = loss_time, link.timed
+        self.sure = not link.mixed  # where two stations may be on different links
         self.gaps = 0
         self.skips = False  # whether keep-alives are missing from a beat that is too fast to leave gaps
-        self.ever_had_company = False
+        self.ever_had_company = self._copy_wrong = False
         self._rejected_at: tuple[int, float] | None = None
+        self._unaccepted: tuple[int, float, int, str] | None = None
         super().__init__(who, report, frame, outgoing)
 
     def restart(self) -> None:
@@ -67,7 +69,8 @@ class End(Station):
             self._lose_peer(heard, frame, time, pause)
         if heard is not self.last or not heard.information:
             self.follow(heard, frame, time)
-            if peer:
+            # A link event changes nothing that the peer's keep-alives are checked against.
+            if peer and not (isinstance(heard.body, EventNotification) and self.status is was):
                 peer.steady = None
         if pause > MISSED and was is not None:
             self._resume(frame, time, pause, kept=was is self.status is OperStatus.OPERATIONAL)
@@ -93,7 +96,9 @@ class End(Station):
         pause = time - self.heard
         if not 0 <= pause <= MISSED:
             return False
-        if not self.faults:
+        if time - self._sent[0] >= 1 and not self.faults:  # spares most frames a call
+            self._sent.append(time)
+        elif not self.faults:
             self.check_rate(frame, time)
         self.heard = self.told = time
         if not -0.001 < pause - self._beat < 0.001 or self.interval != self._beat:  # else it is on the beat
@@ -127,26 +132,30 @@ class End(Station):
         missed = peer and time - peer.heard > min(
             self.loss_time - 0.1, max(_SHORTEST_LOSS_TIME, MISSED * peer.interval)
         )
-        if peer and pause > self.loss_time and peer.heard - self.heard > MISSED:  # it was the first to stop
+        if peer and missed and pause > MISSED and self.faults & Flags.DYING_GASP:  # and the link went down with it
+            peer._report_silence(self, frame, time, time - peer.heard)
+            peer._reported_silent = True
+        elif peer and pause > self.loss_time and peer.heard - self.heard > MISSED:  # it was the first to stop
             if peer.passive and missed:
                 peer._lose_by_the_clock(self)
             fact = f"The capture has nothing from it for {pause:.1f} s, and then it starts discovery again. "
-            self.report.find(self.who, "silence", (self.frame, frame), time, fact + causes.silence(self), certain=False)
+            fact += causes.silence(self, None)
+            self.report.find(self.who, "silence", (self.frame, frame), time, fact, certain=False)
         elif peer and missed:
             self.say(frame, time, "peerLost", f"last frame from {peer.who.mac} was {time - peer.heard:.1f} s ago")
             if heard.link_ok:
                 self._report_silence(peer, frame, time, pause)
         else:
             self.say(frame, time, "peerLost", "reports no peer any more")
-            self._dropped = (frame, time, causes.drop(peer)) if heard.link_ok else None
+            self._dropped = (frame, time, causes.drop(self, peer, timed=self._timed)) if heard.link_ok else None
 
     def _report_silence(self, peer: "End", frame: int, time: float, pause: float) -> None:
         quiet, witnessed = time - peer.heard, pause <= MISSED
         fact = (
-            f"Nothing came from it for {quiet:.1f} s, and {self.who.mac} dropped it. {causes.silence(peer)}"
+            f"Nothing came from it for {quiet:.1f} s, and {self.who.mac} dropped it. {causes.silence(peer, self)}"
             if witnessed
             else f"The capture has nothing from it for {quiet:.1f} s, nor from {self.who.mac} for {pause:.1f} s, and "
-            "then discovery starts again. The link was likely down."
+            f"then discovery starts again. {causes.outage(peer, self)}"
         )
         self.report.find(peer.who, "silence", (peer.frame, frame), time, fact, certain=self.sure and witnessed)
         peer._reported_silent = True
@@ -180,7 +189,8 @@ class End(Station):
 
     def _check_copy(self, heard: Heard, peer: "End", frame: int, time: float) -> bool:
         self._unheard = None
-        if (heard.remote, heard.echo) == peer._said:
+        self._copy_wrong = (heard.remote, heard.echo) != peer._said
+        if not self._copy_wrong:
             return True
         if time - peer._said_since > _REACTION:
             self._suspect, peer.steady = (heard, frame, time), None
@@ -209,6 +219,8 @@ class End(Station):
         elif status is OperStatus.SEND_LOCAL_AND_REMOTE and time - self.status_since > self.loss_time:
             fact = causes.objection(self.local, self.remote)
             report.find(who, "discoveryStalled", (self.status_frame, frame), time, fact)
+        elif status is OperStatus.SEND_LOCAL_AND_REMOTE_OK and not self.ever_had_company:
+            self._wait_for_acceptance(frame, time)
         elif status is OperStatus.PASSIVE_WAIT and heard.local and not heard.faults:
             report.find(who, "forbiddenByMode", (frame,), time, "Information before it heard a peer")
         if heard.has_peer is False and heard.link_ok and peer and self._unheard:
@@ -218,12 +230,23 @@ class End(Station):
             elif time - since > _REACTION and peer.told > since:
                 self._dropped = None
                 if not report.again(who, "notHearing", frame):
-                    report.find(who, "notHearing", (first, frame), time, causes.deafness(peer), certain=self.sure)
+                    report.find(who, "notHearing", (first, frame), time, causes.deafness(self, peer), certain=self.sure)
+
+    def _wait_for_acceptance(self, frame: int, time: float) -> None:
+        """With the peer's own frames in the capture, the peer gets the finding."""
+        lasted = time - self.status_since
+        first = not self._unaccepted or self._unaccepted[0] == self.status_frame
+        if first and lasted > (_ALONE if self.ever_accepted else self.loss_time):
+            what = "has stopped accepting it" if self.ever_accepted else "does not accept it"
+            fact = f"Its peer {what}: for {lasted:.1f} s its remote flags say that the peer is evaluating."
+            self._unaccepted = self.status_frame, self.status_since, frame, fact
 
     def finish(self, thinned: bool) -> None:
         """Judge what was still open when the capture ended. `thinned` is whether it plainly lacks frames."""
         self._report_drop()
         report, who, peer = self.report, self.who, self.peer
+        if not self._copy_wrong:  # it caught up, as it would if its frames had been saved by a clock that is ahead
+            report.doubt(who, ("staleRemoteTlv", "wrongRemoteTlv", "wrongRemoteFlags"))
         if thinned or self.skips or (peer and peer.skips):
             for kind in "variableUnanswered", "loopbackUnanswered":
                 if frames := report.withdraw(who, kind):
@@ -241,7 +264,7 @@ class End(Station):
             self._lose_by_the_clock(peer)
             fact = (
                 f"The capture has nothing from it in the last {quiet:.1f} s, but {who.mac} does not say that it "
-                f"lost it, so the capture may only lack those frames. If not: {causes.silence(peer)}"
+                f"lost it, so the capture may only lack those frames. If not: {causes.silence(peer, self)}"
             )
             report.find(peer.who, "silence", (peer.frame, self.frame), peer.heard, fact, certain=False)
 
@@ -254,6 +277,9 @@ class End(Station):
                 report.find(who, "oneSideSpeaks", (self.first_frame, self.frame), self.first_heard, f"{lasted:.1f} s")
             else:
                 report.note(f"{who.mac} has no answer yet, but the capture is too short to say that none comes.")
+        if self._unaccepted:
+            first, since, last, fact = self._unaccepted
+            report.find(who, "notAccepted", (first, last), since, fact)
         if self._rejected_at:
             frame, time = self._rejected_at
             fact = "Its remote flags say that the peer refuses it. See what the peer's settings require of it."

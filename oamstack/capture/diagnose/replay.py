@@ -1,12 +1,18 @@
 """What happened on the links of a capture, and why: the document that `replay --json` prints."""
 
+from dataclasses import replace
+
 from oamstack.base.text import label
 from oamstack.capture.describe import Fields, identity, info_fields, read_lldpdu
+from oamstack.capture.diagnose import treatments
+from oamstack.capture.diagnose.copies import Copies
+from oamstack.capture.diagnose.joined import Joined, name_files
 from oamstack.capture.diagnose.medium import Medium
 from oamstack.capture.diagnose.peering import End
 from oamstack.capture.diagnose.report import Report
+from oamstack.capture.diagnose.sieve import Sieve
 from oamstack.capture.diagnose.vendors import vendor
-from oamstack.capture.read.frames import PLAIN, Capture, Link
+from oamstack.capture.read.frames import PLAIN, Capture, Frame, Link
 from oamstack.wire.oampdu import is_oampdu
 
 LOSS_TIME = 5.0
@@ -14,60 +20,80 @@ _LINK_LIMIT, _STATION_LIMIT = 8192, 16_384
 _INFO_KEYS = "mode", "functions", "max_pdu_size", "oui", "vendor_info", "version", "revision"
 
 
-def explain(capture: Capture, loss_time: float = LOSS_TIME) -> Fields:
+def explain(*captures: Capture, loss_time: float = LOSS_TIME) -> Fields:
     """`loss_time` is the seconds of silence after which the stations drop a peer."""
     report = Report()
-    links = _Links(report, loss_time)
-    latest = medium = None
-    stations = unfollowed = 0
-    for frame, time, link, data, oddities in capture:
-        if link is not latest:
-            latest, medium = link, links.find(link, data[6:12], time)
-        if medium is None:
-            unfollowed += is_oampdu(data)
-            continue
-        end = medium.ends.get(data[6:12])
-        # Nearly every frame of a long capture is a keep-alive that equals the one before.
-        steady = end and data == end.steady and oddities is PLAIN and not (end.outgoing or medium.watchful)
-        if steady and end and end.repeat(frame, time):
-            medium.clock = time
-            continue
-        if not is_oampdu(data):
-            medium.hear_lldp(data, oddities)
-            continue
-        if not end and stations < _STATION_LIMIT and (end := medium.admit(data[6:12], frame, oddities.outgoing)):
-            stations += 1
-        if end:
-            medium.receive(end, data, oddities, frame, time)
-        else:
-            unfollowed += 1
+    joined = Joined(captures) if len(captures) > 1 else None
+    sieve = Sieve(joined or captures[0])
+    links = _Links(report, loss_time, sieve.timed)
+    late: dict[Link, Copies] = {}
+    for batch in sieve:
+        links.follow(batch)
+        if report.accused:
+            late |= sieve.look_again(report.accused)
+            report.accused.clear()
 
-    for medium in links.media:
-        medium.finish()
-    if unfollowed:
-        report.note(f"There are too many stations or links to follow them all; {unfollowed:,} OAMPDUs are left out.")
-    if sentence := capture.lacks_oam():
+    for sentence in joined.notes if joined else ():
         report.note(sentence)
+    disordered = treatments.note_copies(sieve.copies, late, report) | (joined.unsure if joined else set())
+    copied = {link.name for link in sieve.copies | late}
+    for medium in links.media:
+        medium.finish(copied=bool(joined) or medium.link.name in copied, disordered=medium.link.name in disordered)
+    if count := links.unfollowed:
+        report.note(f"There are too many stations or links to follow them all; {count:,} OAMPDUs are left out.")
+    for capture in captures:
+        if lack := capture.lacks_oam():
+            report.note(lack)
+    stations = [_station(medium, source, end) for medium in links.media for source, end in medium.ends.items()]
+    timeline, findings = report.timeline(), report.findings()
+    for entry in stations + timeline + findings if joined else ():
+        name_files(entry)
     return {
-        "frames": capture.total,
-        "oampdus": capture.oampdus,
-        "lldpdus": capture.lldpdus,
-        "stations": [_station(medium, source, end) for medium in links.media for source, end in medium.ends.items()],
-        "timeline": report.timeline(),
+        "frames": sum(capture.total for capture in captures),
+        "oampdus": sum(capture.oampdus for capture in captures),
+        "lldpdus": sum(capture.lldpdus for capture in captures),
+        "stations": stations,
+        "timeline": timeline,
         "timeline_omitted": report.omitted,
-        "findings": report.findings(),
+        "findings": findings,
         "notes": report.notes,
-        "warnings": capture.warnings,
+        "warnings": [warning for capture in captures for warning in capture.warnings],
     }
 
 
 class _Links:
-    def __init__(self, report: Report, loss_time: float) -> None:
-        self._report, self._loss_time = report, loss_time
+    def __init__(self, report: Report, loss_time: float, timed: bool) -> None:
+        self._report, self._loss_time, self._timed = report, loss_time, timed
         self.media: list[Medium] = []
         self._by_name: dict[str, tuple[int, Medium]] = {}
+        self._stations = self.unfollowed = 0
 
-    def find(self, link: Link, source: bytes, time: float) -> Medium | None:
+    def follow(self, frames: list[Frame]) -> None:
+        latest = medium = None
+        for frame, time, link, data, oddities in frames:
+            if link is not latest:
+                latest, medium = link, self._find(link, data[6:12], time)
+            if medium is None:
+                self.unfollowed += is_oampdu(data)
+                continue
+            end = medium.ends.get(data[6:12])
+            # Nearly every frame of a long capture is a keep-alive that equals the one before.
+            steady = end and data == end.steady and oddities is PLAIN and not (end.outgoing or medium.watchful)
+            if steady and end and end.repeat(frame, time):
+                medium.clock = time
+                continue
+            if not is_oampdu(data):
+                medium.hear_lldp(data, oddities)
+                continue
+            if not end and self._stations < _STATION_LIMIT:
+                end = medium.admit(data[6:12], frame, oddities.outgoing)
+                self._stations += bool(end)
+            if end:
+                medium.receive(end, data, oddities, frame, time)
+            else:
+                self.unfollowed += 1
+
+    def _find(self, link: Link, source: bytes, time: float) -> Medium | None:
         """A link goes on in a later section of the file if the same stations do."""
         section, medium = self._by_name.get(link.name, (None, None))
         if medium and section == link.section:
@@ -75,7 +101,8 @@ class _Links:
         if not (medium and (source in medium.ends or source in medium.lldp) and time >= medium.clock):
             if len(self.media) >= _LINK_LIMIT:
                 return None
-            medium = Medium(link, len(self.media), self._report, self._loss_time)
+            timed = self._timed and link.timed
+            medium = Medium(replace(link, timed=timed), len(self.media), self._report, self._loss_time)
             self.media.append(medium)
         self._by_name[link.name] = link.section, medium
         return medium

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from oamstack.capture.describe import Fields
-from oamstack.capture.diagnose.findings import KINDS
+from oamstack.capture.diagnose.findings import BY_TIMING, KINDS
 
 FRAMES_KEPT = 10
 _NOTE_LIMIT = 100
@@ -57,6 +57,7 @@ class Report:
         self._changes, self._routine = _Ends(5000), _Ends(500)
         self._findings: dict[tuple[Who, str, bool], _Finding] = {}
         self.notes: list[str] = []
+        self.accused: set[str] = set()  # the links with a new certain finding that depends on timing
 
     def event(
         self,
@@ -79,6 +80,8 @@ class Report:
         finding = self._findings.get((who, kind, certain))
         if not finding:
             finding = self._findings[who, kind, certain] = _Finding(fact, time)
+            if certain and kind in BY_TIMING:
+                self.accused.add(who.link)
         finding.count += 1
         for frame in frames:
             if frame > finding.last_frame:
@@ -95,10 +98,20 @@ class Report:
                 finding.frames.append(frame)
         return finding is not None
 
-    def withdraw(self, who: Who, kind: str) -> list[int]:
-        """Drop a possible finding, and give its frames."""
-        finding = self._findings.pop((who, kind, False), None)
+    def withdraw(self, who: Who, kind: str, *, certain: bool = False) -> list[int]:
+        """Drop a finding, and give its frames."""
+        finding = self._findings.pop((who, kind, certain), None)
         return finding.frames if finding else []
+
+    def doubt(self, who: Who, kinds: Iterable[str]) -> None:
+        """Make the station's certain findings of those kinds possible ones."""
+        for kind in kinds:
+            if finding := self._findings.pop((who, kind, True), None):
+                if other := self._findings.get((who, kind, False)):
+                    finding.frames = sorted({*finding.frames, *other.frames})[:FRAMES_KEPT]
+                    finding.count += other.count
+                    finding.last_frame = max(finding.last_frame, other.last_frame)
+                self._findings[who, kind, False] = finding
 
     def note(self, sentence: str) -> None:
         if len(self.notes) < _NOTE_LIMIT and sentence not in self.notes:

@@ -55,7 +55,10 @@ class Station:
         self.first_frame = self.frame = frame
         self.count = 0
         self.local: EntityInfo | None = None
-        self.ever_had_peer = False
+        self.ever_had_peer = self.ever_accepted = False
+        self.fastest = math.inf  # the shortest time in which it exceeded the frame limit
+        self.floods = False  # whether it exceeded twice the limit
+        self.tagged: list[int] = []  # its first and its last frame with a VLAN tag
         self.restart()
 
     def restart(self) -> None:
@@ -65,14 +68,20 @@ class Station:
         self.loopback_status = LoopbackStatus.NO_LOOPBACK
         self.remote: EntityInfo | None = None
         self.last: Heard | None = None
+        self.last_information: Heard | None = None
         self.has_peer = self.looping = False
         self.faults = 0
         self.interval = 1.0
         # When it was last heard, last sent its TLV, began its present unbroken run of frames, and took its status.
         self.heard = self.told = self.running_since = self.status_since = -math.inf
         self.status_frame = 0
-        self._sent: deque[float] = deque([-math.inf] * FRAME_LIMIT, FRAME_LIMIT)
+        self.errors_at = -math.inf
         self._sequence: int | None = None
+        self.forget_rate()
+
+    def forget_rate(self) -> None:
+        self._sent: deque[float] = deque([-math.inf] * FRAME_LIMIT, FRAME_LIMIT)
+        self._excess = deque([-math.inf] * 2 * FRAME_LIMIT, 2 * FRAME_LIMIT)
 
     def say(self, frame: int, time: float, event: str, detail: str, *, routine: bool = False) -> None:
         self.report.event(self.who, frame, time, event, detail, routine=routine)
@@ -91,6 +100,8 @@ class Station:
         report, who = self.report, self.who
         for kind, fact in heard.flaws:
             report.find(who, kind, (frame,), time, fact)
+            if kind == "tagged":
+                self.tagged = [self.tagged[0] if self.tagged else frame, frame]
         if not heard.faults:
             self.check_rate(frame, time)
         if heard.size > oampdu.MIN_SIZE:
@@ -102,8 +113,12 @@ class Station:
     def check_rate(self, frame: int, time: float) -> None:
         span = time - self._sent[0]
         self._sent.append(time)
-        if span < _RATE_WINDOW and not self.report.again(self.who, "tooFast", frame):
-            self.report.find(self.who, "tooFast", (frame,), time, f"{max(span, 0):.3f} s")
+        if span < _RATE_WINDOW:
+            self.fastest = min(self.fastest, span)
+            self.floods |= time - self._excess[0] < _RATE_WINDOW
+            self._excess.append(time)
+            if not self.report.again(self.who, "tooFast", frame):
+                self.report.find(self.who, "tooFast", (frame,), time, f"{max(span, 0):.3f} s")
 
     def follow(self, heard: Heard, frame: int, time: float) -> None:
         assert heard.flags is not None
@@ -154,6 +169,7 @@ class Station:
             detail = "was up before this frame" if operational and self.status is None else _DETAILS[status]
             event = "operational" if operational else "discovery"
             self.report.event(self.who, frame, time, event, detail, {"oper_status": _LABELS[status]})
+            self.ever_accepted |= operational
             self.status, self.status_since, self.status_frame = status, time, frame
             self._sequence = None
 
@@ -178,6 +194,8 @@ class Station:
                 for tlv in body.tlvs:
                     if isinstance(tlv, ThresholdEvent):
                         fields = tlv_fields(tlv)
+                        if tlv.errors:
+                            self.errors_at = time
                         detail = f"errors {tlv.errors}, threshold {tlv.threshold}, window {tlv.window}"
                         self.report.event(self.who, frame, time, fields.pop("type"), detail, fields, routine=True)
                     elif isinstance(tlv, OrganizationTlv):

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,33 +18,37 @@ if TYPE_CHECKING:
 
     from oamstack.capture.read.frames import Capture
 
-File = Annotated[
-    str, typer.Argument(metavar="FILE", help="A pcap or pcapng file, gzipped or not; - is standard input.")
-]
+_FORMS = "A pcap or pcapng file or a hex dump, compressed or not; - is standard input."
+File = Annotated[str, typer.Argument(metavar="FILE", help=_FORMS)]
+_FILE_LIMIT = 16
 _LONG = 2 << 20  # octets read before progress is worth showing
 
 
 @contextmanager
-def _opened(file: str, *, show_progress: bool = True) -> Iterator["Capture"]:
-    """The capture, with progress while it is read and its warnings afterwards."""
+def _opened(*files: str, show_progress: bool = True) -> Iterator[list["Capture"]]:
+    """The captures, with progress while they are read and their warnings afterwards."""
     from oamstack.capture.read.frames import Capture
 
     with ExitStack() as stack:
         bars: list[Progress] = []
+        positions: dict[str, int] = {}
 
-        def on_read(position: int) -> None:
+        def on_read(file: str, position: int) -> None:
             sys.stdout.flush()  # the next read may wait for a live capture
+            positions[file] = position
             if not bars and position > _LONG and show_progress and sys.stderr.isatty():
                 bars.append(stack.enter_context(common.progress()))
-                bars[0].add_task("Reading", total=os.path.getsize(file) if os.path.isfile(file) else None)
+                total = sum(map(os.path.getsize, files)) if all(map(os.path.isfile, files)) else None
+                bars[0].add_task("Reading", total=total)
             for bar in bars:
-                bar.update(bar.task_ids[0], completed=position)
+                bar.update(bar.task_ids[0], completed=sum(positions.values()))
 
-        capture = Capture(file, on_read)
-        yield capture
+        captures = [Capture(file, partial(on_read, file)) for file in files]
+        yield captures
     sys.stdout.flush()
-    for warning in capture.warnings:
-        common.warn(warning)
+    for capture in captures:
+        for warning in capture.warnings:
+            common.warn(warning)
 
 
 def decode(
@@ -55,15 +60,19 @@ def decode(
     from oamstack.cli.capture import lines
 
     render = lines.json_line if as_json else lines.verbose_lines if verbose else lines.line
-    with _opened(file, show_progress=not sys.stdout.isatty()) as capture:
+    with _opened(file, show_progress=not sys.stdout.isatty()) as (capture,):
         for frame in capture:
             sys.stdout.write(render(frame) + "\n")
-    if sentence := capture.lacks_oam():
+    if not capture.lldpdus and (sentence := capture.lacks_oam()):
         common.warn(sentence)
 
 
 def replay(
     file: File,
+    more: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="MORE", help="More captures, such as the other end or the other direction."),
+    ] = None,
     lost_link_ms: Annotated[
         int, typer.Option(min=200, max=600_000, metavar="MS", help="The loss time that the stations use.")
     ] = 5000,
@@ -82,7 +91,12 @@ def replay(
     """Tell what happened on the link in a capture, and why."""
     from oamstack.base.errors import UsageError
 
+    files = list(dict.fromkeys([file, *(more or ())]))
+    if len(files) > _FILE_LIMIT:
+        raise UsageError(f"At most {_FILE_LIMIT} files are lined up; join those of one clock with `mergecap -w NEW`.")
     if onto is not None:
+        if more:
+            raise UsageError("--onto sends the frames of one file; name only the one that has the station.")
         return _send(file, onto, station, 1.0 if speed is None else speed, link, as_json)
     if (station, speed, link) != (None, None, None):
         raise UsageError("--station, --speed and --link are for sending frames; add --onto PORT, or leave them out.")
@@ -91,8 +105,8 @@ def replay(
     from oamstack.cli.capture.report import show
 
     gc.set_threshold(100_000)  # replay makes many objects and hardly any cycles
-    with _opened(file) as capture:
-        result = explain(capture, lost_link_ms / 1000)
+    with _opened(*files) as captures:
+        result = explain(*captures, loss_time=lost_link_ms / 1000)
     return common.print_json(result) if as_json else show(result)
 
 
@@ -107,7 +121,7 @@ def _send(file: str, port: str, station: str | None, speed: float, link: str | N
         raise UsageError("--onto needs --station with a MAC address; `oamstack replay FILE` lists them.") from None
     if not speed > 0:
         raise UsageError("--speed must be above 0; 1 is the recorded pace.")
-    with _opened(file) as capture:
+    with _opened(file) as (capture,):
         result = send(capture, port, mac, speed, link)
     if as_json:
         common.print_json({"port": port, "station": mac.hex(":"), **result._asdict()})

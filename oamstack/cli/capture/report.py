@@ -1,5 +1,7 @@
 """What `replay` found, for people."""
 
+from itertools import zip_longest
+
 from oamstack.capture.describe import Fields
 from oamstack.cli.common import print_table, print_wrapped
 from oamstack.cli.table import Cell, styled
@@ -48,17 +50,22 @@ def _station(station: Fields) -> list[Cell]:
     ]
 
 
+def _frame(number: int, file: str | None) -> int | str:
+    return f"{file}:{number}" if file else number
+
+
 def _moment(entry: Fields) -> list[Cell]:
     event = entry["event"], _STYLES.get(entry["event"], "")
-    return [f"{entry['time']:.3f}", entry["frame"], entry["station"], event, entry["detail"]]
+    return [f"{entry['time']:.3f}", _frame(entry["frame"], entry.get("file")), entry["station"], event, entry["detail"]]
 
 
 def _finding(number: int, finding: Fields, several: bool) -> None:
     certainty = styled("certain", "bold red") if finding["certain"] else styled("possible", "yellow")
     where = f" on {finding['link']}" if several else ""
-    frames = ", ".join(map(str, finding["frames"]))
-    if finding["last_frame"] not in finding["frames"]:
-        frames += f" ... {finding['last_frame']} ({finding['count']:,} times)"
+    places = [_frame(*place) for place in zip_longest(finding["frames"], finding.get("files", ()))]
+    frames = ", ".join(map(str, places))
+    if (last := _frame(finding["last_frame"], finding.get("last_file"))) not in places:
+        frames += f" ... {last} ({finding['count']:,} times)"
     gap = "\n" if number > 1 else ""
     print(f"{gap}{number}. {certainty}: {finding['title']} ({finding['kind']}), {finding['station']}{where}")
     print_wrapped(frames, "   frames  ")
