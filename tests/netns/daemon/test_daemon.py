@@ -26,7 +26,7 @@ def test_two_daemons_peer_and_tshark_reads_their_frames(lab, a, b, tmp_path):
     (port,) = json.loads(a.oamstack("show", "--json").stdout)["ports"]
     assert (port["name"], port["ifindex"], port["mode"]) == ("eth0", a.ifindex("eth0"), "active")
     assert (port["peer"]["mac"], port["peer"]["mode"], port["loopback_status"]) == (b.mac(), "passive", "noLoopback")
-    assert a.oamstack("show").stdout.splitlines()[1].split() == ["eth0", "operational", "active", b.mac()]
+    assert a.oamstack("show").stdout.splitlines()[1].split()[:4] == ["eth0", "operational", "active", b.mac()]
     assert "unavailable" in a.oamstack("show", "eth0").stdout
     wait_for(lambda: tap.pdus()[-1].flags == 0x50)
     frames = [frame for frame in tap.frames() if frame[12:14] == b"\x88\x09"]

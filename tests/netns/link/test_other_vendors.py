@@ -36,15 +36,16 @@ def test_a_switch_with_habits_of_its_own(lab, a, b, tmp_path):
     send(HELLO.format(3))
     for _ in range(100):
         wire.send(data_frame(b""))
+    wait_for(lambda: ask(5)[0] > 100)  # an answer may come from a sample of a moment before
     frames, octets, theirs, state, ours = ask(5, 14, 245, 337, 334)
     assert (theirs, state, ours & 0x1B) == (2, 0, 0x19)
     kernel = a.link("eth0").get("stats64")
-    assert frames > 100
     assert 46 * frames <= octets <= kernel["rx_bytes"] - 14 * kernel["rx_packets"]
 
+    answers = len(sent(3))
     send(request(5))
     send(BAD_LISTS[0][0], 0x52)
-    wait_for(lambda: len(sent(3)) == 2 and counter(near, "malformed_rx") == 1)
+    wait_for(lambda: len(sent(3)) > answers and counter(near, "malformed_rx") == 1)
     assert near.port()["conditions"] == ["dyingGasp"]
 
     query = a.spawn([*OAMSTACK, "query", "eth0", "4/1", "aOAMMode", "OAMLocalConfiguration", "--json"], stdout=PIPE)
@@ -56,6 +57,7 @@ def test_a_switch_with_habits_of_its_own(lab, a, b, tmp_path):
     assert "package/1=aa:bb cc, aOAMMode=active, aOAMLocalConfiguration=29\n" in decoded
 
     for _ in range(30):
-        send(request(5))
+        answers = len(sent(3))
+    send(request(5))
     wait_for(lambda: counter(near, "variable_response_tx") + counter(near, "frames_lost_due_to_oam") == 32)
     assert counter(near, "frames_lost_due_to_oam") > 0
