@@ -56,8 +56,8 @@ def test_a_switch_with_habits_of_its_own(lab, a, b, tmp_path):
     decoded = oamstack("decode", write_pcap(tmp_path / "b.pcap", [packed(ANSWER)])).stdout
     assert "package/1=aa:bb cc, aOAMMode=active, aOAMLocalConfiguration=29\n" in decoded
 
+    asked = counter(near, "variable_request_rx")
     for _ in range(30):
-        answers = len(sent(3))
-    send(request(5))
-    wait_for(lambda: counter(near, "variable_response_tx") + counter(near, "frames_lost_due_to_oam") == 32)
+        send(request(5))
+    wait_for(lambda: counter(near, "variable_response_tx") + counter(near, "frames_lost_due_to_oam") == asked + 30)
     assert counter(near, "frames_lost_due_to_oam") > 0
