@@ -31,7 +31,7 @@ def test_the_example_is_valid_with_every_comment_removed(tmp_path):
     (path := tmp_path / "all.toml").write_text(re.sub(r"^# (?=\[|\w+ = )", "", example, flags=re.MULTILINE))
     config = reader.load(reader.Invocation(str(path)))
     assert (len(config.ports), len(config.snmp.user), len(config.snmp.target)) == (2, 1, 1)
-    assert PortSettings(**config.ports[0].values) == PortSettings()
+    assert PortSettings(**config.ports[0].values) == PortSettings(lldp_port_id="name")
 
 
 def test_version_completion_and_export(tmp_path):

@@ -19,7 +19,10 @@ class Interface:
 
     The rest follows from the devices above it. `shared_mac` is an address that the host's traffic also uses on other
     ports, such as its bond's. `bonds` are the ifindexes of the bonds above it. It is `diverted` if one of those
-    devices takes even link-local frames."""
+    devices takes even link-local frames. It `needs_aggregation` if its bond works only with a far end that aggregates.
+
+    `parent` is the ifindex of the device that a VLAN is on. `lower_down` is the kernel's word that a device below it
+    is down."""
 
     ifindex: int
     name: str
@@ -38,6 +41,10 @@ class Interface:
     shared_mac: bytes = b""
     bonds: tuple[int, ...] = ()
     diverted: bool = False
+    needs_aggregation: bool = False
+    altnames: tuple[str, ...] = ()
+    parent: int = 0
+    lower_down: bool = False
 
     @property
     def up(self) -> bool:

@@ -1,5 +1,7 @@
 """The settings that can change while the daemon runs, with their defaults and limits."""
 
+import ipaddress
+import re
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
@@ -30,6 +32,23 @@ def _source(text: str) -> str:
 
 Source = Annotated[str, Meta(description='"auto", "interface" or a unicast MAC address', extra={"check": _source})]
 Name = Annotated[str, Meta(extra={"utf8": (0, 255)})]
+
+
+def _address_pattern(text: str) -> str:
+    if not (bare := text.strip().removeprefix("!")) or re.search(r"\s", bare):
+        raise ValueError(text)
+    if re.search(r"[/:]|^\d+\.[\d.*]*$", bare):  # no interface is named so
+        ipaddress.ip_network(bare, strict=False)
+    return text.strip()
+
+
+AddressPattern = Annotated[
+    str,
+    Meta(
+        description='an interface pattern, an address or a network, such as "mgmt*" or "192.0.2.0/24"',
+        extra={"check": _address_pattern},
+    ),
+]
 
 
 class PortSettings(Struct, frozen=True, kw_only=True):
@@ -98,8 +117,11 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     min_links: Annotated[int, Meta(ge=0, le=255)] = 1
 
     lldp: Literal["on", "listen", "off"] = "on"
+    lldp_port_id: Literal["name", "alias", "mac"] = "alias"
     expected_neighbor: Name = ""
     expected_neighbor_port: Name = ""
+
+    link_traps: bool = False
 
 
 class SystemSettings(Struct, frozen=True, kw_only=True):
@@ -118,6 +140,8 @@ class TopologySettings(Struct, frozen=True, kw_only=True):
     lldp_interval_s: Annotated[int, Meta(ge=1, le=3600)] = 30
     max_hold_time_s: Annotated[int, Meta(ge=1, le=2**31 - 1)] = 300
     trap_interval_s: Annotated[int, Meta(ge=5, le=3600, extra={"or_zero": True})] = 0
+    management_address: tuple[AddressPattern, ...] = ()
+    chassis_id: Name = ""
 
 
 class ArcSettings(Struct, frozen=True, kw_only=True):

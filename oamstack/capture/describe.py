@@ -5,11 +5,11 @@ from enum import Enum, Flag
 from functools import lru_cache
 from typing import Any
 
-from oamstack.base.text import label, printable
+from oamstack.base.text import label
 from oamstack.capture.read.frames import Frame, Oddities
 from oamstack.link.variables import BY_LEAF
-from oamstack.topology import names
-from oamstack.wire import lldpdu, oampdu, tlvs
+from oamstack.topology import link_facts, names
+from oamstack.wire import lldp_link, lldpdu, oampdu, tlvs
 from oamstack.wire.ethernet import DecodeError
 from oamstack.wire.lldpdu import Capability, ChassisSubtype, Lldpdu, PortSubtype
 from oamstack.wire.oampdu import Body, Code, Flags, LoopbackCommand, Oampdu
@@ -148,7 +148,7 @@ def identity(pdu: Lldpdu) -> Fields:
         "chassis_id_subtype": name_of(ChassisSubtype, pdu.chassis.subtype),
         "port_id": names.identifier(pdu.port, PortSubtype),
         "port_id_subtype": name_of(PortSubtype, pdu.port.subtype),
-        **{name: None if text is None else printable(text) for name, text in texts.items()},
+        **{name: None if text is None else names.text(text) for name, text in texts.items()},
     }
 
 
@@ -169,7 +169,7 @@ def _lldp(data: bytes, missing: int) -> Fields:
     pdu, defect = read_lldpdu(data, missing)
     if not pdu:
         return {"malformed": defect} if defect else {}
-    fields = identity(pdu) | {"ttl": pdu.ttl}
+    fields = identity(pdu) | {"port_name": names.port_name(pdu.port, pdu.port_description), "ttl": pdu.ttl}
     if pdu.capabilities:
         fields["capabilities_supported"] = names_in(Capability(pdu.capabilities.supported & 0xFF))
         fields["capabilities_enabled"] = names_in(Capability(pdu.capabilities.enabled & 0xFF))
@@ -183,6 +183,7 @@ def _lldp(data: bytes, missing: int) -> Fields:
         }
         for entry in pdu.addresses
     ]
+    fields |= link_facts.describe(lldp_link.decode(pdu.others))
     fields["tlvs"] = [
         {"type": "organizationSpecific", "oui": tlv.value[:3].hex(":"), "data": tlv.value[3:].hex()}
         if tlv.type == 127 and len(tlv.value) >= 3

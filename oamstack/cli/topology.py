@@ -7,7 +7,8 @@ import typer
 
 from oamstack.base.errors import UsageError
 from oamstack.cli.common import AsJson, OptionalPort, Socket, client, print_json, print_table
-from oamstack.cli.table import Cell
+from oamstack.cli.link_facts import phrases
+from oamstack.cli.table import Cell, lines, styled
 from oamstack.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
 
 _HEADINGS = "PORT", "NEIGHBOR", "ITS PORT", "ADDRESS", "LEARNED", "OAM"
@@ -17,6 +18,7 @@ _CELL_WIDTH = 40  # one neighbour's long name must not stretch every line
 def neighbors(
     port: OptionalPort = None,
     dot: Annotated[bool, typer.Option("--dot", help="Print a graph for Graphviz.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Print all that each neighbor says.")] = False,
     as_json: AsJson = False,
     socket: Socket = None,
 ) -> None:
@@ -29,6 +31,8 @@ def neighbors(
         print_json({"local": CHASSIS.call(daemon), "neighbors": found})
     elif dot:
         print("\n".join(graph(CHASSIS.call(daemon), found)))
+    elif found and verbose:
+        print("\n\n".join("\n".join(_in_full(item)) for item in found))
     elif found:
         print_table(_HEADINGS, map(_row, found))
     else:
@@ -39,6 +43,31 @@ def _short(text: str) -> str:
     return text if len(text) <= _CELL_WIDTH else text[: _CELL_WIDTH - 3] + "..."
 
 
+def _learned(item: Neighbor) -> str:
+    notes = item["learned_by"], item["heard"] != "direct" and item["heard"], item["static"] and "static"
+    return ", ".join(note for note in notes if note)
+
+
+def _in_full(item: Neighbor) -> Iterator[str]:
+    yield styled(f"{item['port']}: {item['neighbor']}, port {item['neighbor_port']}", "bold")
+    rows: list[tuple[str, object]] = [
+        ("learned", _learned(item)),
+        ("expected", {True: "yes", False: "no", None: None}[item["expected"]]),
+        ("OAM", item["oam_status"] + (", with this neighbor" if item["oam_peer"] else "")),
+        ("chassis ID", f"{item['chassis_id']} ({item['chassis_id_subtype']})"),
+        ("port ID", f"{item['port_id']} ({item['port_id_subtype']})"),
+        ("port description", item["port_description"]),
+        ("system description", item["system_description"]),
+        ("capabilities", ", ".join(item["capabilities"])),
+        ("addresses", ", ".join(item["addresses"]) or item["address"]),
+        ("source", item["mac"]),
+        ("TTL", item["ttl"] and f"{item['ttl']} s"),
+        *phrases(item),
+        ("mismatches", ", ".join(item["mismatches"])),
+    ]
+    yield from lines((), [(f"  {name}", value) for name, value in rows if value])
+
+
 def _row(item: Neighbor) -> list[Cell]:
     name = _short(item["neighbor"])
     status = item["oam_status"]
@@ -47,7 +76,7 @@ def _row(item: Neighbor) -> list[Cell]:
         (f"{name} (unexpected)", "red") if item["expected"] is False else name,
         _short(item["neighbor_port"]),
         item["address"],
-        item["learned_by"] + (", static" if item["static"] else ""),
+        _learned(item),
         (status, "green" if status == "operational" else "dim" if status == "disabled" else "yellow"),
     ]
 

@@ -27,6 +27,14 @@ def _network(text: str) -> str:
     return str(ipaddress.ip_network(text.strip(), strict=False))
 
 
+def _source(text: str) -> str:
+    if not text:
+        return text
+    if (address := ipaddress.ip_address(text.strip())).is_unspecified or address.is_multicast or "%" in text:
+        raise ValueError(text)
+    return str(address)
+
+
 def _master(text: str) -> str:
     """As snmpd.conf spells agentXSocket."""
     if text.startswith("tcp:"):
@@ -47,6 +55,7 @@ Address = Annotated[
     str, Meta(description='HOST:PORT, such as "127.0.0.1:161" or "[::1]:161"', extra={"check": _address})
 ]
 Network = Annotated[str, Meta(description='a network such as "192.0.2.0/24"', extra={"check": _network})]
+Source = Annotated[str, Meta(description='an IP address of this host, such as "192.0.2.1"', extra={"check": _source})]
 Master = Annotated[str, Meta(description='a socket path, or "tcp:HOST:PORT"', extra={"check": _master})]
 Device = Annotated[str, Meta(description='the name of a VRF or an interface, such as "mgmt"', extra={"check": _device})]
 CommunityName = Annotated[str, Meta(extra={"secret": True, "utf8": (1, 255)})]
@@ -80,6 +89,7 @@ class Target(Struct, frozen=True, kw_only=True):
     user: UserName = ""
     inform: bool = False
     device: Device | None = None  # that of [snmp], if left out
+    source: Source = ""
 
 
 class Snmp(Struct, frozen=True, kw_only=True):

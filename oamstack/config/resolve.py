@@ -35,14 +35,20 @@ def _is_wild(pattern: str) -> bool:
     return any(mark in pattern for mark in "*?[")
 
 
+def _names(interface: Interface) -> list[str]:
+    return [printable(name) for name in (interface.name, *interface.altnames)]
+
+
 def matches(patterns: Iterable[str], interface: Interface) -> bool:
-    """Whether some pattern takes the interface, and none with a leading "!" excludes it."""
-    name, taken = printable(interface.name), False
+    """Whether some pattern takes the interface, and none with a leading "!" excludes it. An altname must be
+    given in full: udev gives most ports some that begin with "en", which "en*" is not meant to take."""
+    names, taken = _names(interface), False
+    name = names[0]
     for pattern in patterns:
         if pattern.startswith("!"):
-            if fnmatch.fnmatchcase(name, pattern[1:]):
+            if pattern[1:] in names or fnmatch.fnmatchcase(name, pattern[1:]):
                 return False
-        elif pattern == name or (interface.kind not in STACKED_KINDS and fnmatch.fnmatchcase(name, pattern)):
+        elif pattern in names or (interface.kind not in STACKED_KINDS and fnmatch.fnmatchcase(name, pattern)):
             taken = True
     return taken
 
@@ -70,11 +76,12 @@ class Matcher:
                 (self._wild if _is_wild(pattern) else self._named.setdefault(pattern, set())).add(number)
 
     def blocks(self, interface: Interface) -> list[PortBlock]:
-        named = self._named.get(name := printable(interface.name), set())
+        names = _names(interface)
+        named = {number for name in names for number in self._named.get(name, ())}
         return [
             self._blocks[number]
             for number in sorted(self._wild | named)
-            if matches([name] * (number in named) + self._patterns[number], interface)
+            if matches(names[:1] * (number in named) + self._patterns[number], interface)
         ]
 
     def configured(self, interface: Interface) -> Configured:
@@ -85,7 +92,7 @@ class Matcher:
 
     def idle_patterns(self, interfaces: list[Interface]) -> list[str]:
         """The patterns that take no interface."""
-        names = {printable(interface.name) for interface in interfaces}
+        names = {name for interface in interfaces for name in _names(interface)}
         patterns = dict.fromkeys(p for block in self._blocks for p in block.match if p[:1] != "!" and p not in names)
         return [p for p in patterns if not _is_wild(p) or not any(matches([p], found) for found in interfaces)]
 

@@ -16,7 +16,7 @@ from oamstack.daemon import historyfile
 from oamstack.daemon.daemon import READERS, Daemon
 from oamstack.daemon.log import Log
 from oamstack.daemon.resume import file, handover, trial
-from oamstack.linux import packet
+from oamstack.linux import hardware, packet
 from oamstack.linux.privileges import Account
 
 log = structlog.get_logger()
@@ -65,6 +65,7 @@ def _settle_in(store: Store, listener: Listener, user: str | None) -> None:
     packet.open_socket().close()  # a missing capability is the first thing to say
     listener.open()
     if account:
+        hardware.read()  # only root can read the serial number
         account.take_over(store.folder, 0o750, Store.FILES + historyfile.FILES + file.FILES)
         account.take_over(Path(listener.path).parent, 0o755, listener.files)
         account.become()

@@ -8,8 +8,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from oamstack import __version__
+from oamstack.base.host import HostAddress
 from oamstack.base.interface import Interface
 from oamstack.daemon.chores import Chore, in_slices
+from oamstack.linux import hardware
 from oamstack.linux.links import LinkWatcher
 from oamstack.node.node import Host, Node
 
@@ -20,7 +22,7 @@ class Links:
         self.watcher = LinkWatcher()
         self._loop = asyncio.get_running_loop()
         self._chore = Chore(self._follow)
-        self._addresses: tuple[tuple[int, bytes], ...] = ()
+        self._addresses: tuple[HostAddress, ...] = ()
         self._closing = False
 
     async def start(self) -> None:
@@ -59,12 +61,14 @@ class Links:
     def refresh_host(self) -> None:
         """The kernel sends no news of a new host name, so this is also called from time to time."""
         system = os.uname()
-        description = f"oamstack {__version__} on {system.sysname} {system.release} {system.machine}"
+        # Managers know Linux by the first word, and take the third for its version.
+        description = f"{system.sysname} {system.nodename} {system.release} {system.machine} oamstack {__version__}"
         routes = False
         for switch in "ipv4/ip_forward", "ipv6/conf/all/forwarding":
             with suppress(OSError):
                 routes |= Path("/proc/sys/net", switch).read_text().strip() == "1"
-        self._node.set_host(Host(system.nodename, description, self._addresses, routes), time.monotonic())
+        host = Host(system.nodename, description, self._addresses, routes, hardware.read())
+        self._node.set_host(host, time.monotonic())
 
     async def close(self) -> None:
         self._closing = True

@@ -31,7 +31,7 @@ class FloodGuard:
 
     def admits(self, ifindex: int, frame: bytes) -> bool:
         oam = frame[14:15] == b"\x03"
-        key = ifindex, Traffic.LLDP if frame[13] == 0xCC else Traffic.OAM if oam else Traffic.SLOW_PROTOCOLS
+        key = ifindex, Traffic.LLDP if frame[13] != 0x09 else Traffic.OAM if oam else Traffic.SLOW_PROTOCOLS
         count = self._by_kind[key] = self._by_kind[key] + 1
         if count == FLOOD:
             self._mute(*key)

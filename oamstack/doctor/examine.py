@@ -6,7 +6,8 @@ from oamstack.base.errors import OamstackError
 from oamstack.control.client import Client
 from oamstack.control.replies.daemon import STATUS
 from oamstack.control.replies.ports import IDLE_PATTERNS, SHOW_IN_FULL
-from oamstack.doctor import host, ports, services
+from oamstack.control.replies.topology import NEIGHBORS
+from oamstack.doctor import host, neighbors, ports, services
 from oamstack.doctor.check import Check
 from oamstack.stack.status import Status
 
@@ -29,5 +30,6 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         if not any(port["admin_state"] == "enabled" for port in found):
             yield ports.none_enabled(IDLE_PATTERNS.call(client)["patterns"])
         yield from ports.running(found, status)
+        yield from neighbors.mismatches(list(NEIGHBORS.stream(client)))
     else:
         yield from ports.planned(config)

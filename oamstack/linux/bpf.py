@@ -13,7 +13,6 @@ _SHIFT_LEFT, _OR_X, _IF_EQUAL, _RETURN = 0x64, 0x4C, 0x15, 0x06
 _PACKET_TYPE, _IFINDEX, _TAG_PRESENT = (2**32 - 0x1000 + offset for offset in (4, 8, 48))
 _SO_ATTACH_FILTER = 26
 _DROP, _KEEP = (_RETURN, 0, 0, 0), (_RETURN, 0, 0, 0xFFFF)
-NOTHING = [_DROP]
 MUTE_LIMIT = 500  # the program must fit net.core.optmem_max
 
 
@@ -33,35 +32,53 @@ def _drop_if(field: Instruction, value: int) -> list[Instruction]:
 
 
 _INCOMING = _drop_if((_LOAD_WORD, 0, 0, _PACKET_TYPE), socket.PACKET_OUTGOING)
-# A tap sees the tag. An EtherType socket gets the frame without it, marked as another host's.
-_UNTAGGED = [
+_ANOTHER_HOSTS = (_LOAD_WORD, 0, 0, _PACKET_TYPE), socket.PACKET_OTHERHOST
+# A tap sees a frame's tag. An EtherType socket gets the frame without it: marked as another host's, unless the VLAN
+# is 0 or has a device, whose frame it then is.
+_OAM_OR_LLDP: list[Instruction] = [
+    (_LOAD_HALF, 0, 0, 12),
+    (_LOAD_X, 0, 0, Traffic.LLDP),
+    (_IF_EQUAL, 9, 0, 0x88CC),
+    (_IF_EQUAL, 1, 0, 0x8809),
+    _DROP,
     *_unless((_LOAD_WORD, 0, 0, _TAG_PRESENT), 0),
-    *_drop_if((_LOAD_WORD, 0, 0, _PACKET_TYPE), socket.PACKET_OTHERHOST),
+    (_LOAD_X, 0, 0, Traffic.OAM),
+    (_LOAD_BYTE, 0, 0, 14),
+    (_IF_EQUAL, 1, 0, 3),
+    (_LOAD_X, 0, 0, Traffic.SLOW_PROTOCOLS),
 ]
+# For a netlink socket: the news of routes whose rtm_dst_len is 0.
+DEFAULT_ROUTES = [*_unless((_LOAD_BYTE, 0, 0, 17), 0), _KEEP]
+NOTHING = [_DROP]
 
 
-def control_frames(muted: Iterable[tuple[int, Traffic]], devices: Sequence[int] = ()) -> list[Instruction]:
-    """Incoming untagged Slow Protocols and LLDP frames, less those of the muted (ifindex, traffic) pairs.
-    With `devices`, only frames that the kernel has handed to one of those."""
-    program: list[Instruction] = [
-        (_LOAD_HALF, 0, 0, 12),
-        (_LOAD_X, 0, 0, Traffic.LLDP),
-        (_IF_EQUAL, 6, 0, 0x88CC),
-        (_IF_EQUAL, 1, 0, 0x8809),
-        _DROP,
-        (_LOAD_X, 0, 0, Traffic.OAM),
-        (_LOAD_BYTE, 0, 0, 14),
-        (_IF_EQUAL, 1, 0, 3),
-        (_LOAD_X, 0, 0, Traffic.SLOW_PROTOCOLS),
-        *_UNTAGGED,
-        *_INCOMING,
-        *(_unless((_LOAD_WORD, 0, 0, _IFINDEX), *devices) if devices else [(_LOAD_WORD, 0, 0, _IFINDEX)]),
-        (_SHIFT_LEFT, 0, 0, 2),
-        (_OR_X, 0, 0, 0),
-    ]
+def _unless_muted(muted: Iterable[tuple[int, Traffic]]) -> list[Instruction]:
+    """The end of a program that has the ifindex in A and the traffic in X."""
+    program: list[Instruction] = [(_SHIFT_LEFT, 0, 0, 2), (_OR_X, 0, 0, 0)]
     for ifindex, traffic in muted:
         program += [(_IF_EQUAL, 0, 1, (ifindex << 2 | traffic) & 0xFFFFFFFF), _DROP]
     return [*program, _KEEP]
+
+
+def control_frames(muted: Iterable[tuple[int, Traffic]], devices: Sequence[int] = ()) -> list[Instruction]:
+    """Incoming untagged Slow Protocols and LLDP frames, and on a tap tagged LLDP too, less those of the muted
+    (ifindex, traffic) pairs. With `devices`, only frames that the kernel has handed to one of those."""
+    return [
+        *_OAM_OR_LLDP,
+        *_drop_if(*_ANOTHER_HOSTS),
+        *_INCOMING,
+        *(_unless((_LOAD_WORD, 0, 0, _IFINDEX), *devices) if devices else [(_LOAD_WORD, 0, 0, _IFINDEX)]),
+        *_unless_muted(muted),
+    ]
+
+
+def tagged_lldp(muted: Iterable[tuple[int, Traffic]], devices: Sequence[int] = ()) -> list[Instruction]:
+    """For a socket of LLDP's EtherType: the frames that had a tag, which `control_frames` leaves."""
+    if not devices:
+        port: list[Instruction] = [(_LOAD_X, 0, 0, Traffic.LLDP), (_LOAD_WORD, 0, 0, _IFINDEX)]
+        return [*_unless(*_ANOTHER_HOSTS), *port, *_unless_muted(pair for pair in muted if pair[1] is Traffic.LLDP)]
+    on_a_vlan = [*_unless((_LOAD_WORD, 0, 0, _IFINDEX), *devices)[:-1], _KEEP]
+    return [*_INCOMING, *on_a_vlan, *_unless(*_ANOTHER_HOSTS), _KEEP]
 
 
 def of_ethertype(ethertype: int) -> list[Instruction]:

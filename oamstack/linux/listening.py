@@ -137,18 +137,23 @@ def stale(bound: socket.socket, place: Place) -> bool:
         return error.errno == errno.ENODEV
 
 
-def check_route(place: Place) -> None:
-    """Raise OSError unless the host could send there now. Nothing is sent."""
+def check_route(place: Place, source: str = "") -> str:
+    """The address that the host would send there from now: `source`, if that is given. Raises OSError if it could
+    not. Nothing is sent."""
     with opening(place, socket.SOCK_DGRAM) as probe, probe:
+        if source:
+            probe.bind((source, 0, *place.address[2:]))
         try:
             probe.connect(place.address)
-            sourced = probe.getsockname()[0] != "0.0.0.0"  # a bound device is taken for a route, even without one
+            source = probe.getsockname()[0]
+            sourced = source != "0.0.0.0"  # a bound device is taken for a route, even without one
         except OSError as error:
             if error.errno != errno.EADDRNOTAVAIL:
                 raise
             sourced = False
     if not sourced:
         raise OSError("the host has no address to send from")
+    return source
 
 
 def _check_address(place: Place) -> None:
@@ -257,6 +262,11 @@ class Listeners:
 
     def _fields(self, name: Name) -> dict[str, str]:
         return {"section": self._section, "address": name.text} | ({"device": name.device} if name.device else {})
+
+    @property
+    def places(self) -> list[Place]:
+        """In the order of the configuration."""
+        return [place for name in self._names for place in name.places if place in self._open]
 
     def waiting(self) -> list[Waiting]:
         return [Waiting(role="listen", address=n.text, device=n.device, reason=r) for n, r in self._waiting.items()]

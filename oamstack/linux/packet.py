@@ -21,6 +21,8 @@ ETH_P_ALL = 3
 BATCH = 64
 _SOL_PACKET, _ADD_MEMBERSHIP, _DROP_MEMBERSHIP, _STATISTICS, _ORIGDEV, _IGNORE_OUTGOING = 263, 1, 2, 6, 9, 23
 _MULTICAST, _PROMISCUOUS = 0, 1
+_AUXDATA = 8
+_AUXILIARY = struct.Struct("Nii16xH2x0P")  # cmsghdr and tpacket_auxdata, for its VLAN tag
 _SO_TIMESTAMPNS = 35
 _LARGEST_FRAME = 9216
 _ADDRESS = struct.Struct("=H2si12x")  # sockaddr_ll: family, EtherType, ifindex
@@ -65,6 +67,10 @@ def send(sock: socket.socket, ifindex: int, frame: bytes) -> None:
 
 def ask_for_stamps(sock: socket.socket) -> None:
     sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+
+
+def ask_for_tags(sock: socket.socket) -> None:
+    sock.setsockopt(_SOL_PACKET, _AUXDATA, 1)
 
 
 def receive_stamped(sock: socket.socket) -> tuple[bytes, int]:
@@ -128,3 +134,20 @@ class Reader:
             (ifindex, bytes(frames[start : start + length]))
             for start, length, ifindex in zip(starts, self._lengths, self._ifindexes, strict=False)
         ]
+
+
+class TapReader(Reader):
+    """For sockets that have asked for tags, and for no others: the kernel would take back the room for them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._controls = ctypes.create_string_buffer(_AUXILIARY.size * BATCH)
+        for n in range(BATCH):
+            control = ctypes.addressof(self._controls) + n * _AUXILIARY.size
+            struct.pack_into(
+                "PN", self._messages, n * _MESSAGE.size + struct.calcsize("PIPN"), control, _AUXILIARY.size
+            )
+
+    def vlan(self, position: int) -> int:
+        """Of that frame of the last batch; 0 if it had none."""
+        return int(_AUXILIARY.unpack_from(self._controls, position * _AUXILIARY.size)[-1] & 0xFFF)

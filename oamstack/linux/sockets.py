@@ -2,27 +2,29 @@
 
 | port | heard by |
 | --- | --- |
-| most, bridge members too | two sockets for all ports, one for each EtherType |
-| a bond's member, whose frames those two get under the bond's name | two such sockets bound to the member |
+| most, bridge members too | three sockets for all ports: one for each EtherType, and one for LLDP that had a tag |
+| a bond's member, whose frames those get under the bond's name | three such sockets bound to the member |
 | one whose frames are taken before that, as by Open vSwitch | a tap on that port |
 """
 
+import itertools
 import os
 import select
 import socket
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 from oamstack.base.interface import Interface
 from oamstack.linux import bpf, packet
 from oamstack.linux.packet import ETH_P_ALL
-from oamstack.wire.lldpdu import NEAREST_BRIDGE_ADDRESS
+from oamstack.wire.lldpdu import GROUP_ADDRESSES, LLDP_TYPE, mark_tagged
 from oamstack.wire.oampdu import SLOW_PROTOCOLS_ADDRESS
 
 OWN_LIMIT = 256  # ports with sockets of their own; if more need them, one tap on all interfaces serves them
-_ETHERTYPES = 0x8809, 0x88CC
+_KINDS = (0x8809, False), (0x88CC, False), (0x88CC, True)  # EtherType, and whether for tagged frames
 _PRIORITY_CONTROL, _PRIORITY_INTERACTIVE = 7, 6
+Batch = list[tuple[int, bytes]]
 Muted = Sequence[tuple[int, bpf.Traffic]]
 
 
@@ -33,22 +35,25 @@ class Ear:
     ethertype: int
     ifindex: int = 0
     bonds: tuple[int, ...] = ()
+    tagged: bool = False
 
     def program(self, muted: Muted) -> list[bpf.Instruction]:
         if not self.ifindex:
-            return bpf.control_frames(muted)
+            return bpf.tagged_lldp(muted) if self.tagged else bpf.control_frames(muted)
         devices = self.ifindex, *self.bonds  # any other is a VLAN on top, which has removed the frame's tag
+        if self.tagged:
+            return bpf.NOTHING if (self.ifindex, bpf.Traffic.LLDP) in muted else bpf.tagged_lldp((), devices)
         return bpf.control_frames([(d, kind) for port, kind in muted if port == self.ifindex for d in devices], devices)
 
 
-_SHARED = tuple(Ear(ethertype) for ethertype in _ETHERTYPES)
+_SHARED = tuple(Ear(ethertype, tagged=tagged) for ethertype, tagged in _KINDS)
 
 
 def own_ears(interface: Interface) -> tuple[Ear, ...]:
     """Empty if the shared sockets hear the port."""
     if interface.diverted:
         return (Ear(ETH_P_ALL, interface.ifindex),)
-    return tuple(Ear(ethertype, interface.ifindex, interface.bonds) for ethertype in _ETHERTYPES if interface.bonds)
+    return tuple(Ear(kind, interface.ifindex, interface.bonds, tagged) for kind, tagged in _KINDS if interface.bonds)
 
 
 def _open_sender() -> socket.socket:
@@ -69,6 +74,8 @@ class PacketSockets:
         self._sender = _open_sender()
         self._poller, self._reader = select.epoll(), packet.Reader()
         self._ears: dict[Ear, socket.socket] = {}
+        self._tap_reader = packet.TapReader()
+        self._readers: dict[int, Callable[[int], Batch]] = {}  # by descriptor
         self._apart: set[int] = set()  # the ports that the shared sockets do not serve
         self._muted: Muted = ()
         self._drops = 0
@@ -88,23 +95,38 @@ class PacketSockets:
         for ear in self._ears.keys() - {*_SHARED, *wanted}:
             self._drops += packet.read_drops(sock := self._ears.pop(ear))
             self._poller.unregister(sock)
+            del self._readers[sock.fileno()]
             packet.close_soon([sock])
         for ear in [ear for ear in (*_SHARED, *wanted) if ear not in self._ears]:
             self._ears[ear] = sock = packet.open_socket()
             self._poller.register(sock, select.EPOLLIN)
+            self._readers[sock.fileno()] = self._read_tagged if ear.tagged else self._reader.read
+            if ear.ethertype == ETH_P_ALL:
+                packet.ask_for_tags(sock)
+                self._readers[sock.fileno()] = self._read_tap
             try:
                 packet.listen(sock, ear.program(self._muted), ear.ethertype, ear.ifindex)
             except OSError:
                 if not ear.ifindex:  # else the port has gone, and the news of that is on its way
                     raise
 
-    def receive(self) -> list[tuple[int, bytes]] | None:
+    def _read_tagged(self, descriptor: int) -> Batch:
+        return [(ifindex, mark_tagged(frame)) for ifindex, frame in self._reader.read(descriptor)]
+
+    def _read_tap(self, descriptor: int) -> Batch:
+        batch = self._tap_reader.read(descriptor)
+        for position, (ifindex, frame) in enumerate(batch):
+            if frame[13] == LLDP_TYPE[1] and self._tap_reader.vlan(position):
+                batch[position] = ifindex, mark_tagged(frame)
+        return batch
+
+    def receive(self) -> Batch | None:
         """A batch from each socket that has frames, with their ifindex. None if no socket has any."""
         if not (ready := self._poller.poll(0)):
             return None
         found, apart = [], self._apart
         for descriptor, _ in ready:
-            batch, own = self._reader.read(descriptor), descriptor not in self._shared
+            batch, own = self._readers[descriptor](descriptor), descriptor not in self._shared
             found += [item for item in batch if (item[0] in apart) == own] if apart else batch
         return found
 
@@ -154,9 +176,9 @@ class PacketSockets:
         return self._drops
 
     def set_groups(self, ifindex: int, joined: bool) -> None:
-        """Real NICs filter multicast."""
-        for address in SLOW_PROTOCOLS_ADDRESS, NEAREST_BRIDGE_ADDRESS:
-            packet.set_membership(self._ears[_SHARED[0]], ifindex, address, joined)
+        """Real NICs filter multicast. Each join searches all those of its socket, so the sockets share them."""
+        for address, ear in zip((SLOW_PROTOCOLS_ADDRESS, *GROUP_ADDRESSES), itertools.cycle(_SHARED)):
+            packet.set_membership(self._ears[ear], ifindex, address, joined)
 
     def set_promiscuous(self, ifindex: int, on: bool) -> None:
         packet.set_membership(self._ears[_SHARED[0]], ifindex, None, on)

@@ -1,11 +1,13 @@
 """Drives the ports' entities: it hands each its interface, settings, frames and time, and passes on what comes back."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
 from oamstack.base.errors import OamstackError
+from oamstack.base.host import Hardware, HostAddress
 from oamstack.base.interface import Interface
 from oamstack.config.model import Config
 from oamstack.config.store import Sections
@@ -22,17 +24,17 @@ from oamstack.node.saved import Saved
 from oamstack.node.settings import Settings
 from oamstack.node.timers import Timers
 
+_LLDP = frozenset({0xCC, 0x00})  # how 0x88cc ends, and 0x8100: only LLDP comes with a tag
 Send = Callable[[int, bytes], bool]  # ifindex and frame; False if the kernel refused it
 
 
 @dataclass(frozen=True, slots=True)
 class Host:
-    """`addresses` are the global unicast ones, each as ifindex and packed address."""
-
     name: str = ""
     description: str = ""
-    addresses: tuple[tuple[int, bytes], ...] = ()
+    addresses: tuple[HostAddress, ...] = ()
     routes: bool = False
+    hardware: Hardware = Hardware()  # noqa: RUF009 (a tuple)
 
 
 class Node:
@@ -65,11 +67,12 @@ class Node:
         self._requests = Requests(self.ports, self.counters, self.bus, self.timers)
         self._send = send
         self._running = False
+        self.ready_at = math.inf  # when the interfaces that existed at the start had been added
 
     # The host.
 
     def start(self, now: float) -> None:
-        self._running = True
+        self._running, self.ready_at = True, now
         self.bus.emit(None, events.Started(), now)
         self.memory.forget()
 
@@ -103,7 +106,7 @@ class Node:
             before = events.PortChanged(port.interface, port.settings)
             if (interface.up, interface.dormant) != (port.interface.up, port.interface.dormant):
                 port.changed_at = now
-            if interface.name != port.interface.name:
+            if (interface.name, interface.altnames) != (port.interface.name, port.interface.altnames):
                 self.ports.rename(port, interface.name)
                 port.entity.configure(self.settings.of(interface, now), now)
             port.entity.update_interface(interface, now)
@@ -130,10 +133,10 @@ class Node:
     # Frames and time.
 
     def receive(self, ifindex: int, frame: bytes, now: float) -> None:
-        """Take an untagged Slow Protocols or LLDP frame."""
+        """Take an untagged Slow Protocols frame, or an LLDP frame with or without a tag."""
         if port := self.ports.get(ifindex):
             try:
-                if frame[13] == 0xCC:
+                if frame[13] in _LLDP:
                     # A tap hears a frame before the kernel's parser rules discard or loop it.
                     if port.entity.loopback.applied == FORWARDING:
                         self.bus.emit(port, events.LldpReceived(frame), now)

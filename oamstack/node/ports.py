@@ -20,9 +20,12 @@ class Ports(dict[int, Port]):
         return self.get(port.ifindex) is port
 
     def named(self, name: str) -> Port:
-        if (name := printable(name)) not in self.by_name:
+        """By its name or an altname."""
+        name = printable(name)
+        by_altname = (port for port in self.values() if name in map(printable, port.interface.altnames))
+        if not (found := self.by_name.get(name) or next(by_altname, None)):
             raise OamstackError(f'There is no Ethernet port "{name[:40]}"; `oamstack show` lists them.')
-        return self.by_name[name]
+        return found
 
     def in_order(self) -> list[Port]:
         return [self[ifindex] for ifindex in self.ifindexes]

@@ -8,6 +8,7 @@ import socket
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from ipaddress import ip_address
 from typing import TYPE_CHECKING, Any
 
 import structlog
@@ -15,7 +16,7 @@ from msgspec import structs
 
 from oamstack.base.errors import OamstackError
 from oamstack.config.model import Config, Snmp, Target
-from oamstack.linux.listening import Listeners
+from oamstack.linux.listening import Listeners, Place
 from oamstack.snmp import identity, mibs, udp
 from oamstack.snmp.agentx.session import Subagent
 from oamstack.snmp.mibs import snmpv2
@@ -107,9 +108,18 @@ class Agent:
             self._channels.pop(target).close()
         for target in targets:
             if target not in self._channels:
-                self._channels[target] = Channel(target, self._service.origin, self._counts)
+                self._channels[target] = Channel(target, self._service.origin, self._counts, self._served)
             if target.user and self._usm:
                 self._channels[target].secure(self._usm)
+
+    def _served(self) -> list[Place]:
+        """Less those on an interface that is down, where no manager could answer or ask."""
+
+        def is_up(place: Place) -> bool:
+            packed, addresses = ip_address(place.address[0]).packed, self._runtime.stack.node.host.addresses
+            return not any(packed) or next((found.up for found in addresses if found.packed == packed), True)
+
+        return [place for place in self._listeners.places if is_up(place)]
 
     def _notifier(self, module: Module) -> Notify:
         def notify(notification: Notification, values: Sequence[tuple[Oid, Any]]) -> None:

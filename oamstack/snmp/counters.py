@@ -1,6 +1,5 @@
 """Declares the objects that read a count: one of a port's, or one that the agent keeps of itself."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from oamstack.base.interface import Counters
@@ -25,18 +24,9 @@ def links(context: Context) -> PortRows[Link]:
     return PortRows(context.node, lambda port: Link(port, context))
 
 
-def link_counter(
-    number: int, name: str, description: str, source: str | Callable[[Counters], int], syntax: Syntax = COUNTER32
-) -> Column[Link]:
-    """`source` is the kernel's or Clause 30's name of a counter, or works one out from the kernel's."""
-
-    def read(link: Link) -> int | None:
-        counters = link.counters()
-        if isinstance(source, str):
-            return ieee_counter(counters, source)
-        return source(counters) if counters else None
-
-    return Column(number, name, syntax, description, read)
+def link_counter(number: int, name: str, description: str, source: str, syntax: Syntax = COUNTER32) -> Column[Link]:
+    """`source` is the kernel's or Clause 30's name of a counter."""
+    return Column(number, name, syntax, description, lambda link: ieee_counter(link.counters(), source))
 
 
 def agent_counter(where: Oid, name: str, description: str) -> Scalar:

@@ -96,7 +96,8 @@ class Editor(Protocol[R_contra]):
 @dataclass(eq=False)
 class Table(Generic[R]):
     """`index` names the index objects, which other tables and modules may declare. `finish` is called for each row
-    after the setters of a request, for columns that must be checked together."""
+    after the setters of a request, for columns that must be checked together. `hides` tells an index whose
+    time filter hides a row that exists."""
 
     oid: Oid
     name: str
@@ -107,6 +108,7 @@ class Table(Generic[R]):
     editor: Editor[R] | None = None
     finish: Callable[[Change, R], None] | None = None
     entry: str = ""
+    hides: Callable[[Context, Oid], bool] | None = None
 
     def __post_init__(self) -> None:
         self.entry = self.entry or self.name.removesuffix("Table") + "Entry"

@@ -17,16 +17,17 @@ def sized(parts: Sequence[int]) -> Oid:
 
 
 class MappedRows(Generic[R]):
-    """For a small table: it is sorted for each walk."""
+    """It is sorted for its first walk, so the mapping must not change after that."""
 
     def __init__(self, rows: Mapping[Oid, R]) -> None:
         self._rows = rows
+        self._order: list[Oid] = []
 
     def get(self, index: Oid) -> R | None:
         return self._rows.get(index)
 
     def after(self, index: Oid) -> Iterator[tuple[Oid, R]]:
-        order = sorted(self._rows)
+        order = self._order = self._order or sorted(self._rows)
         for at in range(bisect.bisect_right(order, index), len(order)):
             yield order[at], self._rows[order[at]]
 

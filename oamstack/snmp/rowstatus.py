@@ -25,6 +25,8 @@ def edit(change: Change, context: Context, table: Table[R], index: Oid, values: 
     row = table.rows(context).get(index)
     if wanted is RowStatus.NOT_READY:
         raise SetError(Status.WRONG_VALUE, column.name)
+    if row is None and table.hides and table.hides(context, index):
+        raise SetError(Status.INCONSISTENT_NAME)
     if wanted is RowStatus.DESTROY:
         if row is not None:
             editor.destroy(change, context, index, row)

@@ -6,6 +6,7 @@ from enum import Enum, IntEnum
 from typing import Any, NamedTuple
 
 from oamstack.base.text import label
+from oamstack.base.utf8 import fit
 
 Oid = tuple[int, ...]
 Ranges = tuple[tuple[int, int], ...]
@@ -96,6 +97,7 @@ class Syntax:
     to_wire: Callable[[Any], Any] = _same
     from_wire: Callable[[Any], Any] = _same
     is_timestamp: bool = False
+    is_text: bool = False
 
     def within(self, *ranges: int | tuple[int, int]) -> "Syntax":
         """Narrowed to these values or lengths: `within((1, 10), 20)`."""
@@ -106,7 +108,10 @@ class Syntax:
         return replace(self, module=module, name=name, base=self, description=description, hint=hint, **changes)
 
     def encode(self, value: Any, origin: float) -> Value:
-        """A timestamp is given in monotonic seconds, and `origin` is when sysUpTime was 0."""
+        """A timestamp is given in monotonic seconds, and `origin` is when sysUpTime was 0. Text that is given
+        as a str leaves as valid UTF-8 of a size that the syntax allows; given as bytes, it leaves as it is."""
+        if self.is_text and isinstance(value, str):
+            return self.tag, fit(value, self.ranges[-1][1])
         if self.is_timestamp:
             value = int(max(value - origin, 0) * 100)
         return self.tag, self.to_wire(value)
@@ -200,7 +205,8 @@ _TC = "SNMPv2-TC"
 # TimeTicks whose getter gives monotonic seconds, for objects that are a sysUpTime without being a TimeStamp.
 UPTIME = replace(TIME_TICKS, is_timestamp=True)
 TIME_STAMP = UPTIME.convention(_TC, "TimeStamp", "What sysUpTime read when something happened.")
-DISPLAY_STRING = OCTET_STRING.within((0, 255)).convention(_TC, "DisplayString", "ASCII text.", "255a", from_wire=_ascii)
+_TEXT = replace(OCTET_STRING, is_text=True).within((0, 255))
+DISPLAY_STRING = _TEXT.convention(_TC, "DisplayString", "ASCII text.", "255a", from_wire=_ascii)
 MAC_ADDRESS = OCTET_STRING.within(6).convention(_TC, "MacAddress", "An IEEE 802 address.", "1x:")
 PHYS_ADDRESS = OCTET_STRING.convention(_TC, "PhysAddress", "A link-layer address.", "1x:")
 TRUTH_VALUE = enumerated({1: "true", 2: "false"}).convention(
@@ -213,9 +219,7 @@ DATE_AND_TIME = OCTET_STRING.within(8, 11).convention(
 )
 ROW_STATUS = enumerated(RowStatus).convention(_TC, "RowStatus", "Makes, pauses and removes a row.")
 STORAGE_TYPE = enumerated(StorageType).convention(_TC, "StorageType", "Whether a row outlives a restart.")
-ADMIN_STRING = OCTET_STRING.within((0, 255)).convention(
-    "SNMP-FRAMEWORK-MIB", "SnmpAdminString", "UTF-8 text.", "255t", from_wire=bytes.decode
-)
+ADMIN_STRING = _TEXT.convention("SNMP-FRAMEWORK-MIB", "SnmpAdminString", "UTF-8 text.", "255t", from_wire=bytes.decode)
 INTERFACE_INDEX = INTEGER32.within((1, 2**31 - 1)).convention("IF-MIB", "InterfaceIndex", "An ifIndex.", "d")
 GAUGE64 = replace(COUNTER64, to_wire=lambda value: min(value, 2**64 - 1)).convention(
     "HCNUM-TC", "CounterBasedGauge64", "A 64-bit amount that can fall as well as rise."

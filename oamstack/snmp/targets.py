@@ -4,6 +4,7 @@ import asyncio
 import secrets
 import socket
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary
@@ -13,8 +14,9 @@ import structlog
 from oamstack.config.model import Target
 from oamstack.linux import listening
 from oamstack.linux.listening import Place
-from oamstack.snmp import ber, message, udp
+from oamstack.snmp import ber, message, source, udp
 from oamstack.snmp.message import V2C, Kind, Outgoing
+from oamstack.snmp.mibs.interfaces import LINK_DOWN, LINK_UP
 from oamstack.snmp.service import Event
 
 if TYPE_CHECKING:
@@ -45,10 +47,12 @@ class Outbox:
 
 
 class Channel:
-    """Notifications stay in `outbox` while the target cannot be reached, and `waiting` says why."""
+    """Notifications stay in `outbox` while the target cannot be reached, and `waiting` says why. `served` gives the
+    places where the agent can be reached."""
 
-    def __init__(self, target: Target, origin: float, counts: Counter[str]) -> None:
-        self.target, self._origin, self._counts = target, origin, counts
+    def __init__(self, target: Target, origin: float, counts: Counter[str], served: Callable[[], list[Place]]) -> None:
+        self.target, self._origin, self._counts, self._served = target, origin, counts, served
+        self._source = ""
         self.outbox = Outbox(counts)
         self.waiting = ""
         self._name = listening.Name(target.address, target.device or "")
@@ -96,8 +100,7 @@ class Channel:
         """Returns any problem with the name. Raises OSError."""
         if not self._name.places:
             return self._name.problem
-        place = self._name.places[0]
-        listening.check_route(place)
+        place, self._source = source.choose(self._name.places, self.target.source, self._served())
         former = self._endpoint
         if not former or place.family != self._place.family or listening.stale(former.socket, place):
             anywhere = place._replace(address=("", 0))
@@ -141,13 +144,16 @@ class Channel:
         return "no acknowledgement" if self._sent else "the host cannot send there"
 
     def _turn(self, event: Event) -> asyncio.Lock:
-        """An alarm's raises and clears carry the same values. They go one at a time, since a raise that was repeated
-        after its clear would stand at the manager for good."""
-        subject = tuple(value for _, value in event.values)
+        """An alarm's raises and clears carry the same values, and a link's ups and downs the same ifIndex. They go
+        one at a time, since a raise that was repeated after its clear would stand at the manager for good."""
+        is_link = event.notification in (LINK_DOWN, LINK_UP)
+        subject = tuple(value for _, value in event.values[: 1 if is_link else None])
         return self._turns.setdefault(subject, asyncio.Lock()) if subject else asyncio.Lock()
 
     def _send(self, data: bytes) -> bool:
-        self._sent = bool(self._endpoint and self._endpoint.send(data, self._place.address))
+        self._sent = bool(
+            self._endpoint and self._endpoint.send(data, self._place.address, udp.sent_from(self._source))
+        )
         return self._sent
 
     def _transmit(self, pdu: Outgoing) -> bool:

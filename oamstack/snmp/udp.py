@@ -3,6 +3,7 @@
 import asyncio
 import socket
 from collections.abc import Awaitable, Callable
+from ipaddress import ip_address
 from typing import Any, NamedTuple
 
 import structlog
@@ -11,6 +12,16 @@ from oamstack.linux.listening import Address
 from oamstack.snmp.message import MAX_SIZE
 
 _IP_PKTINFO = 8  # the socket module has it from Python 3.12
+
+
+def sent_from(source: str) -> list[tuple[int, int, bytes]]:
+    """The ancillary data that gives a datagram this source address; none for an empty one."""
+    if not source:
+        return []
+    packed = ip_address(source).packed
+    if len(packed) == 16:
+        return [(socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, packed + bytes(4))]
+    return [(socket.IPPROTO_IP, _IP_PKTINFO, bytes(4) + packed + bytes(4))]
 
 
 class Datagram(NamedTuple):

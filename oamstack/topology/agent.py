@@ -1,17 +1,20 @@
 """One port's LLDP agent and connection table, joined to the node."""
 
+import math
 from collections.abc import Callable
 
+from oamstack.base.utf8 import fit
 from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import FORWARDING
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
-from oamstack.topology import names
-from oamstack.topology.connection import Ledger
+from oamstack.topology import expectation, names
+from oamstack.topology.connection import Connection, Ledger
 from oamstack.topology.events import MalformedLldpdu, TooManyNeighbors, UnexpectedNeighbor
-from oamstack.topology.local import LocalSystem, octets
+from oamstack.topology.local import LocalSystem
+from oamstack.topology.port_ids import PortIds
 from oamstack.topology.table import ConnectionTable
 from oamstack.topology.transmit import Transmitter
 from oamstack.wire import lldpdu
@@ -23,16 +26,26 @@ _NO_OAM = OperStatus.DISABLED, OperStatus.LINK_FAULT, OperStatus.NON_OPER_HALF_D
 class PortAgent:
     """`index` is the port's entPhysicalIndex. `stale` says that its LLDPDU must be built again."""
 
-    __slots__ = ("_ledger", "_node", "index", "port", "stale", "table", "timer", "transmitter", "unexpected")
+    __slots__ = ("_ids", "_ledger", "_node", "index", "port", "stale", "table", "timer", "transmitter", "unexpected")
 
     def __init__(
-        self, node: Node, ledger: Ledger, port: Port, index: int, wake: Callable[["PortAgent", float], None]
+        self,
+        node: Node,
+        ledger: Ledger,
+        ids: PortIds,
+        port: Port,
+        index: int,
+        wake: Callable[["PortAgent", float], None],
     ) -> None:
-        self._node, self._ledger = node, ledger
+        self._node, self._ledger, self._ids = node, ledger, ids
         self.port, self.index = port, index
         self.table, self.transmitter = ConnectionTable(ledger), Transmitter()
         self.timer = Timer(lambda now: wake(self, now))
         self.stale, self.unexpected = True, False
+
+    @property
+    def port_id(self) -> lldpdu.Identifier:
+        return self._ids.of(self.port)
 
     def follow_port(self, now: float) -> None:
         """After a change of the interface or its settings."""
@@ -46,6 +59,7 @@ class PortAgent:
             self.shut_down(now)
         if port.settings.lldp == "off":
             self.table.forget_neighbors("LLDP was turned off", now)
+            self.table.counts.ageouts = 0
 
     def follow_peer(self, now: float) -> None:
         peer, status = self.port.entity.peer, self.port.entity.oper_status
@@ -54,42 +68,56 @@ class PortAgent:
     def receive(self, frame: bytes, local: LocalSystem | None, now: float) -> bool:
         """False if the frame changed nothing."""
         port, ledger, table = self.port, self._ledger, self.table
-        if port.settings.lldp == "off" or not port.interface.up:
+        frame, tagged = lldpdu.untag(frame)
+        if port.settings.lldp == "off" or not port.interface.up or not lldpdu.is_lldpdu(frame):
             return False
         ledger.frames_in += 1
-        if table.refresh(frame, now):
+        counts = table.counts
+        if table.refresh(frame, tagged, now):
+            counts.received += 1
             return False
         try:
             pdu = lldpdu.decode(frame)
         except DecodeError as error:
             ledger.frames_malformed += 1
+            counts.errors += 1
+            counts.discarded += 1
             self._node.bus.emit(port, MalformedLldpdu(str(error)), now)
             return False
-        # The other LLDP group addresses pass through some bridges, so they do not show what the cable ends in.
-        if pdu.destination != lldpdu.NEAREST_BRIDGE_ADDRESS or pdu.source[0] & 1 or self._is_own(pdu, local):
+        counts.received += 1
+        if pdu.destination not in lldpdu.GROUP_ADDRESSES or pdu.source[0] & 1 or self._is_own(pdu, local):
             ledger.frames_discarded += 1
+            counts.discarded += 1
             return False
         drops, overflowed = ledger.drops, table.overflowing
-        if table.receive(pdu, frame, now):
+        if table.receive(pdu, frame, tagged, now):
             self.transmitter.start_fast(now)
         if table.overflowing and not overflowed:
             self._node.bus.emit(port, TooManyNeighbors(len(table.neighbors)), now)
+        counts.discarded += ledger.drops - drops
         return ledger.drops == drops
 
     def _is_own(self, pdu: lldpdu.Lldpdu, local: LocalSystem | None) -> bool:
         """Whether a loop has returned what this port sent, for us or for lldpd. A cable between two of our ports
         is a connection, even if they share an address."""
-        interface = self.port.interface
-        sibling = local and pdu.chassis == local.chassis and pdu.port_description not in (None, octets(interface.name))
-        return pdu.source in (interface.mac, self.port.entity.mac) and not sibling
+        if pdu.source not in (self.port.interface.mac, self.port.entity.mac):
+            return False
+        name = fit(self.port.interface.name, lldpdu.TEXT_SIZE)
+        another_port = pdu.port_description not in (None, name) and pdu.port.value != name
+        return not (local and pdu.chassis == local.chassis and another_port)
 
     def transmit(self, local: LocalSystem, now: float) -> None:
         port = self.port
         if self.stale:
             self.stale = False
             if port.settings.lldp == "on" and port.interface.up:
-                self._send(self.transmitter.advertise(local.lldpdu(port.interface, port.entity.mac), now))
+                self._send(self.transmitter.advertise(local.lldpdu(port, self._ids, self._aggregate()), now))
         self._send(self.transmitter.frame_to_send(self._node.settings.host.topology.lldp_interval_s, now))
+
+    def _aggregate(self) -> int:
+        master = self._node.ports.get(self.port.interface.master)
+        in_team = master.ifindex if master and master.interface.kind == "team" else 0
+        return next(iter(self.port.interface.bonds), in_team)
 
     def shut_down(self, now: float) -> None:
         self._send(self.transmitter.shut_down(now))
@@ -98,17 +126,23 @@ class PortAgent:
         # In loopback the frame would be discarded, or come back among those of a test.
         if frame and self.port.entity.loopback.applied == FORWARDING:
             self._ledger.frames_out += 1
+            self.table.counts.sent += 1
             self._node.send(self.port, frame)
 
-    def check_expectation(self, now: float) -> None:
-        """A port is miscabled when it has LLDP neighbours, and none of them is the one that it names."""
+    def witnesses(self, now: float) -> tuple[list[Connection], float]:
+        """The neighbours that are taken to be at the end of the cable, and when that changes by itself."""
+        return expectation.witnesses(self.table, self._node.settings.host.topology.lldp_interval_s, now)
+
+    def check_expectation(self, now: float) -> float:
+        """A port is miscabled when it has such neighbours, and none of them is the one that it names.
+        Returns when to check again."""
         system, port = self.port.settings.expected_neighbor, self.port.settings.expected_neighbor_port
-        neighbors = self.table.neighbors if system or port else []
-        unexpected = bool(neighbors) and not any(names.is_expected(pdu, system, port) for pdu in neighbors)
+        heard, again = self.witnesses(now) if system or port else ([], math.inf)
+        unexpected = bool(heard) and not any(row.pdu and names.is_expected(row.pdu, system, port) for row in heard)
         if unexpected != self.unexpected:
             self.unexpected = unexpected
             if unexpected:
-                heard = next(connection for connection in self.table.connections if connection.pdu)
-                self._node.bus.emit(self.port, UnexpectedNeighbor(heard, system, port), now)
+                self._node.bus.emit(self.port, UnexpectedNeighbor(heard[0], system, port), now)
             with self._node.operating(self.port, now) as entity:
                 entity.set_condition(Condition.UNEXPECTED_NEIGHBOR, unexpected, now)
+        return again

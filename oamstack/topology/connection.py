@@ -1,12 +1,13 @@
 """One row of the connection table, and what the tables of all ports share."""
 
 import math
-from dataclasses import dataclass
-from enum import Enum
+from dataclasses import dataclass, field
+from enum import Enum, IntEnum
 from typing import Protocol
 
-from oamstack.topology.entry import Entry
-from oamstack.wire.lldpdu import Lldpdu
+from oamstack.topology.entry import Entry, mac_in
+from oamstack.wire import lldp_link, lldpdu
+from oamstack.wire.lldpdu import ChassisSubtype, Lldpdu, PortSubtype
 from oamstack.wire.oampdu import Flags
 
 ABANDONED_AFTER = 300.0  # RFC 2579 suggests five minutes for a row that is left out of service
@@ -18,6 +19,38 @@ class Peer(Protocol):
     mac: bytes
     heard: float
     flags: Flags
+
+
+class Reach(IntEnum):
+    """How an LLDPDU came, the surest sign first that its sender is at the end of the cable."""
+
+    DIRECT = 0  # to the nearest bridge, with at most a priority tag
+    TAGGED = 1  # to the nearest bridge, in a VLAN
+    DISTANT = 2  # to a group that some bridges pass on
+
+
+@dataclass(slots=True)
+class NeighborCounts:
+    """LLDP-MIB's account of the neighbours of all ports. PTOPO-MIB's is of rows, which differ."""
+
+    changed_at: float = -math.inf
+    inserts: int = 0
+    deletes: int = 0
+    drops: int = 0
+    ageouts: int = 0
+
+
+@dataclass(slots=True)
+class PortCounts:
+    """LLDP-MIB's account of one port. `received` is of valid frames."""
+
+    sent: int = 0
+    received: int = 0
+    discarded: int = 0
+    errors: int = 0
+    tlvs_discarded: int = 0
+    tlvs_unrecognized: int = 0
+    ageouts: int = 0
 
 
 @dataclass(slots=True)
@@ -35,12 +68,14 @@ class Ledger:
     frames_out: int = 0
     frames_malformed: int = 0
     frames_discarded: int = 0
+    neighbors: NeighborCounts = field(default_factory=NeighborCounts)
 
 
 @dataclass(slots=True, eq=False)
 class Connection:
     """`managed` is set once a manager has written the row: from then on discovery only verifies its `entry`.
-    `pdu` is what the LLDP neighbour last said, in `frame`, at `heard_at`."""
+    `pdu` is what the LLDP neighbour last said, in `frame`, at `heard_at`. It is `listed` in ptopoConnTable unless a
+    nearer device outranks it."""
 
     index: int
     entry: Entry
@@ -54,6 +89,15 @@ class Connection:
     peer: Peer | None = None
     source: bytes | None = None
     several_sources: bool = False
+    reach: Reach = Reach.DIRECT
+    learned_at: float = -math.inf
+    listed: bool = True
+    odd_tlvs: tuple[int, int] = 0, 0  # those of `frame` that are discarded, and not recognised
+
+    @property
+    def link_tlvs(self) -> lldp_link.LinkTlvs:
+        """Read when asked for, since the frame is kept anyway."""
+        return lldp_link.decode(lldpdu.decode(self.frame).others if self.frame else ())
 
     @property
     def verified_at(self) -> float:
@@ -72,7 +116,10 @@ class Connection:
         return heard_until if self.pdu else self.verified_at + max_hold
 
     def is_at(self, mac: bytes) -> bool:
-        return self.entry.names(mac) or bool(self.pdu and self.pdu.source == mac)
+        if self.entry.names(mac):
+            return True
+        pdu = self.pdu
+        return bool(pdu and mac in (pdu.source, mac_in(pdu.chassis, ChassisSubtype), mac_in(pdu.port, PortSubtype)))
 
 
 class Outcome(Enum):

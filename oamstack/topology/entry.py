@@ -4,16 +4,23 @@ An LLDP identifier keeps its value if PTOPO has a type of the same meaning and t
 becomes the frame's source address, under the MAC address type: nothing is cut short or given a type that it is not.
 """
 
+import re
 from enum import Enum, IntEnum
 from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from oamstack.wire.lldpdu import ChassisSubtype, Identifier, Lldpdu, PortSubtype
+from oamstack.base.host import is_routable
+from oamstack.base.text import parse_octets
+from oamstack.wire.lldpdu import ChassisSubtype, Identifier, Lldpdu, ManagementAddress, PortSubtype
 
 IPV4, IPV6, ALL_802 = 1, 2, 6  # IANA address families
 IP_SIZES = {IPV4: 4, IPV6: 16}
 ID_SIZE, ADDRESS_SIZE = 32, 20  # PtopoChassisId and PtopoPortId; PtopoGenAddr
+_SPELLED_MAC = re.compile(
+    rb"(?i)([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|([0-9a-f]{4}[.-]){2}[0-9a-f]{4}|[0-9a-f]{6}-[0-9a-f]{6}"
+)
+_BARE_MAC = re.compile(rb"(?i)[0-9a-f]{12}")
 
 
 class ChassisType(IntEnum):
@@ -92,10 +99,31 @@ def _or_source(given: Identifier, kind: type[ChassisSubtype] | type[PortSubtype]
     return given if _fits(given.subtype, given.value, kind) else Identifier(kind.MAC_ADDRESS, source)
 
 
+def spelled_mac(text: bytes) -> bytes | None:
+    """The address, if the text is one in a notation with separators."""
+    return parse_octets(text.decode(), 6) if _SPELLED_MAC.fullmatch(text) else None
+
+
+def mac_in(found: Identifier, kind: type[ChassisSubtype] | type[PortSubtype]) -> bytes | None:
+    """The MAC address that an ID holds, as octets or, from some agents, as text."""
+    text = found.value.rstrip(b"\0")
+    if found.subtype == kind.MAC_ADDRESS and len(found.value) == 6:
+        return found.value
+    if found.subtype == kind.MAC_ADDRESS and _BARE_MAC.fullmatch(text):
+        return bytes.fromhex(text.decode())
+    return spelled_mac(text)
+
+
+def preference(found: ManagementAddress) -> tuple[bool, bool, int]:
+    """Sorts IP addresses first, of those the ones that a manager can use, and then IPv4 before IPv6."""
+    is_ip = IP_SIZES.get(found.family) == len(found.address)
+    return not is_ip, not (is_ip and is_routable(found.address)), found.family
+
+
 def from_lldpdu(pdu: Lldpdu) -> Entry:
     chassis, port = _or_source(pdu.chassis, ChassisSubtype, pdu.source), _or_source(pdu.port, PortSubtype, pdu.source)
     usable = (found for found in pdu.addresses if IP_SIZES.get(found.family) == len(found.address))
-    agent = min(usable, key=lambda found: found.family, default=None)
+    agent = min((found for found in usable if any(found.address)), key=preference, default=None)
     return Entry(
         origin=Origin.LLDP,
         chassis_type=ChassisType(chassis.subtype),

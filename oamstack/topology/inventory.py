@@ -1,6 +1,7 @@
 """The identities that outlast a restart: the chassis ID, and each port's entPhysicalIndex.
 
 An ifindex changes with a reboot or a reloaded driver, so an entPhysicalIndex is remembered by the port's name.
+That of a virtual port which nothing uses is not: containers come and go under ever new names.
 """
 
 import bisect
@@ -14,7 +15,7 @@ from oamstack.config.store import Readers, rows_of
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.topology import local
-from oamstack.topology.entry import ID_SIZE, Entry
+from oamstack.topology.entry import ID_SIZE, Entry, spelled_mac
 from oamstack.wire.lldpdu import ChassisSubtype, Identifier
 
 CHASSIS_INDEX = 1
@@ -72,6 +73,9 @@ class Inventory:
 
     @property
     def chassis_id(self) -> Identifier | None:
+        if configured := self._node.settings.host.topology.chassis_id.encode():
+            mac = spelled_mac(configured)
+            return Identifier(ChassisSubtype.MAC_ADDRESS, mac) if mac else Identifier(ChassisSubtype.LOCAL, configured)
         if self.alias:
             return Identifier(ChassisSubtype.CHASSIS_COMPONENT, self.alias.encode())
         return Identifier(ChassisSubtype.MAC_ADDRESS, self.mac) if self.mac else None
@@ -86,12 +90,12 @@ class Inventory:
         index = self._saved.get(port.name)
         return index is not None and index not in self.ports
 
-    def add(self, port: Port, now: float) -> int:
+    def add(self, port: Port) -> int:
         name = port.name
         index = self._saved.get(name)
         if index is None or index in self.ports:
             index = self._last = self._last + 1
-        self._name(name, index, now)
+        self._absent.pop(name, None)
         self.ports[index] = port
         bisect.insort(self.indexes, index)
         return index
@@ -99,10 +103,15 @@ class Inventory:
     def rename(self, index: int, former: str, now: float) -> None:
         if self._saved.get(printable(former)) == index:
             self._node.saved.put_soon("physical", printable(former), None, now)
-        self._name(printable(self.ports[index].name), index, now)
+            self._save(index, now)
 
-    def _name(self, name: str, index: int, now: float) -> None:
-        self._absent.pop(name, None)
+    def keep(self, index: int, now: float) -> None:
+        """Save the port's index, if it is hardware or in use."""
+        if self.ports[index].in_use or self.ports[index].interface.kind in ("", "dsa"):
+            self._save(index, now)
+
+    def _save(self, index: int, now: float) -> None:
+        self._absent.pop(name := self.ports[index].name, None)
         self._node.saved.put_soon("physical", name, index, now)
 
     def remove(self, index: int, name: str, now: float) -> None:
@@ -112,7 +121,7 @@ class Inventory:
         self.prune(now)
 
     def prune(self, now: float) -> None:
-        """Containers come and go under ever new names. A name that has saved connections is kept."""
+        """A name that has saved connections is kept."""
         while len(self._absent) > ABSENT_LIMIT:
             del self._absent[name := next(iter(self._absent))]
             if str(self._saved[name]) not in self._node.saved.get("connections", {}):

@@ -1,13 +1,15 @@
 """What this host says of itself."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from oamstack.base.interface import Interface
-from oamstack.topology.entry import ALL_802, ID_SIZE, IP_SIZES
-from oamstack.wire.lldpdu import Capabilities, Capability, Identifier, Lldpdu, ManagementAddress, PortSubtype
+from oamstack.node.port import Port
+from oamstack.topology.port_ids import PortIds
+from oamstack.wire import lldp_link
+from oamstack.wire.ethernet import FCS_SIZE, HEADER_SIZE
+from oamstack.wire.lldpdu import Capabilities, Capability, Identifier, Lldpdu, ManagementAddress
 
-_IF_INDEX = 2  # LldpManAddrIfSubtype
 _LOCALLY_ADMINISTERED = 2
 
 
@@ -20,31 +22,23 @@ class LocalSystem:
     addresses: tuple[ManagementAddress, ...]
     ttl: int
 
-    def lldpdu(self, interface: Interface, source: bytes) -> Lldpdu:
+    def lldpdu(self, port: Port, ids: PortIds, aggregate: int) -> Lldpdu:
+        """`aggregate` is the ifindex of the port's bond or team, or 0."""
         return Lldpdu(
-            source,
+            port.entity.mac,
             self.chassis,
-            port_id(interface),
+            ids.of(port),
             self.ttl,
-            octets(interface.name),
+            ids.description(port),
             self.name,
             self.description,
             self.capabilities,
             self.addresses,
+            (
+                lldp_link.aggregation_tlv(lldp_link.Aggregation(True, bool(aggregate), aggregate)),
+                lldp_link.frame_size_tlv(min(port.interface.mtu + HEADER_SIZE + FCS_SIZE, 0xFFFF)),
+            ),
         )
-
-
-def octets(text: str) -> bytes:
-    """As a text TLV holds it: at most 255 octets, and no half of a character."""
-    whole = text.encode(errors="surrogateescape")
-    return whole if len(whole) <= 255 else whole[:255].decode(errors="ignore").encode()
-
-
-def port_id(interface: Interface) -> Identifier:
-    """RFC 2922 identifies a port by its ifAlias. Most Linux ports have none, and go by their name."""
-    if 0 < len(interface.alias) <= ID_SIZE:
-        return Identifier(PortSubtype.INTERFACE_ALIAS, interface.alias)
-    return Identifier(PortSubtype.INTERFACE_NAME, octets(interface.name))
 
 
 def chassis_mac(interfaces: Iterable[Interface]) -> bytes | None:
@@ -56,16 +50,3 @@ def chassis_mac(interfaces: Iterable[Interface]) -> bytes | None:
 def capabilities(*, bridges: bool, routes: bool) -> Capabilities:
     enabled = Capability.BRIDGE * bridges | Capability.ROUTER * routes or int(Capability.STATION_ONLY)
     return Capabilities(enabled, enabled)
-
-
-def management_addresses(
-    addresses: Collection[tuple[int, bytes]], served: Collection[bytes], mac: bytes
-) -> tuple[ManagementAddress, ...]:
-    """One address of each IP family: one that SNMP is `served` on, else the first of the lowest ifindex.
-    A host without any gives its MAC address, as 802.1AB advises."""
-    chosen = []
-    for family, size in IP_SIZES.items():
-        if candidates := [found for found in addresses if len(found[1]) == size]:
-            ifindex, address = min(candidates, key=lambda found: (found[1] not in served, found[0]))
-            chosen.append(ManagementAddress(family, address, _IF_INDEX, ifindex))
-    return tuple(chosen) or (ManagementAddress(ALL_802, mac),)

@@ -1,13 +1,11 @@
 """What each port is plugged into: an LLDP agent and a connection table for every port, and what they share."""
 
 import bisect
+import functools
 import math
-from collections.abc import Iterable
-from contextlib import suppress
-from ipaddress import ip_address
 
 from oamstack.base.text import printable
-from oamstack.config.model import split_address
+from oamstack.base.utf8 import fit
 from oamstack.config.resolve import STACKED_KINDS
 from oamstack.link.discovery import OperStatus
 from oamstack.link.events import LoopbackChanged, PeerChanged, StatusChanged
@@ -17,17 +15,21 @@ from oamstack.node.change import Change
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
-from oamstack.topology import local
+from oamstack.topology import local, management
 from oamstack.topology.agent import PortAgent
 from oamstack.topology.connection import Connection, Ledger, Outcome
-from oamstack.topology.entry import Entry
+from oamstack.topology.entry import ALL_802, Entry
 from oamstack.topology.events import ConnectionChanged, TopologyReported
 from oamstack.topology.inventory import Inventory
+from oamstack.topology.port_ids import PortIds
 from oamstack.topology.transmit import MSG_TX_HOLD
+from oamstack.wire import lldpdu
+from oamstack.wire.lldpdu import TEXT_SIZE, ManagementAddress
 
 Order = list[tuple[int, int, Connection]]  # sorted by a port's number, then by ptopoConnIndex
 ROW_LIMIT, HOST_ROW_LIMIT = 32, 4096  # rows that managers have written: on one port, and on all
 _PORTS_PER_SECOND = 5000  # when all ports have news at once; the spread carries over to their later LLDPDUs
+_GUESTS = "veth", "tun", "netkit"  # the kinds of port that lead to containers and virtual machines
 _COUNTERS = (
     *("inserts", "deletes", "drops", "ageouts"),
     *("frames_in", "frames_out", "frames_malformed", "frames_discarded"),
@@ -40,6 +42,7 @@ class Topology:
     def __init__(self, node: Node, now: float) -> None:
         self.ledger = Ledger(node.settings.host.topology.max_hold_time_s)
         self.inventory = Inventory(node)
+        self.port_ids = PortIds(node.ports)
         self.local: local.LocalSystem | None = None
         self.agents: dict[Port, PortAgent] = {}
         self.by_physical: Order = []
@@ -48,7 +51,7 @@ class Topology:
         self._running = False
         self._bridges: set[Port] = set()
         self._reported_at = -math.inf
-        self._report_timer = Timer(self._report)
+        self._report_timer, self._host_timer = Timer(self._report), Timer(self._describe_host)
         node.bus.on_port(events.PortAdded, self._port_changed)
         node.bus.on_port(events.PortChanged, self._port_changed)
         node.bus.on_port(events.PortRemoved, self._port_removed)
@@ -63,7 +66,7 @@ class Topology:
     # Reading.
 
     def rows_of(self, port: Port) -> list[Connection]:
-        """The port's rows of ptopoConnTable, by index."""
+        """The port's rows, by index, also those that ptopoConnTable does not list."""
         return agent.table.connections if (agent := self.agents.get(port)) else []
 
     def neighbors_of(self, port: Port) -> list[Connection]:
@@ -103,6 +106,7 @@ class Topology:
             return False
         if entry:
             change.save("connections", key, rows | {index: entry})
+            change.save("physical", port.name, agent.index)
         elif rows.pop(index, None):
             change.save("connections", key, rows or None)
 
@@ -137,10 +141,10 @@ class Topology:
         if self._running and (mac := self.inventory.mac) and (chassis := self.inventory.chassis_id):
             self.local = local.LocalSystem(
                 chassis,
-                local.octets(node.system_name),
-                local.octets(node.host.description),
+                fit(node.system_name, TEXT_SIZE),
+                fit(node.host.description, TEXT_SIZE),
                 local.capabilities(bridges=bool(self._bridges), routes=node.host.routes),
-                local.management_addresses(node.host.addresses, _addresses(node.settings.config.snmp.listen), mac),
+                self._addresses() or (ManagementAddress(ALL_802, mac),),  # as 802.1AB advises
                 settings.lldp_interval_s * MSG_TX_HOLD,
             )
         if before[0] and self.local and before[0].name != self.local.name:
@@ -149,6 +153,17 @@ class Topology:
             for position, agent in enumerate(self.agents.values()):
                 agent.stale = True
                 node.timers.schedule(agent.timer, now + position / _PORTS_PER_SECOND)
+
+    def _addresses(self) -> tuple[ManagementAddress, ...]:
+        node, bridges = self._node, {bridge.ifindex for bridge in self._bridges}
+
+        @functools.cache
+        def closed() -> set[int]:
+            ways_out = (port for port in node.ports.values() if port.in_use or port.interface.kind not in _GUESTS)
+            return bridges - {port.interface.master for port in ways_out}
+
+        patterns, snmp = node.settings.host.topology.management_address, node.settings.config.snmp
+        return management.choose(node.host.addresses, patterns, snmp, lambda i: i in bridges and i in closed())
 
     def _report(self, now: float) -> None:
         self._reported_at = now
@@ -159,6 +174,7 @@ class Topology:
     def _port_changed(self, port: Port, event: events.PortAdded | events.PortChanged, now: float) -> None:
         former = printable(event.interface.name) if isinstance(event, events.PortChanged) else port.name
         physical = port.in_use or port.interface.kind not in STACKED_KINDS
+        self._follow_ids(port, former, now)
         agent = self.agents.get(port)
         # A replugged NIC comes under the kernel's name, and is then given the one that we know it by.
         if agent and (not physical or (former != port.name and self.inventory.remembers(port))):
@@ -170,14 +186,24 @@ class Topology:
             self.inventory.changed_at = now
         if physical:
             agent = agent or self._attach(port, now)
+            self.inventory.keep(agent.index, now)
             agent.follow_port(now)
             self._settle(agent, now)
         if port.interface.kind == "bridge":
             self._bridges.add(port)
-        if self._running and (port in self._bridges or not self.local):
-            self._describe_host(now)
+        masters = port.interface.master, event.interface.master if isinstance(event, events.PortChanged) else 0
+        way_out = any(masters) and (port.in_use or port.interface.kind not in _GUESTS)
+        if self._running and (port in self._bridges or not self.local or (way_out and self._bridges)):
+            self._node.timers.schedule(self._host_timer, now)
+
+    def _follow_ids(self, port: Port, former: str, now: float) -> None:
+        for other in self.port_ids.follow(port, former):
+            if agent := self.agents.get(other):
+                agent.stale = True
+                self._node.timers.schedule(agent.timer, now)
 
     def _port_removed(self, port: Port, _event: events.PortRemoved, now: float) -> None:
+        self._follow_ids(port, port.name, now)
         if agent := self.agents.get(port):
             self._detach(agent, port.name, now)
         if port in self._bridges:
@@ -185,7 +211,8 @@ class Topology:
             self._describe_host(now)
 
     def _attach(self, port: Port, now: float) -> PortAgent:
-        agent = self.agents[port] = PortAgent(self._node, self.ledger, port, self.inventory.add(port, now), self._wake)
+        agent = PortAgent(self._node, self.ledger, self.port_ids, port, self.inventory.add(port), self._wake)
+        self.agents[port] = agent
         for index, entry in self._saved_rows(agent).items():
             agent.table.write(index, entry, now)
         if self._running:
@@ -209,7 +236,12 @@ class Topology:
         return rows
 
     def _received(self, port: Port, event: events.LldpReceived, now: float) -> None:
-        if (agent := self.agents.get(port)) and agent.receive(event.frame, self.local, now):
+        frame = event.frame
+        # The kernel gives a tagged frame to its VLAN's device, if there is one. A tapped port has had it already.
+        below = self._node.ports.get(port.interface.parent)
+        if below and port.settings.lldp == "off" and not below.interface.diverted:
+            port, frame = below, lldpdu.mark_tagged(lldpdu.untag(frame)[0])
+        if (agent := self.agents.get(port)) and agent.receive(frame, self.local, now):
             self._settle(agent, now)
 
     def _peer_changed(self, port: Port, _event: PeerChanged, now: float) -> None:
@@ -233,8 +265,8 @@ class Topology:
             agent.transmit(self.local, now)
         if agent.table.news:
             self._publish(agent, now)
-        agent.check_expectation(now)
-        self._node.timers.schedule(agent.timer, min(agent.table.deadline, agent.transmitter.deadline))
+        again = agent.check_expectation(now)
+        self._node.timers.schedule(agent.timer, min(agent.table.deadline, agent.transmitter.deadline, again))
 
     def _publish(self, agent: PortAgent, now: float) -> None:
         node, all_news, agent.table.news = self._node, agent.table.news, []
@@ -252,13 +284,5 @@ class Topology:
             node.bus.emit(agent.port, event.noted(), now)
         # RFC 2922 suppresses a change within the interval: unlike entConfigChange, it is not reported later.
         interval = node.settings.host.topology.trap_interval_s
-        if all_news and interval and now - self._reported_at >= interval:
+        if all_news and self.ledger.changed_at == now and interval and now - self._reported_at >= interval:
             node.timers.schedule(self._report_timer, now)
-
-
-def _addresses(listen: Iterable[str]) -> set[bytes]:
-    found = set()
-    for text in listen:
-        with suppress(ValueError):  # a host name
-            found.add(ip_address(split_address(text)[0]).packed)
-    return found

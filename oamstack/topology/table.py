@@ -1,7 +1,8 @@
 """One port's connections: the receive machine of IEEE 802.1AB, and the rules of RFC 2922.
 
 - An LLDP neighbour is known by its chassis and port ID, and lasts min(TTL, ptopoConfigMaxHoldTime).
-- A full table refuses newcomers. It never evicts, so a flood cannot displace a neighbour that keeps talking.
+- A full table refuses newcomers. It evicts only for a nearer one, so a flood cannot displace a direct neighbour.
+- Only the nearest neighbours are listed in ptopoConnTable. A distant one also yields to an OAM peer.
 - The OAM peer has a row of its own only while no other row has its address. LLDP takes that row over in place.
 - What is heard verifies a manager's row for the same endpoint, and adds no second one.
 
@@ -13,25 +14,29 @@ import math
 from dataclasses import replace
 
 from oamstack.base.limits import INTEGER32_MAX
-from oamstack.topology.connection import Connection, Ledger, News, Outcome, Peer
+from oamstack.topology import heard
+from oamstack.topology.connection import Connection, Ledger, News, Outcome, Peer, PortCounts, Reach
 from oamstack.topology.entry import Entry, Origin, from_lldpdu, from_peer
 from oamstack.wire.lldpdu import Lldpdu
 from oamstack.wire.oampdu import Flags
 
 NEIGHBOR_LIMIT = 32  # on one port
 EXTRA_NEIGHBOR_LIMIT = 4096  # on all ports together, not counting the first of each
-ADDRESS_LIMIT = 8  # management addresses of one neighbour
-_KEPT_FRAME = 1514
 _PEER_GRACE = 0.5  # OAMPDUs that a stopping peer sends just after its shutdown LLDPDU do not show that it lives
 
 
 class ConnectionTable:
-    __slots__ = ("_index", "_ledger", "_peer", "_peer_after", "_peer_check", "connections", "news", "overflowing")
+    __slots__ = (
+        "_index", "_ledger", "_peer", "_peer_after", "_peer_check", "connections", "counts", "heard_direct", "news",
+        "overflowing",
+    )  # fmt: skip
 
     def __init__(self, ledger: Ledger) -> None:
         self.connections: list[Connection] = []  # by index
         self.news: list[News] = []
         self.overflowing = False  # tooManyNeighbors
+        self.heard_direct = False  # since the link came up
+        self.counts = PortCounts()
         self._ledger = ledger
         self._index = 0
         self._peer: Peer | None = None
@@ -45,6 +50,12 @@ class ConnectionTable:
     def neighbors(self) -> list[Lldpdu]:
         return [connection.pdu for connection in self.connections if connection.pdu]
 
+    def nearest(self) -> list[Connection]:
+        """The LLDP neighbours that no other outranks."""
+        talking = [connection for connection in self.connections if connection.pdu]
+        best = min((connection.reach for connection in talking), default=None)
+        return [connection for connection in talking if connection.reach is best]
+
     @property
     def deadline(self) -> float:
         deadline, max_hold = self._peer_check, self._ledger.max_hold
@@ -56,61 +67,86 @@ class ConnectionTable:
         max_hold = self._ledger.max_hold
         expired = [connection for connection in self.connections if connection.expiry(max_hold) <= now]
         for connection in expired:
+            if connection.pdu and connection.heard_at + min(connection.pdu.ttl, max_hold) <= now:
+                self._ledger.neighbors.ageouts += 1
+                self.counts.ageouts += 1
             if connection.pdu and (connection.entry.static or not connection.entry.active):
-                self._forget_lldp(connection)
+                self._forget_lldp(connection, now)
             else:
                 self._delete(connection, "aged out", now, aged=True)
         if expired or now >= self._peer_check:
-            self._place_peer(now)
+            self._arrange(now)
 
     # LLDP.
 
-    def refresh(self, frame: bytes, now: float) -> bool:
+    def refresh(self, frame: bytes, tagged: bool, now: float) -> bool:
         """True if the frame repeats a neighbour's last one, so that there is nothing to decode."""
         for connection in self.connections:
-            if connection.frame == frame:
+            if connection.frame == frame and connection.reach is heard.reach(frame, tagged):
                 connection.heard_at = now
+                self._count_tlvs(connection.odd_tlvs)
                 return True
         return False
 
-    def receive(self, pdu: Lldpdu, frame: bytes, now: float) -> bool:
+    def receive(self, pdu: Lldpdu, frame: bytes, tagged: bool, now: float) -> bool:
         """True for a new neighbour that there was room for."""
-        chassis, port = pdu.chassis.value, pdu.port.value
+        chassis, port, reach = pdu.chassis.value, pdu.port.value, heard.reach(frame, tagged)
+        self._count_tlvs(heard.odd_tlvs(pdu))
         known = None
         for connection in self.connections:
             old = connection.pdu
             if old and old.chassis.value == chassis and old.port.value == port and _same_msap(old, pdu):
                 known = connection
+        if known and known.reach < reach:  # another agent of the same port, which may say less
+            return False
         if not pdu.ttl:
             if known:
                 self._withdraw(known, "it shut down", now)
-                self._place_peer(now)
+                self._arrange(now)
             return False
-        if not known and not self._has_room():
+        if not known and not self._has_room() and not self._make_room(reach, now):
             self._ledger.drops += 1
+            self._ledger.neighbors.drops += 1
             self.overflowing = True
             return False
-        self._learn(known, _trimmed(pdu), frame if len(frame) <= _KEPT_FRAME else b"", now)
-        self._place_peer(now)
+        self._learn(known, pdu, frame, reach, now)
+        self._arrange(now)
         return not known
 
     def forget_neighbors(self, reason: str, now: float) -> None:
+        self.heard_direct = False
         for connection in [connection for connection in self.connections if connection.pdu]:
             self._withdraw(connection, reason, now)
-        self._place_peer(now)
+        self._arrange(now)
+
+    def _count_tlvs(self, odd: tuple[int, int]) -> None:
+        self.counts.tlvs_discarded += odd[0]
+        self.counts.tlvs_unrecognized += odd[1]
 
     def _has_room(self) -> bool:
         count = len(self.neighbors)
         return not count or (count < NEIGHBOR_LIMIT and self._ledger.extra_neighbors < EXTRA_NEIGHBOR_LIMIT)
 
-    def _learn(self, known: Connection | None, pdu: Lldpdu, frame: bytes, now: float) -> None:
-        entry = from_lldpdu(pdu)
-        connection = known or self._awaiting(entry, pdu.source) or self._insert(self._next_index(), entry, now)
-        if not connection.pdu and self.neighbors:
-            self._ledger.extra_neighbors += 1
-        if not connection.pdu or replace(connection.pdu, ttl=pdu.ttl, source=pdu.source) != pdu:
-            connection.pdu_changed_at = now
-        connection.pdu, connection.frame, connection.heard_at = pdu, frame, now
+    def _make_room(self, reach: Reach, now: float) -> bool:
+        if farther := [connection for connection in self.connections if connection.pdu and connection.reach > reach]:
+            self._withdraw(max(farther, key=lambda found: found.reach), "a nearer device needed the room", now)
+        return bool(farther)
+
+    def _learn(self, known: Connection | None, whole: Lldpdu, frame: bytes, reach: Reach, now: float) -> None:
+        pdu = heard.trimmed(whole)
+        entry, counts = from_lldpdu(pdu), self._ledger.neighbors
+        connection = known or self._awaiting(entry, pdu.source)
+        connection = connection or self._insert(self._next_index(), entry, now, listed=reach is Reach.DIRECT)
+        if not (old := connection.pdu):
+            self._ledger.extra_neighbors += bool(self.neighbors)
+            counts.inserts += 1
+            connection.learned_at = now
+        if not old or replace(old, ttl=pdu.ttl, source=pdu.source, destination=pdu.destination) != pdu:
+            connection.pdu_changed_at = counts.changed_at = now
+        connection.pdu, connection.heard_at, connection.reach = pdu, now, reach
+        connection.frame = heard.kept_frame(whole, frame)
+        connection.odd_tlvs = heard.odd_tlvs(whole)
+        self.heard_direct |= reach is Reach.DIRECT
         self._note_source(connection, pdu.source, now)
         if not connection.managed:
             self._modify(connection, entry, now)
@@ -128,12 +164,14 @@ class ConnectionTable:
 
     def _withdraw(self, connection: Connection, reason: str, now: float) -> None:
         if connection.managed:
-            self._forget_lldp(connection)
+            self._forget_lldp(connection, now)
         else:
             self._delete(connection, reason, now)
 
-    def _forget_lldp(self, connection: Connection) -> None:
+    def _forget_lldp(self, connection: Connection, now: float) -> None:
         if connection.pdu:
+            self._ledger.neighbors.deletes += 1
+            self._ledger.neighbors.changed_at = now
             connection.pdu, connection.frame, self.overflowing = None, b"", False
             if self.neighbors:
                 self._ledger.extra_neighbors -= 1
@@ -150,15 +188,15 @@ class ConnectionTable:
                 connection.heard_at = connection.peer.heard
             connection.peer = None
         self._peer, self._peer_after = peer, -math.inf
-        self._place_peer(now)
+        self._arrange(now)
 
-    def _place_peer(self, now: float) -> None:
-        self._peer_check = math.inf
-        if not (peer := self._peer):
-            return
+    def _place_peer(self, peer: Peer, now: float) -> None:
         own, covered = None, False
+        at_peer = [connection for connection in self.connections if connection.is_at(peer.mac)]
+        best = min((connection.reach for connection in at_peer if connection.pdu), default=None)
         for connection in self.connections:
-            connection.peer = peer if connection.is_at(peer.mac) else None
+            outranked = connection.pdu and connection.reach is not best
+            connection.peer = peer if connection in at_peer and not outranked else None
             if connection.entry.origin is Origin.OAM and not connection.managed:
                 own = connection
             elif connection.peer:
@@ -182,7 +220,7 @@ class ConnectionTable:
         if entry:
             connection = connection or self._insert(index, entry, now)
             if entry.endpoint != connection.entry.endpoint:
-                self._forget_lldp(connection)
+                self._forget_lldp(connection, now)
                 connection.source, connection.several_sources = None, False
             if not (entry.active and connection.entry.active and connection.managed):
                 connection.written_at = now
@@ -190,7 +228,7 @@ class ConnectionTable:
             self._modify(connection, entry, now)
         elif connection:
             self._delete(connection, "a manager destroyed it", now)
-        self._place_peer(now)
+        self._arrange(now)
 
     def clear(self, now: float) -> None:
         self._peer = None
@@ -199,16 +237,32 @@ class ConnectionTable:
 
     # Rows.
 
+    def _arrange(self, now: float) -> None:
+        """After any change: give the OAM peer its row, and list those that nothing outranks."""
+        self._peer_check = math.inf
+        if self._peer:
+            self._place_peer(self._peer, now)
+        nearest = self.nearest()
+        for connection in self.connections:
+            outranked = connection not in nearest or (connection.reach is Reach.DISTANT and self._peer)
+            listed = not (outranked and connection.pdu) or connection.managed or bool(connection.peer)
+            if listed != connection.listed:
+                connection.listed, self._ledger.changed_at = listed, now
+                self._ledger.inserts += listed
+                self._ledger.deletes += not listed
+                if not any(news.connection is connection for news in self.news):
+                    self._tell(Outcome.CHANGED, connection, now, "" if listed else "a nearer device was heard")
+
     def _next_index(self) -> int:
         while True:
             self._index = self._index % INTEGER32_MAX + 1
             if not self.get(self._index):
                 return self._index
 
-    def _insert(self, index: int, entry: Entry, now: float) -> Connection:
-        connection = Connection(index, entry, now)
+    def _insert(self, index: int, entry: Entry, now: float, *, listed: bool = True) -> Connection:
+        connection = Connection(index, entry, now, listed=listed)
         bisect.insort(self.connections, connection, key=lambda found: found.index)
-        self._ledger.inserts += 1
+        self._ledger.inserts += listed
         self._tell(Outcome.ADDED, connection, now)
         return connection
 
@@ -225,25 +279,19 @@ class ConnectionTable:
 
     def _delete(self, connection: Connection, reason: str, now: float, *, aged: bool = False) -> None:
         self._tell(Outcome.REMOVED, replace(connection), now, reason)
-        self._forget_lldp(connection)
+        self._forget_lldp(connection, now)
         self.connections.remove(connection)
-        self._ledger.deletes += 1
-        self._ledger.ageouts += aged
+        self._ledger.deletes += connection.listed
+        self._ledger.ageouts += aged and connection.listed
         if connection.peer:
             self._peer_after = now + _PEER_GRACE
 
     def _tell(self, outcome: Outcome, connection: Connection, now: float, reason: str = "") -> None:
-        connection.changed_at = self._ledger.changed_at = now
+        connection.changed_at = now
+        if connection.listed:
+            self._ledger.changed_at = now
         self.news.append(News(outcome, connection, reason))
 
 
 def _same_msap(a: Lldpdu, b: Lldpdu) -> bool:
     return a.chassis == b.chassis and a.port == b.port
-
-
-def _trimmed(pdu: Lldpdu) -> Lldpdu:
-    """Without what is not kept, and with its addresses distinct."""
-    if not pdu.others and len(pdu.addresses) < 2:
-        return pdu
-    distinct = {(found.family, found.address): found for found in pdu.addresses}
-    return replace(pdu, others=(), addresses=tuple(distinct.values())[:ADDRESS_LIMIT])

@@ -10,9 +10,14 @@ from oamstack.wire import ethernet
 from oamstack.wire.ethernet import DecodeError, EncodeError
 
 NEAREST_BRIDGE_ADDRESS = bytes.fromhex("0180c200000e")
+NEAREST_NON_TPMR_ADDRESS = bytes.fromhex("0180c2000003")
+NEAREST_CUSTOMER_ADDRESS = bytes.fromhex("0180c2000000")
+GROUP_ADDRESSES = NEAREST_BRIDGE_ADDRESS, NEAREST_NON_TPMR_ADDRESS, NEAREST_CUSTOMER_ADDRESS
 LLDP_TYPE = b"\x88\xcc"
+TEXT_SIZE = 255
 
 _END, _CHASSIS, _PORT, _TTL, _CAPABILITIES, _ADDRESS = 0, 1, 2, 3, 7, 8
+_SOME_TAG = bytes.fromhex("81000fff")
 _TEXTS = {4: "port_description", 5: "system_name", 6: "system_description"}
 
 
@@ -97,6 +102,18 @@ class Lldpdu:
 
 def is_lldpdu(frame: bytes) -> bool:
     return frame[12:14] == LLDP_TYPE
+
+
+def mark_tagged(frame: bytes) -> bytes:
+    """For a frame whose tag the kernel has removed. Its VLAN is not known, and is given as the reserved 4095."""
+    return frame[:12] + _SOME_TAG + frame[12:]
+
+
+def untag(frame: bytes) -> tuple[bytes, bool]:
+    """The frame without its 802.1Q tag, and whether that named a VLAN and not just a priority."""
+    if frame[12:14] != _SOME_TAG[:2]:
+        return frame, False
+    return frame[:12] + frame[16:], bool(int.from_bytes(frame[14:16]) & 0xFFF)
 
 
 def encode(pdu: Lldpdu) -> bytes:

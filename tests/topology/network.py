@@ -15,9 +15,12 @@ from oamstack.node.change import Change
 from oamstack.node.node import Host, Node
 from oamstack.stack.features import READERS, Stack
 from oamstack.wire import lldpdu
-from oamstack.wire.lldpdu import Identifier, Lldpdu
+from oamstack.wire.lldpdu import Identifier, Lldpdu, OtherTlv
 
 START = 1000.0
+# Port VLAN 100, VLAN 200 "voice", 1000BASE-T by autonegotiation, in aggregate 77, frames of up to 1,400 octets.
+_LINK = "0080c2010064", "0080c20300c805766f696365", "00120f01036c01001e", "00120f03030000004d", "00120f040578"
+LINK_TLVS = tuple(OtherTlv(127, bytes.fromhex(text)) for text in _LINK)
 
 
 def mac(number):
@@ -29,6 +32,10 @@ def frame(number=1, **fields):
     source = mac(0xAA000000 + number)
     pdu = Lldpdu(source, Identifier(4, source), Identifier(5, b"swp1"), 120, system_name=b"switch%d" % number)
     return lldpdu.encode(replace(pdu, **fields))
+
+
+def tagged(data, control):
+    return data[:12] + b"\x81\0" + control.to_bytes(2) + data[12:]
 
 
 class Station:
@@ -68,8 +75,7 @@ class Station:
             self.node.receive(found.ifindex, data, self.network.now)
 
     def neighbors(self, port="eth0", *keys):
-        found = self.node.ports.named(port)
-        items = [describe(self.node, found, connection) for connection in self.topology.neighbors_of(found)]
+        items = describe(self.stack, self.node.ports.named(port), self.network.now)
         return [tuple(item[key] for key in keys) for item in items] if keys else items
 
     def names(self, port="eth0"):

@@ -6,10 +6,11 @@ from msgspec.structs import replace
 
 from oamstack.topology.entry import Origin, from_lldpdu, from_peer
 from oamstack.wire import lldpdu
-from tests.topology.network import Network, frame
+from tests.topology.network import Network, frame, tagged
 
+GROUPS = st.sampled_from(lldpdu.GROUP_ADDRESSES[:2])
 STEPS = st.one_of(
-    st.tuples(st.just("hear"), st.integers(0, 2), st.sampled_from([0, 3, 120])),
+    st.tuples(st.just("hear"), st.integers(0, 2), st.sampled_from([0, 3, 120]), st.integers(0, 1), GROUPS),
     st.tuples(st.just("wait"), st.sampled_from([0.1, 2, 7])),
     st.tuples(st.just("carrier"), st.booleans()),
     st.tuples(st.just("lldp"), st.booleans(), st.sampled_from(["on", "listen", "off"])),
@@ -31,7 +32,7 @@ def test_the_table_stays_consistent(steps):
         a.commit(lambda change: topology.write_row(change, port, index, entry))
 
     actions = {
-        "hear": lambda number, ttl: a.hear(frame(number, ttl=ttl)),
+        "hear": lambda number, ttl, vlan, group: a.hear(tagged(frame(number, ttl=ttl, destination=group), vlan)),
         "wait": network.advance,
         "carrier": lambda up: a.change_link(carrier=up),
         "lldp": lambda near, mode: (a if near else b).set(lldp=mode),
@@ -44,7 +45,8 @@ def test_the_table_stays_consistent(steps):
     for name, *arguments in steps:
         actions[name](*arguments)
         rows, ledger = topology.rows_of(port), topology.ledger
-        assert ledger.inserts - ledger.deletes == len(rows)
+        assert ledger.inserts - ledger.deletes == sum(row.listed for row in rows)
+        assert ledger.neighbors.inserts - ledger.neighbors.deletes == sum(bool(row.pdu) for row in rows)
         assert topology.by_physical == [(2, row.index, row) for row in rows]
         assert ledger.extra_neighbors == max(sum(bool(row.pdu) for row in rows) - 1, 0)
         assert all(row.expiry(6) > network.now - 0.01 for row in rows)

@@ -110,12 +110,13 @@ def test_a_repeated_frame_is_not_decoded_and_unknown_tlvs_change_nothing(network
     station.hear(last := frame(others=(OtherTlv(127, b"\0\x80\xc2\1\0\1"), OtherTlv(60, b"?"))))
     monkeypatch.setattr(lldpdu, "decode", None)
     station.hear(last)
+    monkeypatch.undo()
     assert (station.names(), station.topology.ledger.changed_at) == (["switch1"], changed)
 
 
 def test_bad_frames_are_counted_and_teach_nothing(station):
     station.hear(frame()[:20])
-    station.hear(frame(destination=bytes.fromhex("0180c2000000")))
+    station.hear(frame(destination=bytes.fromhex("0180c2000001")))
     station.hear(frame(source=b"\xff" * 6))
     counters = station.topology.counters()
     assert (station.names(), counters["frames_malformed"], counters["frames_discarded"]) == ([], 1, 2)

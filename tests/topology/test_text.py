@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oamstack.cli.topology import graph
-from oamstack.wire.lldpdu import Identifier, ManagementAddress
+from oamstack.wire.lldpdu import Identifier, ManagementAddress, OtherTlv
 from tests.outside import need
-from tests.topology.network import Network, frame
+from tests.topology.network import LINK_TLVS, Network, frame
 
 NASTY = [
     b'"]; evil [label="x"]; //',
@@ -38,7 +38,8 @@ def strings(value):
 def test_whatever_is_heard_is_printable_in_json_and_logs(chassis, port, text, address):
     station = Network().station(expected_neighbor="another")
     texts = dict.fromkeys(["system_name", "system_description", "port_description"], text)
-    station.hear(frame(chassis=chassis, port=port, addresses=(address,), **texts))
+    others = tuple(OtherTlv(127, tlv.value[:4] + data) for tlv in LINK_TLVS for data in (text, b"\0\1\2" + text))
+    station.hear(frame(chassis=chassis, port=port, addresses=(address,), others=others, **texts))
     logged = [event.log()[2] for _, event in station.events if hasattr(event, "log")]
     assert len(logged) >= 2
     assert all(found.isprintable() for found in strings(json.loads(json.dumps([station.neighbors(), logged]))))

@@ -1,11 +1,11 @@
 from ipaddress import ip_address
 
+from oamstack.base.host import HostAddress
 from oamstack.base.interface import Interface
 from oamstack.link import commands
 from oamstack.node.node import Host
-from oamstack.topology.local import management_addresses
 from oamstack.wire import lldpdu
-from oamstack.wire.lldpdu import Capabilities, Capability, Identifier, Lldpdu, ManagementAddress
+from oamstack.wire.lldpdu import Capabilities, Capability, Identifier, Lldpdu
 from tests.outside import tshark, write_pcap
 from tests.topology.network import frame, mac
 
@@ -22,7 +22,9 @@ def test_a_fast_start_and_then_one_each_interval(network):
 
 def test_tshark_reads_all_that_is_sent(network, station, tmp_path):
     addresses = (11, packed("192.0.2.9")), (10, packed("2001:db8::1")), (10, packed("192.0.2.1"))
-    station.node.set_host(Host("alpha", "a router", addresses, routes=True), network.now)
+    station.node.set_host(
+        Host("alpha", "a router", tuple(HostAddress(*pair) for pair in addresses), routes=True), network.now
+    )
     network.advance(0.1)
     wanted = {
         "eth.dst": "01:80:c2:00:00:0e",
@@ -36,15 +38,12 @@ def test_tshark_reads_all_that_is_sent(network, station, tmp_path):
         "lldp.tlv.enable_system_cap": "0x0010",
         "lldp.mgn.addr.ip4": "192.0.2.1",
         "lldp.mgn.addr.ip6": "2001:db8::1",
+        "lldp.ieee.802_3.max_frame_size": "1518",
+        "lldp.ieee.802_3.aggregation_status": "0x01",
+        "lldp.ieee.802_3.aggregated_port_id": "0",
         "_ws.malformed": "",
     }
     assert tshark(write_pcap(tmp_path / "sent.pcap", [lldpdu.encode(station.sent[-1][2])]), *wanted) == [wanted]
-
-
-def test_the_management_address_is_where_snmp_listens_or_else_the_mac():
-    first, served = (1, packed("192.0.2.1")), (7, packed("198.51.100.1"))
-    assert management_addresses([first, served], {served[1]}, mac(1)) == (ManagementAddress(1, served[1], 2, 7),)
-    assert management_addresses([], (), mac(1)) == (ManagementAddress(6, mac(1)),)
 
 
 def test_a_bridge_shows_in_the_capabilities_while_it_exists(network, station):

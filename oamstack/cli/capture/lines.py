@@ -3,9 +3,12 @@
 import json
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import cast
 
 from oamstack.capture.describe import Fields, content
 from oamstack.capture.read.frames import Frame, Oddities
+from oamstack.cli.link_facts import phrases
+from oamstack.topology.link_facts import LinkFacts
 
 
 def json_line(frame: Frame) -> str:
@@ -93,4 +96,6 @@ def _lldp(fields: Fields) -> Iterator[str]:
     yield "LLDP"
     if "ttl" in fields:
         yield fields["system_name"] or ""
-        yield f"chassis {fields['chassis_id']}  port {fields['port_id']}  TTL {fields['ttl']}"
+        known_as = f" ({fields['port_name']})" * (fields["port_name"] != fields["port_id"])
+        yield f"chassis {fields['chassis_id']}  port {fields['port_id']}{known_as}  TTL {fields['ttl']}"
+        yield from (f"{name} {value}" for name, value in phrases(cast(LinkFacts, fields)))

@@ -23,6 +23,7 @@ def _entries(port: Port) -> Iterator[tuple[Port, LogEntry]]:
 @HANDLERS.add(EVENTS)
 async def events(runtime: Runtime, port: str | None = None, follow: bool = False) -> Items[Event]:
     node = runtime.stack.node
+    port = port and node.ports.named(port).name
     logs = [_entries(found) for found in node.ports.select(port)]
     with Watching(node, EventLogged, lambda source, _: follow and port in (None, source.name)) as news:
         for source, entry in heapq.merge(*logs, key=lambda pair: pair[1].time):

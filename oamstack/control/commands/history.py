@@ -25,7 +25,7 @@ async def history(
     archive = runtime.archive
     await archive.save()  # what has been shown survives a crash
     if port is not None and after is None and not (port and archive.knows(port)):
-        runtime.stack.node.ports.named(port)
+        port = runtime.stack.node.ports.named(port).name
     position = max(after or 0, 0 if last is None else await archive.before_last(last, port))
     complete = after is not None  # whether the client expects every entry from here on
     while True:

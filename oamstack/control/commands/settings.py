@@ -43,7 +43,7 @@ async def set_keys(runtime: Runtime, port: str, settings: dict[str, Any]) -> Ite
 async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...] = ()) -> Items[Dropped]:
     node = runtime.stack.node
     if port is not None and port not in node.saved.get("ports", {}):
-        node.ports.named(port)
+        port = node.ports.named(port).name
     schema.check_names(PortSettings, keys)
     yield {"dropped": await runtime.commit(lambda change: change.by("config reset").reset(port, keys))}
 

@@ -3,11 +3,12 @@
 from oamstack.base.text import label, printable
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
-from oamstack.node.node import Node
 from oamstack.node.port import Port
+from oamstack.stack.features import Stack
 from oamstack.stack.runtime import Runtime
-from oamstack.topology import names
+from oamstack.topology import link_facts, names
 from oamstack.topology.connection import Connection
+from oamstack.topology.mismatch import mismatches
 from oamstack.wire.lldpdu import Capability, ChassisSubtype, PortSubtype
 
 HANDLERS = Handlers()
@@ -15,9 +16,8 @@ HANDLERS = Handlers()
 
 @HANDLERS.add(NEIGHBORS)
 async def neighbors(runtime: Runtime, port: str | None = None) -> Items[Neighbor]:
-    node = runtime.stack.node
-    for found in node.ports.select(port):
-        for item in [describe(node, found, connection) for connection in runtime.stack.topology.neighbors_of(found)]:
+    for found in runtime.stack.node.ports.select(port):
+        for item in describe(runtime.stack, found, runtime.now()):
             yield item
 
 
@@ -31,15 +31,25 @@ async def chassis(runtime: Runtime) -> Items[Chassis]:
 
 
 def _text(text: bytes | None) -> str | None:
-    return None if text is None else printable(text)
+    return None if text is None else names.text(text)
 
 
-def describe(node: Node, port: Port, connection: Connection) -> Neighbor:
-    entry, pdu = connection.entry, connection.pdu
+def describe(stack: Stack, port: Port, now: float) -> list[Neighbor]:
+    """The port's connections, the nearest first."""
+    if not (agent := stack.topology.agents.get(port)):
+        return []
+    witnesses, _ = agent.witnesses(now)
+    connections = sorted(stack.topology.neighbors_of(port), key=lambda found: found.reach if found.pdu else 0)
+    return [_neighbor(stack, port, found, found in witnesses) for found in connections]
+
+
+def _neighbor(stack: Stack, port: Port, connection: Connection, at_the_end: bool) -> Neighbor:
+    entry, pdu, tlvs = connection.entry, connection.pdu, connection.link_tlvs
     chassis, far_port = names.identifiers(connection)
     enabled = pdu.capabilities.enabled if pdu and pdu.capabilities else 0
     wanted = port.settings.expected_neighbor, port.settings.expected_neighbor_port
     source = pdu.source if pdu else connection.source
+    expected = names.is_expected(pdu, *wanted) if pdu and any(wanted) else None
     return {
         "port": port.name,
         "neighbor": names.system_of(connection),
@@ -49,7 +59,7 @@ def describe(node: Node, port: Port, connection: Connection) -> Neighbor:
         "static": entry.static,
         "oam_status": label(port.entity.oper_status),
         "oam_peer": connection.peer is not None,
-        "expected": names.is_expected(pdu, *wanted) if pdu and any(wanted) else None,
+        "expected": expected if expected or at_the_end else None,
         "mac": source.hex(":") if source else None,
         "chassis_id": names.identifier(chassis, ChassisSubtype),
         "chassis_id_subtype": names.subtype(chassis, ChassisSubtype),
@@ -61,5 +71,9 @@ def describe(node: Node, port: Port, connection: Connection) -> Neighbor:
         "capabilities": [label(role) for role in Capability if role & enabled],
         "addresses": [names.address(found.family, found.address) for found in pdu.addresses] if pdu else [],
         "ttl": pdu.ttl if pdu else None,
-        "verified": round(node.wall(connection.verified_at), 3),
+        "verified": round(stack.node.wall(connection.verified_at), 3),
+        "heard": label(connection.reach) if pdu else None,
+        **link_facts.describe(tlvs),
+        "mtu": port.interface.mtu,
+        "mismatches": list(mismatches(port.interface, tlvs)) if at_the_end else [],
     }

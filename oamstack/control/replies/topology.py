@@ -3,6 +3,7 @@
 from typing import TypedDict
 
 from oamstack.control.command import Command
+from oamstack.topology.link_facts import LinkFacts
 
 
 class Chassis(TypedDict):
@@ -10,7 +11,7 @@ class Chassis(TypedDict):
     chassis_id: str | None
 
 
-class Neighbor(TypedDict):
+class Neighbor(LinkFacts):
     port: str
     neighbor: str
     neighbor_port: str
@@ -32,6 +33,9 @@ class Neighbor(TypedDict):
     addresses: list[str]
     ttl: int | None
     verified: float
+    heard: str | None
+    mtu: int
+    mismatches: list[str]
 
 
 NEIGHBORS = Command[Neighbor]("neighbors")

@@ -12,12 +12,13 @@ from oamstack.alarms.model import Alarm, Kind
 from oamstack.alarms.part import AlarmReported
 from oamstack.base.text import label, printable
 from oamstack.node.port import Port
-from oamstack.snmp import syntax
+from oamstack.snmp import inet, syntax
 from oamstack.snmp.objects import Column, Context, Module, Notification, Notify, Scalar, Table
 from oamstack.snmp.rows import MappedRows, sized
 from oamstack.snmp.syntax import ADMIN_STRING, ROW_POINTER, UNSIGNED32, UPTIME, ZERO_DOT_ZERO, Oid
 from oamstack.snmp.syntax import OBJECT_IDENTIFIER as OID
 from oamstack.stack.features import Stack
+from oamstack.topology.entry import IP_SIZES
 
 ROOT = syntax.oid("1.3.6.1.2.1.118")
 MODEL, ACTIVE = (*ROOT, 1, 1), (*ROOT, 1, 2)
@@ -34,10 +35,6 @@ _NAME = ADMIN_STRING.within((0, 32))
 _ENGINE = syntax.OCTET_STRING.within(0, (5, 32)).convention(
     "ALARM-MIB", "LocalSnmpEngineOrZeroLenStr", "An snmpEngineID, or nothing."
 )
-_ADDRESS_TYPE = syntax.enumerated({0: "unknown", 1: "ipv4", 2: "ipv6", 3: "ipv4z", 4: "ipv6z", 16: "dns"}).convention(
-    "INET-ADDRESS-MIB", "InetAddressType", "What kind of address goes with this."
-)
-_ADDRESS = syntax.OCTET_STRING.within((0, 255)).convention("INET-ADDRESS-MIB", "InetAddress", "An Internet address.")
 _TYPES = (
     "counter32",
     "unsigned32",
@@ -86,8 +83,8 @@ class _Active(NamedTuple):
 
     @property
     def address(self) -> bytes:
-        addresses = self.context.node.host.addresses
-        return addresses[0][1] if addresses else b""
+        local = self.context.stack.topology.local
+        return local.addresses[0].address if local and local.addresses[0].family in IP_SIZES else b""
 
     @property
     def description(self) -> str:
@@ -190,11 +187,11 @@ ALARMS: Table[_Active] = Table(
             lambda row: row.context.agent.get("snmpEngineID", b""),
         ),
         Column(
-            5, "alarmActiveEngineAddressType", _ADDRESS_TYPE, "The kind of the next column's address.",
-            lambda row: {4: 1, 16: 2}.get(len(row.address), 0),
+            5, "alarmActiveEngineAddressType", inet.ADDRESS_TYPE, "The kind of the next column's address.",
+            lambda row: inet.TYPE_BY_SIZE[len(row.address)],
         ),
         Column(
-            6, "alarmActiveEngineAddress", _ADDRESS, "An address of this host; empty if it has none.",
+            6, "alarmActiveEngineAddress", inet.ADDRESS, "The management address; empty if it has none.",
             lambda row: row.address,
         ),
         _fixed(7, "alarmActiveContextName", _NAME, "Empty: the default context.", b""),

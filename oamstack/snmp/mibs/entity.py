@@ -23,7 +23,6 @@ from oamstack.snmp.syntax import (
 )
 from oamstack.stack.features import Stack
 from oamstack.topology.inventory import CHASSIS_INDEX
-from oamstack.topology.local import octets
 
 R = TypeVar("R")
 ROOT = oid("1.3.6.1.2.1.47")
@@ -77,10 +76,18 @@ class _Components:
         yield from self._ports.after(index)
 
 
-def _description(row: Component) -> bytes:
+def _description(row: Component) -> str:
     if row.port:
-        return octets(f"Ethernet port ({row.port.interface.kind})" if row.port.interface.kind else "Ethernet port")
-    return octets(row.stack.node.host.description)
+        return f"Ethernet port ({row.port.interface.kind})" if row.port.interface.kind else "Ethernet port"
+    return row.stack.node.host.description
+
+
+def _hardware(number: int, name: str, field: str, size: int = 255) -> Column[Component]:
+    def read(row: Component) -> str:
+        return "" if row.port else getattr(row.stack.node.host.hardware, field)
+
+    description = f"The chassis's {field}, if the firmware tells it; else empty."
+    return Column(number, name, ADMIN_STRING.within((0, size)), description, read)
 
 
 def _alias(row: Component) -> str:
@@ -126,14 +133,17 @@ PHYSICAL_TABLE = Table[Component](
             "entPhysicalName",
             ADMIN_STRING,
             "The interface's name, or the system's.",
-            lambda row: octets(row.port.interface.name if row.port else row.stack.node.system_name),
+            lambda row: row.port.interface.name if row.port else row.stack.node.system_name,
         ),
+        _hardware(11, "entPhysicalSerialNum", "serial", 32),
+        _hardware(12, "entPhysicalMfgName", "vendor"),
+        _hardware(13, "entPhysicalModelName", "model"),
         Column(
             14,
             "entPhysicalAlias",
             ADMIN_STRING.within((0, 32)),
             "Empty for a port. For the chassis, its MAC address until a manager writes a name, which is saved and"
-            " becomes the LLDP chassis ID.",
+            " becomes the LLDP chassis ID unless the configuration gives one.",
             _alias,
             _write_alias,
         ),

@@ -1,4 +1,4 @@
-"""LLDP-MIB (IEEE 802.1AB-2005), read-only: the local and remote tables that managers draw maps from."""
+"""LLDP-MIB (IEEE 802.1AB-2005), read-only: the tables that managers draw maps from, and the statistics."""
 
 from collections.abc import Callable, Mapping
 from operator import attrgetter
@@ -9,9 +9,12 @@ from oamstack.snmp.objects import Column, Context, Module, Rows, Scalar, Table
 from oamstack.snmp.rows import MappedRows, PortRows, sized
 from oamstack.snmp.syntax import (
     ADMIN_STRING,
+    COUNTER32,
     INTEGER32,
     OBJECT_IDENTIFIER,
     OCTET_STRING,
+    TIME_STAMP,
+    ZERO_BASED_COUNTER32,
     ZERO_DOT_ZERO,
     Oid,
     Syntax,
@@ -20,12 +23,13 @@ from oamstack.snmp.syntax import (
     oid,
 )
 from oamstack.snmp.timefilter import TIME_FILTER, TimeFiltered
-from oamstack.topology.local import LocalSystem, octets, port_id
+from oamstack.topology.agent import PortAgent
+from oamstack.topology.local import LocalSystem
 from oamstack.wire.lldpdu import Capabilities, ChassisSubtype, Lldpdu, ManagementAddress, PortSubtype
 
 R = TypeVar("R")
 ROOT = oid("1.0.8802.1.1.2")
-_LOCAL, _REMOTE = (*ROOT, 1, 3), (*ROOT, 1, 4)
+_STATISTICS, _LOCAL, _REMOTE = ((*ROOT, 1, number) for number in (2, 3, 4))
 _NAME = "LLDP-MIB"
 _FAMILIES = """other ipV4 ipV6 nsap hdlc bbn1822 all802 e163 e164 f69 x121 ipx appleTalk decnetIV banyanVines
     e164withNsap dns distinguishedName asNumber xtpOverIpv4 xtpOverIpv6 xtpNativeModeXTP fibreChannelWWPN
@@ -123,17 +127,77 @@ def _text(number: int, name: str, field: str) -> Column[Lldpdu]:
     return Column(number, name, ADMIN_STRING, description, lambda row: getattr(row, field) or b"")
 
 
-LOCAL_PORT_TABLE = Table[Port](
+def _agents(context: Context) -> Rows[PortAgent]:
+    def row_of(port: Port) -> PortAgent | None:
+        return None if port.settings.lldp == "off" else context.stack.topology.agents.get(port)
+
+    return PortRows(context.node, row_of)
+
+
+def _neighbor_count(number: int, name: str, description: str, units: str = "table entries") -> Scalar:
+    get = attrgetter(f"stack.topology.ledger.neighbors.{name.lower()}")
+    where = (*_STATISTICS, number)
+    return Scalar(where, f"lldpStatsRemTables{name}", ZERO_BASED_COUNTER32, description, get, units=units)
+
+
+def _port_count(number: int, name: str, field: str, description: str, kind: Syntax = COUNTER32) -> Column[PortAgent]:
+    return Column(number, f"lldpStats{name}", kind, description, attrgetter(f"table.counts.{field}"))
+
+
+STATISTICS: list[Scalar | Table[Any]] = [
+    Scalar(
+        (*_STATISTICS, 1),
+        "lldpStatsRemTablesLastChangeTime",
+        TIME_STAMP,
+        "When a neighbour last came, changed or went.",
+        attrgetter("stack.topology.ledger.neighbors.changed_at"),
+    ),
+    _neighbor_count(2, "Inserts", "Neighbours learned."),
+    _neighbor_count(3, "Deletes", "Neighbours forgotten, those that aged out among them."),
+    _neighbor_count(4, "Drops", "Times that a neighbour was refused for lack of room."),
+    _neighbor_count(5, "Ageouts", "Neighbours that were not heard in time.", ""),
+    Table[PortAgent](
+        (*_STATISTICS, 6),
+        "lldpStatsTxPortTable",
+        "What each port has sent.",
+        ["lldpStatsTxPortNum"],
+        _agents,
+        [
+            Column(1, "lldpStatsTxPortNum", PORT_NUMBER, "The port's ifIndex."),
+            _port_count(2, "TxPortFramesTotal", "sent", "LLDPDUs sent."),
+        ],
+    ),
+    Table[PortAgent](
+        (*_STATISTICS, 7),
+        "lldpStatsRxPortTable",
+        "What each port has heard.",
+        ["lldpStatsRxPortNum"],
+        _agents,
+        [
+            Column(1, "lldpStatsRxPortNum", PORT_NUMBER, "The port's ifIndex."),
+            _port_count(2, "RxPortFramesDiscardedTotal", "discarded", "LLDPDUs discarded for any reason."),
+            _port_count(3, "RxPortFramesErrors", "errors", "Malformed LLDPDUs."),
+            _port_count(4, "RxPortFramesTotal", "received", "Valid LLDPDUs."),
+            _port_count(
+                5, "RxPortTLVsDiscardedTotal", "tlvs_discarded", "Optional TLVs that were damaged or repeated."
+            ),
+            _port_count(6, "RxPortTLVsUnrecognizedTotal", "tlvs_unrecognized", "TLVs of a reserved type."),
+            _port_count(7, "RxPortAgeoutsTotal", "ageouts", "Neighbours not heard in time.", ZERO_BASED_COUNTER32),
+        ],
+    ),
+]
+
+LOCAL_PORT_TABLE = Table[PortAgent](
     (*_LOCAL, 7),
     "lldpLocPortTable",
     "The ports that send or hear LLDP.",
     ["lldpLocPortNum"],
-    lambda context: PortRows(context.node, lambda port: None if port.settings.lldp == "off" else port),
+    _agents,
     [
         Column(1, "lldpLocPortNum", PORT_NUMBER, "The port's ifIndex."),
-        Column(2, "lldpLocPortIdSubtype", PORT_SUBTYPE, "Alias or name.", lambda port: port_id(port.interface).subtype),
-        Column(3, "lldpLocPortId", PORT_ID, "Its ifAlias, else its name.", lambda port: port_id(port.interface).value),
-        Column(4, "lldpLocPortDesc", ADMIN_STRING, "Its name.", lambda port: octets(port.interface.name)),
+        Column(2, "lldpLocPortIdSubtype", PORT_SUBTYPE, "Its port ID's type.", attrgetter("port_id.subtype")),
+        Column(3, "lldpLocPortId", PORT_ID, "Its port ID, which no other has.", attrgetter("port_id.value")),
+        Column(4, "lldpLocPortDesc", ADMIN_STRING, "Its name, as in ifDescr.", attrgetter("port.interface.name")),
     ],
 )
 
@@ -198,6 +262,7 @@ MODULE = Module(
     ROOT,
     "What this host says by LLDP, and what it has heard.",
     [
+        *STATISTICS,
         _local(1, "lldpLocChassisIdSubtype", CHASSIS_SUBTYPE, "The chassis ID's type.", attrgetter("chassis.subtype")),
         _local(2, "lldpLocChassisId", CHASSIS_ID, "The chassis ID, which is saved.", attrgetter("chassis.value")),
         _local(3, "lldpLocSysName", ADMIN_STRING, "As sysName.", attrgetter("name")),
@@ -221,5 +286,10 @@ MODULE = Module(
         REMOTE_TABLE,
         REMOTE_ADDRESS_TABLE,
     ],
-    nodes={"lldpObjects": (*ROOT, 1), "lldpLocalSystemData": _LOCAL, "lldpRemoteSystemsData": _REMOTE},
+    nodes={
+        "lldpObjects": (*ROOT, 1),
+        "lldpStatistics": _STATISTICS,
+        "lldpLocalSystemData": _LOCAL,
+        "lldpRemoteSystemsData": _REMOTE,
+    },
 )

@@ -46,7 +46,15 @@ SEEN = enumerated(Seen).convention(_NAME, "PtopoAddrSeenState", "How many source
 
 def _rows(context: Context) -> Rows[Connection]:
     order = context.stack.topology.by_physical
-    return TimeFiltered(context, order, attrgetter("changed_at"), lambda row: {(): row}, (CHASSIS_INDEX,))
+    return TimeFiltered(context, order, attrgetter("changed_at"), _if_listed, (CHASSIS_INDEX,))
+
+
+def _if_listed(row: Connection) -> dict[Oid, Connection]:
+    return {(): row} if row.listed else {}
+
+
+def _hides(context: Context, index: Oid) -> bool:
+    return _rows(context).get((0, *index[1:])) is not None
 
 
 def _macs_seen(row: Connection) -> Seen:
@@ -81,8 +89,10 @@ class _Editor:
     def check_index(self, context: Context, index: Oid) -> None:
         if len(index) != 4 or index[1] != CHASSIS_INDEX or not (1 < index[2] <= _MAX and 0 < index[3] <= _MAX):
             raise SetError(Status.NO_CREATION)
-        future, hidden = time_of(context, index[0]) > context.now, _rows(context).get((0, *index[1:]))
-        if future or hidden or index[2] not in context.stack.topology.inventory.ports:
+        topology = context.stack.topology
+        if time_of(context, index[0]) > context.now or index[2] not in topology.inventory.ports:
+            raise SetError(Status.INCONSISTENT_NAME)
+        if any(row.index == index[3] for row in topology.rows_of(_port(context, index))):  # one that is not listed
             raise SetError(Status.INCONSISTENT_NAME)
 
     def is_complete(self, context: Context, index: Oid, row: Connection | None, values: Mapping[str, Any]) -> bool:
@@ -163,6 +173,7 @@ CONNECTION_TABLE = Table[Connection](
         Column(16, "ptopoConnRowStatus", syntax.ROW_STATUS, "Needs both IDs and their types.", _status, create=True),
     ],
     _Editor(),
+    hides=_hides,
 )
 
 _COUNTED = {

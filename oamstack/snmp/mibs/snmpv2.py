@@ -73,7 +73,9 @@ MODULE = Module(
     _OBJECTS[:-1],
     "What the host is, and what its agent has received.",
     [
-        Scalar((*_SYSTEM, 1), "sysDescr", DISPLAY_STRING, "The software.", lambda c: c.node.host.description[:255]),
+        Scalar(
+            (*_SYSTEM, 1), "sysDescr", DISPLAY_STRING, "The kernel and the daemon.", lambda c: c.node.host.description
+        ),
         Scalar((*_SYSTEM, 2), "sysObjectID", OBJECT_IDENTIFIER, "The configured enterprise, or 0.0.", _object_id),
         Scalar((*_SYSTEM, 3), "sysUpTime", UPTIME, "How long the daemon has run.", lambda c: c.now),
         _text(4, "sysContact", "contact", "Who looks after the host."),

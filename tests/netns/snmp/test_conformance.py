@@ -14,21 +14,22 @@ from tests.snmp_tools import AGENT, Manager, numeric
 # What docs/snmp.md says is not served. Of any other module, every current object and notification must be.
 UNSERVED = {
     "SNMPv2-MIB": "warmStart",
-    "IF-MIB": "ifInUnknownProtos|ifStack.*|ifRcvAddress.*|linkUp|linkDown",
+    "IF-MIB": "ifInUnknownProtos|ifStack.*|ifRcvAddress.*",
     "EtherLike-MIB": "dot3StatsRateControl.*|dot3Coll.*|dot3.*(Pause|Control).*",
     "ALARM-MIB": "alarmClear(?!State).*|alarmActiveVariable.*Val",
     "ENTITY-MIB": "ent(Logical|LPPhysical|ConfigChange|PhysicalChild).*"
-    "|entPhysical(.*Rev|SerialNum|Mfg.*|ModelName|AssetID|IsFRU|Uris|UUID)",
-    "LLDP-MIB": "lldp(?!Loc|Rem).*|lldpRem(Unknown|Org|Tables).*",
+    "|entPhysical(.*Rev|MfgDate|AssetID|IsFRU|Uris|UUID)",
+    "LLDP-MIB": "lldp(?!Loc|Rem|Stats).*|lldpRem(Unknown|Org|Tables).*",
 }
 # Served only where a driver has IEEE statistics, which veth has not.
 NOT_ON_VETH = (
     "if(HC)?(InBroadcast|OutMulticast|OutBroadcast)Pkts"
     "|dot3(HC)?Stats(.*CollisionFrames|Deferred.*|InternalMac.*|FrameTooLongs|SymbolErrors)"
 )
-# Writable as published. IF-MIB's compliance statement lets its four be read-only; the alarm models are fixed.
-READ_ONLY = "ifAdminStatus|ifLinkUpDownTrapEnable|ifPromiscuousMode|ifAlias|alarmModel.*"
-PUBLISHED = [m.name for m in mibs.modules() if m.name not in ("SNMP-MPD-MIB", "SNMP-USER-BASED-SM-MIB")]
+# Writable as published. IF-MIB's compliance statement lets its three be read-only, as ENTITY-MIB's does the serial
+# number; the alarm models are fixed.
+READ_ONLY = "ifAdminStatus|ifPromiscuousMode|ifAlias|entPhysicalSerialNum|alarmModel.*"
+PUBLISHED = [m.name for m in mibs.modules() if m.name not in ("IP-MIB", "SNMP-MPD-MIB", "SNMP-USER-BASED-SM-MIB")]
 
 
 @pytest.fixture(scope="module")

@@ -27,11 +27,14 @@ def test_each_learns_the_other_and_sees_it_go(lab, a, b):
         ("port.ifname", "eth1"),
         ("port.descr", "eth1"),
         ("port.ttl", "120"),
+        ("port.mfs", "1518"),
     }
     assert "on" in (seen.get("chassis.Station.enabled"), seen.get("chassis.Router.enabled"))
     wanted = [("far", "eth0", b.mac(), "192.0.2.2", "lldp")]
     keys = "neighbor", "neighbor_port", "chassis_id", "address", "learned_by"
     wait_for(lambda: neighbors(daemon, *keys) == wanted, "oamstack to hear lldpd")
+    ((aggregation, phy),) = neighbors(daemon, "aggregation", "mac_phy")
+    assert (aggregation["enabled"], phy["autoneg_enabled"], phy["mau"][:7]) == (False, False, "10GBASE")
     assert manager.get("lldpRemSysName.0.100.1") == b"far"
     assert manager.get("lldpRemManAddrIfId.0.100.1.1.4.192.0.2.2") == b.ifindex("eth0")
 
