@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from oamstack import __version__
-from oamstack.base.host import HostAddress
+from oamstack.base.host import Hardware, HostAddress
 from oamstack.base.interface import Interface
 from oamstack.daemon.chores import Chore, in_slices
 from oamstack.linux import hardware
@@ -24,6 +24,8 @@ class Links:
         self._chore = Chore(self._follow)
         self._addresses: tuple[HostAddress, ...] = ()
         self._closing = False
+        past = node.memory.of_host("hardware", Hardware, lambda: node.host.hardware)
+        self._hardware = past if past and past.serial else hardware.read()  # a successor may no longer be root
 
     async def start(self) -> None:
         await self._follow()
@@ -67,7 +69,7 @@ class Links:
         for switch in "ipv4/ip_forward", "ipv6/conf/all/forwarding":
             with suppress(OSError):
                 routes |= Path("/proc/sys/net", switch).read_text().strip() == "1"
-        host = Host(system.nodename, description, self._addresses, routes, hardware.read())
+        host = Host(system.nodename, description, self._addresses, routes, self._hardware)
         self._node.set_host(host, time.monotonic())
 
     async def close(self) -> None:

@@ -1,6 +1,7 @@
 """The machine's maker, model and serial number, as its firmware tells them."""
 
 import functools
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,9 +27,10 @@ def _first(*files: Path) -> str:
 
 @functools.cache
 def read() -> Hardware:
-    """Only root may read a DMI serial number, so call this before giving that up."""
+    """Only root may read a DMI serial number, so call this before giving that up. systemd lends it as a credential."""
+    lent = [Path(folder, "serial")] if (folder := os.environ.get("CREDENTIALS_DIRECTORY")) else []
     return Hardware(
         _first(_DMI / "sys_vendor", _DMI / "board_vendor"),
         _first(_DMI / "product_name", _DMI / "board_name", _TREE / "model"),
-        _first(_DMI / "product_serial", _DMI / "chassis_serial", _DMI / "board_serial", _TREE / "serial-number"),
+        _first(*lent, _DMI / "product_serial", _DMI / "chassis_serial", _DMI / "board_serial", _TREE / "serial-number"),
     )

@@ -58,21 +58,21 @@ class Node:
         self.bus, self.timers, self.ports = Bus(), Timers(), Ports()
         self.memory, self.silent = Memory(past), False
         self._recall = self.memory.of_ports("port", Remembered, Port.remember)
-        origin = self.memory.of_host("origin", float, lambda: self.started_at)
-        if origin is not None and self.memory.exact:
-            self.started_at = origin
+        self.ready_at = math.inf  # when the interfaces that existed at the start had been added
+        origin = self.memory.of_host("origin", tuple[float, float], lambda: (self.started_at, self.ready_at))
+        if origin and self.memory.exact:
+            self.started_at, self.ready_at = origin
         self.saved = Saved(saved, self.bus)
         self.settings = Settings(config, self.saved, self.bus, now)
         self.counters = CounterFeed(self.ports, self.bus, self.timers, now)
         self._requests = Requests(self.ports, self.counters, self.bus, self.timers)
         self._send = send
         self._running = False
-        self.ready_at = math.inf  # when the interfaces that existed at the start had been added
 
     # The host.
 
     def start(self, now: float) -> None:
-        self._running, self.ready_at = True, now
+        self._running, self.ready_at = True, min(self.ready_at, now)
         self.bus.emit(None, events.Started(), now)
         self.memory.forget()
 

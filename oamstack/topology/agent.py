@@ -41,7 +41,7 @@ class PortAgent:
         self.port, self.index = port, index
         self.table, self.transmitter = ConnectionTable(ledger), Transmitter()
         self.timer = Timer(lambda now: wake(self, now))
-        self.stale, self.unexpected = True, False
+        self.stale, self.unexpected = True, Condition.UNEXPECTED_NEIGHBOR in port.entity.watch.external
 
     @property
     def port_id(self) -> lldpdu.Identifier:

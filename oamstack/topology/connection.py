@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from typing import Protocol
 
+from oamstack.base.limits import IDLE_LIMIT
 from oamstack.topology.entry import Entry, mac_in
 from oamstack.wire import lldp_link, lldpdu
 from oamstack.wire.lldpdu import ChassisSubtype, Lldpdu, PortSubtype
 from oamstack.wire.oampdu import Flags
-
-ABANDONED_AFTER = 300.0  # RFC 2579 suggests five minutes for a row that is left out of service
 
 
 class Peer(Protocol):
@@ -112,7 +111,7 @@ class Connection:
         if self.entry.static:
             return heard_until
         if not self.entry.active:
-            return min(heard_until, self.written_at + ABANDONED_AFTER)
+            return min(heard_until, self.written_at + IDLE_LIMIT)
         return heard_until if self.pdu else self.verified_at + max_hold
 
     def is_at(self, mac: bytes) -> bool:

@@ -3,6 +3,7 @@
 import bisect
 import functools
 import math
+from dataclasses import replace
 
 from oamstack.base.text import printable
 from oamstack.base.utf8 import fit
@@ -15,9 +16,9 @@ from oamstack.node.change import Change
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
-from oamstack.topology import local, management
+from oamstack.topology import local, management, memory
 from oamstack.topology.agent import PortAgent
-from oamstack.topology.connection import Connection, Ledger, Outcome
+from oamstack.topology.connection import Connection, Ledger, News, Outcome
 from oamstack.topology.entry import ALL_802, Entry
 from oamstack.topology.events import ConnectionChanged, TopologyReported
 from oamstack.topology.inventory import Inventory
@@ -40,7 +41,9 @@ class Topology:
     """`local` is None until the node has started and has had a port, and again once it stops."""
 
     def __init__(self, node: Node, now: float) -> None:
-        self.ledger = Ledger(node.settings.host.topology.max_hold_time_s)
+        past = node.memory.of_host("topology", Ledger, lambda: self.ledger) or Ledger()
+        self.ledger = replace(past, max_hold=node.settings.host.topology.max_hold_time_s, extra_neighbors=0)
+        self._recall = node.memory.of_ports("neighbors", memory.Neighbors, self._remember)
         self.inventory = Inventory(node)
         self.port_ids = PortIds(node.ports)
         self.local: local.LocalSystem | None = None
@@ -213,8 +216,13 @@ class Topology:
     def _attach(self, port: Port, now: float) -> PortAgent:
         agent = PortAgent(self._node, self.ledger, self.port_ids, port, self.inventory.add(port), self._wake)
         self.agents[port] = agent
-        for index, entry in self._saved_rows(agent).items():
-            agent.table.write(index, entry, now)
+        saved = self._saved_rows(agent)
+        if past := self._recall(port):
+            memory.resume(agent.table, past, saved)
+            for connection in agent.table.connections:
+                self._list(agent, News(Outcome.ADDED, connection))
+        for index in [index for index in saved if not agent.table.get(index)]:
+            agent.table.write(index, saved[index], now)
         if self._running:
             self.inventory.changed_at = now
         return agent
@@ -268,15 +276,22 @@ class Topology:
         again = agent.check_expectation(now)
         self._node.timers.schedule(agent.timer, min(agent.table.deadline, agent.transmitter.deadline, again))
 
+    def _list(self, agent: PortAgent, news: News) -> None:
+        for order, number in (self.by_physical, agent.index), (self.by_ifindex, agent.port.ifindex):
+            position = bisect.bisect_left(order, (number, news.connection.index))
+            if news.outcome is Outcome.ADDED:
+                order.insert(position, (number, news.connection.index, news.connection))
+            elif news.outcome is Outcome.REMOVED:
+                del order[position]
+
+    def _remember(self, port: Port) -> memory.Neighbors | None:
+        return memory.remember(agent.table) if (agent := self.agents.get(port)) else None
+
     def _publish(self, agent: PortAgent, now: float) -> None:
+        self._node.memory.touch(agent.port)
         node, all_news, agent.table.news = self._node, agent.table.news, []
         for news in all_news:
-            for order, number in (self.by_physical, agent.index), (self.by_ifindex, agent.port.ifindex):
-                position = bisect.bisect_left(order, (number, news.connection.index))
-                if news.outcome is Outcome.ADDED:
-                    order.insert(position, (number, news.connection.index, news.connection))
-                elif news.outcome is Outcome.REMOVED:
-                    del order[position]
+            self._list(agent, news)
             if news.outcome is Outcome.REMOVED and news.connection.managed and agent.port in self.agents:
                 kept = {index: row for index, row in self._saved_rows(agent).items() if index != news.connection.index}
                 node.saved.put_soon("connections", str(agent.index), kept or None, now)

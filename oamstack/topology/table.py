@@ -212,6 +212,12 @@ class ConnectionTable:
             else:
                 self._peer_check = now + 1
 
+    def resume(self, connections: list[Connection]) -> None:
+        """Take an earlier daemon's rows, which are no news."""
+        self.connections = connections
+        self._index = max((found.index for found in connections if not found.managed), default=0)
+        self._ledger.extra_neighbors += max(len(self.neighbors) - 1, 0)
+
     # Managers.
 
     def write(self, index: int, entry: Entry | None, now: float) -> None:

@@ -29,17 +29,17 @@ def test_the_first_frame_is_the_last_again(lab, a, b, how):
     after = Tap(b, ethertype=0x8809)
     near = a.start()
     wait_for(after.frames)
-    assert set(after.frames()) == {[frame for frame in before.frames() if b"remember me" in frame][0]}
+    assert set(after.frames()) == {next(frame for frame in before.frames() if b"remember me" in frame)}
     assert (near.port()["oper_status"], far.port()["flaps"]) == ("operational", 0)
     assert [entry["type"] for entry in far.client.events()] == ["criticalLinkEvent"]
     assert not near.logged("status")
 
 
 def test_managers_see_one_agent_and_a_fault_outlasts_it(lab, a, b):
+    lab.cable(a, b, "eth1")
     trapd = Trapd(a, "127.0.0.1:1162")
     config = PATIENT + 'on_peer_lost = "hold"\n'
     near, far, cable = peered(lab, a, b, config + AGENT + TARGET, config, cable=lab.faulty_cable)
-    lab.cable(a, b, "eth1")
     wait_for(lambda: len([found for found in near.client.stream("neighbors") if found["ttl"]]) == 2)
     far.client.call("signal", port="eth1", flag="critical-event", raised=True)
     trapd.wait_for("alarmActiveState")
