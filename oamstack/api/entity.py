@@ -26,6 +26,18 @@ class Entity(entity.Entity):
         self.actions = Actions()
         super().__init__(interface, settings, now, can_loop=can_loop, counters=counters)
 
+    def keepalive(self, now: float) -> bytes | None:
+        """The frame to send, if a keep-alive is due and nothing else is, or waits to be collected."""
+        frame = self.transmitter.repeated
+        if (
+            not frame
+            or self.journal.pending
+            or not self.transmitter.deadline <= now < min(self.settle_at, self.silence_at)
+        ):
+            return None
+        self.transmitter.repeat(now, now)
+        return frame
+
     def signal(self, flag: Flags, raised: bool, now: float) -> None:
         commands.signal(self, flag, raised, now)
 

@@ -95,7 +95,15 @@ class Daemon:
             else recall(store.folder, process.started_at())
         )
         node = self._node = Node(
-            config, saved, self._sockets.send, now, can_loop=not self._no_loopback, wall=_wall, past=past
+            config,
+            saved,
+            self._sockets.send,
+            now,
+            can_loop=not self._no_loopback,
+            wall=_wall,
+            past=past,
+            clock=self.now,
+            send_batch=self._sockets.send_batch,
         )
         node.silent, self._resumed = bool(given), bool(past)
         self._keeper = Keeper(node, store.folder)

@@ -33,6 +33,7 @@ class Hearing:
     def _removed(self, port: Port, _event: object, _now: float) -> None:
         self._set_ears(port, ())
         self._joined.discard(port.ifindex)
+        self._sockets.forget(port.ifindex)
 
     def _set_ears(self, port: Port, ears: tuple[Ear, ...]) -> None:
         """At once, since the port's first frame is about to leave, and its answer must be heard."""

@@ -7,6 +7,7 @@ from collections import Counter
 
 import structlog
 
+from oamstack.link.steady import Frames
 from oamstack.linux.bpf import MUTE_LIMIT, Traffic
 from oamstack.linux.packet import BATCH
 from oamstack.linux.sockets import PacketSockets
@@ -16,6 +17,7 @@ log = structlog.get_logger()
 FLOOD = 250  # frames a second, of one kind on one port; OAM allows 10
 _QUIET = 20  # up to here a port's frames are not told apart
 _BATCH, _BACKLOG = 256, 20_000  # the second is more than the socket's buffer holds
+_SLICE = 0.005
 _MANY_PORTS, _GATHER = 64, 0.01
 
 
@@ -24,12 +26,21 @@ class FloodGuard:
 
     def __init__(self, node: Node, sockets: PacketSockets) -> None:
         self._node, self._sockets = node, sockets
-        self.frames: dict[int, int] = {}
+        self.frames: Counter[int] = Counter()
         self._by_kind: Counter[tuple[int, Traffic]] = Counter()
         self._muted: list[tuple[int, Traffic]] = []
         self._flooded: dict[tuple[int, Traffic], str] = {}
 
-    def admits(self, ifindex: int, frame: bytes) -> bool:
+    def admitted(self, batch: Frames) -> Frames:
+        counts, ports = self.frames, [ifindex for ifindex, _ in batch]
+        counts.update(ports)
+        if max(map(counts.__getitem__, ports), default=0) <= _QUIET:
+            return batch
+        return [
+            (ifindex, frame) for ifindex, frame in batch if counts[ifindex] <= _QUIET or self._admits(ifindex, frame)
+        ]
+
+    def _admits(self, ifindex: int, frame: bytes) -> bool:
         oam = frame[14:15] == b"\x03"
         key = ifindex, Traffic.LLDP if frame[13] != 0x09 else Traffic.OAM if oam else Traffic.SLOW_PROTOCOLS
         count = self._by_kind[key] = self._by_kind[key] + 1
@@ -68,7 +79,7 @@ class Pump:
         self._resuming: asyncio.TimerHandle | None = None
 
     def start(self) -> None:
-        self._node.timers.on_earlier = self._arm
+        self._node.timers.on_earlier = self._node.steady.on_earlier = self._arm
         self._listen()
         self._arm()
 
@@ -82,30 +93,28 @@ class Pump:
             self._resuming = self._loop.call_later(_GATHER, self._listen)
 
     def _read(self, limit: int) -> int:
-        deliver, counts, clock, done = self._node.receive, self.guard.frames, time.monotonic, 0
+        node, done = self._node, 0
         while done < limit and (batch := self._sockets.receive()) is not None:
-            for ifindex, frame in batch:
-                count = counts[ifindex] = counts.get(ifindex, 0) + 1
-                if count <= _QUIET or self.guard.admits(ifindex, frame):
-                    deliver(ifindex, frame, clock())
+            node.receive_all(self.guard.admitted(batch), time.monotonic())
+            node.keep_alive(time.monotonic())
             done += len(batch) or BATCH  # a flood that is heard twice must not hold the loop either
         return done
 
     def _arm(self) -> None:
         if self._alarm:
             self._alarm.cancel()
-        deadline = max(self._node.timers.deadline, time.monotonic())
+        deadline = max(self._node.deadline, time.monotonic())
         self._alarm = None if deadline == math.inf else self._loop.call_at(deadline, self._ring, deadline)
 
     def _ring(self, deadline: float) -> None:
-        now = time.monotonic()
-        self.lag = max(self.lag, now - deadline)
+        self.lag = max(self.lag, time.monotonic() - deadline)
         self._read(_BACKLOG)  # a keep-alive that waits in the socket is not a lost peer
-        self._node.handle_timer(time.monotonic(), time.monotonic)
+        now = time.monotonic()
+        self._node.handle_timer(now, until=now + _SLICE)
         self._arm()
 
     def close(self) -> None:
-        self._node.timers.on_earlier = lambda: None
+        self._node.timers.on_earlier = self._node.steady.on_earlier = lambda: None
         self._loop.remove_reader(self._sockets)
         for handle in self._alarm, self._resuming:
             if handle:

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 from oamstack.base.interface import Counters, Interface
 from oamstack.base.settings import PortSettings
-from oamstack.link import address, advertise, cadence, discovery, events, severity, variables
-from oamstack.link.cadence import STANDARD_LOSS_TIME
+from oamstack.link import address, advertise, discovery, events, severity, variables
+from oamstack.link.cadence import STANDARD_LOSS_TIME, Cadence
 from oamstack.link.conditions import Condition, Watch
 from oamstack.link.discovery import OperStatus, State
 from oamstack.link.eventlog import EventLog, Location
@@ -19,7 +19,7 @@ from oamstack.link.journal import Journal
 from oamstack.link.loopback import FORWARDING, Cause, DataPath, Loopback, LoopbackStatus, Phase
 from oamstack.link.monitor import Closed, Monitor, rules
 from oamstack.link.peering import Peering, link_ok, while_releasing
-from oamstack.link.speakers import Peer, Speaker, Speakers
+from oamstack.link.speakers import Peer, Speakers
 from oamstack.link.stats import Stats
 from oamstack.link.transmit import Transmitter
 from oamstack.wire import oampdu
@@ -48,7 +48,7 @@ class Entity:
         self.stats = Stats()
         self.log = EventLog(settings.event_log_size)
         self.speakers, self.loopback, self.monitor = Speakers(), Loopback(), Monitor()
-        self.watch, self.cadence = Watch(), cadence.Cadence()
+        self.watch, self.cadence = Watch(), Cadence()
         self.info = advertise.local_info(interface.mtu, settings, can_loop, FORWARDING, 0)
         self.oper_status = OperStatus.DISABLED
         self.loopback_status = LoopbackStatus.NO_LOOPBACK
@@ -64,8 +64,7 @@ class Entity:
         self._speaking = settings  # as they are on the wire
         self.last_events: dict[EventType, ThresholdEvent] = {}
         self._early: tuple[bytes, float] | None = None
-        self._keepalive: bytes | None = None  # the peer's last frame, if hearing it again changes nothing
-        self._sole: Speaker | None = None
+        self.repeatable: bytes | None = None  # the last frame heard, if hearing it again would only be a sign of life
         self.settle_at = math.inf
         self.configure(settings, now)
 
@@ -73,15 +72,9 @@ class Entity:
 
     def receive(self, frame: bytes, now: float) -> bool:
         """Take an untagged frame. False if there is certainly nothing new to collect."""
-        if frame == self._keepalive and (speaker := self._sole):
-            speaker.heard = now
-            self.stats.information_rx += 1
-            if changed := self.cadence.hear(speaker.mac, now, unprompted=True):
-                self.settle(now)
-                self._keepalive = frame
-            return changed
         if not self._speaking.enabled or frame[:6] != oampdu.SLOW_PROTOCOLS_ADDRESS or not oampdu.is_oampdu(frame):
             return False
+        self.repeatable = None
         if self.peering.state is State.FAULT:
             return self._overhear(frame, now)
         try:
@@ -97,19 +90,18 @@ class Entity:
         else:
             self._hear(pdu, now)
         self.settle(now)
-        plain = isinstance(pdu.body, oampdu.Information) and not pdu.defect
-        if plain and self._sole and self._sole.mac == pdu.source:
-            self._keepalive = frame
+        peer = self.peer
+        if peer and peer.mac == pdu.source and isinstance(pdu.body, oampdu.Information) and not pdu.defect:
+            self.repeatable = frame
         return True
 
     def next_deadline(self) -> float:
         """math.inf if there is none. It may have passed already."""
-        deadline = min(self.transmitter.deadline, self.settle_at)
-        return min(deadline, self._sole.heard + self._loss_time) if self._sole else deadline
+        return min(self.transmitter.deadline, self.settle_at, self.silence_at)
 
     def handle_timer(self, now: float) -> None:
-        if now >= self.settle_at or (self._sole and now >= self._sole.heard + self._loss_time):
-            if self.speakers.forget(now - self._loss_time + _EPSILON):
+        if now >= min(self.settle_at, self.silence_at):
+            if self.speakers.forget(now - self.loss_time + _EPSILON):
                 self.watch.peer_fell_silent()
                 self.cadence.lose_peer()
             self.loopback.handle_timer(now)
@@ -121,18 +113,15 @@ class Entity:
     def next_event(self) -> events.Event | None:
         return self.journal.take()
 
-    def keepalive(self, now: float) -> bytes | None:
-        """A short cut for most timers: the frame to send, if nothing else is due or waits to be collected."""
-        peer = self._sole
-        if peer and now < self.settle_at and now < peer.heard + self._loss_time and not self.journal.pending:
-            return self.transmitter.keepalive(now)
-        return None
-
     # State.
 
     @property
     def peer(self) -> Peer | None:
         return self.speakers.peer
+
+    @property
+    def silence_at(self) -> float:
+        return self.speakers.oldest() + self.loss_time
 
     @property
     def peered(self) -> bool:
@@ -315,16 +304,11 @@ class Entity:
         self._announce(now)
         peer = self.peer
         self.journal.tell_changes(peer.mac if peer else None, self.loopback.wanted)
-
-        speakers = self.speakers
-        alone = len(speakers) == 1 and speakers.looped_at is None and speakers.several_at is None
-        self._sole, self._keepalive = peer.speaker if peer and alone else None, None
-        silence = math.inf if self._sole else speakers.oldest() + self._loss_time
-        self.settle_at = min(silence, self.loopback.deadline, self.watch.deadline(now))
+        self.settle_at = min(self.loopback.deadline, self.watch.deadline(now))
 
     def _settle_timing(self) -> None:
-        self._loss_time = self.cadence.loss_time(self.settings.lost_link_ms / 1000)
-        advice = cadence.advice(self.cadence.interval, self.settings.lost_link_ms)
+        self.loss_time = self.cadence.loss_time(self.settings.lost_link_ms / 1000)
+        advice = self.cadence.advice(self.settings.lost_link_ms)
         if advice and not self.timing_advice:
             self.journal.tell(events.PeerTooSlow(advice))
         self.timing_advice = advice
@@ -351,7 +335,7 @@ class Entity:
     def _settle_conditions(self, now: float) -> None:
         before, self.watch.stranded = self.conditions, self.loopback.phase is Phase.STRANDED
         self.conditions = self.watch.evaluate(
-            self.oper_status, self.interface.up, self.speakers, self.settings, self._loss_time, now
+            self.oper_status, self.interface.up, self.speakers, self.settings, self.loss_time, now
         )
         if changed := self.conditions ^ before:
             for condition in Condition:

@@ -41,5 +41,15 @@ class Pacer:
         del self.sent[0]
         self.sent.append(now)
 
+    def restamp(self, count: int, left: float) -> None:
+        """The last frames had left only by then. A process can be held up between the clock and the socket."""
+        self.sent[-count:] = [left] * min(count, FRAME_LIMIT)
+
+    def record_keepalive(self, now: float, left: float) -> tuple[float, float]:
+        """When the next is wanted, and when it may leave."""
+        self.record(left)
+        wanted, allowed = self.next_keepalive(now), self.earliest()
+        return wanted, wanted if wanted > allowed else allowed
+
     def next_keepalive(self, now: float) -> float:
         return (now + self._interval + 1e-6) // self._grid * self._grid

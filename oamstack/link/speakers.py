@@ -68,6 +68,12 @@ class Speakers:
             speaker.heard = now
 
     @property
+    def sole(self) -> Speaker | None:
+        """The peer, if nothing else is heard."""
+        alone = len(self._all) == 1 and self.looped_at is None and self.several_at is None
+        return self.peer.speaker if self.peer and alone else None
+
+    @property
     def addresses(self) -> list[bytes]:
         return list(self._all)
 

@@ -34,7 +34,7 @@ class Transmitter:
         "_unpaced",
         "answers",
         "deadline",
-        "pacer",
+        "pacer", "repeated",
         "sequence",
     )  # fmt: skip
 
@@ -43,6 +43,7 @@ class Transmitter:
         self._answered = False  # so it is the queue's turn
         self.pacer = Pacer(interval)
         self.deadline = math.inf
+        self.repeated: bytes | None = None  # the frame to send at the deadline, if that is just the last one again
         self._stats = stats
         self._pdu: Oampdu | None = None
         self._max_size = oampdu.MAX_SIZE
@@ -104,6 +105,7 @@ class Transmitter:
         self._told = frame[:_FLAGS_OCTET] + bytes([frame[_FLAGS_OCTET] | flag.value]) + frame[_FLAGS_OCTET + 1 :]
         self._told_faults, self._unpaced = self._faults | flag.value, True
         self._stats.information_tx += 1
+        self.repeated = None
         return self._told
 
     def drop_queue(self) -> None:
@@ -125,6 +127,7 @@ class Transmitter:
         return (self.answers.take(), False) if self._answered else self._queue.pop(0)
 
     def replan(self) -> None:
+        self.repeated = None
         if not self._pdu:
             self.deadline = math.inf
         elif self._faults & ~self._told_faults:
@@ -133,17 +136,18 @@ class Transmitter:
             self.deadline = self.pacer.earliest()
         else:
             self.deadline = max(self._keepalive_at, self.pacer.earliest())
+            self.repeated = None if self._unpaced else self._frame
 
-    def keepalive(self, now: float) -> bytes | None:
-        """What `frames` would give, if that is just the last Information OAMPDU again."""
-        if self._busy or self._unpaced or now < self.deadline or self._frame is not self._told:
-            return None
-        pacer = self.pacer
-        pacer.record(now)
+    def left(self, count: int, when: float) -> None:
+        """The frames that `frames` gave had left by then."""
+        self.pacer.restamp(count, when)
+        self.replan()
+
+    def repeat(self, now: float, left: float) -> None:
+        """The caller has sent `repeated`, which was due at `now` and had left at `left`."""
         self._stats.information_tx += 1
-        self._told_at, self._keepalive_at = now, pacer.next_keepalive(now)
-        self.deadline = max(self._keepalive_at, pacer.earliest())
-        return self._frame
+        self._told_at = now
+        self._keepalive_at, self.deadline = self.pacer.record_keepalive(now, left)
 
     def frames(self, now: float) -> list[bytes]:
         if self._unpaced:

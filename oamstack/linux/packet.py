@@ -4,6 +4,7 @@ Python's own calls go by interface name: they cost an ioctl each, race with a re
 UTF-8. So these call the C library.
 """
 
+import array
 import ctypes
 import errno
 import os
@@ -27,6 +28,7 @@ _SO_TIMESTAMPNS = 35
 _LARGEST_FRAME = 9216
 _ADDRESS = struct.Struct("=H2si12x")  # sockaddr_ll: family, EtherType, ifindex
 _MESSAGE = struct.Struct("PIPNPNi0PI0P")  # mmsghdr
+_VECTOR = struct.Struct("PN")  # iovec
 _STAMP = struct.Struct("Niill")  # cmsghdr and timespec
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -151,3 +153,32 @@ class TapReader(Reader):
     def vlan(self, position: int) -> int:
         """Of that frame of the last batch; 0 if it had none."""
         return int(_AUXILIARY.unpack_from(self._controls, position * _AUXILIARY.size)[-1] & 0xFFF)
+
+
+class Writer:
+    """Sends many frames in one call. Each port's message is built once for as long as it sends the same frame."""
+
+    def __init__(self) -> None:
+        self._messages: dict[int, tuple[bytes, bytes, object]] = {}  # frame, mmsghdr, and what that points to
+
+    def write(self, descriptor: int, frames: list[tuple[int, bytes]]) -> int:
+        """How many of them have left, from the first on. A port has at most one among them."""
+        find, messages = self._messages.get, []
+        for ifindex, frame in frames:
+            known = find(ifindex)
+            messages.append(known[1] if known and known[0] is frame else self._build(ifindex, frame))
+        batch = bytearray().join(messages)  # the kernel writes each length into it
+        start = (ctypes.c_char * len(batch)).from_buffer(batch)
+        return max(int(_libc.sendmmsg(descriptor, start, len(messages), 0)), 0)
+
+    def _build(self, ifindex: int, frame: bytes) -> bytes:
+        address = _ADDRESS.pack(socket.AF_PACKET, frame[12:14], ifindex)
+        memory = array.array("B", bytes(_VECTOR.size) + address + frame)
+        start = memory.buffer_info()[0]
+        _VECTOR.pack_into(memory, 0, start + _VECTOR.size + len(address), len(frame))
+        message = _MESSAGE.pack(start + _VECTOR.size, len(address), start, 1, 0, 0, 0, 0)
+        self._messages[ifindex] = frame, message, memory
+        return message
+
+    def forget(self, ifindex: int) -> None:
+        self._messages.pop(ifindex, None)

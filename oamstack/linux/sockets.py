@@ -74,6 +74,7 @@ class PacketSockets:
         self._sender = _open_sender()
         self._poller, self._reader = select.epoll(), packet.Reader()
         self._ears: dict[Ear, socket.socket] = {}
+        self._writer = packet.Writer()
         self._tap_reader = packet.TapReader()
         self._readers: dict[int, Callable[[int], Batch]] = {}  # by descriptor
         self._apart: set[int] = set()  # the ports that the shared sockets do not serve
@@ -163,6 +164,19 @@ class PacketSockets:
             packet.send(self._sender, ifindex, frame)
             return True
         return False
+
+    def send_batch(self, frames: Batch) -> list[int]:
+        """Gives the ifindexes of the frames that the kernel refused."""
+        refused, done = [], 0
+        while (done := done + self._writer.write(self._sender.fileno(), frames[done:])) < len(frames):
+            if not self.send(*frames[done]):  # the batch ends at a frame that fails, and tells no reason
+                refused.append(frames[done][0])
+            done += 1
+        return refused
+
+    def forget(self, ifindex: int) -> None:
+        """The port has gone."""
+        self._writer.forget(ifindex)
 
     def mute(self, muted: Muted) -> None:
         changed, self._muted = {port for port, _ in {*muted} ^ {*self._muted}}, tuple(muted)

@@ -13,6 +13,7 @@ from oamstack.config.model import Config
 from oamstack.config.store import Sections
 from oamstack.link.entity import Entity
 from oamstack.link.loopback import FORWARDING
+from oamstack.link.steady import HAIR, Frames, Steady
 from oamstack.node import events
 from oamstack.node.bus import Bus
 from oamstack.node.counters import CounterFeed
@@ -40,7 +41,8 @@ class Host:
 class Node:
     """`wall` turns a monotonic time into Unix time. It is for display and for what is saved, never for a timer.
     `started_at` is when its counters began, which may have been in an earlier daemon. While it is `silent`, another
-    process sends for it."""
+    process sends for it. `clock` tells how long work has taken, and `send_batch` gives the ifindexes of the frames
+    that the kernel refused; a simulation needs neither."""
 
     def __init__(
         self,
@@ -52,6 +54,8 @@ class Node:
         can_loop: bool = False,
         wall: Callable[[float], float] = float,
         past: Past | None = None,
+        clock: Callable[[], float] | None = None,
+        send_batch: Callable[[Frames], list[int]] | None = None,
     ) -> None:
         self.started_at, self.wall, self.can_loop = now, wall, can_loop
         self.host = Host()
@@ -66,7 +70,8 @@ class Node:
         self.settings = Settings(config, self.saved, self.bus, now)
         self.counters = CounterFeed(self.ports, self.bus, self.timers, now)
         self._requests = Requests(self.ports, self.counters, self.bus, self.timers)
-        self._send = send
+        self._send, self._send_batch, self._clock = send, send_batch, clock
+        self.steady = Steady(self._send_all, clock)
         self._running = False
 
     # The host.
@@ -117,6 +122,7 @@ class Node:
             self.ports.remove(port)
             self.ports.changed_at = now
             self.timers.cancel(port.timer)
+            self.steady.release(ifindex)
             self.bus.emit(port, events.PortRemoved(), now)
 
     def refresh(self, port: Port, now: float) -> None:
@@ -134,29 +140,50 @@ class Node:
 
     def receive(self, ifindex: int, frame: bytes, now: float) -> None:
         """Take an untagged Slow Protocols frame, or an LLDP frame with or without a tag."""
-        if port := self.ports.get(ifindex):
-            try:
-                if frame[13] in _LLDP:
-                    # A tap hears a frame before the kernel's parser rules discard or loop it.
-                    if port.entity.loopback.applied == FORWARDING:
-                        self.bus.emit(port, events.LldpReceived(frame), now)
-                elif port.entity.receive(frame, now):
-                    self.flush(port, now)
-            except Exception as error:
-                self.bus.fail(error, now)
+        self.receive_all([(ifindex, frame)], now)
+
+    def receive_all(self, frames: Frames, now: float) -> None:
+        for ifindex, frame in self.steady.receive(frames, now):
+            if port := self.ports.get(ifindex):
+                try:
+                    self._deliver(port, frame, now)
+                except Exception as error:
+                    self.bus.fail(error, now)
+
+    def _deliver(self, port: Port, frame: bytes | None, now: float) -> None:
+        if frame is None:
+            port.entity.settle(now)
+            self.flush(port, now)
+        elif frame[13] in _LLDP:
+            # A tap hears a frame before the kernel's parser rules discard or loop it.
+            if port.entity.loopback.applied == FORWARDING:
+                self.bus.emit(port, events.LldpReceived(frame), now)
+        elif port.entity.receive(frame, now):
+            self.flush(port, now)
 
     def send(self, port: Port, frame: bytes) -> None:
         if not self.silent and not self._send(port.ifindex, frame):
             port.send_errors += 1
 
+    def _send_all(self, frames: Frames) -> None:
+        refused = (
+            self._send_batch(frames) if self._send_batch else [i for i, frame in frames if not self._send(i, frame)]
+        )
+        for ifindex in refused:
+            self.ports[ifindex].send_errors += 1
+
     def flush(self, port: Port, now: float) -> None:
         """Collect what the port's entity has to send and to tell."""
         entity = port.entity
-        for frame in entity.frames_to_send(now) if not self.silent else ():
-            self.send(port, frame)
+        if not self.silent and (frames := entity.frames_to_send(now)):
+            for frame in frames:
+                self.send(port, frame)
+            if self._clock:
+                entity.transmitter.left(len(frames), self._clock())
         while event := entity.next_event():
             self.bus.emit(port, event, now)
-        self.timers.schedule(port.timer, entity.next_deadline())
+        if self.ports.has(port) and not self.steady.adopt(entity, now):
+            self.timers.schedule(port.timer, entity.next_deadline())
         self.memory.touch(port)
 
     @contextmanager
@@ -170,19 +197,28 @@ class Node:
             self.flush(port, now)
 
     def _wake(self, port: Port, now: float) -> None:
-        entity = port.entity
-        if frame := entity.keepalive(now):
-            self.send(port, frame)
-            self.timers.schedule(port.timer, entity.next_deadline())
-        else:
-            entity.handle_timer(now)
-            self.flush(port, now)
+        port.entity.handle_timer(now)
+        self.flush(port, now)
 
-    def handle_timer(self, now: float, clock: Callable[[], float] | None = None) -> None:
-        """Thousands of timers take a while. With `clock` each learns when it really fired, for the rate limit."""
+    @property
+    def deadline(self) -> float:
+        return min(self.steady.deadline, self.timers.deadline)
+
+    def keep_alive(self, now: float, *, judge: bool = False) -> None:
+        """Send the keep-alives that are due. Long work calls this as it goes, since it costs nothing until then."""
+        if now >= self.steady.deadline - HAIR and not self.silent:
+            for ifindex in self.steady.run(now, judge=judge):
+                self.timers.fire_now(self.ports[ifindex].timer)
+
+    def handle_timer(self, now: float, until: float = math.inf) -> None:
+        """Call it once all frames that came before `now` are received. Thousands of timers take a while, so it
+        returns once the clock shows `until`, and leaves the rest due."""
+        self.keep_alive(now, judge=True)
         for timer in self.timers.due(now):
             try:
-                timer.fire(clock() if clock else now)
+                timer.fire(now)
             except Exception as error:
                 self.timers.schedule(timer, now + 0.5)
                 self.bus.fail(error, now)
+            if self._clock and self._clock() > until:
+                break

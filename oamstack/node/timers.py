@@ -1,10 +1,12 @@
-"""The one timer structure: deadlines fall into 5 ms slots, so that many ports share a wake-up."""
+"""The timers of all but steady ports: deadlines fall into 5 ms slots, so that many ports share a wake-up."""
 
 import heapq
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 
-_SLOTS_PER_SECOND = 200
+from oamstack.link.steady import HAIR, SLOTS_PER_SECOND
+
 _UNSET = 2**62
 
 
@@ -23,17 +25,20 @@ class Timers:
         self.on_earlier: Callable[[], None] = lambda: None
         self._slots: dict[int, dict[Timer, None]] = {}
         self._order: list[int] = []
+        self._ready: deque[tuple[int, Timer]] = deque()
         self._done = -_UNSET
 
     @property
     def deadline(self) -> float:
-        return self._order[0] / _SLOTS_PER_SECOND if self._order else math.inf
+        if self._ready:
+            return self._done / SLOTS_PER_SECOND
+        return self._order[0] / SLOTS_PER_SECOND if self._order else math.inf
 
     def schedule(self, timer: Timer, deadline: float) -> None:
         """Fire no later than that. A timer that is set for sooner stays so, and its owner finds nothing due."""
         if deadline == math.inf:
             return
-        slot = math.ceil(deadline * _SLOTS_PER_SECOND)
+        slot = math.ceil(deadline * SLOTS_PER_SECOND - HAIR)
         if slot <= self._done:
             slot = self._done + 1
         if slot >= timer.slot:
@@ -49,15 +54,24 @@ class Timers:
             if self._order[0] == slot:
                 self.on_earlier()
 
+    def fire_now(self, timer: Timer) -> None:
+        """With the next call of `due`, in this slot already."""
+        self.cancel(timer)
+        timer.slot = self._done
+        self._ready.append((timer.slot, timer))
+
     def cancel(self, timer: Timer) -> None:
         self._slots.get(timer.slot, {}).pop(timer, None)
         timer.slot = _UNSET
 
     def due(self, now: float) -> Iterator[Timer]:
-        self._done = math.floor(now * _SLOTS_PER_SECOND + 1e-6)
+        """What the caller does not take is due again the next time."""
+        self._done, ready = math.floor(now * SLOTS_PER_SECOND + HAIR), self._ready
         while self._order and self._order[0] <= self._done:
             slot = heapq.heappop(self._order)
-            for timer in self._slots.pop(slot):
-                if timer.slot == slot:
-                    timer.slot = _UNSET
-                    yield timer
+            ready.extend((slot, timer) for timer in self._slots.pop(slot))
+        while ready:
+            slot, timer = ready.popleft()
+            if timer.slot == slot:
+                timer.slot = _UNSET
+                yield timer

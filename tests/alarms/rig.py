@@ -110,7 +110,7 @@ class Rig:
             if self._wanted:
                 self.sample()
             tick = int(self.now) + 1 if self.counters else end + 1
-            if (upcoming := min(self.node.timers.deadline, tick)) > end:
+            if (upcoming := min(self.node.deadline, tick)) > end:
                 self.now = end
                 return
             self.now = max(self.now, upcoming)

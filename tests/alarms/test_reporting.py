@@ -148,7 +148,7 @@ def test_a_port_that_vanishes_clears_its_alarms_and_one_that_returns_keeps_their
     rig.node.remove_interface(1, rig.now)
     rig.advance(10)
     assert rig.sent() == [DOWN, UP]
-    assert rig.node.timers.deadline > rig.now + 3600
+    assert rig.node.deadline > rig.now + 3600
 
 
 def test_what_metrics_read():

@@ -5,11 +5,9 @@ from dataclasses import dataclass, field
 import pytest
 
 from oamstack.base.interface import Interface
-from oamstack.base.settings import PortSettings
 from oamstack.config.model import Config, PortBlock
 from oamstack.link import commands
 from oamstack.link.conditions import Condition
-from oamstack.link.entity import Entity
 from oamstack.link.eventlog import LogType
 from oamstack.node import events
 from oamstack.node.gasp import GASP_TIME, Gasp
@@ -37,7 +35,7 @@ class Rig:
             self.node.update_interface(Interface(number, f"eth{number}", bytes([2, 0, 0, 0, 0, number])), 0)
 
     def run(self, until):
-        while (deadline := self.node.timers.deadline) <= until:
+        while (deadline := self.node.deadline) <= until:
             self.node.handle_timer(deadline)
 
     def sample(self, now, errored=(), **counters):
@@ -102,24 +100,3 @@ def test_errors_seen_by_two_samples_within_one_tick_are_reported(rig):
     rig.sample(0.02, [1], rx_packets=0, rx_crc_errors=3)
     rig.sample(1, rx_packets=0, rx_crc_errors=3)
     assert [entry.value for entry in rig.node.ports[1].entity.log.entries.values()] == [3]
-
-
-@pytest.mark.parametrize("interval_ms", [100, 1000])
-def test_the_short_cut_for_keepalives_sends_what_the_long_way_does(monkeypatch, interval_ms):
-    def history():
-        rig, log = Rig(), []
-        entity = rig.node.ports[1].entity
-        entity.configure(PortSettings(pdu_interval_ms=interval_ms), 0)
-        for tick in range(400):
-            now = tick / 20
-            if tick < 200:
-                rig.node.receive(1, pdu(VariableRequest((Descriptor(7, 1),))) if tick % 30 == 7 else pdu(), now)
-            if tick % 20 == 0:
-                rig.sample(now, [1], rx_packets=0, rx_crc_errors=tick // 80)
-            rig.run(now)
-            log.append((len(rig.sent), entity.oper_status, entity.stats.information_tx))
-        return log, rig.sent
-
-    short = history()
-    monkeypatch.setattr(Entity, "keepalive", lambda *_: None)
-    assert history() == short

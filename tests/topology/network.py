@@ -141,7 +141,7 @@ class Network:
                 station, port, data = self.in_flight.popleft()
                 if station in self.stations:
                     station.hear(data, port)
-            upcoming = min((station.node.timers.deadline for station in self.stations), default=end + 1)
+            upcoming = min((station.node.deadline for station in self.stations), default=end + 1)
             if upcoming > end:
                 self.now = end
                 return

@@ -1,9 +1,10 @@
 """What the benchmarks share."""
 
+import statistics
 import time
 from collections.abc import Callable
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from oamstack.lab import Daemon, Host, Lab
 
@@ -38,3 +39,24 @@ def logged_at(line: dict[str, Any]) -> float:
 
 def losses(*daemons: Daemon) -> int:
     return sum(line["condition"] == "peerLost" for daemon in daemons for line in daemon.logged("condition_raised"))
+
+
+class Ratio(NamedTuple):
+    """The medians of ours and of the peer's, and the median and range of their ratios, round by round."""
+
+    ours: float
+    theirs: float
+    median: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"{self.median:.2f} ({self.low:.2f} to {self.high:.2f})"
+
+
+def alternate(ours: Callable[[], float], theirs: Callable[[], float], rounds: int = 5) -> Ratio:
+    """A machine's speed drifts, so only figures taken side by side compare."""
+    pairs = [(ours(), theirs()) for _ in range(rounds)]
+    ratios = sorted(first / second for first, second in pairs)
+    first, second = map(statistics.median, zip(*pairs, strict=True))
+    return Ratio(first, second, statistics.median(ratios), ratios[0], ratios[-1])

@@ -59,8 +59,9 @@ def _run(ports: Collection[Port], send: Callable[[int, bytes], bool], line: sock
             while due and due[0][0] <= (now := time.monotonic()):
                 transmitter = transmitters[ifindex := due[0][1]]
                 transmitter.drop_queue()
-                for frame in transmitter.frames(now):
-                    counts[ifindex] += send(ifindex, frame)
+                if frames := transmitter.frames(now):
+                    counts[ifindex] += sum(send(ifindex, frame) for frame in frames)
+                    transmitter.left(len(frames), time.monotonic())
                 heapq.heapreplace(due, (transmitter.deadline, ifindex))
         line.close()
     finally:

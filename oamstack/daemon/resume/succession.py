@@ -34,5 +34,6 @@ async def take_over(node: Node, sockets: PacketSockets, given: Descriptors, stan
             entity.transmitter.pacer.resume(found.sent)
         entity.transmitter.replan()
         entity.speakers.renew(now)
-        node.timers.schedule(port.timer, now)
+        if not node.steady.adopt(entity, now):
+            node.timers.schedule(port.timer, now)
     asyncio.get_running_loop().run_in_executor(None, os.waitpid, stand_in_pid, 0)

@@ -1,0 +1,131 @@
+"""With the steady part and without it, a port sends, counts and reports the same, at the same times."""
+
+import dataclasses
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from oamstack.base.errors import OamstackError
+from oamstack.base.interface import Interface
+from oamstack.config.model import Config, PortBlock
+from oamstack.link import commands
+from oamstack.link.steady import Steady
+from oamstack.node.change import Change
+from oamstack.node.gasp import Gasp
+from oamstack.node.node import Node
+from oamstack.wire.oampdu import EventNotification, Flags, OrganizationSpecific, VariableRequest
+from oamstack.wire.tlvs import EventType, ThresholdEvent
+from oamstack.wire.variables import Descriptor
+from tests.frames import pdu
+
+PORTS = {n: Interface(n, f"eth{n}", bytes([2, 0, 0, 0, 0, n])) for n in (1, 2)}
+FRAMES = [
+    *(pdu(flags=flags) for flags in (0x50, 0x08, 0x54, 0x52)),
+    pdu(source=bytes([2, 0, 0, 0, 7, 7])),
+    pdu(source=PORTS[1].mac),
+    pdu()[:16],
+    pdu(VariableRequest((Descriptor(7, 251), Descriptor(7, 252)))),
+    pdu(EventNotification(1, (ThresholdEvent(EventType.ERRORED_FRAME_EVENT, 0, 10, 1, 5, 5, 1),))),
+]
+KEYS = {"pdu_interval_ms": [100, 370, 1000], "lost_link_ms": [300, 5000], "enabled": [False, True], "mode": ["passive"]}
+
+
+class Never(Steady):
+    def adopt(self, entity, now):
+        return False
+
+
+class Run:
+    """Time goes in slots, and each step comes after the timers of its slot."""
+
+    def __init__(self, steady):
+        self.slot, self.seen = 0, []
+        node = self.node = Node(Config((PortBlock(("eth*",), {}),)), {}, self._send, 0)
+        node.steady = node.steady if steady else Never(None)
+        node.bus.on_any(lambda port, event, now: self.seen.append(((port and port.ifindex) or 0, now, repr(event))))
+        self.gasp = Gasp(node)
+        for interface in PORTS.values():
+            node.update_interface(interface, 0)
+
+    @property
+    def now(self):
+        return self.slot / 200
+
+    def _send(self, ifindex, frame):
+        self.seen.append((ifindex, self.now, frame))
+        return True
+
+    def wait(self, slots):
+        end = self.slot + slots
+        while self.node.deadline <= end / 200:
+            self.slot = max(round(self.node.deadline * 200), self.slot)
+            self.node.handle_timer(self.now)
+        self.slot = end
+
+    def hear(self, port, frame, count, slots):
+        for _ in range(count):
+            self.node.receive(port, frame, self.now)
+            self.wait(slots)
+
+    def set(self, port, keys):
+        (change := Change(self.node)).set_port(self.node.ports[port], keys)
+        change.apply(self.now)
+
+    def carrier(self, port, up):
+        self.node.update_interface(dataclasses.replace(PORTS[port], carrier=up), self.now)
+
+    def signal(self, port, raised):
+        with self.node.operating(self.node.ports[port], self.now) as entity:
+            commands.signal(entity, Flags.CRITICAL_EVENT, raised, self.now)
+
+    def burst(self, port):
+        with self.node.operating(self.node.ports[port], self.now) as entity:
+            try:
+                for _ in range(12):
+                    commands.send(entity, OrganizationSpecific(b"abc", b""))
+            except OamstackError:
+                return
+
+    def die(self):
+        self.gasp.send(self.now)
+
+    def outcome(self):
+        states = [
+            (dataclasses.astuple(port.entity.stats), port.entity.cadence.interval) for port in self.node.ports.values()
+        ]
+        return [[item for item in self.seen if item[0] == ifindex] for ifindex in (0, *PORTS)], states
+
+
+ports = st.sampled_from(sorted(PORTS))
+steps = st.one_of(
+    st.tuples(st.just("wait"), st.sampled_from([1, 19, 61, 250, 1100])),
+    st.tuples(st.just("hear"), ports, st.just(FRAMES[0]), st.integers(3, 12), st.sampled_from([20, 59, 200])),
+    st.tuples(st.just("hear"), ports, st.sampled_from(FRAMES), st.integers(1, 4), st.sampled_from([1, 20, 200])),
+    st.tuples(st.just("set"), ports, st.sampled_from([{key: v} for key, values in KEYS.items() for v in values])),
+    st.tuples(st.sampled_from(["carrier", "signal"]), ports, st.booleans()),
+    st.tuples(st.just("burst"), ports),
+    st.just(("die",)),
+)
+
+
+@settings(max_examples=300)
+@given(st.lists(steps, max_size=14))
+def test_it_changes_nothing(script):
+    runs = Run(steady=True), Run(steady=False)
+    for run in runs:
+        for name, *arguments in *script, ("wait", 1200):
+            getattr(run, name)(*arguments)
+            run.wait(1)
+    assert runs[0].outcome() == runs[1].outcome()
+
+
+def test_a_port_at_rest_costs_its_entity_nothing(monkeypatch):
+    run = Run(steady=True)
+    run.hear(1, FRAMES[0], 5, 200)
+    entity = run.node.ports[1].entity
+    for verb in "receive", "handle_timer", "frames_to_send":
+        monkeypatch.setattr(entity, verb, None)
+    sent = entity.stats.information_tx
+    run.hear(1, FRAMES[0], 100, 200)
+    assert (entity.stats.information_rx, entity.stats.information_tx - sent) == (105, 100)
+    assert not [item for item in run.seen if "Failed" in str(item)]
