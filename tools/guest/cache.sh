@@ -12,19 +12,31 @@ fill_cache() (
     [ -n "$image" ] || { echo "apt knows no linux-image-amd64; on Debian, run apt-get update." >&2; exit 2; }
     release=${image#linux-image-}
     echo "Unpacking Linux $release into $cache ..." >&2
-    rm -rf "$cache/filled" "$cache/root" "$cache/packages"
+    rm -rf "$cache/filled" "$cache/root" "$cache/packages" "$cache/driver"
     mkdir "$cache/root" "$cache/packages"
-    (cd "$cache/packages" && apt-get -qq -o Acquire::Retries=3 download "$image" openvswitch-switch)
+    headers=$(apt-cache depends "linux-headers-$release" | sed -n 's/^ *Depends: \(linux-\(headers\|kbuild\)-.*\)/\1/p')
+    (cd "$cache/packages" &&
+        apt-get -qq -o Acquire::Retries=3 download "$image" "linux-headers-$release" $headers openvswitch-switch)
     for package in "$cache"/packages/*.deb; do
         dpkg-deb --extract "$package" "$cache/root"
     done
     rm -r "$cache/packages"
     [ -d "$cache/root/lib/modules" ] || { rm -rf "$cache/root/lib"; ln -s usr/lib "$cache/root/lib"; }
-    # Test drivers are built here, against linux-headers-$release unpacked in the same way. One that is put into
-    # root/lib/modules/$release/extra loads in the guest with modprobe, like Debian's own.
     depmod --basedir "$cache/root" "$release"
     echo "$release" > "$cache/release"
     cp tools/guest/cache.sh "$cache/filled"
+)
+
+# Builds the test driver, if its source has changed. It is loaded in the guest alone, from driver/oamtest.ko.
+build_driver() (
+    exec 9> "$cache/lock"
+    flock 9
+    [ ! -e "$cache/driver/oamtest.ko" ] || ! cmp -s tools/guest/driver/oamtest.c "$cache/driver/oamtest.c" || return 0
+    rm -rf "$cache/driver"
+    cp -r tools/guest/driver "$cache/driver"
+    headers=$cache/root/usr/src/linux-headers-$(cat "$cache/release")
+    # The Makefile of the headers names its common half by the path that it would have if it were installed.
+    make -s -C "$headers" -f "${headers%-amd64}-common/Makefile" M="$cache/driver" CONFIG_DEBUG_INFO_BTF_MODULES= modules >&2
 )
 
 # Puts vmlinuz and initramfs into the folder $1.
