@@ -7,8 +7,9 @@ closes several windows, one event reports their mean, rounded up: at least one o
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from oamstack.base.interface import FRAME_ERRORS, SYMBOL_ERRORS, Counters, increase
+from oamstack.base.interface import SYMBOL_ERRORS, Counters, increase
 from oamstack.base.settings import PortSettings
+from oamstack.link.tally import KEYS, NOTHING, Spreader, Tally
 from oamstack.wire.tlvs import EventType, ThresholdEvent
 
 ASSUMED_SPEED_MBPS = 1000
@@ -66,10 +67,10 @@ class _Window:
     error_total: int = 0
     event_total: int = 0
 
-    def add(self, size: int, units: int, errors: int) -> int | None:
+    def add(self, size: int, units: int, errors: int, head_start: int) -> int | None:
         """The errors in the window, if this closes it. A change of size starts the window anew."""
         if size != self.size:
-            self.size, self.filled, self.errors = size, 0, 0
+            self.size, self.filled, self.errors = size, head_start, 0
         self.errors += errors
         self.error_total += errors
         closed, self.filled = divmod(self.filled + units, size)
@@ -80,13 +81,24 @@ class _Window:
 
 
 class Monitor:
-    __slots__ = ("_errored_second", "_frames", "_last", "_tick", "_windows", "has_symbol_errors")
+    __slots__ = (
+        "_errored_second",
+        "_frames",
+        "_last",
+        "_spreader",
+        "_tick",
+        "_untold",
+        "_windows",
+        "has_symbol_errors",
+    )
 
     def __init__(self) -> None:
         self._windows = {kind: _Window() for kind in EventType}
-        self._last: dict[str, int] | None = None
+        self._last: tuple[int | None, ...] | None = None  # in the order of KEYS
         self._tick = self._frames = 0
         self._errored_second: int | None = None
+        self._spreader: Spreader | None = None
+        self._untold = NOTHING
         self.has_symbol_errors = False
 
     def pause(self) -> None:
@@ -94,6 +106,26 @@ class Monitor:
         self._last, self._frames = None, 0
         for window in self._windows.values():
             window.size = window.errors = 0
+        if self._spreader:
+            waiting, self._spreader = self._spreader.waiting, None
+            self._untold = self._untold.plus(waiting)
+            self._windows[SYMBOL].error_total += waiting.symbol_errors
+            for kind in FRAME, PERIOD:
+                self._windows[kind].error_total += waiting.errored_frames
+
+    def miss(self) -> None:
+        """The next sample lacks a frame that was sent before it."""
+        self._spreader = self._spreader or Spreader()
+        self._spreader.missed += 1
+
+    def refresh_ms(self, settings: PortSettings) -> int | None:
+        """How often the counters are refreshed, if they are known to lag."""
+        return settings.counter_refresh_ms or (self._spreader.period * 100 if self._spreader else 0) or None
+
+    def take_errors(self) -> Tally:
+        """The sum of the samples with errors since the last call."""
+        untold, self._untold = self._untold, NOTHING
+        return untold
 
     def totals(self, kind: EventType) -> tuple[int, int]:
         """All errors, and all events."""
@@ -108,6 +140,7 @@ class Monitor:
         periodic = 0 in (s.symbol_period_threshold, s.frame_threshold, s.frame_period_threshold)
         return (
             self._last is None
+            or self._spreader is not None
             or periodic
             or not s.frame_seconds_threshold
             or any(window.errors for window in self._windows.values())
@@ -118,34 +151,38 @@ class Monitor:
     ) -> tuple[list[ThresholdEvent], list[Closed]]:
         """The events that fire, and the windows that closed with errors."""
         tick = round(now * 10)
-        current = {key: counters[key] for key in ("rx_packets", SYMBOL_ERRORS, *FRAME_ERRORS) if key in counters}
         last, elapsed = self._last, tick - self._tick
         if last is not None and elapsed < 0:
             return [], []
+        # A counter that is missing from one sample keeps its value.
+        current = tuple(map(counters.get, KEYS, last) if last else map(counters.get, KEYS))
         self._last, self._tick = current, tick
-        self.has_symbol_errors = SYMBOL_ERRORS in current
+        self.has_symbol_errors |= SYMBOL_ERRORS in counters
         if last is None:
             return [], []
 
-        risen = {key: increase(last[key], value) for key, value in current.items() if key in last}
-        errors = sum(risen.get(key, 0) for key in FRAME_ERRORS)
+        pairs = zip(KEYS, last, current, strict=True)
+        risen = {key: increase(old, new) for key, old, new in pairs if old is not None and new is not None}
+        errors, symbol_errors, good_frames = self._tally(risen, elapsed, settings)
         second = (tick - 1) // 10
         errored_second = errors > 0 and second != self._errored_second
         if errored_second:
             self._errored_second = second
         progress = {
             FRAME: (elapsed, errors),
-            PERIOD: (risen.get("rx_packets", 0) + errors, errors),  # rx_packets counts good frames only
+            PERIOD: (good_frames + errors, errors),
             SECONDS: (elapsed, int(errored_second)),
         }
         if SYMBOL_ERRORS in risen:
-            progress[SYMBOL] = symbols_per_second(speed_mbps) * elapsed // 10, risen[SYMBOL_ERRORS]
+            progress[SYMBOL] = symbols_per_second(speed_mbps) * elapsed // 10, symbol_errors
 
         events, closed = [], []
         self._frames += progress[PERIOD][0]
         for kind, rule in rules(settings, speed_mbps).items():
             window = self._windows[kind]
-            found = window.add(rule.window, *progress[kind]) if kind in progress else None
+            # Out of step with the samples, a window of one second could take in the errors of nearly two.
+            head_start = (tick - elapsed) % 10 if kind is FRAME and rule.window % 10 == 0 else 0
+            found = window.add(rule.window, *progress[kind], head_start) if kind in progress else None
             if found:
                 closed.append(Closed(kind, rule.window, found, self._frames if kind is FRAME else 0))
             if kind is FRAME and found is not None:
@@ -156,3 +193,15 @@ class Monitor:
                 totals = window.error_total, window.event_total
                 events.append(ThresholdEvent(kind, tick & 0xFFFF, rule.window, rule.threshold, found, *totals))
         return events, closed
+
+    def _tally(self, risen: Counters, elapsed: int, settings: PortSettings) -> Tally:
+        tally, configured = Tally.of(risen), settings.counter_refresh_ms // 100
+        if self._spreader or (configured and tally.errored):
+            spreader = self._spreader or Spreader()
+            if not settings.frame_window_ms % 1000:  # a late sample must not bring the next window's share
+                elapsed += (self._tick - elapsed) % 10 - self._tick % 10
+            tally = spreader.spread(tally, risen, elapsed, configured)
+            self._spreader = None if spreader.idle else spreader
+        if tally.errored:
+            self._untold = self._untold.plus(tally)
+        return tally

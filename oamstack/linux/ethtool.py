@@ -31,14 +31,20 @@ def _number(value: int) -> bytes:
     return struct.pack("=I", value)
 
 
+def ioctl(sock: socket.socket, name: str, command: int, size: int) -> bytes:
+    """Raises OSError."""
+    answer = ctypes.create_string_buffer(_number(command), size)
+    fcntl.ioctl(sock, _SIOCETHTOOL, struct.pack("16sP16x", os.fsencode(name), ctypes.addressof(answer)))
+    return answer.raw
+
+
 def link_mode(sock: socket.socket, name: str) -> tuple[int | None, bool | None]:
     """Speed in Mb/s and whether half duplex; None for what the driver does not know. Works on every kernel."""
-    command = ctypes.create_string_buffer(_number(_GET_SETTINGS), 44)
     try:
-        fcntl.ioctl(sock, _SIOCETHTOOL, struct.pack("16sP16x", os.fsencode(name), ctypes.addressof(command)))
+        answer = ioctl(sock, name, _GET_SETTINGS, 44)
     except OSError:
         return None, None
-    low, duplex, high = struct.unpack_from("=12xHB13xH", command)
+    low, duplex, high = struct.unpack_from("=12xHB13xH", answer)
     speed = high << 16 | low
     return None if speed in (0, 0xFFFF, 0xFFFFFFFF) else speed, {0: True, 1: False}.get(duplex)
 
@@ -76,12 +82,17 @@ class Ethtool:
         self._family = struct.unpack("=H", family[1])[0]
         self.monitor_groups = tuple(struct.unpack("=I", dict(attributes(g))[2])[0] for _, g in attributes(family[7]))
 
-    def request_statistics(self, ifindex: int) -> bytes:
-        header = attribute(NESTED | 2, attribute(1, _number(ifindex)))
-        groups = attribute(NESTED | 3, attribute(1, b"") + attribute(2, _number(32)) + attribute(4, _number(0b11)))
+    def ask(self, command: int, ifindex: int, more: bytes = b"", flags: int = 0) -> bytes:
+        """Raises OSError."""
         if self._family is None:
             return b""
-        return self._netlink.request(self._family, bytes([_STATS_GET, 1, 0, 0]) + header + groups)[0]
+        device = attribute(1, _number(ifindex)) + attribute(3, _number(flags))
+        header = attribute(NESTED | (2 if command == _STATS_GET else 1), device)
+        return self._netlink.request(self._family, bytes([command, 1, 0, 0]) + header + more)[0]
+
+    def request_statistics(self, ifindex: int) -> bytes:
+        groups = attribute(NESTED | 3, attribute(1, b"") + attribute(2, _number(32)) + attribute(4, _number(0b11)))
+        return self.ask(_STATS_GET, ifindex, groups)
 
     def statistics(self, ifindex: int) -> dict[str, int]:
         try:

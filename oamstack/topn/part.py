@@ -1,7 +1,7 @@
 """Runs TopN reports on the node's samples: those of control rows, and those of `oamstack top`."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
 
 from oamstack.base.interface import Snapshot
@@ -42,21 +42,26 @@ class TopN:
         self._run_of: dict[int, Run] = {}
         self._expiry: dict[int, Timer] = {}
         self._work: Iterator[None] | None = None
-        self._waiting: tuple[Snapshot, float] | None = None
+        self._waiting: tuple[Snapshot, Container[int], float] | None = None
         self._work_timer = Timer(self._step)
         self._supported: tuple[Snapshot | None, frozenset[Variable]] = None, ALWAYS
         node.bus.on_host(Sampled, self._sampled)
         node.bus.on_port(PortRemoved, self._removed)
 
     def supported(self) -> frozenset[Variable]:
-        """What the kernel counts for every port, and what the driver of some port counts."""
+        """What the kernel counts for every port, and what the driver of some port is known to count."""
         if (snapshot := self._node.counters.snapshot) is not self._supported[0]:
             kinds = {tuple(self._node.counters.of(ifindex)) for ifindex in self._node.ports}
             self._supported = snapshot, ALWAYS | {v for v in VARIABLES for names in kinds if v.terms(names)}
         return self._supported[1]
 
     def supports(self, variable: Variable) -> bool:
-        return variable in ALWAYS or (bool(variable.sources) and variable in self.supported())
+        """A driver that was never asked may have any counter."""
+        return variable in ALWAYS or (bool(variable.sources) and (variable in self.supported() or self._unasked()))
+
+    def _unasked(self) -> bool:
+        feed, ports = self._node.counters, self._node.ports.values()
+        return not feed.coverage.complete and any(not (p.interface.virtual or feed.of(p.ifindex)) for p in ports)
 
     # Control rows.
 
@@ -99,10 +104,14 @@ class TopN:
     ) -> Run:
         meters = {run.report.query.variable: run.report.meter for run in self.runs}
         run = Run(Report(query, meters.get(query.variable) or Meter(query.variable)), now + seconds, size, done)
-        self.runs[run] = timer = Timer(lambda now: self._node.bus.emit(None, SampleWanted(), now))
+        self.runs[run] = timer = Timer(self._survey)
         self._node.timers.schedule(timer, run.ends + 0.001)  # a timer's slot can begin a hair early
-        self._node.bus.emit(None, SampleWanted(), now)
+        self._survey(now)
         return run
+
+    def _survey(self, now: float) -> None:
+        self._node.counters.want_survey()
+        self._node.bus.emit(None, SampleWanted(), now)
 
     def abort(self, run: Run) -> None:
         if timer := self.runs.pop(run, None):
@@ -113,11 +122,14 @@ class TopN:
             run.report.forget(port.ifindex)
 
     def _sampled(self, event: Sampled, now: float) -> None:
-        if self._work:
-            self._waiting = event.snapshot, now
-        elif self.runs:
-            self._work = self._collect(event.snapshot, now)
+        coverage = self._node.counters.coverage
+        if coverage.complete and self._work:
+            self._waiting = event.snapshot, coverage.behind, now
+        elif coverage.complete and self.runs:
+            self._work = self._collect(event.snapshot, coverage.behind, now)
             self._step(now)
+        if any(run.wants(now + 1) for run in self.runs):
+            self._node.counters.want_survey()
 
     def _step(self, now: float) -> None:
         work, self._work = self._work, None
@@ -129,12 +141,13 @@ class TopN:
         if self._work:
             self._node.timers.schedule(self._work_timer, now)
 
-    def _collect(self, snapshot: Snapshot, taken: float) -> Iterator[None]:
+    def _collect(self, snapshot: Snapshot, behind: Container[int], taken: float) -> Iterator[None]:
         node, spent = self._node, 0
         runs = [run for run in self.runs if run.wants(taken)]
         meters = {run.report.meter for run in runs}
         for port in node.ports.in_order() if runs else ():
-            if node.ports.get(ifindex := port.ifindex) is port and (counters := snapshot.get(ifindex)):
+            old = (ifindex := port.ifindex) in behind and not port.settings.enabled  # it may be days old
+            if node.ports.has(port) and not old and (counters := snapshot.get(ifindex)):
                 for meter in meters:
                     meter.sample(ifindex, counters)
             if (spent := spent + 3 + len(meters)) > _STEP:

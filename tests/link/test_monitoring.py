@@ -219,3 +219,37 @@ def test_log_index_wraps_to_one():
     for time in range(4):
         log.add(Flags.LINK_FAULT, Location.LOCAL, time)
     assert list(log.entries) == [2**32 - 1, 1, 2]
+
+
+FCS = "aFrameCheckSequenceErrors"
+
+
+@pytest.mark.parametrize(
+    ("risen", "errors"),
+    [
+        ({FCS: 500}, 500),
+        ({FCS: 500, "rx_crc_errors": 500, "rx_errors": 500}, 500),
+        ({FCS: 5, "rx_frame_errors": 2}, 7),
+        ({FCS: 0, "aInRangeLengthErrors": 1, "aFrameTooLongErrors": 2, "rx_length_errors": 90}, 3),
+        ({"rx_crc_errors": 4, "rx_length_errors": 3, "rx_errors": 5}, 5),
+        ({"rx_crc_errors": 4, "rx_length_errors": 3, "rx_errors": 0}, 7),
+    ],
+)
+def test_ieee_counters_come_first_and_no_error_counts_twice(risen, errors):
+    cable = Monitored(start=dict.fromkeys(risen, 0))
+    cable.seconds(**risen)
+    assert cable.entries("frame") == [(10, 1, errors, errors, 1)]
+
+
+def test_a_sample_without_the_ieee_counters_loses_nothing_and_doubles_nothing():
+    cable = Monitored(start={FCS: 0, SYMBOL_ERRORS: 0})
+    cable.a.sample({"rx_crc_errors": 5}, cable.now)
+    cable.seconds(rx_crc_errors=5, **{FCS: 5, SYMBOL_ERRORS: 3})
+    assert [cable.a.monitor.totals(kind)[0] for kind in (FRAME, SYMBOL)] == [5, 3]
+
+
+def test_a_window_that_begins_between_samples_never_takes_in_two_seconds():
+    cable = Cable().run_until_operational(0.9)
+    for time in 0.9, 1, 2, 2.8, 3, 4:
+        cable.a.sample({"rx_crc_errors": round(60 * time)}, time)
+    assert [entry.value for entry in cable.a.log.entries.values()] == [6, 60, 60, 60]

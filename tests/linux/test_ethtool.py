@@ -2,7 +2,7 @@
 
 import struct
 
-from oamstack.linux.counters import CounterReader
+from oamstack.linux.counters import CounterReader, Plan
 from oamstack.linux.ethtool import Ethtool, parse_statistics
 from oamstack.linux.netlink import NESTED, attribute, attributes
 from tests.frames import data_frame
@@ -24,8 +24,22 @@ def test_the_kernel_answers_with_both_groups_and_veth_has_no_values(lab, a, b):
         ethtool, reader = Ethtool(), CounterReader()
     answer = ethtool.request_statistics(a.ifindex("eth0"))
     assert sum(kind == 4 for kind, _ in attributes(answer, 4)) == 2
-    counters, kernel = reader.read([a.ifindex("eth0")]).get(a.ifindex("eth0")), a.link("eth0").get("stats64")
+    snapshot, _ = reader.read(Plan(hardware=(a.ifindex("eth0"),)))
+    counters, kernel = snapshot.get(a.ifindex("eth0")), a.link("eth0").get("stats64")
     assert dict(counters) == {name: kernel[name] for name in counters}
     assert (counters["tx_bytes"], counters.get("aSymbolErrorDuringCarrier")) == (114, None)
     ethtool.close()
+    reader.close()
+
+
+def test_batches_read_what_a_dump_does_but_only_of_the_ports_named(lab, a, b):
+    lab.cables(a, b, [(f"eth{n}", f"eth{n}") for n in range(70)])
+    a.packet_socket("eth68", ethertype=0).send(data_frame(bytes(100)))
+    *named, other = (a.ifindex(f"eth{n}") for n in range(70))
+    with a.namespace.entered():
+        reader = CounterReader()
+    batched, _ = reader.read(Plan((99_999, *named)))
+    dumped, _ = reader.read(Plan((*named, other), whole=True))
+    assert batched.raw == {ifindex: dumped.raw[ifindex] for ifindex in named}
+    assert (batched.get(named[68])["tx_bytes"], dumped.get(other)["tx_bytes"]) == (114, 0)
     reader.close()
