@@ -1,0 +1,1 @@
+"""How well each link works: errors over time, FEC, optics, and what follows from them."""

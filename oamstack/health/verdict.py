@@ -1,0 +1,40 @@
+"""One line on which end needs a visit, where the facts allow one."""
+
+from typing import NamedTuple
+
+
+class Facts(NamedTuple):
+    """Errors are those of the last half hour."""
+
+    down: bool = False
+    down_reason: str | None = None
+    low_rx: bool = False
+    high_rx: bool = False
+    low_tx: bool = False
+    hot: bool = False
+    high_fec: bool = False
+    errors_here: bool = False
+    errors_there: bool = False
+    worsening: bool = False
+
+
+def verdict(facts: Facts) -> str | None:
+    inbound = "check the fibre towards this end, and the peer's transmitter"
+    errors_here = facts.errors_here or facts.high_fec
+    rules = (
+        (facts.down and facts.low_rx, f"The link is down and too little light arrives: {inbound}."),
+        (facts.down and facts.down_reason, f"The link is down, and the driver says: {facts.down_reason}."),
+        (facts.down, None),
+        (facts.low_rx and errors_here, f"Low receive power beside errors here: {inbound}."),
+        (facts.low_tx and facts.errors_there, "Low transmit power beside errors at the peer: replace this module."),
+        (facts.high_rx, "Receive power is above the module's limit: fit an attenuator."),
+        (facts.low_rx, f"Receive power is low, with no errors yet: {inbound}."),
+        (facts.low_tx, "Transmit power is low: this module is failing."),
+        (facts.hot, "The module is hotter than its limit: check the cooling at this end."),
+        (errors_here and facts.errors_there, "Errors at both ends: suspect the cable and its connectors."),
+        (facts.errors_here, "Errors here, and the peer reports none: suspect the path towards this end."),
+        (facts.high_fec, "FEC is near its limit, with no frame lost yet: suspect the path towards this end."),
+        (facts.errors_there, "The peer reports errors, and none are counted here: suspect the path towards the peer."),
+    )
+    line = next((line for holds, line in rules if holds), None)
+    return f"{line} It is getting worse." if line and facts.worsening and not facts.down else line
