@@ -1,5 +1,6 @@
 """A day's counts in quarters of an hour, and the seconds that are errored, severely errored and unavailable."""
 
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 from oamstack.link.tally import NOTHING, Tally
@@ -34,6 +35,7 @@ def series(bins: Bins, count: Count, wall: float, length: int = BIN_COUNT) -> li
     return [bins[number][count] if number in bins else 0 for number in range(last - length + 1, last + 1)]
 
 
+@dataclass(slots=True)
 class Ledger:
     """Ten severely errored seconds in a row begin unavailable time, and ten that are not end it; those ten belong to
     the new state. Unavailable seconds are not errored ones too. This is the rule of ITU-T G.826.
@@ -42,15 +44,15 @@ class Ledger:
     clock, and `offset` turns that into Unix time. `totals` run from the start.
     """
 
-    __slots__ = ("_defect", "_open", "_run", "_second", "_struck", "_unavailable", "bins", "offset", "totals")
-
-    def __init__(self, now: float) -> None:
-        self.bins: Bins = {}
-        self.totals = [0] * len(Count)
-        self.offset = 0.0
-        self._second, self._open = int(now), NOTHING
-        self._defect = self._struck = self._unavailable = False  # struck: by a defect, at some time in the second
-        self._run: list[tuple[int, bool]] = []  # seconds that speak for the other state, and whether each is errored
+    second: int
+    bins: Bins = field(default_factory=dict)
+    totals: list[int] = field(default_factory=lambda: [0] * len(Count))
+    offset: float = 0
+    tally: Tally = NOTHING  # of `second`, which is yet to be judged
+    defect: bool = False
+    struck: bool = False  # by a defect, at some time in that second
+    unavailable: bool = False
+    run: list[tuple[int, bool]] = field(default_factory=list)  # seconds that speak for the other state; if errored
 
     def add(self, count: Count, amount: int, now: float) -> None:
         if amount:
@@ -62,43 +64,43 @@ class Ledger:
 
     def add_errors(self, tally: Tally, now: float) -> None:
         self.advance(now)
-        self._open = self._open.plus(tally)
+        self.tally = self.tally.plus(tally)
         self.add(Count.ERRORED_FRAMES, tally.errored_frames, now)
         self.add(Count.SYMBOL_ERRORS, tally.symbol_errors, now)
 
     def set_defect(self, defect: bool, now: float) -> None:
         """While there is one, every second is severely errored."""
         self.advance(now)
-        self._defect = defect
-        self._struck |= defect
+        self.defect = defect
+        self.struck |= defect
 
     def advance(self, now: float) -> None:
         end = int(now)
-        while self._second < end:
-            if self._run or self._open.errored or not self._unavailable == self._struck == self._defect:
-                bad, _, good = self._open
-                severe = self._struck or bad >= max(_SEVERE_LEAST, _SEVERE_SHARE * (bad + good))
-                self._judge(severe or self._open.errored, severe)
-                self._second, self._open, self._struck = self._second + 1, NOTHING, self._defect
-            elif self._unavailable:
-                seconds = min(end - self._second, int(-(self._second + self.offset) % BIN_S) or 1)
-                self.add(Count.UNAVAILABLE_SECONDS, seconds, self._second)
-                self._second += seconds
+        while self.second < end:
+            if self.run or self.tally.errored or not self.unavailable == self.struck == self.defect:
+                bad, _, good = self.tally
+                severe = self.struck or bad >= max(_SEVERE_LEAST, _SEVERE_SHARE * (bad + good))
+                self._judge(severe or self.tally.errored, severe)
+                self.second, self.tally, self.struck = self.second + 1, NOTHING, self.defect
+            elif self.unavailable:
+                seconds = min(end - self.second, int(-(self.second + self.offset) % BIN_S) or 1)
+                self.add(Count.UNAVAILABLE_SECONDS, seconds, self.second)
+                self.second += seconds
             else:
-                self._second = end
+                self.second = end
 
     def _judge(self, errored: bool, severe: bool) -> None:
-        self._book(self._second, errored, severe, 1)
-        self._run = [*self._run, (self._second, errored)] if severe != self._unavailable else []
-        if len(self._run) == _RUN:
+        self._book(self.second, errored, severe, 1)
+        self.run = [*self.run, (self.second, errored)] if severe != self.unavailable else []
+        if len(self.run) == _RUN:
             for sign, unavailable in (-1, not severe), (1, severe):
-                self._unavailable = unavailable
-                for second, was_errored in self._run:
+                self.unavailable = unavailable
+                for second, was_errored in self.run:
                     self._book(second, was_errored, severe, sign)
-            self._run = []
+            self.run = []
 
     def _book(self, second: int, errored: bool, severe: bool, sign: int) -> None:
-        if self._unavailable:
+        if self.unavailable:
             self.add(Count.UNAVAILABLE_SECONDS, sign, second)
         else:
             self.add(Count.ERRORED_SECONDS, sign * errored, second)
@@ -106,6 +108,6 @@ class Ledger:
 
     def settled_total(self, count: Count) -> int:
         """Without the seconds that may yet be judged otherwise, so that it never falls."""
-        if self._unavailable:
-            return self.totals[count] - len(self._run) * (count is Count.UNAVAILABLE_SECONDS)
-        return self.totals[count] - len(self._run) * (count in (Count.ERRORED_SECONDS, Count.SEVERELY_ERRORED_SECONDS))
+        if self.unavailable:
+            return self.totals[count] - len(self.run) * (count is Count.UNAVAILABLE_SECONDS)
+        return self.totals[count] - len(self.run) * (count in (Count.ERRORED_SECONDS, Count.SEVERELY_ERRORED_SECONDS))

@@ -1,5 +1,6 @@
 """The bit error rate before FEC, and when it is too high."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from oamstack.base.interface import increase
@@ -26,26 +27,25 @@ def threshold(mode: str | None, settings: PortSettings) -> float:
     return (_THRESHOLDS_PPB.get(mode or "", _THRESHOLDS_PPB["rs"]) if chosen == "auto" else chosen) / 10**9
 
 
+@dataclass(slots=True)
 class Meter:
     """For one stretch of time in which the link stays up. Errors are `high` from a rate at the threshold, or from a
     block that was lost, until the rate has been under half of it for a while."""
 
-    __slots__ = ("_base", "_base_at", "_calm_at", "high", "rate")
-
-    def __init__(self) -> None:
-        self._base: Fec | None = None
-        self._base_at = self._calm_at = 0.0
-        self.rate: float | None = None
-        self.high = False
+    base: Fec | None = None
+    base_at: float = 0
+    calm_at: float = 0
+    rate: float | None = None
+    high: bool = False
 
     def measure(self, fec: Fec, speed_mbps: int | None, settings: PortSettings, now: float) -> tuple[int, int]:
         """The corrected and the uncorrectable blocks that are new."""
-        if now >= self._calm_at and fec[1:] == (None, None, None):
+        if now >= self.calm_at and fec[1:] == (None, None, None):
             self.rate, self.high = None, False
-        base, seconds = self._base, now - self._base_at
+        base, seconds = self.base, now - self.base_at
         if base and (seconds < _SHORTEST or fec[1:] == (None, None, None)):
             return 0, 0
-        self._base, self._base_at = fec, now
+        self.base, self.base_at = fec, now
         if not base:
             return 0, 0
         corrected, lost, bits = (
@@ -55,6 +55,6 @@ class Meter:
         bits = corrected if bits is None else bits  # a corrected block had at least one wrong bit
         self.rate = None if bits is None or not speed_mbps else bits / (symbols_per_second(speed_mbps) * seconds)
         if lost or (self.rate or 0) >= threshold(fec.mode, settings) / (2 if self.high else 1):
-            self._calm_at = now + _CALM
-        self.high = now < self._calm_at
+            self.calm_at = now + _CALM
+        self.high = now < self.calm_at
         return corrected or 0, lost or 0

@@ -64,6 +64,12 @@ class Hardware:
     misses: int = 0
 
 
+@dataclass(slots=True)
+class _Remembered:
+    ledger: Ledger | None = None
+    meter: Meter | None = None
+
+
 class Health:
     """A virtual port that never had an error is in none of these tables."""
 
@@ -72,8 +78,9 @@ class Health:
         self.hardware: dict[Port, Hardware] = {}
         self.ledgers: dict[Port, Ledger] = {}
         self._peers: dict[Port, PeerErrors] = {}
+        self._recall = node.memory.of_ports("health", _Remembered, self._remember)
         bus = node.bus
-        bus.on_port(events.PortAdded, self._changed)
+        bus.on_port(events.PortAdded, self._added)
         bus.on_port(events.PortChanged, self._changed)
         bus.on_port(events.PortRemoved, self._removed)
         bus.on_port(events.LossNoted, self._describe_loss)
@@ -144,7 +151,7 @@ class Health:
 
     def _ledger(self, port: Port, now: float) -> Ledger:
         if not (ledger := self.ledgers.get(port)):
-            ledger = self.ledgers[port] = Ledger(now)
+            ledger = self.ledgers[port] = Ledger(int(now))
         ledger.offset = self._node.wall(now) - now
         ledger.advance(now)
         return ledger
@@ -167,7 +174,19 @@ class Health:
         if begins if defect else port in self.ledgers:
             self._ledger(port, now).set_defect(defect, now)
 
-    # The driver.
+    # Ports, and their drivers.
+
+    def _remember(self, port: Port) -> _Remembered | None:
+        ledger, meter = self.ledgers.get(port), self.hardware[port].meter if port in self.hardware else None
+        return _Remembered(ledger, meter) if ledger or meter else None
+
+    def _added(self, port: Port, event: events.PortAdded, now: float) -> None:
+        past = self._recall(port) or _Remembered()
+        if past.ledger:
+            self.ledgers[port] = past.ledger
+        self._changed(port, event, now)
+        if past.meter and port in self.hardware and port.interface.up:
+            self.hardware[port].meter = past.meter
 
     def _changed(self, port: Port, event: events.PortAdded | events.PortChanged, now: float) -> None:
         interface, before = port.interface, event.interface if isinstance(event, events.PortChanged) else None
@@ -220,14 +239,14 @@ class Health:
         self._raise_conditions(port, hardware, now)
 
     def _raise_conditions(self, port: Port, hardware: Hardware, now: float) -> None:
-        if not port.settings.optics_interval_s:
-            hardware.optics, hardware.optics_problem, hardware.levels = None, "optics_interval_s is 0", None
-        elif hardware.misses >= _MISSES:
-            hardware.levels = None
         active, watched = port.entity.watch.external, port.settings.enabled and port.interface.admin_up
         low = Condition.LOW_LIGHT in active
-        if not hardware.levels or hardware.levels[1] >= hardware.changed_at:  # else they are of the link as it was
-            low = bool(hardware.levels and hardware.levels[0].low_light(port.interface.up, low))
+        if not port.settings.optics_interval_s:
+            hardware.optics, hardware.optics_problem = None, "optics_interval_s is 0"
+        if not port.settings.optics_interval_s or hardware.misses >= _MISSES:
+            hardware.levels, low = None, False
+        elif hardware.levels and hardware.levels[1] >= hardware.changed_at:  # else they are of the link as it was
+            low = hardware.levels[0].low_light(port.interface.up, low)
         for condition, holds in (Condition.LOW_LIGHT, low), (Condition.FEC_ERRORS, hardware.meter.high):
             if (holds and watched) != (condition in active):
                 with self._node.operating(port, now) as entity:

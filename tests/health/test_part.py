@@ -4,11 +4,16 @@ from types import SimpleNamespace
 
 import pytest
 
+from oamstack.alarms.part import AlarmReported
 from oamstack.cli import health as cli
+from oamstack.config.model import Config
 from oamstack.control.commands.health import report
 from oamstack.health.fec import Fec
 from oamstack.health.part import Reading, ReadingWanted
 from oamstack.metrics.health import FAMILIES
+from oamstack.node.memory import Past
+from oamstack.node.node import Node
+from oamstack.stack.features import Stack
 from oamstack.wire.oampdu import EventNotification
 from oamstack.wire.tlvs import EventType, ThresholdEvent
 from tests.alarms.rig import GO, NALM, Rig, row
@@ -37,6 +42,17 @@ class Optical(Rig):
         self.module_reads += wanted.optics
         fec, optics = Fec("rs", self._bits // 2, self.lost, self._bits), read(self.module) if wanted.optics else None
         self.node.bus.emit(port, Reading(now, "test", None, fec, optics), now)
+
+    def restart(self):
+        old, interface = self.node, self.port.interface
+        past = Past({1: old.memory.record(self.port)}, exact=True)
+        self.node = Node(Config(), dict(old.saved), lambda *_: True, self.now, wall=old.wall, past=past)
+        self.stack = Stack(self.node, self.now)
+        self.node.bus.on_port(AlarmReported, self._alarm)
+        self.node.update_interface(interface, self.now)
+        self.port = self.node.ports[1]
+        self.advance(1)  # the driver takes its time
+        self.node.bus.on_port(ReadingWanted, self._answer)
 
     def errors(self, count):
         self.counters[1]["rx_crc_errors"] += count
@@ -157,6 +173,18 @@ def test_the_peers_errors_count_once_and_across_lost_events_and_restarts():
     assert rig.report()["verdict"].startswith("Errors at both ends")
     rig.advance(1800)
     assert rig.report()["verdict"] is None
+
+
+def test_bins_and_alarms_carry_on_through_a_restart():
+    rig = Optical(sfp(rx=100))
+    rig.ber = 1e-4
+    rig.errors(7)
+    rig.advance(30)
+    rig.sent()
+    rig.restart()
+    rig.advance(60)
+    assert {alarm.name for alarm in rig.stack.alarms.active_of(rig.port)} == {"lowLight", "fecErrors"}
+    assert (rig.sent(), rig.total("errored_frames"), rig.node.memory.unreadable) == ([], 7, 0)
 
 
 def test_virtual_ports_without_errors_cost_nothing():
