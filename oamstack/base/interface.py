@@ -8,8 +8,15 @@ from typing import Protocol
 # Clause 30 attributes ("aSymbolErrorDuringCarrier") that the driver reports. What it lacks is absent.
 Counters = Mapping[str, int]
 
-FRAME_ERRORS = ("rx_crc_errors", "rx_frame_errors", "rx_length_errors")
+# Each kind of errored frame: the kernel's counter, and the IEEE ones. A length field out of range is no error (4.2.9).
+FRAME_ERRORS = {
+    "rx_crc_errors": ("aFrameCheckSequenceErrors",),
+    "rx_frame_errors": ("aAlignmentErrors",),
+    "rx_length_errors": ("aInRangeLengthErrors", "aFrameTooLongErrors"),
+}
+FRAMES_SENT = "aFramesTransmittedOK"
 SYMBOL_ERRORS = "aSymbolErrorDuringCarrier"
+_VIRTUAL = {"veth", "tun", "dummy", "vxlan", "geneve", "gretap", "bridge", "openvswitch", "vlan", "macvlan", "ipvlan"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +29,7 @@ class Interface:
     devices takes even link-local frames. It `needs_aggregation` if its bond works only with a far end that aggregates.
 
     `parent` is the ifindex of the device that a VLAN is on. `lower_down` is the kernel's word that a device below it
-    is down."""
+    is down. `down_reason` is the driver's, and is given only with the news that the carrier has gone."""
 
     ifindex: int
     name: str
@@ -45,6 +52,13 @@ class Interface:
     altnames: tuple[str, ...] = ()
     parent: int = 0
     lower_down: bool = False
+    carrier_changes: int | None = None
+    down_reason: str | None = None
+
+    @property
+    def virtual(self) -> bool:
+        """Whether it is known to be made of software alone, and so has prompt counters, no FEC and no module."""
+        return self.kind in _VIRTUAL
 
     @property
     def up(self) -> bool:

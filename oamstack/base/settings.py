@@ -90,6 +90,9 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     frame_seconds_high_threshold: Annotated[int, Meta(ge=0, le=900)] = 0
     high_error_ppm: Annotated[int, Meta(ge=0, le=1_000_000)] = 0
     high_error_min_frames: Positive32 = 1000
+    counter_refresh_ms: Annotated[int, Meta(ge=0, le=60_000, multiple_of=100)] = 0
+    fec_threshold_ppb: Annotated[int, Meta(ge=1, le=10**9)] | Literal["auto"] = "auto"
+    optics_interval_s: Annotated[int, Meta(ge=0, le=86_400)] = 30
     event_repeats: Annotated[int, Meta(ge=0, le=9)] = 1
     event_log_size: Annotated[int, Meta(ge=1, le=10_000)] = 100
     dying_gasp: bool = True

@@ -21,6 +21,7 @@ COMMANDS = {
     "show": "ports.show:show",
     "clear": "ports.clear:clear",
     "history": "history:history",
+    "health": "health:health",
     "events": "events:events",
     "set": "settings:set_keys",
     "release": "protection:release",

@@ -17,6 +17,7 @@ from oamstack.control.commands import (
     alarms,
     daemon,
     events,
+    health,
     history,
     loopback,
     peer,
@@ -38,7 +39,7 @@ _KEEP_PATH: dict[str, Any] = {"cleanup_socket": False} if sys.version_info >= (3
 _SLICE = 0.002
 _HANDLERS = {
     name: handler
-    for module in (daemon, ports, events, history, settings, peer, loopback, protection, topology, alarms, topn)
+    for module in (daemon, ports, health, events, history, settings, peer, loopback, protection, topology, alarms, topn)
     for name, handler in module.HANDLERS.items()
 }
 

@@ -26,10 +26,12 @@ from oamstack.control.server import Server
 from oamstack.daemon import journal, looper, services, systemd
 from oamstack.daemon.archive import Archive
 from oamstack.daemon.chores import Chore, in_slices, to_the_end
+from oamstack.daemon.drivers import Drivers
 from oamstack.daemon.hearing import Hearing
 from oamstack.daemon.holds import holder
 from oamstack.daemon.links import Links
 from oamstack.daemon.log import WINDOW, Log
+from oamstack.daemon.prober import Prober
 from oamstack.daemon.pump import Pump
 from oamstack.daemon.resume import file, handover, succession
 from oamstack.daemon.resume.handover import Handover
@@ -114,7 +116,8 @@ class Daemon:
         self.stack = features.Stack(node, now)
         self.archive = Archive(node, self.stack.history.book, store.folder)
         self._gasp = Gasp(node)
-        self._pump, self._links, self._sampler = Pump(node, self._sockets), Links(node), Sampler(node)
+        self._pump, self._links, drivers = Pump(node, self._sockets), Links(node), Drivers()
+        self._sampler, self._prober = Sampler(node, drivers), Prober(node, drivers)
         self._services = Services(self)
         self._stopping, self._restarting = asyncio.Event(), False
         self._reloading = asyncio.Lock()
@@ -126,7 +129,7 @@ class Daemon:
         holds, server = holder.Holder(self, self._tables, self._sockets.send), Server(self)
         loops = looper.Looper(self, KernelDataPath(self._tables), self._sockets, holds.follow_loop)
         chores = Hearing(node, self._sockets).chore, loops.chore, self._hangup
-        for part in self.archive, self._writer, self._sampler, self._links, *chores, self._services:
+        for part in self.archive, self._writer, self._sampler, self._prober, self._links, *chores, self._services:
             cleanup.push_async_callback(part.close)
         cleanup.callback(self._pump.close)
         self._links.refresh_host()

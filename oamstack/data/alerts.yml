@@ -42,6 +42,36 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} {{ $labels.port }}: lost_link_ms does not cover the peer's interval"
 
+      # OamLinkDegraded covers the alarms lowLight and fecErrors. These three come earlier.
+      - alert: OamLightFading
+        expr: >
+          (oamstack_optics_rx_power_dbm > -30) < oamstack_optics_rx_power_dbm offset 1d - 2
+          unless on (instance, port) oamstack_port_arc == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }}: lane {{ $labels.lane }} receives 2 dB less than a day ago"
+
+      - alert: OamFecErrorsRising
+        expr: >
+          avg_over_time(oamstack_fec_bit_error_ratio[15m]) > oamstack_fec_bit_error_threshold_ratio / 10
+          and avg_over_time(oamstack_fec_bit_error_ratio[15m]) > 10 * avg_over_time(oamstack_fec_bit_error_ratio[1h] offset 1d)
+          unless on (instance, port) oamstack_port_arc == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }}: FEC corrects ten times as much as a day ago"
+
+      - alert: OamModuleOutOfLimits
+        expr: >
+          (oamstack_optics_temperature_celsius > ignoring (limit) oamstack_optics_temperature_limit_celsius{limit="high_warning"}
+          or (oamstack_optics_tx_power_dbm > -30) < ignoring (lane, limit) group_left oamstack_optics_tx_power_limit_dbm{limit="low_warning"})
+          unless on (instance, port) oamstack_port_arc == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }}: the module is too hot, or sends too little light"
+
       - alert: OamstackDown
         expr: up{job="oamstack"} == 0
         for: 2m

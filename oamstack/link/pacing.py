@@ -51,5 +51,8 @@ class Pacer:
         wanted, allowed = self.next_keepalive(now), self.earliest()
         return wanted, wanted if wanted > allowed else allowed
 
+    def sent_between(self, start: float, end: float) -> bool:
+        return any(start < time < end for time in self.sent)
+
     def next_keepalive(self, now: float) -> float:
         return (now + self._interval + 1e-6) // self._grid * self._grid

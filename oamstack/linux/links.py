@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 from oamstack.base.host import HostAddress
 from oamstack.base.interface import Interface
-from oamstack.linux import addresses, bpf, ethtool, netlink
+from oamstack.linux import addresses, bpf, ethtool, netlink, physical
 from oamstack.linux.addresses import Device
 from oamstack.linux.netlink import Netlink, attribute, attributes
 from oamstack.linux.stacking import Link, Stacking, parse_link_info
@@ -21,6 +21,7 @@ _ADDRESS, _NAME, _MTU, MASTER, LINKINFO, _ALIAS, _EXT_MASK, _PROMISCUITY = 1, 3,
 _OPERSTATE, _OPER_DORMANT, _LINKMODE, _MODE_DORMANT = 16, b"\x05", 17, b"\x01"
 _OPER_LOWER_DOWN, _PARENT, _PARENT_NAMESPACE, _PROPERTIES, _ALTNAME = b"\x03", 5, 37, 52, 53
 _BOND_MODE, _AGGREGATING = 1, (b"\0", b"\2", b"\3", b"\4")  # balance-rr, balance-xor, broadcast and 802.3ad
+_CARRIER_CHANGES = 35
 _UP, _LOWER_UP = 0x1, 0x10000
 _ETHERNET = 1
 _SKIP_STATS = 8
@@ -57,9 +58,8 @@ class LinkWatcher:
         self._changes = Netlink(netlink.ROUTE, _GROUPS)
         self._routes = Netlink(netlink.ROUTE, _ROUTE_GROUPS)
         bpf.attach(self._routes.socket, bpf.DEFAULT_ROUTES)
-        probe = ethtool.Ethtool()
-        self._modes = Netlink(netlink.GENERIC, probe.monitor_groups)
-        probe.close()
+        self._ethtool = ethtool.Ethtool()
+        self._modes = Netlink(netlink.GENERIC, self._ethtool.monitor_groups)
         netlink.grow_receive_buffer(self._changes.socket, 1 << 20)
         self._ioctl = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._known: dict[int, Link] = {}
@@ -160,7 +160,11 @@ class LinkWatcher:
             altnames=names[1:],
             parent=_number(found.get(_PARENT)) if kind == "vlan" and _PARENT_NAMESPACE not in found else 0,
             lower_down=found.get(_OPERSTATE) == _OPER_LOWER_DOWN,
+            carrier_changes=_number(found[_CARRIER_CHANGES]) if _CARRIER_CHANGES in found else None,
         )
+        was_up = ifindex in self._known and self._known[ifindex].interface.up
+        if was_up and interface.admin_up and not interface.carrier and not interface.virtual:
+            interface = replace(interface, down_reason=physical.down_reason(self._ethtool, ifindex))
         return self._with_link_mode(Link(interface, data if kind in _MASTERS else b"", member_data))
 
     def _with_link_mode(self, link: Link) -> Link:
@@ -183,5 +187,5 @@ class LinkWatcher:
         return addresses.read(self._requests, device_of, vrfs)
 
     def close(self) -> None:
-        for source in self._requests, self._changes, self._routes, self._modes, self._ioctl:
+        for source in self._requests, self._changes, self._routes, self._modes, self._ioctl, self._ethtool:
             source.close()

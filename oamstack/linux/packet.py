@@ -112,8 +112,9 @@ def close_soon(sockets: Iterable[socket.socket]) -> list[threading.Thread]:
 class Reader:
     """Takes up to BATCH frames from a socket in one call."""
 
-    def __init__(self) -> None:
-        sizes = _LARGEST_FRAME, _ADDRESS.size, struct.calcsize("PN"), _MESSAGE.size
+    def __init__(self, largest: int = _LARGEST_FRAME) -> None:
+        self._largest = largest
+        sizes = largest, _ADDRESS.size, struct.calcsize("PN"), _MESSAGE.size
         frames, addresses, vectors, self._messages = (ctypes.create_string_buffer(size * BATCH) for size in sizes)
         self._kept = vectors
         for n in range(BATCH):
@@ -121,17 +122,17 @@ class Reader:
                 ctypes.addressof(buffer) + n * size
                 for buffer, size in zip((frames, addresses, vectors), sizes, strict=False)
             )
-            struct.pack_into("PN", vectors, n * sizes[2], frame, _LARGEST_FRAME)
+            struct.pack_into("PN", vectors, n * sizes[2], frame, largest)
             _MESSAGE.pack_into(self._messages, n * _MESSAGE.size, address, _ADDRESS.size, vector, 1, 0, 0, 0, 0)
         self._frames = memoryview(frames).cast("B")
         self._ifindexes = memoryview(addresses).cast("B").cast("i")[1 :: _ADDRESS.size // 4]
         length = struct.calcsize("PIPNPNi0P") // 4
         self._lengths = memoryview(self._messages).cast("B").cast("I")[length :: _MESSAGE.size // 4]
 
-    def read(self, descriptor: int) -> list[tuple[int, bytes]]:
+    def read(self, descriptor: int, flags: int = 0) -> list[tuple[int, bytes]]:
         """Each with its ifindex. An error, such as that of a port that went down, reads as nothing."""
-        count = max(_libc.recvmmsg(descriptor, self._messages, BATCH, 0, None), 0)
-        frames, starts = self._frames, range(0, count * _LARGEST_FRAME, _LARGEST_FRAME)
+        count = max(_libc.recvmmsg(descriptor, self._messages, BATCH, flags, None), 0)
+        frames, starts = self._frames, range(0, count * self._largest, self._largest)
         return [
             (ifindex, bytes(frames[start : start + length]))
             for start, length, ifindex in zip(starts, self._lengths, self._ifindexes, strict=False)

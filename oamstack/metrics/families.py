@@ -11,6 +11,7 @@ from oamstack.base.text import label
 from oamstack.link.discovery import OperStatus
 from oamstack.link.monitor import FRAME, SYMBOL
 from oamstack.link.stats import Stats
+from oamstack.metrics import health
 from oamstack.node.port import Port
 from oamstack.stack.features import Stack
 from oamstack.stack.runtime import Runtime
@@ -69,6 +70,11 @@ def _oampdus(direction: str) -> Callable[[Stack, Port], Samples]:
     return lambda _, port: [({"type": stem}, getattr(port.entity.stats, f"{stem}_{direction}")) for stem in _STEMS]
 
 
+def _frame_errors(stack: Stack, port: Port) -> Samples:
+    if port.interface.virtual or stack.health.counts_errors(port):  # a virtual port has no line to spoil a frame
+        yield {}, port.entity.monitor.totals(FRAME)[0]
+
+
 def _symbol_errors(_: Stack, port: Port) -> Samples:
     if port.entity.monitor.has_symbol_errors:
         yield {}, port.entity.monitor.totals(SYMBOL)[0]
@@ -110,11 +116,12 @@ PORT_FAMILIES = (
     _plain("frames_lost_total", "Frames lost due to OAM.", lambda port: port.entity.stats.frames_lost_due_to_oam),
     _plain("send_errors_total", "Frames that the kernel refused to send.", lambda port: port.send_errors),
     _plain("floods_total", "Floods of control frames that were muted.", lambda port: port.floods),
-    _plain("frame_errors_total", "Errored frames received.", lambda port: port.entity.monitor.totals(FRAME)[0]),
+    PortFamily("frame_errors_total", "Errored frames received.", _frame_errors),
     PortFamily("symbol_errors_total", "Symbol errors, where the driver counts them.", _symbol_errors),
     PortFamily("events_total", "Entries made in the event log.", _events),
     PortFamily("alarm_active", "An active alarm; inhibited if alarm reporting control defers it.", _alarms),
     PortFamily("neighbor_info", "What the port is plugged into.", _neighbors),
+    *(PortFamily(*family) for family in health.FAMILIES),
 )
 
 

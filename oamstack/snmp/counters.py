@@ -17,6 +17,8 @@ class Link(NamedTuple):
     context: Context
 
     def counters(self) -> Counters:
+        if not self.port.settings.enabled:
+            self.context.node.counters.ask(self.context.now)
         return self.context.node.counters.of(self.port.ifindex)
 
 

@@ -2,7 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import structlog
@@ -15,7 +17,7 @@ from oamstack.snmp.tree import Tree
 from oamstack.stack.runtime import Runtime
 
 BULK_LIMIT = 128
-_SLICE = 0.005
+_SLICE, _SURVEY_TIME = 0.005, 0.5
 _log = structlog.get_logger()
 
 
@@ -50,7 +52,20 @@ class Service:
     def _context(self) -> Context:
         return Context(self._runtime.stack, self._runtime.now(), self.origin, self._values)
 
+    async def _fresh(self, read: Callable[[], Awaitable[list[VarBind]]]) -> list[VarBind]:
+        """Read again if it met the old counters of a port that is not enabled."""
+        feed = self._runtime.stack.node.counters
+        surveys, found = feed.surveys, await read()
+        if feed.surveys == surveys:
+            return found
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._runtime.fresh_counters(), _SURVEY_TIME)
+        return await read()
+
     async def get(self, names: Iterable[Oid]) -> list[VarBind]:
+        return await self._fresh(partial(self._get, list(names)))
+
+    async def _get(self, names: list[Oid]) -> list[VarBind]:
         found, context, until = [], self._context(), time.monotonic() + _SLICE
         for name in names:
             if time.monotonic() > until:
@@ -60,14 +75,14 @@ class Service:
         return found
 
     async def get_next(self, searches: Sequence[Search], without: Tag | None = None) -> list[VarBind]:
-        return await self._follow(searches, range(len(searches)), without)
+        return await self._fresh(partial(self._follow, searches, range(len(searches)), without))
 
     async def get_bulk(self, searches: Sequence[Search], non_repeaters: int, repetitions: int) -> list[VarBind]:
         """RFC 3416, 4.2.3, up to BULK_LIMIT bindings and the first repetition that finds nothing."""
         once = min(non_repeaters, len(searches))
         repeaters = range(once, len(searches))
         turns = [*range(once), *list(repeaters) * min(repetitions, BULK_LIMIT)][:BULK_LIMIT]
-        found = await self._follow(searches, turns, None)
+        found = await self._fresh(partial(self._follow, searches, turns, None))
         for at in range(once, len(found), len(repeaters) or 1):
             if all(value[0] == Tag.END_OF_MIB_VIEW for _, value in found[at : at + len(repeaters)]):
                 return found[: at + len(repeaters)]

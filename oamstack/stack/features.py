@@ -3,6 +3,7 @@
 from oamstack.alarms.arc import saved as arc
 from oamstack.alarms.part import Alarms
 from oamstack.config.store import Readers
+from oamstack.health.part import Health
 from oamstack.history.part import History
 from oamstack.node import change
 from oamstack.node.node import Node
@@ -23,4 +24,5 @@ class Stack:
         self.protection = protection.Protection(node)
         self.topology = Topology(node, now)
         self.alarms = Alarms(node, now)
+        self.health = Health(node)
         self.topn = TopN(node, now)

@@ -37,6 +37,9 @@ class Runtime:
     def now(self):
         return 0
 
+    async def fresh_counters(self):
+        pass
+
     async def commit(self, build):
         async with self.disk:
             result = build(change := Change(self.stack.node))

@@ -96,6 +96,7 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
         ["Timers", f"keep-alive every {port['pdu_interval_ms']} ms; peer lost after {port['lost_link_ms']} ms"],
         ["Peer's timer", interval and f"keep-alive every {interval} ms"],
         ["Warning", port["timing_advice"] and (port["timing_advice"], "yellow")],
+        ["Counters", (refresh := port["counter_refresh_ms"]) and f"refreshed every {refresh / 1000:g} s"],
         ["Speakers", len(port["speakers"]) > 1 and " ".join(port["speakers"])],
         ["Loopback", port["loopback_status"] + reason],
         ["LLDP", port["lldp"]],

@@ -144,7 +144,8 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "objection": entity.objection,
         "loopback_reason": entity.loopback.cause and entity.loopback.cause.value,
         "lldp": port.settings.lldp,
-        "monitoring": _monitoring(port, record),
+        "monitoring": _monitoring(port, record, stack.health.counts_errors(port)),
+        "counter_refresh_ms": entity.monitor.refresh_ms(port.settings),
         "counters": {name: record.shown(name, count) for name, count in _counters(port).items()},
         "cleared_at": record.cleared_at,
     }
@@ -164,11 +165,11 @@ def _totals(port: Port, kind: EventType) -> dict[str, int]:
     return {f"{label(kind)} errors": errors, f"{label(kind)} events": events}
 
 
-def _monitoring(port: Port, record: Record) -> dict[str, Monitor]:
+def _monitoring(port: Port, record: Record, counts_frames: bool) -> dict[str, Monitor]:
     monitor = port.entity.monitor
     found: dict[str, Monitor] = {}
     for kind, rule in rules(port.settings, port.interface.speed_mbps).items():
-        available = kind is not SYMBOL or monitor.has_symbol_errors
+        available = monitor.has_symbol_errors if kind is SYMBOL else counts_frames
         errors, events = (record.shown(*total) if available else None for total in _totals(port, kind).items())
         found[label(kind)] = {
             "available": available,

@@ -30,8 +30,14 @@ def _variable(topn: TopN, name: str) -> Variable:
     return variable
 
 
+async def _survey(runtime: Runtime) -> None:
+    runtime.stack.node.counters.want_survey()
+    await runtime.fresh_counters()
+
+
 @HANDLERS.add(TOP_VARIABLES)
 async def variables(runtime: Runtime) -> Items[Counter]:
+    await _survey(runtime)
     for variable in sorted(runtime.stack.topn.supported(), key=lambda variable: variable.number):
         yield {"name": variable.name}
 
@@ -47,6 +53,7 @@ async def top(
 ) -> Items[Empty | Report]:
     """An empty item every second while the report is collected, then the report."""
     topn = runtime.stack.topn
+    await _survey(runtime)
     query = Query(_variable(topn, variable), sample_type, factor)
     if factor and sample_type is SampleType.BANDWIDTH_PERCENTAGE:
         raise UsageError("A share of bandwidth is relative to speed already; leave out --normalize.")

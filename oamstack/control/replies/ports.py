@@ -96,6 +96,7 @@ class Details(State, End):
     loopback_reason: str | None
     lldp: str
     monitoring: dict[str, Monitor]  # by event type
+    counter_refresh_ms: int | None
     counters: dict[str, int]
     cleared_at: float | None
 

@@ -208,6 +208,12 @@ RESULTS: Table[_Result] = Table(
     ],
 )  # fmt: skip
 
+
+def _caps(context: Context) -> list[int]:
+    context.node.counters.ask(context.now)
+    return [variable.number for variable in context.stack.topn.supported()]
+
+
 MODULE = Module(
     "INTERFACETOPN-MIB",
     "interfaceTopNMIB",
@@ -219,7 +225,7 @@ MODULE = Module(
             "interfaceTopNCaps",
             syntax.bits(_LABELS),
             "The variables that the kernel, or the driver of some port, counts.",
-            lambda context: [variable.number for variable in context.stack.topn.supported()],
+            _caps,
         ),
         CONTROLS,
         RESULTS,

@@ -19,3 +19,25 @@ tests:
           - {labels: '{alertname="OamPortOutOfService", port="forgotten"}', value: 1}
           - {labels: '{alertname="OamLinkFailed", port="last"}', value: 1}
           - {labels: '{alertname="OamPeerTooSlow", port="slow"}', value: 1}
+  - interval: 5m
+    input_series:
+      - {series: 'oamstack_optics_rx_power_dbm{instance="h", port="fading", lane="1"}', values: -3-0.01x310}
+      - {series: 'oamstack_optics_rx_power_dbm{instance="h", port="sound", lane="1"}', values: -3-0.001x310}
+      - {series: 'oamstack_fec_bit_error_ratio{instance="h", port="worse"}', values: 1e-8x200 5e-6x110}
+      - {series: 'oamstack_fec_bit_error_ratio{instance="h", port="sound"}', values: 5e-6x310}
+      - {series: 'oamstack_fec_bit_error_threshold_ratio{instance="h", port="worse"}', values: 1e-5x310}
+      - {series: 'oamstack_fec_bit_error_threshold_ratio{instance="h", port="sound"}', values: 1e-5x310}
+      - {series: 'oamstack_optics_temperature_celsius{instance="h", port="hot"}', values: 78x310}
+      - {series: 'oamstack_optics_temperature_limit_celsius{instance="h", port="hot", limit="high_warning"}', values: 75x310}
+      - {series: 'oamstack_optics_tx_power_dbm{instance="h", port="weak", lane="2"}', values: -9x310}
+      - {series: 'oamstack_optics_tx_power_limit_dbm{instance="h", port="weak", limit="low_warning"}', values: -8x310}
+      - {series: 'oamstack_alarm_active{instance="h", port="dim", alarm="lowLight", inhibited="false"}', values: 1x310}
+    promql_expr_test:
+      - expr: count by (alertname, port) (ALERTS{alertstate="firing"})
+        eval_time: 25h
+        exp_samples:
+          - {labels: '{alertname="OamLightFading", port="fading"}', value: 1}
+          - {labels: '{alertname="OamFecErrorsRising", port="worse"}', value: 1}
+          - {labels: '{alertname="OamModuleOutOfLimits", port="hot"}', value: 1}
+          - {labels: '{alertname="OamModuleOutOfLimits", port="weak"}', value: 1}
+          - {labels: '{alertname="OamLinkDegraded", port="dim"}', value: 1}
