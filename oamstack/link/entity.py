@@ -31,6 +31,13 @@ _EPSILON = 1e-6  # a deadline computed as a sum must be reached when compared as
 
 
 class Entity:
+    __slots__ = (
+        "_counters", "_early", "_speaking", "cadence", "can_loop", "conditions", "critical", "defer_answer", "info",
+        "interface", "journal", "last_events", "log", "loopback", "loopback_status", "loss_time", "mac", "monitor",
+        "objection", "oper_status", "organization_tlvs", "peering", "repeatable", "settings", "settle_at", "signalled",
+        "speakers", "stats", "timing_advice", "transmitter", "watch",
+    )  # fmt: skip
+
     def __init__(
         self,
         interface: Interface,

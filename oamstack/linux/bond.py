@@ -81,7 +81,6 @@ def read(ifindex: int, name: str) -> Bond | None:
 
 
 def _set(ifindex: int, kind: int, data: int, option: int, value: int) -> None:
-    """pyroute2 0.9 knows no `prio`."""
     info = attribute(kind, b"bond\0") + attribute(NESTED | data, attribute(option, struct.pack("=i", value)))
     with closing(Netlink(netlink.ROUTE)) as route:
         try:

@@ -8,16 +8,17 @@
 """
 
 import errno
-import os
+from contextlib import closing
 from typing import NamedTuple
 
-from pyroute2 import IPRoute, NetlinkError
-
 from oamstack.link.looptest import ETHERTYPE
+from oamstack.linux import links, netlink
 from oamstack.linux import nftables as nft
 from oamstack.linux.datapath import PASS_LOOPED, PASS_OAMPDUS
+from oamstack.linux.netlink import Netlink, attribute
 from oamstack.linux.nftables import Chain, Tables
 
+_OPER_UP = b"\x06"
 _ACTOR_STATE, _NOT_IN_SYNC = 32, 0xC7  # nor collecting, nor distributing
 _PASS_LLDP = nft.has_octets(12, b"\x88\xcc") + nft.ACCEPT
 _PASS_SLOW = nft.has_octets(12, b"\x88\x09") + nft.ACCEPT
@@ -57,11 +58,13 @@ def set_filter(tables: Tables, ifindex: int, wanted: Filter | None) -> None:
 
 def set_dormant(ports: dict[int, bool]) -> None:
     """By ifindex. Raises OSError."""
-    with IPRoute() as route:
+    with closing(Netlink(netlink.ROUTE)) as route:
         for ifindex, held in ports.items():
+            # The link mode keeps the port dormant when carrier returns.
+            mode = attribute(links.LINKMODE, bytes([held]))
+            state = attribute(links.OPERSTATE, links.OPER_DORMANT if held else _OPER_UP)
             try:
-                # The link mode keeps the port dormant when carrier returns.
-                route.link("set", index=ifindex, linkmode=int(held), operstate="DORMANT" if held else "UP")
-            except NetlinkError as error:
-                if error.code != errno.ENODEV:
-                    raise OSError(error.code, os.strerror(error.code)) from None
+                route.request(links.NEWLINK, links.LINK.pack(0, 0, ifindex, 0, 0) + mode + state)
+            except OSError as error:
+                if error.errno != errno.ENODEV:
+                    raise

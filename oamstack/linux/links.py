@@ -18,7 +18,7 @@ NEWLINK, _DELLINK, GETLINK, _NEWADDR, _DELADDR = 16, 17, 18, 20, 21
 _GROUPS = 1, 5, 9  # links, IPv4 addresses, IPv6 addresses
 _ROUTE_GROUPS = 7, 11
 _ADDRESS, _NAME, _MTU, MASTER, LINKINFO, _ALIAS, _EXT_MASK, _PROMISCUITY = 1, 3, 4, 10, 18, 20, 29, 30
-_OPERSTATE, _OPER_DORMANT, _LINKMODE, _MODE_DORMANT = 16, b"\x05", 17, b"\x01"
+OPERSTATE, OPER_DORMANT, LINKMODE, _MODE_DORMANT = 16, b"\x05", 17, b"\x01"
 _OPER_LOWER_DOWN, _PARENT, _PARENT_NAMESPACE, _PROPERTIES, _ALTNAME = b"\x03", 5, 37, 52, 53
 _BOND_MODE, _AGGREGATING = 1, (b"\0", b"\2", b"\3", b"\4")  # balance-rr, balance-xor, broadcast and 802.3ad
 _CARRIER_CHANGES = 35
@@ -121,15 +121,15 @@ class LinkWatcher:
         return found
 
     def _dump(self) -> News:
-        self._pending(
-            self._changes, 1 << 16
-        )  # older than the dump; and the kernel reports no new loss until it is read
+        # What waits is older than the dump, and the kernel reports no new loss until it is read.
+        self._pending(self._changes, 1 << 16)
         request = LINK.pack(0, 0, 0, 0, 0) + attribute(_EXT_MASK, struct.pack("=I", _SKIP_STATS))
-        answers = self._requests.request(GETLINK, request, netlink.DUMP)
-        self.stale = self._requests.interrupted
         self._known.clear()
         self._others.clear()
-        links = [link for answer in answers if (link := self._parse(answer))]
+        links = [
+            link for answer in self._requests.stream(GETLINK, request, netlink.DUMP) if (link := self._parse(answer))
+        ]
+        self.stale = self._requests.interrupted
         return News(self._placed(links), not self.stale, self._addresses())
 
     def _parse(self, payload: bytes) -> Link | None:
@@ -153,13 +153,13 @@ class LinkWatcher:
             mtu=_number(found.get(_MTU)),
             kind=kind,
             alias=found.get(_ALIAS, b"").rstrip(b"\0"),
-            dormant=found.get(_OPERSTATE) == _OPER_DORMANT,
+            dormant=found.get(OPERSTATE) == OPER_DORMANT,
             promiscuous=bool(_number(found.get(_PROMISCUITY))),
             master=_number(found.get(MASTER)),
-            kept_dormant=found.get(_LINKMODE) == _MODE_DORMANT,
+            kept_dormant=found.get(LINKMODE) == _MODE_DORMANT,
             altnames=names[1:],
             parent=_number(found.get(_PARENT)) if kind == "vlan" and _PARENT_NAMESPACE not in found else 0,
-            lower_down=found.get(_OPERSTATE) == _OPER_LOWER_DOWN,
+            lower_down=found.get(OPERSTATE) == _OPER_LOWER_DOWN,
             carrier_changes=_number(found[_CARRIER_CHANGES]) if _CARRIER_CHANGES in found else None,
         )
         was_up = ifindex in self._known and self._known[ifindex].interface.up

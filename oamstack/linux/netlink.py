@@ -1,7 +1,7 @@
-"""A plain netlink socket, for what is read often or in bulk.
+"""A plain netlink socket.
 
-At 4,096 interfaces pyroute2 takes about 2.8 s for a link dump and 270 ms for a counter dump, all of it holding
-the interpreter. It builds and sends what we write; what we read in bulk is unpacked with `struct`.
+At 4,096 interfaces pyroute2 takes about 2.8 s for a link dump and 270 ms for a counter dump, all of it holding the
+interpreter, and loading it costs 10 MB. So the daemon packs its messages with `struct`; pyroute2 serves the lab.
 """
 
 import os
@@ -71,16 +71,18 @@ class Netlink:
 
     def request(self, kind: int, payload: bytes, flags: int = ACK) -> list[bytes]:
         """The payloads of the answer."""
+        return list(self.stream(kind, payload, flags))
+
+    def stream(self, kind: int, payload: bytes, flags: int) -> Iterator[bytes]:
+        """The same, as they come. Take them all before the next request."""
         self.send(kind, flags, payload)
-        answers: list[bytes] = []
         self.interrupted = False
         while True:
             for found, found_flags, answer in messages(self.receive()):
                 self.interrupted |= bool(found_flags & INTERRUPTED)
                 if found in (ERROR, DONE):
-                    raise_if_error(answer)
-                    return answers
-                answers.append(answer)
+                    return raise_if_error(answer)
+                yield answer
 
     def close(self) -> None:
         self.socket.close()

@@ -9,28 +9,20 @@ import struct
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
-
-from pyroute2.netlink.nfnetlink import nftsocket as nft
-from pyroute2.nftables.expressions import genex, verdict
+from typing import NamedTuple
 
 from oamstack.linux import netlink
+from oamstack.linux.netlink import NESTED, attribute
 
 _NETDEV, _OWNER, _SUBSYSTEM = 5, 2, 10
 _BATCH_BEGIN, _BATCH_END = 16, 17
+_NEW_TABLE, _DELETE_TABLE, _NEW_CHAIN, _NEW_RULE, _GET_RULE = 0, 2, 3, 6, 7
 _CREATE, _APPEND = 0x400, 0x800
-_META_MARK = 3
+_VERDICT, _REGISTER, _LINK_HEADER, _EQUAL, _META_MARK = 0, 1, 0, 0, 3
 INGRESS, EGRESS = 0, 1
 FIRST = -(2**31) + 1
-Rule = list[dict[str, Any]]  # each function below gives a piece of one
-
-# pyroute2 0.9 names a type here that it does not have, and then cannot encode `fwd` at all.
-_fwd = nft.nft_contains_expr.nft_expr.nft_fwd
-_fwd.nla_map = tuple((name, "be32" if kind == "u32" else kind) for name, kind in _fwd.nla_map)
-
-DROP: Rule = verdict(0)
-ACCEPT: Rule = verdict(1)
-COUNT: Rule = [genex("counter", {})]
+Rule = bytes  # each function below gives a piece of one
+Attributes = dict[int, "int | str | bytes | Attributes"]  # by their numbers in linux/netfilter/nf_tables.h
 
 
 class Chain(NamedTuple):
@@ -40,64 +32,76 @@ class Chain(NamedTuple):
     rules: list[Rule]
 
 
-def _data(value: bytes) -> dict[str, Any]:
-    return {"attrs": [("NFTA_DATA_VALUE", value)]}
+def _encode(values: Attributes) -> bytes:
+    def one(kind: int, value: "int | str | bytes | Attributes") -> bytes:
+        if isinstance(value, dict):
+            return attribute(NESTED | kind, _encode(value))
+        if isinstance(value, int):
+            return attribute(kind, struct.pack("!i", value))
+        return attribute(kind, os.fsencode(value) + b"\0" if isinstance(value, str) else value)
+
+    return b"".join(one(*item) for item in values.items())
+
+
+def _expression(name: str, values: Attributes) -> Rule:
+    return _encode({1: {1: name, 2: values}})
 
 
 def _equals(value: bytes) -> Rule:
-    return [genex("cmp", {"sreg": 1, "op": 0, "data": _data(value)})]
+    return _expression("cmp", {1: _REGISTER, 2: _EQUAL, 3: {1: value}})
 
 
 def _load(number: int) -> Rule:
-    return [genex("immediate", {"dreg": 1, "data": _data(struct.pack("=I", number))})]
+    return _expression("immediate", {1: _REGISTER, 2: {1: struct.pack("=I", number)}})
 
 
-def _payload(register: str, offset: int, length: int) -> Rule:
-    return [genex("payload", {register: 1, "base": 0, "offset": offset, "len": length})]
+def _read_octets(offset: int, length: int) -> Rule:
+    return _expression("payload", {1: _REGISTER, 2: _LINK_HEADER, 3: offset, 4: length})
+
+
+DROP, ACCEPT = (_expression("immediate", {1: _VERDICT, 2: {2: {1: code}}}) for code in (0, 1))
+COUNT = _expression("counter", {})
 
 
 def has_octets(offset: int, value: bytes) -> Rule:
-    return _payload("dreg", offset, len(value)) + _equals(value)
+    return _read_octets(offset, len(value)) + _equals(value)
 
 
 def mask_octet(offset: int, mask: int) -> Rule:
-    bitwise = genex("bitwise", {"sreg": 1, "dreg": 1, "len": 1, "mask": _data(bytes([mask])), "xor": _data(b"\0")})
-    return [*_payload("dreg", offset, 1), bitwise, *_payload("sreg", offset, 1)]
+    masked = _expression("bitwise", {1: _REGISTER, 2: _REGISTER, 3: 1, 4: {1: bytes([mask])}, 5: {1: b"\0"}})
+    return _read_octets(offset, 1) + masked + _expression("payload", {5: _REGISTER, 2: _LINK_HEADER, 3: offset, 4: 1})
 
 
 def has_mark(mark: int) -> Rule:
-    return [genex("meta", {"key": _META_MARK, "dreg": 1}), *_equals(struct.pack("=I", mark))]
+    return _expression("meta", {1: _REGISTER, 2: _META_MARK}) + _equals(struct.pack("=I", mark))
 
 
 def set_mark(mark: int) -> Rule:
-    return [*_load(mark), genex("meta", {"key": _META_MARK, "sreg": 1})]
+    return _load(mark) + _expression("meta", {2: _META_MARK, 3: _REGISTER})
 
 
 def forward_to(ifindex: int) -> Rule:
-    return [*_load(ifindex), genex("fwd", {"sreg_dev": 1})]
+    return _load(ifindex) + _expression("fwd", {1: _REGISTER})
 
 
-def _message(kind: Any, command: int, flags: int, /, **values: object) -> bytes:
-    message = kind()
-    message["attrs"] = [(kind.name2nla(name), value) for name, value in values.items()]
-    message["nfgen_family"] = _NETDEV
-    message["header"].update(type=_SUBSYSTEM << 8 | command, flags=netlink.REQUEST | flags)
-    message.encode()
-    return bytes(message.data)
+def _payload(values: Attributes) -> bytes:
+    return bytes([_NETDEV, 0, 0, 0]) + _encode(values)
+
+
+def _message(command: int, flags: int, values: Attributes) -> bytes:
+    payload, kind = _payload(values), _SUBSYSTEM << 8 | command
+    return (
+        netlink.HEADER.pack(netlink.HEADER.size + len(payload), kind, netlink.REQUEST | netlink.ACK | flags, 0, 0)
+        + payload
+    )
 
 
 def _install(table: str, device: str, chains: Sequence[Chain]) -> Iterator[bytes]:
-    new = netlink.ACK | _CREATE
-    yield _message(nft.nft_table_msg, nft.NFT_MSG_NEWTABLE, new, name=table, flags=_OWNER)
+    yield _message(_NEW_TABLE, _CREATE, {1: table, 2: _OWNER})
     for chain, hook, priority, rules in chains:
-        where = [("NFTA_HOOK_HOOKNUM", hook), ("NFTA_HOOK_PRIORITY", priority), ("NFTA_HOOK_DEV", os.fsencode(device))]
-        yield _message(
-            nft.nft_chain_msg, nft.NFT_MSG_NEWCHAIN, new, table=table, name=chain, hook={"attrs": where}, type="filter"
-        )
+        yield _message(_NEW_CHAIN, _CREATE, {1: table, 3: chain, 4: {1: hook, 2: priority, 3: device}, 7: "filter"})
         for rule in rules:
-            yield _message(
-                nft.nft_rule_msg, nft.NFT_MSG_NEWRULE, new | _APPEND, table=table, chain=chain, expressions=rule
-            )
+            yield _message(_NEW_RULE, _CREATE | _APPEND, {1: table, 2: chain, NESTED | 4: rule})
 
 
 class Tables:
@@ -119,17 +123,15 @@ class Tables:
         batch = list(_install(table, device, chains)) if chains else []
         with self._turn:
             if table in self.installed:
-                batch.insert(0, _message(nft.nft_table_msg, nft.NFT_MSG_DELTABLE, netlink.ACK, name=table))
+                batch.insert(0, _message(_DELETE_TABLE, 0, {1: table}))
             if batch:
                 self._transact(batch)
             (self.installed.add if chains else self.installed.discard)(table)
 
     def count(self, table: str, chain: str) -> int:
         """The frames that the chain's first counter has seen."""
-        request = _message(nft.nft_rule_msg, nft.NFT_MSG_GETRULE, 0, table=table, chain=chain)
         with self._turn:
-            kind = _SUBSYSTEM << 8 | nft.NFT_MSG_GETRULE
-            answers = self._open().request(kind, request[netlink.HEADER.size :], netlink.DUMP)
+            answers = self._open().request(_SUBSYSTEM << 8 | _GET_RULE, _payload({1: table, 2: chain}), netlink.DUMP)
         for answer in answers:
             for _, expression in netlink.attributes(dict(netlink.attributes(answer, 4))[4]):  # NFTA_RULE_EXPRESSIONS
                 parts = dict(netlink.attributes(expression))

@@ -124,7 +124,7 @@ def test_a_port_at_rest_costs_its_entity_nothing(monkeypatch):
     run.hear(1, FRAMES[0], 5, 200)
     entity = run.node.ports[1].entity
     for verb in "receive", "handle_timer", "frames_to_send":
-        monkeypatch.setattr(entity, verb, None)
+        monkeypatch.setattr(type(entity), verb, None)
     sent = entity.stats.information_tx
     run.hear(1, FRAMES[0], 100, 200)
     assert (entity.stats.information_rx, entity.stats.information_tx - sent) == (105, 100)
