@@ -1,0 +1,142 @@
+"""A real interface as the tester's port. This is the one file of the package that does I/O."""
+
+import os
+import select
+import socket
+import struct
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+
+from oamstack.base.errors import UsageError
+from oamstack.base.interface import Interface
+from oamstack.base.text import printable
+from oamstack.conformance.outcome import Skip
+from oamstack.conformance.port import Arrival, Interrupted
+from oamstack.conformance.record import PROBE_MARK, PROBE_MARK_AT
+from oamstack.linux import bpf, netlink, nftables, packet
+from oamstack.linux.links import LINK, NEWLINK, LinkWatcher
+from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS
+
+_SOL_PACKET, _AUXDATA, _IGNORE_OUTGOING = 263, 8, 23
+_TAG_VALID, _UP = 0x10, 0x1
+_AUXILIARY, _STAMP = struct.Struct("=I12xHH"), struct.Struct("ll")  # tpacket_auxdata; timespec
+_LOAD_WORD, _SHIFT_RIGHT, _IF_EQUAL, _RETURN = 0x20, 0x74, 0x15, 0x06
+# OAMPDUs and our test frames, in both directions. The host's other traffic never reaches the capture.
+_FILTER: list[bpf.Instruction] = [
+    (_LOAD_WORD, 0, 0, 12),
+    (_SHIFT_RIGHT, 0, 0, 8),
+    (_IF_EQUAL, 2, 0, int.from_bytes(OAM_PREFIX)),
+    (_LOAD_WORD, 0, 0, PROBE_MARK_AT),
+    (_IF_EQUAL, 0, 1, int.from_bytes(PROBE_MARK)),
+    (_RETURN, 0, 0, 0xFFFF),
+    (_RETURN, 0, 0, 0),
+]
+# A tap hears a frame before this drops it.
+_DISCARD = [nftables.Chain("parser", nftables.INGRESS, nftables.FIRST, [nftables.DROP])]
+_LONGEST_SLEEP = 0.2  # so that `interrupt` is noticed
+
+
+class LivePort:
+    now = staticmethod(time.monotonic)
+
+    def __init__(self, name: str) -> None:
+        with closing(LinkWatcher()) as watcher:
+            news = watcher.read()
+        found = [link for link in news.links if isinstance(link, Interface) and link.name == name]
+        if not found:
+            raise UsageError(f"There is no Ethernet interface {printable(name[:40])}; `ip link` lists them.")
+        if printable(name) != name:  # Python cannot give the address of a frame from it
+            raise UsageError(f"The name {printable(name)} is not plain text; rename the interface for the test.")
+        self.interface = found[0]
+        ifindex = self.interface.ifindex
+        self._in_use = bool(self.interface.master) or any(index == ifindex for index, _ in news.addresses or ())
+        self._interrupted = False
+        self._tables = nftables.Tables()
+        self._socket = packet.open_socket()
+        packet.ask_for_stamps(self._socket)
+        self._socket.setsockopt(_SOL_PACKET, _AUXDATA, 1)
+        packet.listen(self._socket, _FILTER, packet.ETH_P_ALL, ifindex)
+        with suppress(OSError):  # a socket never hears what it sends itself
+            self._socket.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 0)
+        packet.set_membership(self._socket, ifindex, SLOW_PROTOCOLS_ADDRESS, True)
+
+    def close(self) -> None:
+        self._socket.close()
+        self._tables.close()
+
+    def interrupt(self) -> None:
+        """Safe in a signal handler."""
+        self._interrupted = True
+
+    def send(self, frame: bytes) -> bool:
+        try:
+            packet.send(self._socket, self.interface.ifindex, frame)
+        except OSError:
+            return False
+        return True
+
+    def receive(self, until: float) -> Arrival | None:
+        while not self._interrupted:
+            left = until - self.now()
+            try:
+                return self._read()
+            except BlockingIOError:
+                if left <= 0:
+                    return None
+                select.select([self._socket], [], [], min(left, _LONGEST_SLEEP))
+            except OSError:  # told once, when the port goes down
+                continue
+        self._interrupted = False
+        raise Interrupted
+
+    def _read(self) -> Arrival:
+        data, notes, _, address = self._socket.recvmsg(0xFFFF, 256)
+        note = {level: value for level, _, value in notes}
+        status, tag, tag_type = _AUXILIARY.unpack(note[_SOL_PACKET])
+        if status & _TAG_VALID:  # the kernel has taken it out
+            data = data[:12] + struct.pack("!HH", tag_type or 0x8100, tag) + data[12:]
+        seconds, nanoseconds = _STAMP.unpack(note[socket.SOL_SOCKET])
+        age = max(time.time() - seconds - nanoseconds / 1e9, 0)
+        return Arrival(self.now() - age, data, address[2] == socket.PACKET_OUTGOING)
+
+    @property
+    def can_discard(self) -> bool:
+        """Whether `looped` keeps what comes back from the host. It takes CAP_NET_ADMIN and nftables."""
+        try:
+            self._tables.try_out(_DISCARD)
+        except OSError:
+            return False
+        return True
+
+    @contextmanager
+    def looped(self) -> Iterator[None]:
+        packet.set_membership(self._socket, self.interface.ifindex, None, True)
+        self._discard(_DISCARD)
+        try:
+            yield
+        finally:
+            self._discard([])
+            packet.set_membership(self._socket, self.interface.ifindex, None, False)
+
+    def _discard(self, chains: list[nftables.Chain]) -> None:
+        with suppress(OSError):
+            self._tables.replace(f"oamstack-conformance-{os.getpid()}", self.interface.name, chains)
+
+    @contextmanager
+    def link_down(self) -> Iterator[None]:
+        if self._in_use:
+            raise Skip("The port has an address or a master, and taking it down could cost the host its routes.")
+        try:
+            self._set_link(0)
+        except OSError as error:
+            raise Skip(f"The port cannot be taken down ({error.strerror}); that needs CAP_NET_ADMIN.") from None
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # it has gone
+                self._set_link(_UP)
+
+    def _set_link(self, flags: int) -> None:
+        with closing(netlink.Netlink(netlink.ROUTE)) as route:
+            route.request(NEWLINK, LINK.pack(0, 0, self.interface.ifindex, flags, _UP))
