@@ -50,7 +50,8 @@ class LivePort:
             raise UsageError(f"The name {printable(name)} is not plain text; rename the interface for the test.")
         self.interface = found[0]
         ifindex = self.interface.ifindex
-        self._in_use = bool(self.interface.master) or any(index == ifindex for index, _ in news.addresses or ())
+        addressed = any(address.ifindex == ifindex and not address.scoped for address in news.addresses or ())
+        self._in_use = addressed or bool(self.interface.master)
         self._interrupted = False
         self._tables = nftables.Tables()
         self._socket = packet.open_socket()
