@@ -32,6 +32,7 @@ COMMANDS = {
     "top": "topn:top",
     "decode": "capture.commands:decode",
     "replay": "capture.commands:replay",
+    "conformance": "conformance:conformance",
     "config": "settings:configuration",
     "loopback": "loopback:loopback",
     "arc": "alarms:arc",
