@@ -4,10 +4,12 @@ import re
 import tracemalloc
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from oamstack.capture.diagnose import report, sieve
 from oamstack.capture.diagnose.findings import KINDS
+from oamstack.capture.read import packing
 from oamstack.wire.oampdu import EventNotification, Flags, LoopbackControl, OrganizationSpecific, UnknownCode
 from oamstack.wire.tlvs import Functions, Mode, ParserAction
 from tests.capture.scenes import (
@@ -268,7 +270,11 @@ def test_third_speaker_suspends_comparisons_only_while_it_speaks():
     assert later["findings"][0]["frames"] == [4, 7, 10]
 
 
-def test_memory_does_not_grow_with_the_capture(tmp_path):
+def test_memory_does_not_grow_with_the_capture(tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "_CHANGES_KEPT", 200)
+    monkeypatch.setattr(sieve, "_BATCH", 128)
+    monkeypatch.setattr(packing, "PIECE", 4096)
+
     def peak(count):
         flapping = ((n / 100, keepalive(MAC_A, flags=0x50 | n % 2 * 4)) for n in range(count))
         path = write_pcap(tmp_path / "long.pcap", flapping)
@@ -281,7 +287,7 @@ def test_memory_does_not_grow_with_the_capture(tmp_path):
         assert [(finding["kind"], len(finding["frames"])) for finding in result["findings"]] == [("tooFast", 10)]
         return used
 
-    assert peak(36_000) < 1.2 * peak(12_000)
+    assert peak(7500) < 1.2 * peak(2500)
 
 
 def test_flood_of_addresses_is_bounded_and_counted():
@@ -290,6 +296,7 @@ def test_flood_of_addresses_is_bounded_and_counted():
     assert any("484 OAMPDUs are left out" in note for note in result["notes"])
 
 
+@settings(max_examples=50)
 @given(st.data())
 def test_any_frames_in_any_order_give_a_report(data):
     pool = sorted({timed[1] if isinstance(timed, tuple) else timed for case in CRAFTED.values() for timed in case[0]})

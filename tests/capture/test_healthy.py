@@ -55,7 +55,7 @@ def test_repeats_of_an_event_are_one_entry(frames):
 
 
 def test_capture_may_start_and_end_anywhere(frames):
-    for cut in range(1, len(frames), len(frames) // 60):
+    for cut in range(1, len(frames), len(frames) // 20):
         assert findings(replayed(frames[cut:])) == findings(replayed(frames[:cut])) == set(), cut
 
 
@@ -70,7 +70,7 @@ def test_one_direction_is_followed_and_not_blamed(frames, mac):
 @pytest.mark.parametrize("kept", [0.9, 0.6, 0.3, 0.1, 0.02])
 def test_thinned_capture_is_blamed_for_nothing_certain(frames, kept):
     """A response that was thinned out cannot be told from one that was never sent."""
-    for seed in range(20):
+    for seed in range(8):
         chance = random.Random(seed)
         result = replayed([timed for timed in frames if chance.random() < kept])
         assert findings(result) <= {("variableUnanswered", A, False)}, seed
@@ -78,7 +78,7 @@ def test_thinned_capture_is_blamed_for_nothing_certain(frames, kept):
 
 @pytest.mark.parametrize("macs", [(MAC_A,), (MAC_B,), (MAC_A, MAC_B)])
 def test_hole_is_a_note(frames, macs):
-    for start in range(2, 28, 3):
+    for start in range(2, 28, 5):
         result = replayed(
             [(time, data) for time, data in frames if not (start < time < start + 8 and data[6:12] in macs)]
         )

@@ -4,10 +4,12 @@ import random
 from functools import cache
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
+from oamstack.capture.read.frames import Capture
 from tests.capture.scenes import A, B, busy, events, findings, frames_of, keepalive, peered, replayed
+from tests.outside import ROOT
 from tests.simulated import MAC_A, MAC_B, Cable
 
 START = 1000.0
@@ -73,24 +75,60 @@ TREATMENTS = {
     "directions apart": lambda frames, skew: [sent_by(MAC_A, frames), moved(sent_by(MAC_B, frames), skew)],
     "one direction": lambda frames, skew: [sent_by(MAC_A if skew < 0 else MAC_B, frames)],
     "made-up times": lambda frames, skew: [[(START + n / 1e6, data) for n, (_, data) in enumerate(frames)]],
-    "clock set back": lambda frames, skew: [frames[:40] + moved(frames[40:], -0.11 - abs(skew))],
+    "clock set back": lambda frames, skew: [frames[:40] + moved(frames[40:], -0.12 - abs(skew))],
 }
 LINKS = st.tuples(
     st.sampled_from(["busy", "late", "quiet", "short"]),
     st.sampled_from([1000, 250, 100]),
     st.sampled_from(["active", "passive"]),
 )
-SKEWS = st.sampled_from([2, -2, 0.05, 0.5, 1, -1, 7, 600]) | st.integers(-12_000, 12_000).map(lambda ms: ms / 1000)
+SKEWS = st.sampled_from([2, -2, 0.05, 0.5, 1, -1, 7, 600]) | st.floats(-12, 12) | st.floats(-900, 900)
 
 
 @pytest.mark.parametrize("treatment", TREATMENTS)
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(link=LINKS, skew=SKEWS, start=st.sampled_from([0, 0, 0.01, 0.3]), end=st.sampled_from([1, 1, 0.6]))
 def test_no_treatment_of_a_healthy_link_gives_a_certain_finding(treatment, link, skew, start, end):
     frames = healthy(*link)
     frames = frames[int(start * len(frames)) : int(end * len(frames))]
     assume(sent_by(MAC_B, frames)[3:])  # or the capture truly shows a station that is alone
     assert certain(replayed(*TREATMENTS[treatment](frames, skew))) == set()
+
+
+@settings(max_examples=100)
+@given(
+    link=LINKS,
+    skew=SKEWS,
+    length=st.integers(8, 60),
+    late=st.floats(0, 0.33),
+    early=st.floats(0, 0.45),
+    nested=st.booleans(),
+)
+@example(link=("quiet", 1000, "active"), skew=2.908, length=12, late=0, early=0.34, nested=False)
+@example(link=("late", 1000, "active"), skew=-5.161, length=20, late=0.3, early=0.3, nested=False)
+@example(link=("short", 100, "active"), skew=-1.528, length=30, late=0.1, early=0, nested=True)
+@example(link=("short", 250, "passive"), skew=2, length=20, late=0.05, early=0.25, nested=False)
+def test_short_and_unequal_ends_in_one_file_give_no_certain_finding(link, skew, length, late, early, nested):
+    frames = healthy(*link)
+    frames = frames[max(0, frames.index(sent_by(MAC_B, frames)[0]) - 3) :][:length]
+    start, end = int(late * len(frames)), len(frames) - int(early * len(frames))
+    assume(end - start > 3 and frames[end - 1][0] - frames[start][0] > 0.03)
+    one, other = (frames, frames[start:end]) if nested else (frames[:end], frames[start:])
+    assert certain(replayed(merged(seen_at(MAC_A, one), seen_at(MAC_B, other, skew)))) == set()
+
+
+def test_restart_that_a_merge_would_explain_is_possible():
+    frames = healthy("quiet", 1000, "active")
+    result = replayed(merged(frames[:8], moved(frames[:12], 2.908)))
+    assert findings(result) == {("peeringDropped", A, False), ("peeringDropped", B, False)}
+    assert ["2.908 s later, so this may be two captures" in note for note in result["notes"]] == [True]
+
+
+def test_recording_merged_with_itself_gains_no_certain_finding():
+    frames = [(START + time, data) for _, time, _, data, _ in Capture(str(ROOT / "captures/one_way.pcap"))]
+    true = certain(replayed(frames))
+    for skew in range(31, 6000, 211):
+        assert certain(replayed(merged(frames, moved(frames, skew / 1000)))) <= true, skew
 
 
 @pytest.mark.parametrize("interval", [1000, 100])

@@ -15,7 +15,7 @@ TOLERANCE = 0.025  # a link's delay and the jitter of timestamps, yet well under
 CLOCK_STEP = 0.5  # frames from two queues can be saved a little out of order
 INFORMATION, _EVENT = b"\0", b"\1"
 _CLOSE = 0.045  # a copy made on the spot is nearer than half the fastest beat
-_EXACT = 0.003
+EXACT = 0.003
 _DRIFT = 5e-5  # of one clock against another
 _ENDED = 1.5  # with only copies for this long, the earlier capture has ended
 _MOST_COPIES = 3
@@ -66,7 +66,7 @@ class Copies:
             self.dropped += 1
             if self.delay:
                 self.ended |= time - self._last_original > _ENDED
-                self._loose |= abs(due - original) > _EXACT
+                self._loose |= abs(due - original) > EXACT
                 self._drift += (due - original) / 16
         else:
             self.originals += 1
@@ -140,7 +140,7 @@ def _guesses(times: dict[int, list[float]]) -> Iterator[float]:
             pairs += [(found[at], later) for later in found[at + 1 : at + 3]]
     tried = [0.0]
     for earlier, later in pairs:
-        if later - earlier > TOLERANCE and all(abs(later - earlier - delay) > _EXACT for delay in tried):
+        if later - earlier > TOLERANCE and all(abs(later - earlier - delay) > EXACT for delay in tried):
             tried.append(later - earlier)
             yield later - earlier
 
@@ -165,7 +165,7 @@ def _score(frames: Sequence[Seen], times: dict[int, list[float]], delay: float) 
 
     def exactly(frame: Seen, sign: int) -> bool:
         lag, since = lags[frame.source]
-        return _recurs(times[frame.content], frame.time + sign * lag, _EXACT + _DRIFT * abs(frame.time - since))
+        return _recurs(times[frame.content], frame.time + sign * lag, EXACT + _DRIFT * abs(frame.time - since))
 
     first_copy, last = pairs[0][1].time, pairs[-1][0]
     shared = [(f, original) for f, original in labelled if first_copy <= f.time <= last and f.source in lags]

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from oamstack.base.text import label
 from oamstack.capture.describe import Fields, identity, info_fields, read_lldpdu
-from oamstack.capture.diagnose import treatments
+from oamstack.capture.diagnose import merges, treatments
 from oamstack.capture.diagnose.copies import Copies
+from oamstack.capture.diagnose.findings import BY_TIMING
 from oamstack.capture.diagnose.joined import Joined, name_files
 from oamstack.capture.diagnose.medium import Medium
 from oamstack.capture.diagnose.peering import End
@@ -39,6 +40,8 @@ def explain(*captures: Capture, loss_time: float = LOSS_TIME) -> Fields:
     copied = {link.name for link in sieve.copies | late}
     for medium in links.media:
         medium.finish(copied=bool(joined) or medium.link.name in copied, disordered=medium.link.name in disordered)
+    for medium in links.media if sieve.whole and not joined else ():
+        _allow_for_merge(medium, sieve.whole, report, loss_time)
     if count := links.unfollowed:
         report.note(f"There are too many stations or links to follow them all; {count:,} OAMPDUs are left out.")
     for capture in captures:
@@ -59,6 +62,27 @@ def explain(*captures: Capture, loss_time: float = LOSS_TIME) -> Fields:
         "notes": report.notes,
         "warnings": [warning for capture in captures for warning in capture.warnings],
     }
+
+
+def _allow_for_merge(medium: Medium, frames: list[Frame], report: Report, loss_time: float) -> None:
+    """A finding is only possible if the frames can be read as a merge, and the link then shows no sign of it."""
+    ends = {end.who.mac: end.who for end in medium.ends.values()}
+    if not (proven := {(mac, kind) for mac, who in ends.items() for kind in report.proven(who)}):
+        return
+    frames = [frame for frame in frames if frame[2].name == medium.link.name and is_oampdu(frame[3])]
+    for delay, reading in merges.readings(frames, too_fast=any(kind == "tooFast" for _, kind in proven)):
+        trial = Report()
+        links = _Links(trial, loss_time, timed=True)
+        links.follow(reading)
+        for one in links.media:
+            one.finish(copied=False, disordered=False)
+        left = {(f["station"], f["kind"]): f["certain"] for f in trial.findings() if f["kind"] in BY_TIMING}
+        if proven - left.keys() and all(key in proven for key, certain in left.items() if certain):
+            treatments.note_merge(medium.link, delay, report)
+            for mac, kind in proven - left.keys():
+                report.doubt(ends[mac], [kind])
+            if not (proven := proven & left.keys()):
+                return
 
 
 class _Links:

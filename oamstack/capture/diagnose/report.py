@@ -9,6 +9,7 @@ from oamstack.capture.describe import Fields
 from oamstack.capture.diagnose.findings import BY_TIMING, KINDS
 
 FRAMES_KEPT = 10
+_CHANGES_KEPT, _ROUTINE_KEPT = 5000, 500
 _NOTE_LIMIT = 100
 
 
@@ -54,7 +55,7 @@ class _Finding:
 class Report:
     def __init__(self) -> None:
         # Kept apart, so that a day of link events cannot push out the moment at which the peering dropped.
-        self._changes, self._routine = _Ends(5000), _Ends(500)
+        self._changes, self._routine = _Ends(_CHANGES_KEPT), _Ends(_ROUTINE_KEPT)
         self._findings: dict[tuple[Who, str, bool], _Finding] = {}
         self.notes: list[str] = []
         self.accused: set[str] = set()  # the links with a new certain finding that depends on timing
@@ -112,6 +113,10 @@ class Report:
                     finding.count += other.count
                     finding.last_frame = max(finding.last_frame, other.last_frame)
                 self._findings[who, kind, False] = finding
+
+    def proven(self, who: Who) -> list[str]:
+        """The kinds of its certain findings that depend on timing."""
+        return [kind for kind in BY_TIMING if (who, kind, True) in self._findings]
 
     def note(self, sentence: str) -> None:
         if len(self.notes) < _NOTE_LIMIT and sentence not in self.notes:

@@ -13,12 +13,16 @@ _MADE_UP_STEP = 1.001e-6  # text2pcap gives frames without a time one microsecon
 
 
 class Sieve:
-    """`copies` has the links whose repeated frames are left out. `timed` is false if the times are made up."""
+    """`copies` has the links whose repeated frames are left out. `timed` is false if the times are made up.
+
+    `whole` has all the frames of a short capture.
+    """
 
     def __init__(self, frames: Iterable[Frame]) -> None:
         self._frames = iter(frames)
         head = self._batch()
         self._near = deque([head], maxlen=3)
+        self.whole = head if len(head) < _BATCH else []
         steps = ((after[0] - before[0], after[1] - before[1]) for before, after in pairwise(head))
         self.timed = len(head) < 5 or any(abs(lapse) > count * _MADE_UP_STEP for count, lapse in steps)
         self.copies = self._recognise(head, None) if self.timed else {}

@@ -18,13 +18,14 @@ def note_copies(removed: dict[Link, Copies], late: dict[Link, Copies], report: R
         first = removed.get(link)
         if first and abs(first.delay - copies.delay) <= TOLERANCE:
             copies = first
-        where = "" if link.name == "0" else f" on {link.name}"
         if copies.delay:
-            what = f"Frames{where} appear again {copies.delay:,.3f} s later, as when captures of both ends are merged "
+            what = (
+                f"Frames{_on(link)} appear again {copies.delay:,.3f} s later, as when captures of both ends are merged "
+            )
             what += "and their clocks differ."
         else:
             times = "twice" if copies.extra == 1 else f"{copies.extra + 1} times"
-            what = f"Frames{where} were saved {times}, as when a mirror copies them at two places."
+            what = f"Frames{_on(link)} were saved {times}, as when a mirror copies them at two places."
         if copies is not first:
             report.note(f"{what} So {_ONLY_POSSIBLE}.")
         elif copies.complete:
@@ -37,6 +38,17 @@ def note_copies(removed: dict[Link, Copies], late: dict[Link, Copies], report: R
             report.note(f"{what} {_SEPARATELY}" if copies.delay else what)
         disordered.add(link.name)
     return disordered
+
+
+def note_merge(link: Link, delay: float, report: Report) -> None:
+    report.note(
+        f"Frames{_on(link)} appear again {delay:,.3f} s later, so this may be two captures that were merged, with "
+        f"clocks that differ. Findings that this would explain are only possible. {_SEPARATELY}"
+    )
+
+
+def _on(link: Link) -> str:
+    return "" if link.name == "0" else f" on {link.name}"
 
 
 def allow_for(
