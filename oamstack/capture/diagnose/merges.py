@@ -56,7 +56,7 @@ def _delays(marks: Sequence[Seen]) -> list[float]:
         lags = sorted(abs(time - mark.time) for time in times[mark.content])
         steady = 0
         for at in range(1, len(lags)):
-            steady = steady + 1 if at > 1 and abs(lags[at] - 2 * lags[at - 1] + lags[at - 2]) < EXACT else 0
+            steady = steady + 1 if at > 1 and abs(lags[at] - 2 * lags[at - 1] + lags[at - 2]) < TOLERANCE else 0
             ranked.append((steady, at, lags[at]))
     delays: dict[int, float] = {}
     for _, _, delay in sorted(ranked):
