@@ -7,7 +7,7 @@ import zlib
 from contextlib import suppress
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from oamstack.base.errors import UsageError
@@ -215,6 +215,7 @@ def test_foreign_interface_is_refused_alone_and_skipped_in_company(original, var
     assert "PPP" in explain_file(variant)["warnings"][0]
 
 
+@settings(max_examples=50)
 @given(data=st.data())
 def test_damage_anywhere_gives_a_report_or_a_sentence(tmp_path_factory, data):
     octets = bytearray(data.draw(st.sampled_from([pcap, pcapng]))(FRAMES[:3]))

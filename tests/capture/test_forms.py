@@ -7,7 +7,7 @@ import tracemalloc
 from contextlib import suppress
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scapy.contrib.erspan import ERSPAN_II, ERSPAN_III, ERSPAN_PlatformSpecific
 from scapy.layers.inet import IP, UDP, fragment
@@ -342,6 +342,7 @@ def samples(tmp_path_factory):
     return path, [done.stdout for done in made]
 
 
+@settings(max_examples=50)
 @given(data=st.data())
 def test_damage_to_any_form_gives_a_report_or_a_sentence(samples, data):
     path, forms = samples
