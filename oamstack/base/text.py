@@ -2,9 +2,12 @@
 
 import difflib
 import functools
+import json
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum
+
+from oamstack.base.jargon import OTHER_NAMES
 
 
 @functools.lru_cache(maxsize=None, typed=True)
@@ -44,10 +47,33 @@ def parse_octets(text: str, count: int) -> bytes:
     return octets
 
 
-def nearest(word: str, choices: Iterable[str]) -> str:
-    """The choice most like a mistyped word."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    return by_lower[difflib.get_close_matches(word.lower()[:100], by_lower, n=1, cutoff=0)[0]]
+def spelled(value: object) -> str:
+    """As the configuration takes it."""
+    return printable(json.dumps(value, ensure_ascii=False))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+
+
+def squashed(word: str) -> str:
+    """SHA-256, sha_256 and sha256 are one word."""
+    return word.lower().translate({ord(mark): None for mark in "-_ "})
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that a mistyped word, a router's word or a part of a name stands for, if any is close."""
+    word, known = squashed(word[:100]), {squashed(choice): choice for choice in choices}
+    stems = word, word.removesuffix("ms"), word.removesuffix("s")
+    meant = [key for key, choice in known.items() if set(stems) & set(OTHER_NAMES.get(choice, "").split())]
+    holding = [key for key in known if len(word) > 3 and word in key]
+    close = difflib.get_close_matches(word, known, n=1, cutoff=0.75)
+    found = [word] * (word in known) or meant or holding * (len(holding) == 1) or close
+    return known[found[0]] if found else None
 
 
 def loss_time_warning(interval_ms: int, loss_ms: int) -> str | None:

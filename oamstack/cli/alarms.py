@@ -6,38 +6,30 @@ from typing import Annotated
 import typer
 
 from oamstack.base.errors import UsageError
-from oamstack.base.text import printable
-from oamstack.cli.common import AsJson, OptionalPort, Socket, client, print_json, print_table, warn
+from oamstack.base.times import spell_duration
+from oamstack.cli.common import (
+    AsJson,
+    MorePorts,
+    OptionalPort,
+    Ports,
+    Socket,
+    client,
+    joined,
+    parse_duration,
+    print_json,
+    print_table,
+    warn,
+)
 from oamstack.control.replies.alarms import ALARMS, ARC_CLEAR, ARC_SET, ARC_SHOW, ArcRow
 
-_UNITS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
-_Ports = Annotated[list[str], typer.Argument(metavar="PORT", help="Interface names.")]
 _Cause = Annotated[
     str | None, typer.Option("--cause", metavar="CAUSE", help="Only this probable cause, such as lossOfSignal.")
 ]
 
 
-def parse_duration(text: str) -> int:
-    """Seconds, from such as 90, 30m or 1h30m."""
-    if len(text) > 40 or not re.fullmatch(r"[0-9]+|([0-9]+[dhms])+", text):
-        raise UsageError(f'"{printable(text[:40])}" is not a duration; write one such as 90s, 30m, 1h30m or 2d.')
-    seconds = sum(int(number) * _UNITS[unit or "s"] for number, unit in re.findall(r"([0-9]+)([dhms]?)", text))
-    if not 0 < seconds < 2**32:
-        raise UsageError(f"{text} is out of range; give a duration from 1s to 49710d.")
-    return seconds
-
-
-def spell_duration(seconds: int) -> str:
-    parts = []
-    for unit, size in _UNITS.items():
-        number, seconds = divmod(seconds, size)
-        parts += [f"{number}{unit}"] * bool(number)
-    return "".join(parts) or "0s"
-
-
-def alarms(port: OptionalPort = None, as_json: AsJson = False, socket: Socket = None) -> None:
+def alarms(port: OptionalPort = None, more: MorePorts = None, as_json: AsJson = False, socket: Socket = None) -> None:
     """List the active alarms, marking the inhibited ones."""
-    found = list(ALARMS.stream(client(socket), port=port))
+    found = list(ALARMS.stream(client(socket), port=joined(port, more)))
     if as_json:
         print_json({"alarms": found})
     elif not found:
@@ -57,28 +49,36 @@ def alarms(port: OptionalPort = None, as_json: AsJson = False, socket: Socket = 
         print_table(("PORT", "ALARM", "PROBABLE CAUSE", "AGE", "REPORTING", "MEANING"), rows)
 
 
-def _meaning(row: ArcRow) -> str:
-    left = spell_duration(row["remaining_s"] or 0)
+def _subject(row: ArcRow) -> str:
+    """Which notifications of which port."""
+    kinds = {"any": "", "alarmActiveState": "alarm ", "dot3OamThresholdEvent": "error threshold "}
+    cause = re.sub("[A-Z]", lambda letter: f" {letter[0].lower()}", row["probable_cause"])
+    about = f" about {cause}" * (cause != "any")
+    return f"{row['port']}: {kinds.get(row['notification'], 'link fault ')}notifications{about}"
+
+
+def _sentence(row: ArcRow) -> str:
     if not row["active"]:
-        return "not in service"
-    meaning = {
-        "nalm": "silent until `oamstack arc clear`",
-        "nalmTI": f"silent for {left}",
-        "nalmQI": "silent until problem-free",
-        "nalmQICD": f"silent until problem-free for another {left}",
+        return f"{_subject(row)} are still sent; a manager has prepared a silence, and not started it."
+    left = spell_duration(row["remaining_s"] or 0)
+    until = {
+        "nalm": f"until `oamstack arc clear {row['port']}`",
+        "nalmTI": f"for {left}",
+        "nalmQI": "until the port is problem-free",
+        "nalmQICD": f"until the port has been problem-free for another {left}",
     }[row["state"]]
-    return meaning if row["ifindex"] else f"{meaning}; the port is absent"
+    notes = ", or until the daemon restarts" * (row["storage"] == "volatile") + "; the port is absent" * (
+        not row["ifindex"]
+    )
+    return f"{_subject(row)} are silenced {until}{notes}."
 
 
 def _print_rows(rows: list[ArcRow]) -> None:
-    print_table(
-        ("PORT", "PROBABLE CAUSE", "NOTIFICATION", "STATE", "STORAGE", "MEANING"),
-        ((r["port"], r["probable_cause"], r["notification"], r["state"], r["storage"], _meaning(r)) for r in rows),
-    )
+    print("\n".join(map(_sentence, rows)))
 
 
 def arc_set(
-    ports: _Ports,
+    ports: Ports,
     duration: Annotated[str | None, typer.Option("--for", metavar="TIME", help="End after such as 30m or 2h.")] = None,
     until_clear: Annotated[bool, typer.Option("--until-clear", help="End once the port is problem-free.")] = False,
     cause: _Cause = None,
@@ -106,18 +106,18 @@ def arc_set(
         _print_rows(lasting)
 
 
-def arc_clear(ports: _Ports, cause: _Cause = None, as_json: AsJson = False, socket: Socket = None) -> None:
+def arc_clear(ports: Ports, cause: _Cause = None, as_json: AsJson = False, socket: Socket = None) -> None:
     """Allow reporting again. Alarms that were raised meanwhile and are still active are reported now."""
     rows = list(ARC_CLEAR.stream(client(socket), ports=ports, cause=cause))
     if as_json:
         print_json({"removed": rows})
     else:
-        print(f"Removed {len(rows)} ARC row{'s' * (len(rows) > 1)}." if rows else "There was no such ARC row.")
+        print("\n".join(f"{_subject(row)} are no longer silenced." for row in rows) or "There was no such silence.")
 
 
-def arc_show(port: OptionalPort = None, as_json: AsJson = False, socket: Socket = None) -> None:
+def arc_show(port: OptionalPort = None, more: MorePorts = None, as_json: AsJson = False, socket: Socket = None) -> None:
     """List what is silenced, and until when."""
-    rows = list(ARC_SHOW.stream(client(socket), port=port))
+    rows = list(ARC_SHOW.stream(client(socket), port=joined(port, more)))
     if as_json:
         print_json({"arc": rows})
     elif rows:

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from oamstack.base.text import wrap
+from oamstack.base.errors import UsageError
+from oamstack.base.text import printable, wrap
+from oamstack.base.times import parse_time, spell_duration
+from oamstack.cli import complete
 from oamstack.cli.table import Cell, lines, styled
 from oamstack.control.client import Client
 
@@ -23,8 +26,12 @@ Socket = Annotated[
 ConfigFile = Annotated[
     str | None, typer.Option("--config", metavar="FILE", help="The configuration; else /etc/oamstack.toml.")
 ]
-Port = Annotated[str, typer.Argument(metavar="PORT", help="An interface name.")]
-OptionalPort = Annotated[str | None, typer.Argument(metavar="PORT", help="An interface name.")]
+_MANY = 'Names, lists or patterns: eth0, "swp{1..48}", "eth*" "!eth0".'
+Port = Annotated[str, typer.Argument(metavar="PORT", help="An interface name.", autocompletion=complete.ports)]
+SomePorts = Annotated[str, typer.Argument(metavar="PORT", help=_MANY, autocompletion=complete.ports)]
+OptionalPort = Annotated[str | None, typer.Argument(metavar="PORT", help=_MANY, autocompletion=complete.ports)]
+MorePorts = Annotated[list[str] | None, typer.Argument(metavar="PORT", hidden=True, autocompletion=complete.ports)]
+Ports = Annotated[list[str], typer.Argument(metavar="PORT...", help=_MANY, autocompletion=complete.ports)]
 
 _WIDEST, _UNWRAPPED = 120, 10_000  # columns of running text, in a terminal and in a pipe
 
@@ -34,6 +41,24 @@ defaults: dict[str, str | None] = {}
 def client(socket: str | None) -> Client:
     """--socket may stand before the command too."""
     return Client(socket or defaults.get("socket"))
+
+
+def joined(port: str | None, more: list[str] | None) -> str | None:
+    """Several words as one list. A shell makes them of swp{1..48}."""
+    return port if port is None else " ".join([port, *(more or ())])
+
+
+def parse_duration(text: str, most: int = 2**32 - 1) -> int:
+    """An option's whole seconds."""
+    try:
+        seconds = parse_time(text)
+    except ValueError:
+        raise UsageError(
+            f'"{printable(text[:40])}" is not a duration; write one such as 90s, 30m, 1h30m or 2d.'
+        ) from None
+    if not 0 < seconds <= most or seconds.denominator != 1:
+        raise UsageError(f"{text} is out of range; give whole seconds, from 1s to {spell_duration(most)}.")
+    return int(seconds)
 
 
 def console(*, stderr: bool = False) -> "Console":
@@ -58,6 +83,11 @@ def print_json(value: object) -> None:
 
 def warn(message: str) -> None:
     print(f"oamstack: {message}", file=sys.stderr)
+
+
+def warn_of(warnings: Iterable[str]) -> None:
+    for text in warnings:
+        warn(f"warning: {text}")
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:

@@ -7,17 +7,19 @@ from typing import Annotated
 import typer
 
 from oamstack.base.errors import OamstackError, UsageError
-from oamstack.cli import common
+from oamstack.cli import common, complete
 from oamstack.cli.common import AsJson, ConfigFile, Socket
 from oamstack.control.replies.daemon import RELOAD, RESTART, STATUS
-from oamstack.stack.status import waiting
 
 _RESTART_PATIENCE = 180
 
 
 def run(
     patterns: Annotated[
-        list[str] | None, typer.Argument(metavar="PATTERN", help='Interfaces to run on: eth0, "eth*", "!eth1".')
+        list[str] | None,
+        typer.Argument(
+            metavar="PATTERN", help='Interfaces to run on: eth0, "eth*", "!eth1".', autocompletion=complete.ports
+        ),
     ] = None,
     config: ConfigFile = None,
     state_dir: Annotated[str, typer.Option(metavar="DIR", help="Where saved settings live.")] = "/var/lib/oamstack",
@@ -45,6 +47,7 @@ def run(
 def reload(socket: Socket = None, as_json: AsJson = False) -> None:
     """Make the daemon read its configuration again."""
     result = RELOAD.call(common.client(socket))
+    common.warn_of(result.get("warnings", ()))
     if as_json:
         common.print_json(result)
     else:
@@ -70,21 +73,6 @@ def restart(socket: Socket = None, as_json: AsJson = False) -> None:
         common.print_json({"version": found["version"], "pid": found["pid"]})
     else:
         print(f"Restarted; version {found['version']} runs as process {found['pid']}.")
-
-
-def status(socket: Socket = None, as_json: AsJson = False) -> None:
-    """Show the daemon's own health."""
-    found = STATUS.call(common.client(socket))
-    if as_json:
-        return common.print_json(found)
-    services = {"snmp": found["snmp"], "metrics": found["metrics"]}
-    rows = {key: value for key, value in found.items() if key not in services}
-    rows["capabilities"] = " ".join(found["capabilities"])
-    rows |= {f"{name}.{key}": value for name, values in services.items() for key, value in (values or {}).items()}
-    for name, service in services.items():
-        if service:
-            rows[f"{name}.waiting"] = "; ".join(f"{place['address']}: {place['reason']}" for place in waiting(service))
-    common.print_table((), ([key, value if value != "" else None] for key, value in rows.items()))
 
 
 def _listens(path: str) -> bool:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from oamstack.cli import common
-from oamstack.cli.common import AsJson, OptionalPort, Socket
+from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
 from oamstack.cli.table import Cell
 from oamstack.control.replies.events import EVENTS, Event
 
@@ -18,12 +18,13 @@ _UNITS = {"erroredSymbolEvent": "symbols", "erroredFramePeriodEvent": "frames"}
 
 def events(
     port: OptionalPort = None,
+    more: MorePorts = None,
     follow: Annotated[bool, typer.Option("--follow", "-f", help="Go on to print each new event.")] = False,
     socket: Socket = None,
     as_json: AsJson = False,
 ) -> None:
     """Show the log of local and remote link events."""
-    entries = EVENTS.stream(common.client(socket), port=port, follow=follow, patient=follow)
+    entries = EVENTS.stream(common.client(socket), port=common.joined(port, more), follow=follow, patient=follow)
     if follow:
         with suppress(KeyboardInterrupt):
             for entry in entries:

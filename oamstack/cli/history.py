@@ -17,18 +17,19 @@ import typer
 
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import printable
+from oamstack.base.times import parse_time
 from oamstack.cli import common
-from oamstack.cli.common import AsJson, OptionalPort, Socket
+from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
 from oamstack.control.client import Client
 from oamstack.control.replies.history import HISTORY, Entry
 
 _HEADINGS = "TIME", "PORT", "EVENT", "DETAIL"
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 _RECONNECT = 0.25
 
 
 def history(
     port: OptionalPort = None,
+    more: MorePorts = None,
     follow: Annotated[bool, typer.Option("--follow", "-f", help="Go on to print each new entry.")] = False,
     program: Annotated[
         str | None,
@@ -53,7 +54,9 @@ def history(
         last = 0
     follow = follow or bool(command)
     start = 0 if since is None else _moment(since)
-    entries = _entries(common.client(socket), follow, port=port, since=start, last=last, after=after)
+    entries = _entries(
+        common.client(socket), follow, port=common.joined(port, more), since=start, last=last, after=after
+    )
     if follow:
         with suppress(KeyboardInterrupt):
             for entry in entries:
@@ -76,8 +79,9 @@ def _row(entry: Entry) -> list[str]:
 
 
 def _moment(text: str) -> float:
-    if ago := re.fullmatch(r"(\d{1,9})([smhd])", text):
-        return time.time() - int(ago[1]) * _SECONDS[ago[2]]
+    with suppress(ValueError):
+        if not text.strip().isdigit():  # a bare number is a date, or Unix time
+            return time.time() - float(parse_time(text))
     try:
         return float(text) if re.fullmatch(r"\d{9,11}(\.\d+)?", text) else datetime.fromisoformat(text).timestamp()
     except (ValueError, OverflowError):

@@ -6,7 +6,7 @@ import typer
 
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.cli import common
-from oamstack.cli.common import AsJson, Port, Socket
+from oamstack.cli.common import AsJson, MorePorts, Port, Socket, SomePorts
 from oamstack.cli.table import Cell
 from oamstack.control.replies.loopback import (
     COUNT_LIMIT,
@@ -34,9 +34,13 @@ def start(port: Port, socket: Socket = None, as_json: AsJson = False) -> None:
     _report(result, as_json, f"; the link is out of service until `oamstack loopback stop {result['port']}`.")
 
 
-def stop(port: Port, socket: Socket = None, as_json: AsJson = False) -> None:
+def stop(port: SomePorts, more: MorePorts = None, socket: Socket = None, as_json: AsJson = False) -> None:
     """End loopback, whichever end began it."""
-    _report(LOOPBACK_STOP.call(common.client(socket), port=port), as_json)
+    results = list(LOOPBACK_STOP.stream(common.client(socket), port=common.joined(port, more)))
+    if as_json and len(results) > 1:
+        return common.print_json({"ports": results})
+    for result in results:
+        _report(result, as_json)
 
 
 def measure(

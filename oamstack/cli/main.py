@@ -14,7 +14,7 @@ COMMANDS = {
     "run": "daemon:run",
     "reload": "daemon:reload",
     "restart": "daemon:restart",
-    "status": "daemon:status",
+    "status": "status:status",
     "doctor": "doctor:doctor",
     "demo": "demo:demo",
     "export": "export:export",

@@ -6,7 +6,7 @@ import typer
 
 from oamstack.base.errors import UsageError
 from oamstack.cli import common
-from oamstack.cli.common import AsJson, Port, Socket
+from oamstack.cli.common import AsJson, MorePorts, Port, Socket, SomePorts
 from oamstack.cli.table import Cell
 from oamstack.control.replies.peer import (
     QUERY,
@@ -41,20 +41,23 @@ def _lines(row: Attribute) -> list[list[Cell]]:
 
 
 def signal(
-    port: Port,
+    port: SomePorts,
     flag: Annotated[str, typer.Argument(metavar="dying-gasp|critical-event", help="The flag.")],
+    more: MorePorts = None,
     clear: Annotated[bool, typer.Option("--clear", help="Lower the flag.")] = False,
     socket: Socket = None,
     as_json: AsJson = False,
 ) -> None:
     """Raise or clear a fault flag towards the peer."""
+    *ports, flag = [port, flag, *(more or [])]
     known = {name.replace("-", ""): name for name in ("dying-gasp", "critical-event")}
     if not (chosen := known.get(flag.lower().replace("-", "").replace("_", ""))):
         raise UsageError(f'There is no flag "{flag[:40]}" to signal; give dying-gasp or critical-event.')
-    result = SIGNAL.call(common.client(socket), port=port, flag=chosen, raised=not clear)
+    results = list(SIGNAL.stream(common.client(socket), port=" ".join(ports), flag=chosen, raised=not clear))
     if as_json:
-        common.print_json(result)
-    else:
-        print(f"{result['port']}: {result['flag']} {'cleared' if clear else 'raised'}")
-    if not clear and result["oper_status"] in _SILENT:
-        common.warn(f"The port is {result['oper_status']}; the flag goes out once it may send.")
+        common.print_json(results[0] if len(results) == 1 else {"ports": results})
+    for result in results:
+        if not as_json:
+            print(f"{result['port']}: {result['flag']} {'cleared' if clear else 'raised'}")
+        if not clear and result["oper_status"] in _SILENT:
+            common.warn(f"{result['port']} is {result['oper_status']}; the flag goes out once it may send.")

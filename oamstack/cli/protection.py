@@ -5,12 +5,12 @@ from typing import Annotated
 import typer
 
 from oamstack.cli import common
-from oamstack.cli.common import AsJson, Socket
+from oamstack.cli.common import AsJson, Ports, Socket
 from oamstack.control.replies.protection import RELEASE
 
 
 def release(
-    ports: Annotated[list[str], typer.Argument(metavar="PORT...", help="Interface names.")],
+    ports: Ports,
     force: Annotated[bool, typer.Option("--force", help="Even while the cause of the hold stands.")] = False,
     socket: Socket = None,
     as_json: AsJson = False,

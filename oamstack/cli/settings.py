@@ -1,15 +1,15 @@
 """`oamstack set` and `oamstack config`."""
 
-import json
 from collections.abc import Iterator
 from typing import Annotated
 
 import typer
 
 from oamstack.base.errors import UsageError
-from oamstack.base.text import loss_time_warning, printable
-from oamstack.cli import common
-from oamstack.cli.common import AsJson, ConfigFile, OptionalPort, Port, Socket
+from oamstack.base.text import printable, spelled
+from oamstack.cli import common, complete
+from oamstack.cli.check import check
+from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket, SomePorts
 from oamstack.cli.table import Cell
 from oamstack.control.replies.settings import (
     CONFIG_RESET,
@@ -20,30 +20,30 @@ from oamstack.control.replies.settings import (
 )
 
 
-def _spelled(value: object) -> str:
-    return printable(json.dumps(value, ensure_ascii=False))
-
-
 def set_keys(
-    port: Port,
-    assignments: Annotated[list[str], typer.Argument(metavar="KEY=VALUE", help="Any [[port]] keys.")],
+    port: SomePorts,
+    assignments: Annotated[
+        list[str], typer.Argument(metavar="KEY=VALUE", help="Any [[port]] keys.", autocompletion=complete.assignments)
+    ],
     socket: Socket = None,
     as_json: AsJson = False,
 ) -> None:
-    """Change a port's settings now, and save them."""
+    """Change the settings of ports now, and save them: on all of them, or on none."""
     settings: dict[str, object] = {}
-    for assignment in assignments:
+    first = next((number for number, word in enumerate(assignments) if "=" in word), len(assignments) - 1)
+    port = " ".join([port, *assignments[:first]])
+    for assignment in assignments[first:]:
         key, equals, value = assignment.partition("=")
         if not equals:
             raise UsageError(f'"{assignment[:60]}" has no value; write KEY=VALUE, such as mode=passive.')
         settings[key.strip().replace("-", "_")] = _value(value)
     result = SET.call(common.client(socket), port=port, settings=settings)
-    if result["warning"]:
-        common.warn(result["warning"])
+    common.warn_of((result["warning"] or "").splitlines())
     if as_json:
         common.print_json(result)
-    for key, value in result["settings"].items() if not as_json else ():
-        print(f"{printable(port)}: {key} = {_spelled(value)}")
+    for name in result.get("ports", [port]) if not as_json else ():
+        for key, value in result["settings"].items():
+            print(f"{printable(name)}: {key} = {spelled(value)}")
 
 
 def _value(text: str) -> object:
@@ -57,36 +57,9 @@ def _value(text: str) -> object:
     return value if all(isinstance(item, str) for item in value) else text
 
 
-def check(
-    file: Annotated[str | None, typer.Argument(metavar="FILE", help="Else /etc/oamstack.toml.")] = None,
-    config: ConfigFile = None,
-    as_json: AsJson = False,
-) -> None:
-    """Check a configuration file. It needs no daemon."""
-    import msgspec
-
-    from oamstack.base.settings import PortSettings
-    from oamstack.config import reader
-
-    path = file or config or reader.DEFAULT_FILE
-    loaded = reader.load(reader.Invocation(path))
-    timers = PortSettings()  # which blocks meet on a port is not known here, so each is taken to follow the last
-    for block in loaded.ports:
-        timers = msgspec.structs.replace(timers, **block.values)
-        if "lost_link_ms" in block.values and (text := loss_time_warning(timers.pdu_interval_ms, timers.lost_link_ms)):
-            common.warn(text)
-    if as_json:
-        blocks = [{"match": block.match, **dict(sorted(block.values.items()))} for block in loaded.ports]
-        return common.print_json({"valid": True, "port_blocks": blocks, "host": loaded.host})
-    print("The configuration is valid.")
-    for block in loaded.ports:
-        keys = "".join(f", {key} = {_spelled(value)}" for key, value in sorted(block.values.items()))
-        print(f"[[port]] match = {_spelled(block.match)}{keys}")
-
-
-def show(port: OptionalPort = None, socket: Socket = None, as_json: AsJson = False) -> None:
+def show(port: OptionalPort = None, more: MorePorts = None, socket: Socket = None, as_json: AsJson = False) -> None:
     """Show the settings in force and the source of each; with PORT, its defaults too."""
-    items = list(CONFIG_SHOW.stream(common.client(socket), port=port))
+    items = list(CONFIG_SHOW.stream(common.client(socket), port=common.joined(port, more)))
     (host,), ports = [item for item in items if "host" in item], [item for item in items if "name" in item]
     if as_json:
         return common.print_json({**host, "ports": ports})
@@ -102,7 +75,7 @@ def _rows(name: str, settings: dict[str, Setting], defaults: bool) -> Iterator[l
         source = setting["source"]
         if defaults or source != "default":
             style = {"saved": "yellow", "default": "dim"}.get(source, "")
-            yield [name or None, key, (source, style), _spelled(setting["value"])]
+            yield [name or None, key, (source, style), spelled(setting["value"])]
 
 
 def _listeners(host: HostConfig) -> Iterator[list[Cell]]:
@@ -110,18 +83,20 @@ def _listeners(host: HostConfig) -> Iterator[list[Cell]]:
         for key, value in values.items():
             blocks = key in ("community", "user", "target")
             for item in value if blocks else [value] * bool(value):
-                text = ", ".join(f"{k} = {_spelled(v)}" for k, v in item.items() if v) if blocks else _spelled(item)
+                text = ", ".join(f"{k} = {spelled(v)}" for k, v in item.items() if v) if blocks else spelled(item)
                 yield [None, f"{section}.{key}", "configured", text]
 
 
 def reset(
     port: OptionalPort = None,
-    keys: Annotated[list[str] | None, typer.Argument(metavar="KEY", help="Only these keys of PORT.")] = None,
+    keys: Annotated[
+        list[str] | None, typer.Argument(metavar="KEY", help="Only these keys of PORT.", autocompletion=complete.keys)
+    ] = None,
     socket: Socket = None,
     as_json: AsJson = False,
 ) -> None:
-    """Drop saved settings, so that the file has the word again."""
-    result = CONFIG_RESET.call(common.client(socket), port=port, keys=[key.replace("-", "_") for key in keys or ()])
+    """Drop saved settings, so that the file applies again."""
+    result = CONFIG_RESET.call(common.client(socket), port=port, keys=keys or [])
     if as_json:
         common.print_json(result)
     else:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from oamstack.base.errors import UsageError
-from oamstack.cli.common import AsJson, Socket, client, print_json, print_table, progress
+from oamstack.cli.common import AsJson, Socket, client, parse_duration, print_json, print_table, progress
 from oamstack.control.replies.topn import FACTOR_LIMIT, SECONDS_LIMIT, TOP, TOP_VARIABLES, Report
 from oamstack.topn.report import SIZE_LIMIT, SampleType
 
@@ -44,8 +44,8 @@ def top(
     variable: Annotated[
         str, typer.Argument(metavar="VARIABLE", help="A counter, such as ifInErrors.")
     ] = "ifHCInOctets",
-    seconds: Annotated[
-        int | None, typer.Option(min=1, max=SECONDS_LIMIT, metavar="N", help="How long to count; 5 unless --absolute.")
+    duration: Annotated[
+        str | None, typer.Option("--seconds", metavar="TIME", help="How long to count; 5s unless --absolute.")
     ] = None,
     count: Annotated[int, typer.Option(min=1, max=SIZE_LIMIT, metavar="N", help="How many ports to list.")] = 10,
     absolute: Annotated[bool, typer.Option("--absolute", help="Rank the counters, not their increase.")] = False,
@@ -64,7 +64,7 @@ def top(
         return
     if absolute and bandwidth:
         raise UsageError("--absolute and --bandwidth are two ways to sample; give one of them.")
-    seconds = seconds or (0 if absolute else 5)
+    seconds = (0 if absolute else 5) if duration is None else parse_duration(duration, SECONDS_LIMIT)
     counted = SampleType.BANDWIDTH_PERCENTAGE if bandwidth else SampleType.DELTA_VALUE
     sample_type = SampleType.ABSOLUTE_VALUE if absolute else counted
     items = TOP.stream(

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from oamstack.base.errors import UsageError
-from oamstack.cli.common import AsJson, OptionalPort, Socket, client, print_json, print_table
+from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket, client, joined, print_json, print_table
 from oamstack.cli.link_facts import phrases
 from oamstack.cli.table import Cell, lines, styled
 from oamstack.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
@@ -17,6 +17,7 @@ _CELL_WIDTH = 40  # one neighbour's long name must not stretch every line
 
 def neighbors(
     port: OptionalPort = None,
+    more: MorePorts = None,
     dot: Annotated[bool, typer.Option("--dot", help="Print a graph for Graphviz.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Print all that each neighbor says.")] = False,
     as_json: AsJson = False,
@@ -26,7 +27,7 @@ def neighbors(
     if dot and as_json:
         raise UsageError("--dot and --json are two formats; give one of them.")
     daemon = client(socket)
-    found = list(NEIGHBORS.stream(daemon, port=port))
+    found = list(NEIGHBORS.stream(daemon, port=joined(port, more)))
     if as_json:
         print_json({"local": CHASSIS.call(daemon), "neighbors": found})
     elif dot:

@@ -23,6 +23,19 @@ def _address(text: str) -> str:
     return text.strip()
 
 
+def _listener(text: str) -> str:
+    """:9809 is every IPv4 address."""
+    return _address(re.sub(r"^\s*:(?=\d)", "0.0.0.0:", text))
+
+
+def _receiver(text: str) -> str:
+    """The port may be left out. An IPv6 address that ends in :162 could be read either way."""
+    text = text.strip()
+    if text.count(":") > 1 and "[" not in text and not text.endswith(":162"):
+        text = f"[{ipaddress.IPv6Address(text)}]"
+    return _address(f"{text}:162" if text.endswith("]") or not (":" in text or text.isdigit()) else text)
+
+
 def _network(text: str) -> str:
     return str(ipaddress.ip_network(text.strip(), strict=False))
 
@@ -52,7 +65,10 @@ def _device(text: str) -> str:
 
 
 Address = Annotated[
-    str, Meta(description='HOST:PORT, such as "127.0.0.1:161" or "[::1]:161"', extra={"check": _address})
+    str, Meta(description='HOST:PORT, such as "127.0.0.1:161" or "[::1]:161"', extra={"check": _listener})
+]
+Receiver = Annotated[
+    str, Meta(description='HOST or HOST:PORT, such as "192.0.2.1" or "[::1]:162"', extra={"check": _receiver})
 ]
 Network = Annotated[str, Meta(description='a network such as "192.0.2.0/24"', extra={"check": _network})]
 Source = Annotated[str, Meta(description='an IP address of this host, such as "192.0.2.1"', extra={"check": _source})]
@@ -83,7 +99,7 @@ class User(Struct, frozen=True, kw_only=True):
 
 
 class Target(Struct, frozen=True, kw_only=True):
-    address: Address
+    address: Receiver
     community: CommunityName = ""
     community_file: str = ""
     user: UserName = ""
@@ -117,10 +133,13 @@ class PortBlock:
 
 @dataclass(frozen=True)
 class Config:
-    """`host` has the keys that the file gives of HostSettings, such as "system.contact"."""
+    """`host` has the keys that the file gives of HostSettings, such as "system.contact". `sections` are those
+    that it has, even empty; `padded_secrets` has a warning for each file whose secret begins or ends in a blank."""
 
     ports: tuple[PortBlock, ...] = ()
     host: dict[str, Any] = field(default_factory=dict)
     snmp: Snmp = field(default_factory=Snmp, repr=False)
     metrics: Metrics = field(default_factory=Metrics)
     path: str | None = None
+    sections: frozenset[str] = field(default=frozenset(), compare=False)
+    padded_secrets: tuple[str, ...] = ()

@@ -13,8 +13,8 @@ from msgspec import Struct, structs
 
 from oamstack.base.errors import UsageError
 from oamstack.base.settings import HostSettings, PortSettings
-from oamstack.base.text import nearest, printable
-from oamstack.config import schema
+from oamstack.base.text import printable
+from oamstack.config import patterns, schema
 from oamstack.config.model import Community, Config, Metrics, PortBlock, Snmp, Target, User
 
 DEFAULT_FILE = "/etc/oamstack.toml"
@@ -89,11 +89,21 @@ def _remedy(reason: str, text: str) -> str:
     return "correct it there"
 
 
+def _other_format(text: str) -> str | None:
+    first = next((line for line in map(str.strip, text.split("\n")) if line and line[0] != "#"), "")
+    if re.match(r"---|%YAML|(- +)?[\w.-]+:(\s|$)", first):
+        return "YAML"
+    return "JSON" if first.startswith("{") else None
+
+
 def _parse(text: str, folder: Path) -> Config:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         reason = str(error)
+        if other := _other_format(text):
+            remedy = 'write a [[port]] line, then lines such as match = ["eth*"], as `oamstack export config` does'
+            raise UsageError(f"This looks like {other}, and the configuration is TOML; {remedy}.") from None
         raise UsageError(f"This is not valid TOML: {printable(reason[:200])}; {_remedy(reason, text)}.") from None
     host_sections = {field.name: field.type for field in structs.fields(HostSettings)}
     sections = ["port", "snmp", "metrics", *host_sections]
@@ -101,11 +111,11 @@ def _parse(text: str, folder: Path) -> Config:
         if key == "match" or key in schema.fields(PortSettings):
             raise UsageError(f'The key "{key}" stands outside any block; put a [[port]] line above it.')
         if key not in sections:
-            raise UsageError(f'Unknown key "{printable(key[:60])}"; did you mean "{nearest(key, sections)}"?')
+            raise schema.unknown_key(key, sections)
         if key != "port" and not isinstance(value, dict):
             raise UsageError(f'"{key}" must be one table; start it with the line [{key}].')
     blocks = document.get("port", [])
-    return Config(
+    config = Config(
         tuple(_port_block(block, n) for n, block in enumerate(blocks if isinstance(blocks, list) else [blocks], 1)),
         {
             f"{section}.{key}": value
@@ -115,24 +125,37 @@ def _parse(text: str, folder: Path) -> Config:
         _complete(schema.build(Snmp, document.get("snmp", {}), " in [snmp]"), folder),
         schema.build(Metrics, document.get("metrics", {}), " in [metrics]"),
     )
+    return replace(config, sections=frozenset(document), padded_secrets=_padded_secrets(config.snmp))
+
+
+def _padded_secrets(snmp: Snmp) -> tuple[str, ...]:
+    files = dict.fromkeys(
+        printable(file)
+        for block in (*snmp.community, *snmp.user, *snmp.target)
+        for key, file in structs.asdict(block).items()
+        if key.endswith("_file") and file and (secret := getattr(block, key.removesuffix("_file"))) != secret.strip()
+    )
+    flaw = "begins or ends with blanks, which count as part of it; remove them unless the manager has them too"
+    return tuple(f"The secret in {file} {flaw}." for file in files)
 
 
 class _Block(PortSettings, frozen=True, kw_only=True):
     match: tuple[str, ...] = ()
 
 
-def _takes_any(patterns: tuple[str, ...]) -> bool:
-    return any(pattern and not pattern.startswith("!") for pattern in patterns)
+def _takes_any(match: tuple[str, ...]) -> bool:
+    return any(pattern and not pattern.startswith("!") for pattern in match)
 
 
 def _port_block(block: object, number: int) -> PortBlock:
     if not isinstance(block, dict):
         raise UsageError('"port" must be a table; start each with the line [[port]].')
     values = schema.check_keys(_Block, block, f" in port block {number}")
-    patterns = tuple(pattern.strip() for pattern in values.pop("match", ()))
-    if not _takes_any(patterns):
+    match = tuple(pattern.strip() for pattern in values.pop("match", ()))
+    patterns.check_size(match)
+    if not _takes_any(match):
         raise UsageError(f'Port block {number} names no interface; add a line such as match = ["eth*"].')
-    return PortBlock(patterns, values)
+    return PortBlock(match, values)
 
 
 def _with_secret(block: S, key: str, folder: Path, where: str, *, required: bool = True) -> S:
@@ -185,6 +208,7 @@ def _add_command_line(config: Config, given: Invocation) -> Config:
     flags: dict[str, Any] = {"mode": given.mode, "allow_loopback": given.allow_loopback}
     values = schema.check_keys(PortSettings, {key: value for key, value in flags.items() if value}, where)
     if given.patterns:
+        patterns.check_size(given.patterns)
         if not _takes_any(given.patterns):
             raise UsageError("The patterns on the command line name no interface; add one such as 'eth*'.")
         blocks = [PortBlock(tuple(map(printable, given.patterns)), values, "command line")]

@@ -1,8 +1,7 @@
 """The settings in force: defaults, then the configuration, then what was saved."""
 
-import fnmatch
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +9,9 @@ import msgspec
 
 from oamstack.base.interface import Interface
 from oamstack.base.settings import HostSettings, PortSettings
-from oamstack.base.text import printable
 from oamstack.config.model import Config, PortBlock
-
-# OAM belongs to one physical link, so a wildcard passes over devices that are stacked on others.
-STACKED_KINDS = frozenset({"bridge", "bond", "team", "vlan", "macvlan", "macvtap", "ipvlan", "openvswitch", "vrf"})
+from oamstack.config.patterns import STACKED_KINDS as STACKED_KINDS
+from oamstack.config.patterns import is_plain, matches, names_of
 
 
 class Override(msgspec.Struct, frozen=True):
@@ -29,28 +26,6 @@ def current(overrides: Mapping[str, Override], configured: Mapping[str, Any]) ->
     """The overrides that no edit has overtaken."""
     encode = msgspec.json.encode  # a tuple comes back from the store as a list
     return {key: saved for key, saved in overrides.items() if encode(saved.over) == encode(configured.get(key))}
-
-
-def _is_wild(pattern: str) -> bool:
-    return any(mark in pattern for mark in "*?[")
-
-
-def _names(interface: Interface) -> list[str]:
-    return [printable(name) for name in (interface.name, *interface.altnames)]
-
-
-def matches(patterns: Iterable[str], interface: Interface) -> bool:
-    """Whether some pattern takes the interface, and none with a leading "!" excludes it. An altname must be
-    given in full: udev gives most ports some that begin with "en", which "en*" is not meant to take."""
-    names, taken = _names(interface), False
-    name = names[0]
-    for pattern in patterns:
-        if pattern.startswith("!"):
-            if pattern[1:] in names or fnmatch.fnmatchcase(name, pattern[1:]):
-                return False
-        elif pattern in names or (interface.kind not in STACKED_KINDS and fnmatch.fnmatchcase(name, pattern)):
-            taken = True
-    return taken
 
 
 @dataclass(frozen=True)
@@ -71,12 +46,12 @@ class Matcher:
         self._named: dict[str, set[int]] = {}
         self._patterns: list[list[str]] = []
         for number, block in enumerate(config.ports):
-            self._patterns.append([pattern for pattern in block.match if _is_wild(pattern) or pattern[:1] == "!"])
+            self._patterns.append([pattern for pattern in block.match if not is_plain(pattern) or pattern[:1] == "!"])
             for pattern in block.match:
-                (self._wild if _is_wild(pattern) else self._named.setdefault(pattern, set())).add(number)
+                (self._named.setdefault(pattern, set()) if is_plain(pattern) else self._wild).add(number)
 
     def blocks(self, interface: Interface) -> list[PortBlock]:
-        names = _names(interface)
+        names = names_of(interface)
         named = {number for name in names for number in self._named.get(name, ())}
         return [
             self._blocks[number]
@@ -90,11 +65,11 @@ class Matcher:
         sources = {key: block.source for block in blocks for key in block.values}
         return Configured(blocks[-1].source if blocks else None, values, sources)
 
-    def idle_patterns(self, interfaces: list[Interface]) -> list[str]:
+    def idle_patterns(self, interfaces: Sequence[Interface]) -> list[str]:
         """The patterns that take no interface."""
-        names = {name for interface in interfaces for name in _names(interface)}
+        names = {name for interface in interfaces for name in names_of(interface)}
         patterns = dict.fromkeys(p for block in self._blocks for p in block.match if p[:1] != "!" and p not in names)
-        return [p for p in patterns if not _is_wild(p) or not any(matches([p], found) for found in interfaces)]
+        return [p for p in patterns if is_plain(p) or not any(matches([p], found) for found in interfaces)]
 
 
 def port_settings(configured: Configured, overrides: Mapping[str, Override]) -> PortSettings:

@@ -4,6 +4,7 @@ msgspec's own messages are written for programmers, and would quote a secret.
 """
 
 import functools
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,9 +12,27 @@ import msgspec
 from msgspec import inspect
 
 from oamstack.base.errors import UsageError
-from oamstack.base.text import nearest, parse_octets, printable
+from oamstack.base.text import nearest, parse_octets, printable, squashed
+from oamstack.base.times import parse_time
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_BOOLEANS |= {"enabled": True, "disabled": False}
+_PER_SECOND = {"ms": 1000, "s": 1}  # by the end of a key
+# What routers, the MIBs and our own commands call a choice.
+_ALSO = {
+    "read": ("ro", "readonly"),
+    "write": ("rw", "readwrite"),
+    "unidirectional": ("unidirectionalsupport",),
+    "loopback": ("loopbacksupport",),
+    "events": ("eventsupport",),
+    "variables": ("variablesupport",),
+    "name": ("interfacename",),
+    "alias": ("interfacealias",),
+    "mac": ("macaddress",),
+    "on": ("true", "enabled", "txandrx"),
+    "listen": ("rxonly",),
+    "off": ("false", "disabled"),
+}
 
 
 @functools.cache
@@ -23,18 +42,37 @@ def fields(struct: type[msgspec.Struct]) -> dict[str, inspect.Field]:
     return {field.name: field for field in info.fields}
 
 
+def unknown_key(key: str, known: Iterable[str], where: str = "") -> UsageError:
+    known = list(known)
+    if close := nearest(key, known):
+        remedy = f"did you mean {_quote(close)}?"
+    else:
+        remedy = (
+            f"give one of {', '.join(known)}." if len(known) < 12 else "`oamstack config show PORT` lists the keys."
+        )
+    return UsageError(f"Unknown key {_quote(key)}{where}; {remedy}")
+
+
 def check_names(struct: type[msgspec.Struct], keys: Iterable[str], where: str = "") -> None:
     known = fields(struct)
     for key in keys:
         if key not in known:
-            raise UsageError(f"Unknown key {_quote(key)}{where}; did you mean {_quote(nearest(key, known))}?")
+            raise unknown_key(key, known, where)
 
 
 def check_keys(struct: type[msgspec.Struct], table: Mapping[str, Any], where: str = "") -> dict[str, Any]:
     """The table with each value in its clean form. `where` names it, such as " in [snmp]"."""
     check_names(struct, table, where)
     known = fields(struct)
-    return {key: _check(known[key].type, value, key, where) for key, value in table.items()}
+    return {
+        key: value if _is_unset(known[key], value) else _check(known[key].type, value, key, where)
+        for key, value in table.items()
+    }
+
+
+def _is_unset(field: inspect.Field, value: object) -> bool:
+    """`config show` prints "" for what is not set. An empty secret is still a mistake."""
+    return value == field.default == "" and not _unwrap(field.type)[1].get("secret")
 
 
 def build(struct: type[msgspec.Struct], table: Mapping[str, Any], where: str) -> Any:
@@ -70,11 +108,27 @@ def _check(kind: inspect.Type, value: object, key: str, where: str) -> Any:
         if isinstance(bare.item_type, inspect.StructType):
             return tuple(_table(bare.item_type.cls, item, f"{key} block {n}") for n, item in enumerate(items, 1))
         return tuple(_check(bare.item_type, item, key, where) for item in items)
+    unit = key.rpartition("_")[2]
     try:
-        return _convert(kind, value)
+        is_number = isinstance(bare, inspect.IntType) or unit == "window"
+        return _convert(kind, _number(value, unit) if is_number and isinstance(value, str) else value)
     except ValueError:
         found = "is not valid" if extra.get("secret") else f"cannot be {_spell(value)}"
-        raise UsageError(f"The key {_quote(key)}{where} {found}; give {_describe(kind)}.") from None
+        units = {"ms": ' (milliseconds, or a time such as "1s")', "s": ' (seconds, or a time such as "2m")'}
+        remedy = _describe(kind) + units.get(unit, "")
+        raise UsageError(f"The key {_quote(key)}{where} {found}; give {remedy}.") from None
+
+
+def _number(text: str, unit: str) -> str | int:
+    """A number as `show` prints it, or a time in the unit of its key."""
+    text = re.sub(r"^[1-9][0-9]{0,2}(,[0-9]{3})+(?![0-9])", lambda found: found[0].replace(",", ""), text.strip())
+    if unit == "window":
+        return text.removesuffix(" symbols").removesuffix(" frames")
+    if unit not in _PER_SECOND or not text[-1:].isalpha() or text.lower().startswith("0x"):
+        return text
+    if (number := parse_time(text) * _PER_SECOND[unit]).denominator != 1:
+        raise ValueError
+    return int(number)
 
 
 def _table(struct: type[Any], value: object, name: str) -> Any:
@@ -98,7 +152,7 @@ def _convert(kind: inspect.Type, value: object) -> Any:
         case inspect.LiteralType():
             spelled = {True: "on", False: "off"}[value] if isinstance(value, bool) else word
             for literal in kind.values:
-                if spelled and spelled.replace("_", "-") == literal:
+                if spelled and squashed(spelled) in (squashed(str(literal)), *_ALSO.get(str(literal), ())):
                     return literal
         case inspect.IntType() if isinstance(value, int | float | str) and not isinstance(value, bool):
             if isinstance(value, float) and not value.is_integer():

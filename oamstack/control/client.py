@@ -33,7 +33,10 @@ class Client:
         return list(self.stream("show"))
 
     def port(self, name: str) -> Json:
-        return self.call("show", port=name)
+        first, *others = self.stream("show", port=name)
+        if others:
+            raise UsageError(f'"{printable(name[:40])}" gives several ports; name one.')
+        return first
 
     def events(self, port: str | None = None, *, follow: bool = False) -> Iterator[Json]:
         """The event log, oldest first. With `follow`, then each new entry, without end."""

@@ -44,6 +44,7 @@ from oamstack.link.loopback import Phase
 from oamstack.linux import datapath, nftables, process
 from oamstack.linux.datapath import KernelDataPath
 from oamstack.linux.sockets import PacketSockets
+from oamstack.node import review
 from oamstack.node.change import Change
 from oamstack.node.gasp import Gasp
 from oamstack.node.node import Node
@@ -218,6 +219,9 @@ class Daemon:
         ports = self._node.ports.in_order()
         for pattern in self._node.settings.matcher.idle_patterns([port.interface for port in ports]):
             log.warning("pattern_matches_nothing", pattern=pattern, remedy="none if the interface is still to come")
+        for advice in review.of_node(self._node):
+            if advice.kind not in ("no_match", "timers"):  # these have log lines of their own
+                log.warning("config_warning", reason=advice.text)
         enabled = sum(port.settings.enabled for port in ports)
         if not enabled and not self._node.settings.config.ports:
             log.warning("no_port_enabled", remedy="give `oamstack run` a pattern, or add a [[port]] block")

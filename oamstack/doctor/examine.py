@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 
 from oamstack.base.errors import OamstackError
+from oamstack.config import resolve
+from oamstack.config.review import review
 from oamstack.control.client import Client
-from oamstack.control.replies.daemon import STATUS
+from oamstack.control.replies.daemon import STATUS, WARNINGS, Report
 from oamstack.control.replies.ports import IDLE_PATTERNS, SHOW_IN_FULL
 from oamstack.control.replies.topology import NEIGHBORS
 from oamstack.doctor import host, neighbors, ports, services
 from oamstack.doctor.check import Check
-from oamstack.stack.status import Status
 
 
 def examine(client: Client, config_file: str | None) -> Iterator[Check]:
-    status: Status | None = None
+    status: Report | None = None
     try:
         status = STATUS.call(client)
         yield Check("daemon", "ok", f"The daemon runs: version {status['version']}, process {status['pid']}.")
@@ -22,14 +23,22 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
     yield from host.privileges(status)
     config, check = services.configuration(config_file or (status["config_file"] if status else None))
     yield check
+    interfaces = ports.interfaces()
+    if status and not config_file:
+        advice = [services.warning(**item) for item in WARNINGS.stream(client)]
+    else:
+        advice = [services.warning(*item) for item in review(config, resolve.host_settings(config, {}), interfaces, {})]
     yield from services.snmp_ports(config, services.served(client) if status else [], status)
     if status:
         found = list(SHOW_IN_FULL.stream(client))
         yield from services.health(status)
         yield from host.other_speakers([port["name"] for port in found if port["lldp"] == "on"], status["pid"])
-        if not any(port["admin_state"] == "enabled" for port in found):
+        if none_runs := not any(port["admin_state"] == "enabled" for port in found):
             yield ports.none_enabled(IDLE_PATTERNS.call(client)["patterns"])
         yield from ports.running(found, status)
         yield from neighbors.mismatches(list(NEIGHBORS.stream(client)))
     else:
-        yield from ports.planned(config)
+        planned = list(ports.planned(config, interfaces))
+        yield from planned
+        none_runs = any(check.check == "ports" for check in planned)
+    yield from (check for check in advice if not (none_runs and check.check == "no_match"))

@@ -4,7 +4,8 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import closing
 
-from oamstack.base.text import loss_time_warning, printable
+from oamstack.base.interface import Interface
+from oamstack.base.text import listed, printable
 from oamstack.config import resolve
 from oamstack.config.model import Config
 from oamstack.control.replies.ports import Details
@@ -20,8 +21,7 @@ _PATIENCE = 3  # unanswered keep-alives, or seconds of waiting, before silence c
 def _on(ports: list[str], check: str, result: Result, detail: str, remedy: str) -> Iterator[Check]:
     """One check for all ports with the same trouble."""
     if ports:
-        listed = ", ".join(ports[:5]) + f" and {len(ports) - 5:,} more" * (len(ports) > 5)
-        yield Check(check, result, f"{listed}: {detail}", remedy, tuple(ports))
+        yield Check(check, result, f"{listed(ports)}: {detail}", remedy, tuple(ports))
 
 
 def _half_duplex(ports: list[str]) -> Iterator[Check]:
@@ -45,12 +45,14 @@ def none_enabled(idle_patterns: list[str]) -> Check:
     return Check("ports", "problem", "No port runs OAM.", "Give `oamstack run` a pattern, or add a [[port]] block.")
 
 
-def planned(config: Config) -> Iterator[Check]:
-    from oamstack.base.interface import Interface
+def interfaces() -> list[Interface]:
     from oamstack.linux.links import LinkWatcher
 
     with closing(LinkWatcher()) as watcher:
-        interfaces = [link for link in watcher.read().links if isinstance(link, Interface)]
+        return [link for link in watcher.read().links if isinstance(link, Interface)]
+
+
+def planned(config: Config, interfaces: list[Interface]) -> Iterator[Check]:
     matcher = resolve.Matcher(config)
     settings = {found: resolve.port_settings(matcher.configured(found), {}) for found in interfaces}
     enabled = [found for found in interfaces if settings[found].enabled]
@@ -100,10 +102,6 @@ def running(every: list[Details], status: Status) -> Iterator[Check]:
         where(lambda port: port["link"]["dormant"] and not port["held"]), "dormant", "warning",
         "dormant, and not held by this daemon.",
         "Unless another program needs that, run `ip link set PORT mode default state up`.",
-    )  # fmt: skip
-    yield from _on(
-        where(lambda port: loss_time_warning(port["pdu_interval_ms"], port["lost_link_ms"])), "timers", "warning",
-        "the loss time is under two keep-alive intervals.", "Set lost_link_ms to three of the peer's intervals.",
     )  # fmt: skip
     for advice in dict.fromkeys(filter(None, (port["timing_advice"] for port in ports))):
         detail, _, remedy = advice.partition("; ")

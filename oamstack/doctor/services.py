@@ -2,13 +2,14 @@
 
 import errno
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from oamstack.base.errors import OamstackError
 from oamstack.base.text import printable
 from oamstack.config import reader
 from oamstack.config.model import Config, split_address
 from oamstack.control.client import Client
+from oamstack.control.replies.daemon import Report
 from oamstack.control.replies.settings import CONFIG_SHOW
 from oamstack.doctor.check import Check
 from oamstack.stack.status import Status, waiting
@@ -24,6 +25,11 @@ def configuration(file: str | None) -> tuple[Config, Check]:
         return Config(), Check("config", "problem", printable(str(error)))
     found = f"{printable(config.path)} is valid." if config.path else "There is no configuration file."
     return config, Check("config", "ok", found)
+
+
+def warning(kind: str, text: str, ports: Sequence[str]) -> Check:
+    detail, _, remedy = text.rpartition("; ")
+    return Check(kind, "warning", f"{detail}.", remedy[0].upper() + remedy[1:], tuple(ports))
 
 
 def served(client: Client) -> list[str]:
@@ -55,9 +61,11 @@ def snmp_ports(config: Config, served: list[str], status: Status | None) -> Iter
             yield Check("snmp_port", "problem", f"SNMP cannot listen on {address} ({error.strerror}).", remedy)
 
 
-def health(status: Status) -> Iterator[Check]:
+def health(status: Report) -> Iterator[Check]:
     if status["state_problem"]:
         yield Check("state", "problem", f"Settings cannot be saved. {status['state_problem']}")
+    if problem := status.get("history_problem"):
+        yield Check("history", "warning", f"The history cannot be saved. {problem}")
     if (status["snmp"] or {}).get("agentx_connected") is False:
         remedy = "Start snmpd with `master agentx`, set agentXPerms, and `chmod 755` the folder of its socket."
         yield Check("agentx", "problem", "The daemon is not connected to the AgentX master.", remedy)

@@ -5,7 +5,8 @@ import pytest
 from oamstack.alarms.arc import table
 from oamstack.alarms.arc.saved import READERS
 from oamstack.base.errors import UsageError
-from oamstack.cli.alarms import parse_duration, spell_duration
+from oamstack.base.times import spell_duration
+from oamstack.cli.common import parse_duration
 from tests.alarms.rig import (
     ACTIVE,
     DESTROY,
@@ -186,6 +187,6 @@ def test_a_damaged_row_is_not_read(key, saved):
 def test_durations():
     assert [parse_duration(text) for text in ("90", "30m", "1d1h1m1s")] == [90, 1800, 90_061]
     assert [spell_duration(seconds) for seconds in (0, 1800, 90_061)] == ["0s", "30m", "1d1h1m1s"]
-    for text in "", "0", "-5", "1.5h", "m", "30 m", "1h30", "99999d", "9" * 5000:
+    for text in "", "0", "-5", "1.5s", "m", "30 x", "1h30", "99999d", "9" * 5000:
         with pytest.raises(UsageError):
             parse_duration(text)

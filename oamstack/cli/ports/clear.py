@@ -1,16 +1,12 @@
 """`oamstack clear`."""
 
-from typing import Annotated
-
-import typer
-
 from oamstack.cli import common
-from oamstack.cli.common import AsJson, Socket
+from oamstack.cli.common import AsJson, Ports, Socket
 from oamstack.control.replies.ports import CLEAR
 
 
 def clear(
-    ports: Annotated[list[str], typer.Argument(metavar="PORT...", help="Interface names.")],
+    ports: Ports,
     socket: Socket = None,
     as_json: AsJson = False,
 ) -> None:

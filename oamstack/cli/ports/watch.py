@@ -52,8 +52,8 @@ def follow(client: Client, port: str | None, as_json: bool) -> None:
     def render(height: int | None = None) -> list[str]:
         if as_json:
             return [json.dumps({"ports": list(SHOW_IN_FULL.stream(client, port=port))})]
-        if port is None:
-            return list(overview(list(SHOW_BRIEF.stream(client)), height))[:height]
+        if len(ports := list(SHOW_BRIEF.stream(client, port=port))) > 1 or port is None:
+            return list(overview(ports, height))[:height]
         return list(text.details(SHOW_IN_FULL.call(client, port=port), with_age=height is not None))[:height]
 
     lines = render()

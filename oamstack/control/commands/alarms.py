@@ -38,14 +38,14 @@ async def alarms(runtime: Runtime, port: str | None = None) -> Items[Alarm]:
 
 def _cause(name: str) -> Cause:
     if name not in CAUSES:
-        raise UsageError(f'No alarm has the probable cause "{printable(name[:40])}"; try {nearest(name, CAUSES)}.')
+        remedy = nearest(name, CAUSES) or f"one of {', '.join(CAUSES)}"
+        raise UsageError(f'No alarm has the probable cause "{printable(name[:40])}"; try {remedy}.')
     return CAUSES[name]
 
 
-def _name(runtime: Runtime, port: str) -> str:
+def _names(runtime: Runtime, ports: list[str]) -> list[str]:
     """Rows can outlast their port."""
-    name = printable(port)
-    return name if runtime.stack.alarms.arc.rows(name) else printable(runtime.stack.node.ports.named(port).name)
+    return runtime.stack.node.ports.names(ports, list(runtime.stack.alarms.arc.names()))
 
 
 def _describe(runtime: Runtime, name: str, scope: Scope, row: Row | None) -> ArcRow:
@@ -70,7 +70,7 @@ def _rows(runtime: Runtime, name: str) -> Iterator[ArcRow]:
 
 @HANDLERS.add(ARC_SHOW)
 async def show(runtime: Runtime, port: str | None = None) -> Items[ArcRow]:
-    for name in sorted(runtime.stack.alarms.arc.names()) if port is None else [_name(runtime, port)]:
+    for name in sorted(runtime.stack.alarms.arc.names()) if port is None else _names(runtime, [port]):
         for item in _rows(runtime, name):
             yield item
 
@@ -88,7 +88,7 @@ async def set_rows(
     state = State.NALM_QI if until_clear else State.NALM_TI if seconds else State.NALM
 
     def build(change: Change) -> list[str]:
-        names, now = list(dict.fromkeys(printable(change.node.ports.named(port).name) for port in ports)), runtime.now()
+        names, now = change.node.ports.names(ports), runtime.now()
         for name in names:
             # Every state may become nalm, and nalm any other: so the command replaces whatever the row was doing.
             storage = table.rows(name).get(scope, Row()).storage
@@ -107,7 +107,7 @@ async def clear(runtime: Runtime, ports: Names, cause: str | None = None) -> Ite
 
     def build(change: Change) -> list[ArcRow]:
         removed = []
-        for name in dict.fromkeys(_name(runtime, port) for port in ports):
+        for name in _names(runtime, ports):
             for scope, row in table.rows(name).items():
                 if only in (None, scope.cause):
                     table.write(change.by("arc clear"), name, scope, None, runtime.now())

@@ -2,23 +2,29 @@
 
 from oamstack.base.text import printable
 from oamstack.control.handler import Handlers, Items
-from oamstack.control.replies.daemon import RELOAD, RESTART, STATUS, Reloaded, Restarting
+from oamstack.control.replies.daemon import RELOAD, RESTART, STATUS, WARNINGS, Advice, Reloaded, Report, Restarting
+from oamstack.node import review
 from oamstack.stack.runtime import Runtime
-from oamstack.stack.status import Status
 
 HANDLERS = Handlers()
 
 
 @HANDLERS.add(STATUS)
-async def status(runtime: Runtime) -> Items[Status]:
-    yield runtime.status()
+async def status(runtime: Runtime) -> Items[Report]:
+    yield {**runtime.status(), "history_problem": runtime.archive.problem}
+
+
+@HANDLERS.add(WARNINGS)
+async def warnings(runtime: Runtime) -> Items[Advice]:
+    for advice in review.of_node(runtime.stack.node):
+        yield {"kind": advice.kind, "text": advice.text, "ports": list(advice.ports)}
 
 
 @HANDLERS.add(RELOAD)
 async def reload(runtime: Runtime) -> Items[Reloaded]:
     await runtime.reload()
     path = runtime.stack.node.settings.config.path
-    yield {"file": path and printable(path)}
+    yield {"file": path and printable(path), "warnings": [found.text for found in review.of_node(runtime.stack.node)]}
 
 
 @HANDLERS.add(RESTART)

@@ -23,9 +23,9 @@ def _entries(port: Port) -> Iterator[tuple[Port, LogEntry]]:
 @HANDLERS.add(EVENTS)
 async def events(runtime: Runtime, port: str | None = None, follow: bool = False) -> Items[Event]:
     node = runtime.stack.node
-    port = port and node.ports.named(port).name
-    logs = [_entries(found) for found in node.ports.select(port)]
-    with Watching(node, EventLogged, lambda source, _: follow and port in (None, source.name)) as news:
+    chosen = node.ports.select(port)
+    logs, names = [_entries(found) for found in chosen], {found.name for found in chosen}
+    with Watching(node, EventLogged, lambda source, _: follow and (port is None or source.name in names)) as news:
         for source, entry in heapq.merge(*logs, key=lambda pair: pair[1].time):
             yield _describe(node, source, entry)
         while follow:

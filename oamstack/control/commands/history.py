@@ -1,11 +1,15 @@
 """`oamstack history`."""
 
+from collections import deque
 from typing import Annotated, cast
 
 from msgspec import Meta
 
+from oamstack.base.errors import OamstackError
+from oamstack.config import patterns
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.history import HISTORY, Entry, Position
+from oamstack.history.reader import Reader
 from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
@@ -24,14 +28,19 @@ async def history(
     """A client that comes back gives `after`, and its port may have gone meanwhile."""
     archive = runtime.archive
     await archive.save()  # what has been shown survives a crash
-    if port is not None and after is None and not (port and archive.knows(port)):
-        port = runtime.stack.node.ports.named(port).name
-    position = max(after or 0, 0 if last is None else await archive.before_last(last, port))
+    names = None if port is None else _names(runtime, port, returning=after is not None)
+    only = next(iter(names)) if names and len(names) == 1 else None
+    position = after or 0
+    if last and names and not only:
+        position = max(position, await _before_last(archive, last, names))
+    elif last is not None:
+        position = max(position, await archive.before_last(last, only))
     complete = after is not None  # whether the client expects every entry from here on
     while True:
-        page = await archive.read(position, port, since)
+        page = await archive.read(position, only, since)
         for entry in page.entries:
-            yield cast(Entry, entry)
+            if names is None or entry["port"] in names:
+                yield cast(Entry, entry)
         position = page.through
         yield {"through": position, "missed": page.missed and complete, "problem": archive.problem}
         if not page.more:
@@ -39,3 +48,26 @@ async def history(
                 return
             complete = True
             await archive.wait(position)
+
+
+def _names(runtime: Runtime, text: str, *, returning: bool) -> set[str]:
+    """A port that has gone is found by its name only."""
+    words = patterns.split(text)
+    if text and runtime.archive.knows(text):
+        return {text}
+    try:
+        gone = [word for word in words if runtime.archive.knows(word)]
+        return set(runtime.stack.node.ports.names([text], gone))
+    except OamstackError:
+        if returning and words == [text] and patterns.is_plain(text):
+            return {text}
+        raise
+
+
+async def _before_last(archive: Reader, count: int, names: set[str]) -> int:
+    ids: deque[int] = deque(maxlen=count)
+    position, more = 0, True
+    while more:
+        entries, position, more, _ = await archive.read(position, None, 0)
+        ids.extend(entry["id"] for entry in entries if entry["port"] in names)
+    return ids[0] - 1 if ids else position

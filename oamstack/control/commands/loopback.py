@@ -87,12 +87,15 @@ async def start(runtime: Runtime, port: str) -> Items[State]:
 
 @HANDLERS.add(LOOPBACK_STOP)
 async def stop(runtime: Runtime, port: str) -> Items[State]:
-    found = runtime.stack.node.ports.named(port)
-    _release(runtime, found)
-    await _settled(runtime, found, LoopbackStatus.NO_LOOPBACK)
-    if found.entity.loopback_status is not LoopbackStatus.NO_LOOPBACK:
-        raise OamstackError(f"The peer on {port} has not left loopback; end it there, or disable OAM on this port.")
-    yield _state(found)
+    chosen = runtime.stack.node.ports.select(port)
+    for found in chosen:
+        _release(runtime, found)
+    for found in chosen:
+        await _settled(runtime, found, LoopbackStatus.NO_LOOPBACK)
+        if found.entity.loopback_status is not LoopbackStatus.NO_LOOPBACK:
+            remedy = "end it there, or disable OAM on this port"
+            raise OamstackError(f"The peer on {found.name} has not left loopback; {remedy}.")
+        yield _state(found)
 
 
 @HANDLERS.add(LOOPBACK_TEST)

@@ -38,13 +38,19 @@ async def signal(
     runtime: Runtime, port: str, flag: Literal["dying-gasp", "critical-event"], raised: bool
 ) -> Items[Signalled]:
     node, key = runtime.stack.node, flag.replace("-", "_")
-    found = node.ports.named(port)
-    for needed in ("enabled", key) if raised else ():
-        if not getattr(found.settings, needed):
-            raise OamstackError(f"{port} has {needed} = false; run `oamstack set {port} {needed}=true` first.")
-    with node.operating(found, now := runtime.now()) as entity:
-        commands.signal(entity, Flags[key.upper()], raised, now)
-    yield {"port": port, "flag": label(Flags[key.upper()]), "raised": raised, "oper_status": label(entity.oper_status)}
+    chosen, now = node.ports.select(port), runtime.now()
+    for found in chosen:
+        for needed in ("enabled", key) if raised else ():
+            if not getattr(found.settings, needed):
+                name = found.name
+                raise OamstackError(f"{name} has {needed} = false; run `oamstack set {name} {needed}=true` first.")
+    for found in chosen:
+        with node.operating(found, now) as entity:
+            commands.signal(entity, Flags[key.upper()], raised, now)
+    for found in chosen:
+        name = port if port in found.interface.altnames else found.name
+        status = label(found.entity.oper_status)
+        yield {"port": name, "flag": label(Flags[key.upper()]), "raised": raised, "oper_status": status}
 
 
 def _descriptor(name: str) -> Descriptor:
@@ -54,7 +60,8 @@ def _descriptor(name: str) -> Descriptor:
     for known, attribute in _BY_NAME.items():
         if name.lower() in (known.lower(), known[1:].lower()):
             return Descriptor(Branch.ATTRIBUTE, attribute.leaf)
-    advice = f'the nearest is "{nearest(name, _BY_NAME)}", and a query without names lists them'
+    close = nearest(name, _BY_NAME)
+    advice = f'the nearest is "{close}", and ' * bool(close) + "a query without names lists them"
     raise UsageError(f'Unknown attribute "{printable(name[:60])}"; {advice}.')
 
 

@@ -49,7 +49,7 @@ async def show(runtime: Runtime, port: str | None = None, brief: bool = False) -
 @HANDLERS.add(CLEAR)
 async def clear(runtime: Runtime, ports: list[str]) -> Items[Cleared]:
     stack, node, now = runtime.stack, runtime.stack.node, runtime.now()
-    chosen, time = dict.fromkeys(map(node.ports.named, ports)), round(node.wall(now), 3)
+    chosen, time = node.ports.matching(ports), round(node.wall(now), 3)
     for port in chosen:
         record = stack.history.record_of(port)
         counts = {"flaps": record.flaps, **_counters(port)}

@@ -25,7 +25,7 @@ async def release(
     protection = runtime.stack.protection
 
     def build(change: Change) -> dict[Port, Hold | None]:
-        holds = {port: protection.actions_of(port).hold for port in map(change.node.ports.named, ports)}
+        holds = {port: protection.actions_of(port).hold for port in change.node.ports.matching(ports)}
         for port in holds:
             protection.release(change.by("release"), port, force=force)
         return holds

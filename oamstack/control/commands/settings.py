@@ -1,13 +1,14 @@
 """Commands that show and change settings."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 
 from oamstack.base.settings import PortSettings
-from oamstack.base.text import loss_time_warning, printable
-from oamstack.config import schema
+from oamstack.base.text import printable
+from oamstack.config import patterns, schema
 from oamstack.config.model import Config
 from oamstack.config.resolve import Override
 from oamstack.control.handler import Handlers, Items
@@ -21,6 +22,8 @@ from oamstack.control.replies.settings import (
     PortConfig,
     Setting,
 )
+from oamstack.node import review
+from oamstack.node.change import Change
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.stack.runtime import Runtime
@@ -32,20 +35,42 @@ _HIDDEN = "(hidden)"
 @HANDLERS.add(SET)
 async def set_keys(runtime: Runtime, port: str, settings: dict[str, Any]) -> Items[Changed]:
     node = runtime.stack.node
-    found = node.ports.named(port)
-    await runtime.commit(lambda change: change.by("set").set_port(found, settings))
-    timers = {key: getattr(found.settings, key) for key in ("pdu_interval_ms", "lost_link_ms")}
-    warning = loss_time_warning(*timers.values()) if timers.keys() & settings.keys() else None
-    yield {"port": port, "settings": schema.check_keys(PortSettings, settings), "warning": warning}
+
+    def build(change: Change) -> list[Port]:
+        chosen = node.ports.select(port)
+        for found in chosen:
+            change.by("set").set_port(found, settings)
+        return chosen
+
+    chosen = await runtime.commit(build)
+    warning = "\n".join(advice.text for advice in review.of_change(node, chosen, settings))
+    changed: Changed = {"port": port, "settings": schema.check_keys(PortSettings, settings), "warning": warning or None}
+    if port not in patterns.names_of(chosen[0].interface):
+        changed["ports"] = [found.name for found in chosen]
+    yield changed
 
 
 @HANDLERS.add(CONFIG_RESET)
 async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...] = ()) -> Items[Dropped]:
+    """More ports may stand among the keys, as a shell leaves them when it expands a range."""
     node = runtime.stack.node
-    if port is not None and port not in node.saved.get("ports", {}):
-        port = node.ports.named(port).name
-    schema.check_names(PortSettings, keys)
-    yield {"dropped": await runtime.commit(lambda change: change.by("config reset").reset(port, keys))}
+
+    def build(change: Change) -> list[str]:
+        change.by("config reset")
+        if port is None:
+            return change.reset(None, keys)
+        saved, known = node.saved.get("ports", {}), schema.fields(PortSettings)
+        more = [
+            word
+            for word in keys
+            if word not in known and (word in saved or word in node.ports.by_name or re.search(r"[!*?\[{]", word))
+        ]
+        only = tuple(key.replace("-", "_") for key in keys if key not in more)
+        names = node.ports.names([port, *more], saved)
+        schema.check_names(PortSettings, only)
+        return [dropped for name in names if name in saved for dropped in change.reset(name, only)]
+
+    yield {"dropped": await runtime.commit(build)}
 
 
 @HANDLERS.add(CONFIG_SHOW)

@@ -24,7 +24,8 @@ def _variable(topn: TopN, name: str) -> Variable:
     variable = _BY_NAME.get(name.lower())
     if not variable:
         close = nearest(name, [variable.name for variable in topn.supported()])
-        raise UsageError(f'There is no variable "{printable(name[:40])}"; try {close}, or see `oamstack top --list`.')
+        hint = f"try {close}, or " if close else ""
+        raise UsageError(f'There is no variable "{printable(name[:40])}"; {hint}see `oamstack top --list`.')
     if not topn.supports(variable):
         raise UsageError(f"No port of this host counts {variable.name}; `oamstack top --list` shows what they count.")
     return variable

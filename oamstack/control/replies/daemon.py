@@ -1,13 +1,24 @@
 """The daemon itself."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from oamstack.control.command import Command
 from oamstack.stack.status import Status
 
 
+class Report(Status):
+    history_problem: NotRequired[str | None]
+
+
+class Advice(TypedDict):
+    kind: str
+    text: str
+    ports: list[str]
+
+
 class Reloaded(TypedDict):
     file: str | None
+    warnings: NotRequired[list[str]]
 
 
 class Restarting(TypedDict):
@@ -17,5 +28,6 @@ class Restarting(TypedDict):
 
 
 RESTART = Command[Restarting]("restart")
-STATUS = Command[Status]("status")
+STATUS = Command[Report]("status")
+WARNINGS = Command[Advice]("warnings")
 RELOAD = Command[Reloaded]("reload")

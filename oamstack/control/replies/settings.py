@@ -1,14 +1,17 @@
 """Settings, and where each comes from."""
 
-from typing import Any, TypedDict, final
+from typing import Any, NotRequired, TypedDict, final
 
 from oamstack.control.command import Command
 
 
 class Changed(TypedDict):
+    """`warning` has a line for each. `ports` are those that a list or a pattern gave."""
+
     port: str
     settings: dict[str, Any]
     warning: str | None
+    ports: NotRequired[list[str]]
 
 
 class Dropped(TypedDict):

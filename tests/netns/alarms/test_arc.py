@@ -41,7 +41,7 @@ def test_the_three_rules(lab, a, b):
     trapd.wait_for(RAISE)
     for port in "eth0", "eth1":
         manager.set(f"arcRowStatus{row(a, port)}", "i", 4, f"arcState{row(a, port)}", "i", 1)
-    assert "nalmTI" in a.oamstack("arc", "set", "eth2", "--for", "30m").stdout
+    assert "are silenced for " in a.oamstack("arc", "set", "eth2", "--for", "30m").stdout
     inside.pull()
     lasting.pull()
     wait_for(lambda: alarms(daemon) == {"eth0": False, "eth1": True, "eth2": True}, "three alarms")
@@ -51,7 +51,7 @@ def test_the_three_rules(lab, a, b):
     before.plug()
     inside.plug()
     wait_for(lambda: list(alarms(daemon)) == ["eth2"], "two clears")
-    assert a.oamstack("arc", "clear", "eth0", "eth1").stdout == "Removed 2 ARC rows.\n"
+    assert a.oamstack("arc", "clear", "eth0", "eth1").stdout.count("no longer silenced") == 2
     fence.pull()  # notifications keep their order, so all earlier ones have arrived with this one
     wait_for(lambda: RAISE in about(trapd, a, "eth3"), "the fence")
     assert [about(trapd, a, f"eth{number}") for number in range(3)] == [[EVENT, RAISE, CLEAR], [], []]
@@ -75,7 +75,7 @@ def test_the_peer_and_port_actions_go_on_and_a_countdown_starts_again(lab, a, b)
     assert "problem-free" in done.stderr
 
     manager.set("arcCDTimeInterval.0", "u", 600)
-    assert "nalmQICD" in a.oamstack("arc", "set", "eth0", "--until-clear").stdout
+    assert "problem-free for another" in a.oamstack("arc", "set", "eth0", "--until-clear").stdout
     assert manager.refused(f"arcState{index}", "i", 3) == ("inconsistentValue", f"arcState{index}")
     manager.set(f"arcNalmTimeRemaining{index}", "u", 100)
     far.wait_until_ready()

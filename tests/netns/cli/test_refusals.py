@@ -70,7 +70,7 @@ def test_a_second_daemon_and_bad_commands(lab, a, b):
     refused(a.oamstack("show", "\udcff"), 1, "\\xff")
     refused(a.oamstack("set", "eth0", "expected_neighbor=\udcff"), 2, "UTF-8")
     assert "three of its intervals" in a.oamstack("set", "eth0", "lost-link-ms=0x12c").stderr
-    assert "the loss time is under" in a.oamstack("doctor").stdout
+    assert "lost_link_ms = 300 loses a peer" in a.oamstack("doctor").stdout
     closed = a.run("sh", "-c", '"$@" >&- <&- && "$@" nope 2>&-', "sh", *OAMSTACK, "show")
     assert (closed.returncode, closed.stdout, closed.stderr) == (1, "", "")
     assert a.run("sh", "-c", '"$@" | head -1', "sh", *OAMSTACK, "show", "--watch").returncode == 0

@@ -1,0 +1,62 @@
+"""`oamstack config check`."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oamstack.base.text import printable, spelled
+from oamstack.cli import common
+from oamstack.cli.common import AsJson, ConfigFile
+
+if TYPE_CHECKING:
+    from oamstack.config.model import Config
+
+
+def check(
+    file: Annotated[str | None, typer.Argument(metavar="FILE", help="Else /etc/oamstack.toml.")] = None,
+    config: ConfigFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check a configuration file, and show what it would do on this host. It needs no daemon."""
+    from oamstack.config import reader, resolve
+    from oamstack.config.review import review
+    from oamstack.doctor.ports import interfaces
+
+    loaded, present = reader.load(reader.Invocation(file or config or reader.DEFAULT_FILE)), interfaces()
+    matcher = resolve.Matcher(loaded)
+    taken: dict[int, list[str]] = {id(block): [] for block in loaded.ports}
+    for interface in present:
+        for block in matcher.blocks(interface):
+            taken[id(block)].append(printable(interface.name))
+    # The file may be meant for another host, so a block without ports is only listed as such.
+    advice = review(loaded, resolve.host_settings(loaded, {}), present, {})
+    warnings = [found.text for found in advice if found.kind != "no_match"]
+    common.warn_of(warnings)
+    if as_json:
+        blocks = [{"match": b.match, **dict(sorted(b.values.items())), "ports": taken[id(b)]} for b in loaded.ports]
+        return common.print_json({"valid": True, "port_blocks": blocks, "host": loaded.host, "warnings": warnings})
+    print("The configuration is valid.")
+    for block in loaded.ports:
+        keys = "".join(f", {key} = {spelled(value)}" for key, value in sorted(block.values.items()))
+        print(f"[[port]] match = {spelled(block.match)}{keys}")
+        common.print_wrapped(", ".join(taken[id(block)]) or "no port of this host", "  takes ")
+    print("\n".join(map(printable, _network(loaded))))
+
+
+def _network(config: "Config") -> Iterator[str]:
+    def within(device: str) -> str:
+        return f" in {device}" * bool(device)
+
+    snmp, metrics = config.snmp, config.metrics
+    if snmp.listen:
+        yield f"SNMP will listen on {', '.join(snmp.listen)}{within(snmp.device)}."
+    if metrics.listen:
+        yield f"The metrics server will listen on {metrics.listen}{within(metrics.device)}."
+    if not snmp.listen and not metrics.listen:
+        yield "Nothing will listen on the network."
+    if snmp.agentx:
+        yield f"SNMP will be served through the AgentX master at {snmp.agentx}."
+    for target in snmp.target:
+        device = snmp.device if target.device is None else target.device
+        yield f"{'Informs' if target.inform else 'Traps'} will go to {target.address}{within(device)}."

@@ -1,0 +1,152 @@
+"""What is valid, and probably not what was meant. `config check`, the start, `reload`, `set` and `doctor` all ask."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+from oamstack.base.interface import Interface
+from oamstack.base.settings import HostSettings, PortSettings
+from oamstack.base.text import listed, loss_time_warning, printable, spelled
+from oamstack.config import patterns, resolve
+from oamstack.config.model import Config
+from oamstack.config.needs import NEEDS, Facts, notifies
+from oamstack.config.resolve import Matcher, Override
+
+Kind = Literal["pattern", "no_match", "no_effect", "timers", "secret"]
+SavedPorts = Mapping[str, Mapping[str, Override]]
+_PORT, _HOST = PortSettings(), HostSettings()
+_LIMIT = 100  # warnings of one kind
+
+
+class Advice(NamedTuple):
+    """`text` is a sentence with the cause and the remedy."""
+
+    kind: Kind
+    text: str
+    ports: tuple[str, ...] = ()
+
+
+def review(config: Config, host: HostSettings, interfaces: Sequence[Interface], saved: SavedPorts) -> list[Advice]:
+    """A block is also judged for ports that the host does not have yet."""
+    matcher = Matcher(config)
+    idle = matcher.idle_patterns(interfaces)
+    taken = {id(block) for interface in interfaces for block in matcher.blocks(interface)}
+    empty = dict.fromkeys(block.match for block in config.ports if id(block) not in taken)
+    awaited = {pattern for match in empty for pattern in match}
+    coming = [pattern for pattern in idle if pattern in awaited or patterns.is_plain(pattern)]
+    ports = [(printable(found.name), found) for found in interfaces]
+    ports += [(printable(pattern[:60]), patterns.sample(pattern)) for pattern in coming]
+    remedy = "correct it, unless its ports are still to come"
+    groups = (
+        _spelling(config, interfaces),
+        [Advice("no_match", f"The block with match = {_spelled(match)} takes no port; {remedy}.") for match in empty],
+        of_ports(matcher, config, ports, saved),
+        [Advice("no_effect", text) for text in _of_host(config, host, ports, saved, matcher)],
+        [Advice("secret", text) for text in config.padded_secrets],
+    )
+    return [advice for group in groups for advice in list(group)[:_LIMIT]]
+
+
+def _spelled(value: object) -> str:
+    return spelled(value)[:200]
+
+
+def _spelling(config: Config, interfaces: Sequence[Interface]) -> Iterator[Advice]:
+    names = [patterns.names_of(interface) for interface in interfaces]
+    known = {name for each in names for name in each}
+    for pattern in dict.fromkeys(pattern for block in config.ports for pattern in block.match):
+        bare = pattern.removeprefix("!")
+        if bare in known or not (meant := patterns.respelled(pattern)):
+            continue
+        if patterns.misleads(pattern):
+            flaw = "has brackets, which stand for a single character"
+        elif patterns.is_plain(bare) or not any(patterns.covers(bare, each) for each in names):
+            flaw = "matches no port as it is written"
+        else:
+            continue
+        yield Advice("pattern", f"The pattern {_spelled(pattern)} {flaw}; write {_spelled(meant)[1:-1]}.")
+
+
+def of_ports(
+    matcher: Matcher,
+    config: Config,
+    ports: Iterable[tuple[str, Interface]],
+    saved: SavedPorts,
+    changed: Collection[str] | None = None,
+) -> list[Advice]:
+    """One for all ports with the same flaw. With `changed`, only what those keys have a part in."""
+    flaws: dict[tuple[Kind, str], list[str]] = {}
+    judged: dict[object, list[tuple[Kind, str]]] = {}  # most ports are alike
+    for name, interface in ports:
+        blocks, overrides = matcher.blocks(interface), saved.get(name, {})
+        values, bonded = {key: found.value for key, found in overrides.items()}, bool(interface.bonds)
+        if (alike := (*map(id, blocks), repr(values), bonded)) not in judged:
+            facts = Facts(resolve.port_settings(matcher.configured(interface), overrides), config.snmp, bonded)
+            judged[alike] = list(_flaws(facts, [*(block.values for block in blocks), values], changed))
+        for flaw in judged[alike]:
+            flaws.setdefault(flaw, []).append(name)
+    return [Advice(kind, f"On {listed(names)}, {text}", tuple(names)) for (kind, text), names in flaws.items()]
+
+
+def _flaws(facts: Facts, layers: list[dict[str, Any]], changed: Collection[str] | None) -> Iterator[tuple[Kind, str]]:
+    def concerns(*keys: str) -> bool:
+        return changed is None or any(key in changed for key in keys)
+
+    settings = facts.settings
+    given_in = {key: number for number, layer in enumerate(layers) for key in layer}
+    unjudged = {key for key in given_in if getattr(settings, key) != getattr(_PORT, key)}
+    for need in NEEDS:
+        if (keys := [key for key in need.keys if key in unjudged]) and not need.met(facts):
+            unjudged -= set(keys)
+            off_since = max(given_in.get(key, 0) for key in need.on) if need.switch else 0
+            for key in keys:
+                if given_in[key] >= off_since and concerns(key, *(() if need.switch else need.on)):
+                    yield "no_effect", f"{key} = {_spelled(getattr(settings, key))} has no effect {need.reason}."
+    if not settings.enabled:
+        return
+    if settings.mode == settings.require_mode == "passive" and concerns("mode", "require_mode"):
+        yield (
+            "no_effect",
+            'require_mode = "passive" lets no peer in, as two passive ends never peer; set mode = "active".',
+        )
+    text = loss_time_warning(settings.pdu_interval_ms, settings.lost_link_ms)
+    if text and concerns("pdu_interval_ms", "lost_link_ms"):
+        yield "timers", text
+
+
+def _of_host(
+    config: Config, host: HostSettings, ports: list[tuple[str, Interface]], saved: SavedPorts, matcher: Matcher
+) -> Iterator[str]:
+    snmp, listen = config.snmp, 'add listen = ["127.0.0.1:161"] to [snmp]'
+    deaf = f"while the daemon's own agent listens nowhere; {listen}"
+    deaf += ", or give it to snmpd, which serves for agentx" * bool(snmp.agentx)
+    if "metrics" in config.sections and not config.metrics.listen:
+        yield '[metrics] has no effect without an address; add listen = "127.0.0.1:9809".'
+    if snmp.community and not snmp.listen:
+        yield f"[[snmp.community]] has no effect {deaf}."
+    for user in snmp.user:
+        if all(target.user != user.name for target in snmp.target):
+            if user.access == "none":
+                yield f'The user {_spelled(user.name)} has no effect with access = "none"; name it in a target.'
+            elif not snmp.listen:
+                yield f"The [[snmp.user]] {_spelled(user.name)} has no effect {deaf}."
+    if snmp.device and not snmp.listen and all(target.device is not None for target in snmp.target):
+        yield f"device in [snmp] has no effect while nothing listens or is sent there; {listen}."
+    if "snmp" in config.sections and snmp == type(snmp)():
+        yield f"[snmp] has no effect while it is empty; {listen}, and a community or a user."
+
+    def sends_lldp() -> bool:
+        every = (resolve.port_settings(matcher.configured(found), saved.get(name, {})) for name, found in ports)
+        return any(settings.lldp != "off" for settings in every)
+
+    nowhere = "while traps go nowhere; add an [[snmp.target]]"
+    for section, keys, met, reason in (
+        ("system", ("contact", "location", "authentication_traps"), lambda: snmp.listen, deaf),
+        ("system", ("enterprise",), lambda: snmp.listen or snmp.target, deaf),
+        ("system", ("authentication_traps",), lambda: not snmp.listen or notifies(snmp), nowhere),
+        ("topology", ("trap_interval_s",), lambda: notifies(snmp), nowhere),
+        ("topology", ("lldp_interval_s",), sends_lldp, 'while no port runs LLDP; set lldp = "on" in a [[port]] block'),
+        ("arc", ("timed_interval_s",), lambda: snmp.listen or snmp.agentx, f"without an SNMP manager; {listen}"),
+    ):
+        for key in keys:
+            if getattr(getattr(host, section), key) != getattr(getattr(_HOST, section), key) and not met():
+                yield f"{key} in [{section}] has no effect {reason}."
