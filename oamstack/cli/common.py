@@ -31,7 +31,7 @@ Port = Annotated[str, typer.Argument(metavar="PORT", help="An interface name.", 
 SomePorts = Annotated[str, typer.Argument(metavar="PORT", help=_MANY, autocompletion=complete.ports)]
 OptionalPort = Annotated[str | None, typer.Argument(metavar="PORT", help=_MANY, autocompletion=complete.ports)]
 MorePorts = Annotated[list[str] | None, typer.Argument(metavar="PORT", hidden=True, autocompletion=complete.ports)]
-Ports = Annotated[list[str], typer.Argument(metavar="PORT...", help=_MANY, autocompletion=complete.ports)]
+Ports = Annotated[list[str], typer.Argument(metavar="PORT", help=_MANY, autocompletion=complete.ports)]
 
 _WIDEST, _UNWRAPPED = 120, 10_000  # columns of running text, in a terminal and in a pipe
 

@@ -6,7 +6,17 @@ import time
 from collections.abc import Iterator
 
 from oamstack.cli import table
-from oamstack.cli.common import AsJson, OptionalPort, Socket, client, print_json, print_table, print_wrapped
+from oamstack.cli.common import (
+    AsJson,
+    MorePorts,
+    OptionalPort,
+    Socket,
+    client,
+    joined,
+    print_json,
+    print_table,
+    print_wrapped,
+)
 from oamstack.cli.table import Cell
 from oamstack.control.replies.health import HEALTH, Fec, Gauge, Optics, Report, Series
 
@@ -116,14 +126,14 @@ def _levels(optics: Optics) -> Iterator[str]:
     return table.lines(("OPTICS", "LANE", "NOW", "STATE", "WARNING LIMITS", "ALARM LIMITS"), rows)
 
 
-def health(port: OptionalPort = None, as_json: AsJson = False, socket: Socket = None) -> None:
+def health(port: OptionalPort = None, more: MorePorts = None, as_json: AsJson = False, socket: Socket = None) -> None:
     """Show errors over time, FEC and optics: of every enabled port in a table, or of one in full."""
-    ports = list(HEALTH.stream(client(socket), port=port))
+    ports = list(HEALTH.stream(client(socket), port=joined(port, more)))
     if as_json:
         print_json({"ports": ports})
     elif not ports:
         print("No port is enabled; give `oamstack run` a pattern, or add a [[port]] block.")
-    elif port is None:
+    elif port is None or len(ports) > 1:
         headings = "PORT", "LINK", "ERRORS 24 H", "LAST 2 H", "AT PEER", "FEC BER", "RX DBM", "VERDICT"
         print_table(headings, map(_row, ports))
     else:

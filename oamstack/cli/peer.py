@@ -49,7 +49,8 @@ def signal(
     as_json: AsJson = False,
 ) -> None:
     """Raise or clear a fault flag towards the peer."""
-    *ports, flag = [port, flag, *(more or [])]
+    words = [port, flag, *(more or [])]
+    ports, flag = words[:-1], words[-1]
     known = {name.replace("-", ""): name for name in ("dying-gasp", "critical-event")}
     if not (chosen := known.get(flag.lower().replace("-", "").replace("_", ""))):
         raise UsageError(f'There is no flag "{flag[:40]}" to signal; give dying-gasp or critical-event.')

@@ -11,11 +11,11 @@ _ACTIONS = tuple(key for key in _KEYS if key.startswith("on_"))
 _HIGH = tuple(key for key in _KEYS if "high" in key and key.endswith(("_threshold", "_ppm")))
 _NEIGHBOR = "expected_neighbor", "expected_neighbor_port"
 _HOLD = "quiet_time_s", "max_quiet_time_s", "hold_recovery", "min_links"
-# All but those of LLDP, of the physical link, and of the holds that they may cause.
+# All but those of LLDP, of link traps, and of the holds that they may cause.
 _OAM = tuple(
     key
     for key in _KEYS
-    if key not in ("enabled", "link_traps", *_HOLD) and not {"lldp", "neighbor", "light", "fec"} & set(key.split("_"))
+    if key not in ("enabled", "link_traps", *_HOLD) and not {"lldp", "neighbor"} & set(key.split("_"))
 )
 _GIVE_HOLD = 'set an action such as on_peer_lost = "hold"'
 
@@ -84,6 +84,7 @@ def _needs() -> Iterator[Need]:
         ("lldp_port_id",), ("lldp", "enabled"), lambda f: f.settings.lldp == "on",
         'while the port sends no LLDP; set lldp = "on"', switch=True,
     )  # fmt: skip
+    yield _any_of(("on_low_light",), ("optics_interval_s",), "while no optics are read; set optics_interval_s")
     yield _any_of(("no_peer_time_s",), ("on_no_peer",), 'while on_no_peer is "off"; give that an action')
     yield _any_of(
         ("flap_threshold", "flap_window_s"), ("on_flapping",), 'while on_flapping is "off"; give that an action'

@@ -45,7 +45,7 @@ def _numbers(first: str, last: str) -> str:
     return f"(?:{'|'.join(str(number).zfill(width) for number in range(low, high + 1))})"
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=256)
 def _with_ranges(pattern: str) -> re.Pattern[str]:
     ranges = iter(_RANGE.findall(pattern))
     plain = fnmatch.translate(_RANGE.sub(_MARK, printable(pattern)))

@@ -84,6 +84,8 @@ def _remedy(reason: str, text: str) -> str:
     found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
     if not found.isascii() and unicodedata.category(found) in ("Zs", "Cf", "Pi", "Pf", "Pd"):
         return f"retype the {unicodedata.name(found, 'character').lower()} there in ASCII"
+    if found == "`":
+        return "remove the lines of backticks, which came with the pasted text"
     if reason.startswith("Invalid value") and found.isalpha():
         return "put text in double quotes, and write true and false in lower case"
     return "correct it there"

@@ -110,12 +110,12 @@ def _check(kind: inspect.Type, value: object, key: str, where: str) -> Any:
         return tuple(_check(bare.item_type, item, key, where) for item in items)
     unit = key.rpartition("_")[2]
     try:
-        is_number = isinstance(bare, inspect.IntType) or unit == "window"
+        is_number = isinstance(bare, inspect.IntType) or unit in ("window", "ppb")
         return _convert(kind, _number(value, unit) if is_number and isinstance(value, str) else value)
     except ValueError:
         found = "is not valid" if extra.get("secret") else f"cannot be {_spell(value)}"
         units = {"ms": ' (milliseconds, or a time such as "1s")', "s": ' (seconds, or a time such as "2m")'}
-        remedy = _describe(kind) + units.get(unit, "")
+        remedy = _describe(kind) + units.get(unit, "") * isinstance(value, str)
         raise UsageError(f"The key {_quote(key)}{where} {found}; give {remedy}.") from None
 
 

@@ -1,10 +1,12 @@
 """Ranges, other spellings, suggestions, and warnings of what is valid but probably not meant."""
 
 import re
+from pathlib import Path
 
 import pytest
 
 from oamstack.base.interface import Interface
+from oamstack.cli.export import out_of_reach
 from oamstack.config import patterns, resolve
 from oamstack.config.review import review
 from tests.config.files import PORT, loaded, refusal
@@ -59,6 +61,11 @@ def test_one_warning(tmp_path, text, words):
     assert words in found
 
 
+def test_the_service_cannot_read_a_home_folder():
+    assert out_of_reach(Path("/home/noc/.local/bin/oamstack")) == Path("/home")
+    assert out_of_reach(Path("/usr/bin/env")) is None
+
+
 def test_a_port_is_judged_on_its_merged_settings(tmp_path):
     text = PORT + 'on_high_errors = "hold"\n[[port]]\nmatch = ["eth1"]\n'
     saved = {"eth0": {"high_error_ppm": resolve.Override(5)}}
@@ -100,6 +107,7 @@ def test_other_spellings(tmp_path, text, typed, clean):
         (PORT + "timeout = 5", 'did you mean "lost_link_ms"'),
         (PORT + "colour = 5", "lists the keys"),
         (PORT + 'quiet_time_s = "500ms"', "seconds"),
+        (f"```toml\n{PORT}```", "backticks"),
         ("# mine\nport:\n  - match: eth0", "YAML"),
         ('[[port]]\nmatch = ["swp{1..99999999999}"]', "10,000"),
     ],

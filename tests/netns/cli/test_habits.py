@@ -3,7 +3,8 @@
 import json
 import re
 
-from tests.frames import PATIENT, peered
+from tests.config.files import PORT
+from tests.frames import peered
 
 
 def test_many_ports_and_warnings(lab, a, b):
@@ -68,5 +69,5 @@ def test_what_is_printed_is_taken(lab, a, b):
     }
     near.client.set("eth0", **values)
     assert (near.port()["oper_status"], near.port()["conditions"]) == ("operational", [])
-    a.config_file.write_text(PATIENT + "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items()))
+    a.config_file.write_text(PORT + "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items()))
     assert near.client.call("reload")["warnings"] == []
