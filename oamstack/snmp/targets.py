@@ -179,7 +179,7 @@ class Channel:
                 self._informer.forget(pdu)
 
     async def _receive(self, datagram: udp.Datagram) -> None:
-        if not self._awaited or len(datagram.data) > 2048:  # no notification is so long, and decoding is dear
+        if not self._awaited or len(datagram.data) > 2048:  # no notification is so long
             return
         with suppress(ValueError):
             if (request_id := self._acknowledged(datagram.data)) in self._awaited:
