@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import structlog
 
 from oamstack.config.model import Community
-from oamstack.snmp import ber, message
+from oamstack.snmp import ber, eager, message
 from oamstack.snmp.message import BINDING_LIMIT, MAX_SIZE, V1, V2C, V3, Kind, Outgoing, Received
 from oamstack.snmp.service import Service, names_of
 from oamstack.snmp.syntax import Search, SetError, Status, Tag, VarBind
@@ -75,6 +75,7 @@ class Responder:
             self._counts["snmpInASNParseErrs"] += 1
             request = None
         if (spent := time.thread_time() - started) > _COSTLY:
+            await eager.pause()
             await asyncio.sleep(spent)  # such messages get half of the loop's time at most
         if not request:
             return
@@ -186,7 +187,7 @@ class Responder:
             self._answer(request, request.pdu.bindings, _V1_STATUS.get(status, status) if v1 else status, index)
 
     def _answer(self, request: _Request, bindings: Sequence[VarBind], status: int = 0, index: int = 0) -> None:
-        encoded = [ber.binding(pair) for pair in bindings]
+        encoded = list(map(ber.binding, bindings))
         fitting = bisect.bisect_right(list(itertools.accumulate(map(len, encoded))), request.room)
         if fitting == len(encoded) or request.pdu.kind is Kind.GET_BULK or status == Status.TOO_BIG:
             request.answer(Outgoing(Kind.RESPONSE, request.pdu.request_id, b"".join(encoded[:fitting]), status, index))

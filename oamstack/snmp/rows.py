@@ -33,9 +33,9 @@ class MappedRows(Generic[R]):
 
 
 def ports_from(node: Node, ifindex: int) -> Iterator[tuple[int, Port]]:
-    order = node.ports.ifindexes
+    ports, order = node.ports, node.ports.ifindexes
     for at in range(bisect.bisect_left(order, ifindex), len(order)):
-        yield order[at], node.ports[order[at]]
+        yield order[at], ports[order[at]]
 
 
 class PortRows(Generic[R]):
@@ -49,8 +49,9 @@ class PortRows(Generic[R]):
         return self._row_of(port) if port else None
 
     def after(self, index: Oid) -> Iterator[tuple[Oid, R]]:
+        row_of = self._row_of
         for ifindex, port in ports_from(self._node, index[0] + 1 if index else 0):
-            if (row := self._row_of(port)) is not None:
+            if (row := row_of(port)) is not None:
                 yield (ifindex,), row
 
 

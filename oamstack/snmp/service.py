@@ -1,8 +1,9 @@
 """What both front ends do with the tree: read it without holding the loop, and write it through the store."""
 
 import asyncio
+import bisect
 import time
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,13 +12,15 @@ import structlog
 
 from oamstack.base.errors import OamstackError
 from oamstack.node.change import Change
+from oamstack.snmp import eager
 from oamstack.snmp.objects import Context, Module, Notification
 from oamstack.snmp.syntax import SYS_UP_TIME, TIME_TICKS, TRAP_OID, Oid, Search, SetError, Status, Tag, VarBind
-from oamstack.snmp.tree import Tree
+from oamstack.snmp.tree import GAP, Tree
 from oamstack.stack.runtime import Runtime
 
 BULK_LIMIT = 128
 _SLICE, _SURVEY_TIME = 0.005, 0.5
+_END = Tag.END_OF_MIB_VIEW, None
 _log = structlog.get_logger()
 
 
@@ -42,6 +45,22 @@ class Event(NamedTuple):
         ]
 
 
+def _ended(search: Search, found: list[VarBind], count: int) -> list[VarBind]:
+    return found + [(found[-1][0] if found else search.start, _END)] * (count - len(found))
+
+
+class _Slice:
+    """A read's turn on the loop, which lasts `until` then. The node may change between two turns."""
+
+    def __init__(self, look: Callable[[], Context]) -> None:
+        self._look = look
+        self.context, self.until = look(), time.monotonic() + _SLICE
+
+    async def renew(self) -> None:
+        await eager.pause()
+        self.context, self.until = self._look(), time.monotonic() + _SLICE
+
+
 class Service:
     """`origin` is when the front end's sysUpTime was 0."""
 
@@ -58,6 +77,7 @@ class Service:
         surveys, found = feed.surveys, await read()
         if feed.surveys == surveys:
             return found
+        await eager.pause()
         with suppress(TimeoutError):
             await asyncio.wait_for(self._runtime.fresh_counters(), _SURVEY_TIME)
         return await read()
@@ -65,49 +85,60 @@ class Service:
     async def get(self, names: Iterable[Oid]) -> list[VarBind]:
         return await self._fresh(partial(self._get, list(names)))
 
-    async def _get(self, names: list[Oid]) -> list[VarBind]:
-        found, context, until = [], self._context(), time.monotonic() + _SLICE
-        for name in names:
-            if time.monotonic() > until:
-                await asyncio.sleep(0)
-                context, until = self._context(), time.monotonic() + _SLICE
-            found.append((name, self._tree.get(context, name)))
-        return found
-
     async def get_next(self, searches: Sequence[Search], without: Tag | None = None) -> list[VarBind]:
-        return await self._fresh(partial(self._follow, searches, range(len(searches)), without))
+        return await self._fresh(partial(self._get_next, searches, without))
 
     async def get_bulk(self, searches: Sequence[Search], non_repeaters: int, repetitions: int) -> list[VarBind]:
         """RFC 3416, 4.2.3, up to BULK_LIMIT bindings and the first repetition that finds nothing."""
-        once = min(non_repeaters, len(searches))
-        repeaters = range(once, len(searches))
-        turns = [*range(once), *list(repeaters) * min(repetitions, BULK_LIMIT)][:BULK_LIMIT]
-        found = await self._fresh(partial(self._follow, searches, turns, None))
-        for at in range(once, len(found), len(repeaters) or 1):
-            if all(value[0] == Tag.END_OF_MIB_VIEW for _, value in found[at : at + len(repeaters)]):
-                return found[: at + len(repeaters)]
+        return await self._fresh(partial(self._get_bulk, searches, non_repeaters, repetitions))
+
+    async def _get(self, names: list[Oid]) -> list[VarBind]:
+        found, turn = [], _Slice(self._context)
+        for name in names:
+            if time.monotonic() > turn.until:
+                await turn.renew()
+            found.append((name, self._tree.get(turn.context, name)))
         return found
 
-    async def _follow(self, searches: Sequence[Search], turns: Iterable[int], without: Tag | None) -> list[VarBind]:
-        """Advance each search whose number comes up in `turns`."""
-        found, places = [], list(searches)
-        walks: dict[int, Iterator[VarBind]] = {}
-        context, until = self._context(), time.monotonic() + _SLICE
-        for turn in turns:
-            if time.monotonic() > until:
-                await asyncio.sleep(0)
-                walks.clear()  # the node may have changed
-                context, until = self._context(), time.monotonic() + _SLICE
-            start, include, end = places[turn]
-            if turn not in walks:
-                walks[turn] = self._tree.walk(context, start, include=include, without=without)
-            pair = next(walks[turn], None)
-            if pair is None or (end and pair[0] >= end):
-                found.append((start, (Tag.END_OF_MIB_VIEW, None)))
-            else:
-                found.append(pair)
-                places[turn] = Search(pair[0], False, end)
+    async def _get_next(self, searches: Sequence[Search], without: Tag | None) -> list[VarBind]:
+        found, turn = [], _Slice(self._context)
+        for search in searches:
+            found += await self._follow(turn, search, 1, without)
         return found
+
+    async def _get_bulk(self, searches: Sequence[Search], non_repeaters: int, repetitions: int) -> list[VarBind]:
+        found, turn = [], _Slice(self._context)
+        for search in searches[: min(non_repeaters, BULK_LIMIT)]:
+            found += await self._follow(turn, search, 1)
+        repeaters = searches[non_repeaters:]
+        width = len(repeaters)
+        count = min(width * repetitions, BULK_LIMIT - len(found))
+        grid: list[VarBind] = [((), _END)] * count
+        longest = 0
+        for at, search in enumerate(repeaters[:count]):
+            grid[at::width] = column = await self._follow(turn, search, len(range(at, count, width)))
+            longest = max(longest, bisect.bisect_left(column, True, key=lambda pair: pair[1] is _END))
+        return found + grid[: (longest + 1) * width]
+
+    async def _follow(self, turn: _Slice, search: Search, count: int, without: Tag | None = None) -> list[VarBind]:
+        """That many bindings: the instances that the search finds, and then endOfMibView."""
+        found: list[VarBind] = []
+        place, include, end = search
+        while True:
+            if time.monotonic() > turn.until:
+                await turn.renew()
+            for pair in self._tree.walk(turn.context, place, include, without, gaps=True):
+                if end and pair[0] >= end:
+                    return _ended(search, found, count)
+                if pair[1] is not GAP:
+                    found.append(pair)
+                    if len(found) == count:
+                        return found
+                if time.monotonic() > turn.until:
+                    place, include = pair[0], False
+                    break
+            else:
+                return _ended(search, found, count)
 
     def test(self, bindings: Sequence[VarBind]) -> None:
         """Raise SetError if `set` would refuse these now."""

@@ -12,6 +12,7 @@ from oamstack.snmp.objects import Column, Context, Module, Scalar, Table
 from oamstack.snmp.syntax import Oid, SetError, Status, Tag, Value, VarBind
 
 Leaf = tuple[Scalar, None] | tuple[Column[Any], Table[Any]]
+GAP: Value = Tag.NO_SUCH_INSTANCE, None
 
 
 @contextmanager
@@ -53,25 +54,33 @@ class Tree:
         value = leaf.get(row) if row is not None and leaf.get else None
         return (Tag.NO_SUCH_INSTANCE, None) if value is None else leaf.syntax.encode(value, context.origin)
 
-    def walk(self, context: Context, name: Oid, include: bool = False, without: Tag | None = None) -> Iterator[VarBind]:
+    def walk(
+        self, context: Context, name: Oid, include: bool = False, without: Tag | None = None, gaps: bool = False
+    ) -> Iterator[VarBind]:
         """Every instance after this OID, and at it with `include`, except those of one type. Use it up or drop it
-        before the node changes."""
+        before the node changes. With `gaps`, each absent instance and each further column's own OID come too, with
+        the value GAP: a search that finds nothing for long can stop there, and go on later."""
         if include and (here := self.get(context, name))[0] < Tag.NO_SUCH_OBJECT:
             yield name, here
         first, index = self._locate(name)
-        empty = None
-        for leaf, table in self._leaves[first:]:
+        empty, origin = None, context.origin
+        for at in range(first, len(self._leaves)):
+            leaf, table = self._leaves[at]
             start, index = index or (), None
             if (table and table is empty) or leaf.syntax.tag == without:
                 continue
-            rows = table.rows(context).after(start) if table else [((0,), context)] * (not start)
-            assert leaf.get
+            stem, get, encode = leaf.oid, leaf.get, leaf.syntax.encode
+            assert get
+            if gaps and at > first:
+                yield stem, GAP
             if not start:
                 empty = table
-            for found, row in rows:
+            for found, row in table.rows(context).after(start) if table else [((0,), context)] * (not start):
                 empty = None
-                if (value := leaf.get(row)) is not None:
-                    yield leaf.oid + found, leaf.syntax.encode(value, context.origin)
+                if (value := get(row)) is not None:
+                    yield stem + found, encode(value, origin)
+                elif gaps:
+                    yield stem + found, GAP
 
     def set(self, change: Change, context: Context, bindings: Sequence[VarBind]) -> None:
         """Add every binding to the change, or raise SetError; the checks follow RFC 3416, 4.2.5."""

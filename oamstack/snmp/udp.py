@@ -2,13 +2,14 @@
 
 import asyncio
 import socket
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from ipaddress import ip_address
 from typing import Any, NamedTuple
 
 import structlog
 
 from oamstack.linux.listening import Address
+from oamstack.snmp import eager
 from oamstack.snmp.message import MAX_SIZE
 
 _IP_PKTINFO = 8  # the socket module has it from Python 3.12
@@ -35,39 +36,35 @@ class Datagram(NamedTuple):
 class Endpoint:
     """Hands `handle` one datagram at a time, and lets the loop turn after each, so a flood starves nothing."""
 
-    def __init__(self, bound: socket.socket, handle: Callable[[Datagram], Awaitable[None]]) -> None:
-        self.socket = bound
-        if bound.family == socket.AF_INET6:
+    def __init__(self, bound: socket.socket, handle: Callable[[Datagram], eager.Job]) -> None:
+        self.socket, self._handle, self._v6 = bound, handle, bound.family == socket.AF_INET6
+        if self._v6:
             bound.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
         else:
             bound.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
         self._loop = asyncio.get_running_loop()
-        self._readable = asyncio.Event()
-        self._task = asyncio.create_task(self._serve(handle))
+        self._unfinished: asyncio.Task[None] | None = None
+        self._loop.add_reader(bound, self._receive)
 
-    async def _receive(self) -> Datagram:
-        while True:
-            try:
-                data, ancillary, _, source = self.socket.recvmsg(MAX_SIZE + 1, 64)
-                break
-            except OSError:
-                self._readable.clear()
-                self._loop.add_reader(self.socket, self._readable.set)
-                await self._readable.wait()
-                self._loop.remove_reader(self.socket)
+    def _receive(self) -> None:
+        try:
+            data, ancillary, _, source = self.socket.recvmsg(MAX_SIZE + 1, 64)
+        except OSError:
+            return
         # Keep the local address and drop the interface: the way back may be another.
-        v6 = self.socket.family == socket.AF_INET6
-        local = [(level, kind, i[:16] + bytes(4) if v6 else bytes(4) + i[4:]) for level, kind, i in ancillary]
-        return Datagram(data, source, lambda answer: self.send(answer, source, local))
+        local = [(level, kind, i[:16] + bytes(4) if self._v6 else bytes(4) + i[4:]) for level, kind, i in ancillary]
+        self._unfinished = eager.start(self._serve(Datagram(data, source, lambda out: self.send(out, source, local))))
+        if self._unfinished:
+            self._loop.remove_reader(self.socket)
 
-    async def _serve(self, handle: Callable[[Datagram], Awaitable[None]]) -> None:
-        while True:
-            datagram = await self._receive()
-            try:
-                await handle(datagram)
-            except Exception:
-                structlog.get_logger().exception("snmp_failed")
-            await asyncio.sleep(0)
+    async def _serve(self, datagram: Datagram) -> None:
+        try:
+            await self._handle(datagram)
+        except Exception:
+            structlog.get_logger().exception("snmp_failed")
+        if self._unfinished:
+            self._unfinished = None
+            self._loop.add_reader(self.socket, self._receive)
 
     def send(self, data: bytes, address: Address, ancillary: Any = ()) -> bool:
         try:
@@ -77,6 +74,7 @@ class Endpoint:
         return True
 
     def close(self) -> None:
-        self._task.cancel()
+        if self._unfinished:
+            self._unfinished.cancel()
         self._loop.remove_reader(self.socket)
         self.socket.close()

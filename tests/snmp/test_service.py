@@ -2,10 +2,15 @@
 
 import asyncio
 import itertools
+import subprocess
+import sys
 from collections import Counter
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from oamstack.base.interface import Interface
 from oamstack.base.limits import UNSIGNED32_MAX
@@ -95,6 +100,66 @@ def test_a_long_read_lets_the_loop_turn_and_survives_what_happens_meanwhile(monk
         return [named("." + ".".join(map(str, name))) for name, _ in await bulk]
 
     assert asyncio.run(scene()) == ["ifIndex.2", "ifDescr.2", "ifType.2"]
+
+
+def sparse(present, looked_at=lambda: None):
+    """Serves four columns of four rows, with only these instances."""
+
+    def column(number):
+        return Column(number, "", syntax.INTEGER32, "", lambda row: looked_at() or present.get((1, 3, 1, number, row)))
+
+    table = Table((1, 3), "", "", [], lambda _: MappedRows({(n,): n for n in range(4)}), [column(n) for n in range(4)])
+    return Service(Runtime(), [Module("", "", (1,), "", [table])], {})
+
+
+def hurried(read):
+    """Its result when every slice is over at once, and how often it let the loop turn."""
+    with patch.object(service, "time", SimpleNamespace(monotonic=itertools.count().__next__)):
+        for pauses in itertools.count():
+            try:
+                read.send(None)
+            except StopIteration as done:
+                return done.value, pauses
+    return None
+
+
+def test_a_search_over_absent_instances_lets_the_loop_turn_and_stops_at_its_end():
+    looks = []
+    agent = sparse({}, lambda: looks.append(None))
+    found, pauses = hurried(agent.get_next([Search((1,))]))
+    assert found == [((1,), (Tag.END_OF_MIB_VIEW, None))]
+    assert pauses >= len(looks) == 16
+    hurried(agent.get_next([Search((1,), end=(1, 3, 1, 1))]))
+    assert len(looks) == 16 + 4
+
+
+instances = st.tuples(st.integers(0, 3), st.integers(0, 3)).map(lambda index: (1, 3, 1, *index))
+places = st.lists(st.integers(0, 4), max_size=3).map(lambda index: (1, 3, 1, *index))
+searches = st.lists(st.builds(Search, places, st.booleans(), st.just(()) | places), max_size=4)
+
+
+@given(st.dictionaries(instances, st.just(7)), searches, st.integers(0, 5), st.integers(0, 9), st.integers(1, 40))
+def test_get_bulk_is_rfc_3416s_however_it_is_interrupted(present, asked, once, repetitions, limit):
+    def step(start, include, end):
+        later = [name for name in present if (name > start or (include and name == start)) and (not end or name < end)]
+        return (min(later), (Tag.INTEGER, 7)) if later else (start, (Tag.END_OF_MIB_VIEW, None))
+
+    expected, repeaters = [step(*search) for search in asked[:once]], asked[once:]
+    for _ in range(repetitions):
+        expected += (row := [step(*search) for search in repeaters])
+        if all(value is None for _, (_, value) in row):
+            break
+        repeaters = [Search(name, False, old.end) for (name, _), old in zip(row, repeaters, strict=True)]
+    agent = sparse(present)
+    with patch.object(service, "BULK_LIMIT", limit):
+        assert asyncio.run(agent.get_bulk(asked, once, repetitions)) == expected[:limit]
+        assert hurried(agent.get_bulk(asked, once, repetitions))[0] == expected[:limit]
+
+
+def test_communities_alone_load_no_snmp_library():
+    script = "import sys, oamstack.snmp.agent as agent; agent.mibs.modules(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert {"oamstack.snmp.responder", "pysnmp", "pyasn1"} & set(loaded) == {"oamstack.snmp.responder"}
 
 
 def test_sets_wait_for_a_slow_disk_in_a_bounded_queue_while_reads_go_on():

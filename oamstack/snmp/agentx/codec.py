@@ -1,16 +1,18 @@
 """AgentX PDUs (RFC 2741, 6): those that a master sends are decoded, and those that a subagent sends are encoded."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from oamstack.snmp.syntax import Oid, Search, Tag, Value, VarBind
 
+T = TypeVar("T")
 HEADER_SIZE = 20
 PAYLOAD_LIMIT = 1 << 18
 _NON_DEFAULT_CONTEXT, _NETWORK_BYTE_ORDER = 0x08, 0x10
+_HEADERS = {order: struct.Struct(order + "BBBx4I") for order in "<>"}
 _INTERNET = 1, 3, 6, 1
 _NUMBERS = {Tag.INTEGER: "i", Tag.COUNTER32: "I", Tag.GAUGE32: "I", Tag.TIME_TICKS: "I", Tag.COUNTER64: "Q"}
 _STRINGS = Tag.OCTET_STRING, Tag.IP_ADDRESS, Tag.OPAQUE
@@ -57,16 +59,23 @@ class Pdu:
     error: int = 0
 
 
+def _order(data: bytes | bytearray) -> str:
+    return ">" if data[2] & _NETWORK_BYTE_ORDER else "<"
+
+
+def read_header(data: bytes | bytearray) -> tuple[Header, int]:
+    """The header, and the length of the payload after it."""
+    if len(data) < HEADER_SIZE or data[0] != 1:
+        raise DecodeError("not an AgentX header")
+    _, kind, _, session, transaction, packet, length = _HEADERS[_order(data)].unpack_from(data)
+    if length % 4 or length > PAYLOAD_LIMIT:
+        raise DecodeError(f"a payload of {length} octets")
+    return Header(kind, session, transaction, packet), length
+
+
 class _Reader:
     def __init__(self, data: bytes) -> None:
-        if len(data) < HEADER_SIZE or data[0] != 1:
-            raise DecodeError("not an AgentX header")
-        self.data, self.at, self.flags = data, 4, data[2]
-        self.order = ">" if self.flags & _NETWORK_BYTE_ORDER else "<"
-        session, transaction, packet, self.length = self.take("4I")
-        self.header = Header(data[1], session, transaction, packet)
-        if self.length % 4 or self.length > PAYLOAD_LIMIT:
-            raise DecodeError(f"a payload of {self.length} octets")
+        self.data, self.at, self.order = data, HEADER_SIZE, _order(data)
 
     def take(self, layout: str) -> tuple[Any, ...]:
         layout = self.order + layout
@@ -103,32 +112,29 @@ class _Reader:
             return name, (tag, self.oid()[0])
         return name, (tag, self.octets() if tag in _STRINGS else None)
 
-    def more(self) -> bool:
-        return self.at < len(self.data)
-
-
-def read_header(data: bytes) -> tuple[Header, int]:
-    """The header, and the length of the payload after it."""
-    reader = _Reader(data)
-    return reader.header, reader.length
+    def all(self, read: Callable[[], T]) -> tuple[T, ...]:
+        found = []
+        while self.at < len(self.data):
+            found.append(read())
+        return tuple(found)
 
 
 def decode(data: bytes) -> Pdu:
     """One whole PDU. Of a type that no master sends, only the header is read."""
-    reader = _Reader(data)
-    if len(data) != HEADER_SIZE + reader.length:
+    header, length = read_header(data)
+    if len(data) != HEADER_SIZE + length:
         raise DecodeError("the length is not the header's")
-    pdu, kind = Pdu(reader.header), reader.header.type
-    if Type.GET <= kind <= Type.TEST_SET and reader.flags & _NON_DEFAULT_CONTEXT:
+    pdu, kind, reader = Pdu(header), header.type, _Reader(data)
+    if data[2] & _NON_DEFAULT_CONTEXT and Type.GET <= kind <= Type.TEST_SET:
         pdu.context = reader.octets()
-    if kind == Type.GET_BULK:
-        pdu.non_repeaters, pdu.max_repetitions = reader.take("HH")
-    if kind == Type.RESPONSE:
-        pdu.uptime, pdu.error = reader.take("IH2x")
     if Type.GET <= kind <= Type.GET_BULK:
-        pdu.searches = tuple(reader.search() for _ in iter(reader.more, False))
-    if kind == Type.TEST_SET:
-        pdu.bindings = tuple(reader.binding() for _ in iter(reader.more, False))
+        if kind == Type.GET_BULK:
+            pdu.non_repeaters, pdu.max_repetitions = reader.take("HH")
+        pdu.searches = reader.all(reader.search)
+    elif kind == Type.TEST_SET:
+        pdu.bindings = reader.all(reader.binding)
+    elif kind == Type.RESPONSE:
+        pdu.uptime, pdu.error = reader.take("IH2x")
     return pdu
 
 
@@ -151,7 +157,7 @@ def _value(value: Value) -> bytes:
 
 def bindings(pairs: Iterable[VarBind]) -> bytes:
     """Also the payload of a Notify."""
-    return b"".join(struct.pack(">H2x", value[0]) + _oid(name) + _value(value) for name, value in pairs)
+    return b"".join([struct.pack(">H2x", value[0]) + _oid(name) + _value(value) for name, value in pairs])
 
 
 def opening(timeout: int, description: str) -> bytes:
@@ -167,4 +173,4 @@ def response(error: int = 0, index: int = 0, pairs: Iterable[VarBind] = ()) -> b
 
 
 def encode(header: Header, payload: bytes = b"") -> bytes:
-    return struct.pack(">BBBx4I", 1, header.type, _NETWORK_BYTE_ORDER, *header[1:], len(payload)) + payload
+    return _HEADERS[">"].pack(1, header.type, _NETWORK_BYTE_ORDER, *header[1:], len(payload)) + payload

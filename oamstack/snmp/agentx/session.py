@@ -5,14 +5,16 @@ import itertools
 import socket
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 
 import structlog
 
 from oamstack.linux import listening
 from oamstack.node.change import Change
-from oamstack.snmp import mibs
+from oamstack.snmp import eager, mibs
 from oamstack.snmp.agentx import codec
 from oamstack.snmp.agentx.codec import Header, Pdu, Type
+from oamstack.snmp.agentx.connection import Connection
 from oamstack.snmp.message import BINDING_LIMIT
 from oamstack.snmp.objects import Module
 from oamstack.snmp.service import Service, names_of
@@ -42,7 +44,7 @@ class Subagent:
         self.outbox = Outbox(counts)
         self._modules = [module for module in mibs.modules() if not module.in_master]
         self._service = Service(runtime, self._modules, {})
-        self._writer: asyncio.StreamWriter | None = None
+        self._connection: Connection | None = None
         self._session = 0
         self._packets = itertools.count(1)
         self._awaited: dict[int, asyncio.Future[Pdu]] = {}
@@ -65,16 +67,17 @@ class Subagent:
             await asyncio.sleep(RETRY)
 
     async def _serve(self) -> None:
+        loop, protocol = asyncio.get_running_loop(), lambda: Connection(self._receive)
         async with asyncio.timeout(_TIMEOUT):
             if self.master.startswith("tcp:"):
                 place = (await listening.resolve(self.master[4:]))[0]
                 with listening.opening(place, socket.SOCK_STREAM) as stream:
-                    await asyncio.get_running_loop().sock_connect(stream, place.address)
-                reader, self._writer = await asyncio.open_connection(sock=stream)
+                    await loop.sock_connect(stream, place.address)
+                _, self._connection = await loop.create_connection(protocol, sock=stream)
             else:
-                reader, self._writer = await asyncio.open_unix_connection(self.master)
+                _, self._connection = await loop.create_unix_connection(protocol, self.master)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._read(reader))
+            tasks.create_task(self._connection.watch())
             await self._open()
             tasks.create_task(self._notify())
             while True:
@@ -109,10 +112,8 @@ class Subagent:
             await asyncio.sleep(PACE)
 
     def _write(self, header: Header, payload: bytes) -> None:
-        assert self._writer
-        if self._writer.transport.get_write_buffer_size() > 4 * codec.PAYLOAD_LIMIT:
-            raise ConnectionError("the master does not read")
-        self._writer.write(codec.encode(header, payload))
+        assert self._connection
+        self._connection.write(header, payload)
 
     async def _ask(self, kind: Type, payload: bytes = b"") -> Pdu:
         packet = next(self._packets) & 0x7FFFFFFF
@@ -124,21 +125,16 @@ class Subagent:
         finally:
             del self._awaited[packet]
 
-    async def _read(self, reader: asyncio.StreamReader) -> None:
-        while True:
-            head = await reader.readexactly(codec.HEADER_SIZE)
-            header, length = codec.read_header(head)
-            data = head + await reader.readexactly(length)
-            if header.type == Type.CLOSE:
-                raise EOFError
-            if header.type == Type.RESPONSE:
-                if (answer := self._awaited.get(header.packet)) and not answer.done():
-                    answer.set_result(codec.decode(data))
-            elif header.type == Type.CLEANUP_SET:
-                self._tested = self._applied = None
-            else:
-                self._write(header._replace(type=Type.RESPONSE), await self._answer(data))
-            await asyncio.sleep(0)
+    async def _receive(self, header: Header, data: bytes) -> None:
+        if header.type == Type.CLOSE:
+            raise EOFError
+        if header.type == Type.RESPONSE:
+            if (answer := self._awaited.get(header.packet)) and not answer.done():
+                answer.set_result(codec.decode(data))
+        elif header.type == Type.CLEANUP_SET:
+            self._tested = self._applied = None
+        else:
+            self._write(Header(Type.RESPONSE, *header[1:]), await self._answer(data))
 
     async def _answer(self, data: bytes) -> bytes:
         try:
@@ -177,6 +173,7 @@ class Subagent:
             case Type.UNDO_SET:
                 if applied := self._applied:
                     self._applied = None
+                    await eager.pause()
                     await service.undo(applied)
             case _:
                 return codec.response(_PROCESSING_ERROR)
@@ -191,6 +188,7 @@ class Subagent:
             raise SetError(error.status, position=max(error.position - len(earlier), 1)) from None
 
     async def _commit(self, bindings: tuple[VarBind, ...]) -> None:
+        await eager.pause()
         try:
             self._applied = await self._service.set(bindings, "through AgentX")
         except SetError as error:  # 7.2.4.2 allows no other error
@@ -199,14 +197,15 @@ class Subagent:
         _log.info("snmp_set", source="agentx", objects=names_of(bindings))
 
     def _hang_up(self) -> None:
-        if self._writer:
-            self._writer.transport.abort()
-        self._writer, self.connected = None, False
+        if self._connection:
+            self._connection.close()
+        self._connection, self.connected = None, False
 
     def close(self) -> None:
         self._task.cancel()
-        if self._writer and self.connected:
-            self._writer.write(codec.encode(Header(Type.CLOSE, self._session), _SHUTDOWN))
+        if self.connected:
+            with suppress(ConnectionError):
+                self._write(Header(Type.CLOSE, self._session), _SHUTDOWN)
         self._hang_up()
 
 
