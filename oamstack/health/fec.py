@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from oamstack.base.interface import increase
 from oamstack.base.settings import PortSettings
-from oamstack.link.monitor import symbols_per_second
+from oamstack.base.speed import symbols_per_second
 
 _SHORTEST = 5  # seconds; drivers refresh these counters as seldom as the others
 _CALM = 30

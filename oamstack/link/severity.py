@@ -1,8 +1,9 @@
 """When the errors of one window, ours or the peer's, count as high."""
 
 from oamstack.base.settings import PortSettings
+from oamstack.base.speed import symbols_per_second
 from oamstack.link.conditions import Condition
-from oamstack.link.monitor import FRAME, PERIOD, SECONDS, SYMBOL, Closed, symbols_per_second
+from oamstack.link.monitor import FRAME, PERIOD, SECONDS, SYMBOL, Closed
 from oamstack.wire.tlvs import ThresholdEvent
 
 _LONGEST, _SLACK = 60, 1.5
