@@ -38,9 +38,8 @@ class Timers:
         """Fire no later than that. A timer that is set for sooner stays so, and its owner finds nothing due."""
         if deadline == math.inf:
             return
-        slot = math.ceil(deadline * SLOTS_PER_SECOND - HAIR)
-        if slot <= self._done:
-            slot = self._done + 1
+        exact = deadline * SLOTS_PER_SECOND - HAIR  # -inf for what is due at once
+        slot = math.ceil(exact) if exact > self._done else self._done + 1
         if slot >= timer.slot:
             return
         if timer.slot != _UNSET:
