@@ -2,14 +2,16 @@
 
 import statistics
 import time
-from collections.abc import Callable
+import urllib.request
+from collections.abc import Callable, Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from oamstack.lab import Daemon, Host, Lab
+from oamstack.lab import Daemon, Host, Lab, wait_for
 
 Row = tuple[str, str, str, bool]  # measure, figure, target, whether it holds
 ALL_PORTS = '[[port]]\nmatch = ["eth*"]\n'
+METRICS = '[metrics]\nlisten = "127.0.0.1:9809"\n'
 
 
 def cabled(lab: Lab, ports: int) -> tuple[Host, Host]:
@@ -33,8 +35,30 @@ def share(cpu_seconds: Callable[[], float], seconds: float) -> float:
     return (cpu_seconds() - used) / (time.monotonic() - began)
 
 
-def logged_at(line: dict[str, Any]) -> float:
-    return datetime.fromisoformat(line["timestamp"]).timestamp()
+def scrape(host: Host) -> float:
+    """How long it took."""
+    opener, began = urllib.request.build_opener(urllib.request.ProxyHandler({})), time.monotonic()
+    with host.namespace.entered(), opener.open("http://127.0.0.1:9809/metrics") as answer:
+        answer.read()
+    return time.monotonic() - began
+
+
+def logged_after(daemon: Daemon, since: float, event: str, **fields: str) -> float:
+    """How long after that time the daemon logged such a line. The log is left alone meanwhile, to spare the CPU."""
+    time.sleep(0.6)
+
+    def delays() -> list[float]:
+        lines = (line for line in daemon.logged(event) if fields.items() <= line.items())
+        return [delay for line in lines if (delay := datetime.fromisoformat(line["timestamp"]).timestamp() - since) > 0]
+
+    return wait_for(delays)[0]
+
+
+def spread(values: Sequence[float], unit: str) -> str:
+    """The median and the range."""
+    median = statistics.median(values)
+    digits = 0 if median >= 20 else 1 if median >= 2 else 2
+    return f"{median:.{digits}f} {unit} ({min(values):.{digits}f} to {max(values):.{digits}f})"
 
 
 def losses(*daemons: Daemon) -> int:

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import shutil
 import struct
 import subprocess
 import sys
@@ -16,10 +15,10 @@ from oamstack.wire import oampdu
 from oamstack.wire.oampdu import Body, Flags, Information, Oampdu
 from oamstack.wire.tlvs import EntityInfo, EventType, Functions, LocalInfo, RemoteInfo, ThresholdEvent
 from oamstack.wire.variables import Container, Descriptor
+from tools.benchmarks.common import Row, alternate
 
 A, B = bytes.fromhex("00005e005301"), bytes.fromhex("00005e005302")
 STABLE = Flags.LOCAL_STABLE | Flags.REMOTE_STABLE
-TARGET = 2.0
 
 
 def _traffic() -> Iterator[tuple[float, bytes, Body]]:
@@ -57,19 +56,26 @@ def _timed(*command: str | Path) -> tuple[float, bytes]:
     return time.perf_counter() - start, output
 
 
-def measure(quick: bool) -> list[tuple[str, str, str, bool]]:
-    """Rows of measure, figure, target and whether it holds. Both times include the program's start."""
+def _replay(path: Path, count: int) -> float:
+    seconds, output = _timed(sys.executable, "-m", "oamstack", "replay", "--json", path)
+    result = json.loads(output)
+    if result["findings"] or sum(station["oampdus"] for station in result["stations"]) != count:
+        raise RuntimeError("the healthy capture was misread")
+    return seconds
+
+
+def _tshark(path: Path, count: int) -> float:
+    seconds, output = _timed("tshark", "-r", path, "-T", "fields", "-e", "oampdu.flags")
+    if len(output.split()) != count:
+        raise RuntimeError("tshark did not read every frame")
+    return seconds
+
+
+def measure(quick: bool) -> Iterator[Row]:
+    """Both times include the program's start."""
     count = 200_000 if quick else 1_000_000
-    name, target = f"replay of {count:,} frames", f"at least {TARGET:g} times as fast as tshark"
     with tempfile.TemporaryDirectory(prefix="oamstack-") as folder:
-        path = Path(folder, "long.pcap")
-        write_capture(path, count)
-        ours, output = _timed(sys.executable, "-m", "oamstack", "replay", "--json", path)
-        result = json.loads(output)
-        if result["findings"] or sum(station["oampdus"] for station in result["stations"]) != count:
-            return [(name, "the healthy capture was misread", target, False)]
-        if not shutil.which("tshark"):
-            return [(name, f"{ours:.1f} s; tshark is not installed", target, False)]
-        theirs, output = _timed("tshark", "-r", path, "-T", "fields", "-e", "oampdu.flags")
-    holds = theirs / ours >= TARGET and len(output.split()) == count
-    return [(name, f"{ours:.1f} s; tshark {theirs:.1f} s; {theirs / ours:.1f} times as fast", target, holds)]
+        write_capture(path := Path(folder, "long.pcap"), count)
+        ratio = alternate(lambda: _tshark(path, count), lambda: _replay(path, count))
+    figure = f"{ratio.theirs:.1f} s; tshark {ratio.ours:.1f} s; {ratio} times as fast"
+    yield f"`replay` of {count:,} frames", figure, "at least 2.4", ratio.median >= 2.4

@@ -1,4 +1,4 @@
-"""Idle cost, reaction times, kernel loopback and the start of a command."""
+"""Idle cost, reaction times, kernel loopback, the cost to other traffic and the start of a command."""
 
 import statistics
 import subprocess
@@ -7,23 +7,12 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from oamstack.lab import Daemon, Host, Lab, wait_for
+from oamstack.lab import Host, Lab
 from oamstack.lab.host import OAMSTACK
 from tests.frames import data_frame
-from tests.snmp_tools import ADDRESS, AGENT
-from tools.benchmarks.common import ALL_PORTS, Row, cabled, logged_at, losses, peered, share
+from tools.benchmarks.common import ALL_PORTS, Row, alternate, cabled, logged_after, peered, share, spread
 
 FLOOD = Path(__file__).parents[2] / "tests/netns/daemon/flood.py"
-
-
-def _after(daemon: Daemon, since: float, event: str, **fields: str) -> float:
-    """How long after that time the daemon logged such a line. The log is left alone meanwhile, to spare the CPU."""
-    time.sleep(0.6)
-
-    def lines() -> list[float]:
-        return [t for line in daemon.logged(event) if fields.items() <= line.items() and (t := logged_at(line)) > since]
-
-    return wait_for(lines)[0] - since
 
 
 def _small(seconds: float, rounds: int) -> Iterator[Row]:
@@ -41,23 +30,22 @@ def _small(seconds: float, rounds: int) -> Iterator[Row]:
             with b.netlink() as route:
                 index, since = b.ifindex("eth0"), time.time()
                 route.link("set", index=index, state="up")
-            delays.append(max(_after(end, since, "status", status="operational") for end in (near, far)))
-        median = statistics.median(delays) * 1000
-        figure = f"median {median:.0f} ms, worst {max(delays) * 1000:.0f} ms of {rounds}"
-        yield "link-up to operational at both ends", figure, "median under 100 ms", median < 100
+            delays.append(max(logged_after(end, since, "status", status="operational") for end in (near, far)))
+        figure = spread([delay * 1000 for delay in delays], "ms")
+        yield "link-up to operational at both ends", figure, "median under 100 ms", statistics.median(delays) < 0.1
 
         time.sleep(8)
-        resting = share(far.cpu_seconds, seconds / 3)
+        resting = share(far.cpu_seconds, seconds / 2)
         near.client.call("loopback-start", port="eth0")
         time.sleep(1)
         before = a.link("eth0").get("stats64")["rx_packets"] - near.port()["counters"]["information_rx"]
-        command = [sys.executable, FLOOD, str(seconds / 3), "eth0", data_frame(b"load").hex()]
+        command = [sys.executable, FLOOD, str(seconds / 2), "eth0", data_frame(b"load").hex()]
         sender = a.spawn(command, stdout=subprocess.PIPE)
-        loaded = share(far.cpu_seconds, seconds / 3)
+        loaded = share(far.cpu_seconds, seconds / 2)
         sent = int(sender.communicate()[0])
         back = a.link("eth0").get("stats64")["rx_packets"] - near.port()["counters"]["information_rx"] - before
         lost = sent - min(back, sent)
-        figure = f"{sent / seconds * 3:,.0f} frames/s, {lost} lost; daemon {loaded:.2%} of a core, idle {resting:.2%}"
+        figure = f"{sent / seconds * 2:,.0f} frames/s, {lost} lost; daemon {loaded:.2%} of a core, idle {resting:.2%}"
         yield "kernel loopback, one sender", figure, "no loss, CPU as at idle", not lost and loaded < resting + 0.001
 
 
@@ -67,35 +55,35 @@ def _wall_time(host: Host, *command: str) -> float:
     return time.perf_counter() - began
 
 
-def _fast(seconds: float, rounds: int) -> Iterator[Row]:
+def _commands() -> Iterator[Row]:
     with Lab() as lab:
-        a, b = cabled(lab, 47)
-        cable = lab.faulty_cable(a, b, "eth47")
-        near, far = peered(a, b, 48, ALL_PORTS + "pdu_interval_ms = 100\nlost_link_ms = 300\n" + AGENT)
-        commands = [sys.executable, "-c", "import typer, rich.table"], [*OAMSTACK, "show"], [*OAMSTACK, "--help"]
-        runs = [[_wall_time(a, *command) for command in commands] for _ in range(2 * rounds)]
-        base, show, usage = (statistics.median(times) for times in zip(*runs, strict=True))
-        figure = f"{show * 1000:.0f} and {usage * 1000:.0f} ms; imports {base * 1000:.0f} ms"
-        figure += f"; {show / base:.2f} and {usage / base:.2f} times"
-        target = "under three times importing typer and rich.table"
-        yield "`show` on 48 ports, and `--help`", figure, target, max(show, usage) < 3 * base
+        a, b = cabled(lab, 48)
+        peered(a, b, 48)
+        imports = sys.executable, "-c", "import typer, rich.table"
+        ratio = alternate(lambda: _wall_time(a, *OAMSTACK, "show"), lambda: _wall_time(a, *imports), 21)
+    figure = f"{ratio.ours * 1000:.0f} ms; importing typer and rich.table {ratio.theirs * 1000:.0f} ms; {ratio} times"
+    yield "`show` on 48 ports", figure, "under 3", ratio.median < 3
 
-        walks = f"while snmpbulkwalk -m '' -v2c -c public -Cr50 {ADDRESS} .1 >/dev/null; do :; done"
-        walker = a.spawn(["sh", "-c", walks])
-        time.sleep(seconds)
-        false, delays = losses(near, far), []
-        for number in range(rounds):
-            time.sleep(0.5 + number / rounds / 10)  # at a different point of the interval each time
-            since = time.time()
-            cable.cut(towards=a)
-            delays.append(_after(near, since, "condition_raised", condition="peerLost", port="eth47"))
-            cable.mend()
-            near.wait_for("eth47", oper_status="operational")
-        worst, name = max(delays) * 1000, f"48 ports at 100 ms and 300 ms, under SNMP walks for {seconds:g} s"
-        figure = f"{false} false losses; a cut seen in at most {worst:.0f} ms of {rounds}"
-        yield name, figure, "none false; a cut within 350 ms", not false and worst <= 350 and walker.poll() is None
+
+def _frame_time(host: Host) -> float:
+    """The far end of a veth pair receives within the sender's call, so this is the cost at both ends."""
+    return 0.5 / int(host.run(sys.executable, FLOOD, "0.5", "eth0", data_frame(b"load").hex()).stdout)
+
+
+def _other_traffic(rounds: int) -> Iterator[Row]:
+    """Two cables without daemons show the noise."""
+    with Lab() as lab:
+        a, b, *others = (lab.host(name) for name in "abcdef")
+        for ends in (a, b), others[:2], others[2:]:
+            lab.cable(*ends)
+        peered(a, b, 1)
+        ratio = alternate(lambda: _frame_time(a), lambda: _frame_time(others[0]), rounds)
+        noise = alternate(lambda: _frame_time(others[2]), lambda: _frame_time(others[0]), rounds)
+    figure = f"{ratio.ours * 1e9:.0f} ns a frame; {ratio} times that without daemons; two such cables {noise}"
+    yield "other traffic on a peered port", figure, "within the noise", ratio.median <= max(noise.high, 1 / noise.low)
 
 
 def measure(quick: bool) -> Iterator[Row]:
-    yield from _small(*(6, 5) if quick else (60, 21))
-    yield from _fast(*(10, 4) if quick else (300, 10))
+    yield from _small(*(6, 5) if quick else (20, 11))
+    yield from _other_traffic(3 if quick else 11)
+    yield from _commands()

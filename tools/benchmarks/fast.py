@@ -1,0 +1,81 @@
+"""Many ports with the fastest timers, while managers and an operator keep the daemon busy."""
+
+import signal
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from oamstack.lab import Daemon, Host, Lab
+from oamstack.lab.cables import FaultyCable
+from tests.snmp_tools import ADDRESS, AGENT
+from tools.benchmarks.common import ALL_PORTS, METRICS, Row, cabled, logged_after, peered, scrape, share, spread
+
+CONFIG = ALL_PORTS + "pdu_interval_ms = 100\nlost_link_ms = 300\n" + AGENT + METRICS
+_WALK = "snmpbulkwalk", "-m", "", "-v2c", "-c", "public", "-Cr50", "-t", "10", ADDRESS, ".1.3.6.1.2.1.158"
+
+
+def _flaps(daemon: Daemon, but: str) -> int:
+    return sum(port["flaps"] for port in daemon.client.stream("show") if port["name"] != but)
+
+
+def _keep_busy(host: Host, seconds: float) -> int:
+    """How often it got through all of its tasks."""
+    end, rounds = time.monotonic() + seconds, 0
+    while time.monotonic() < end:
+        host.run(*_WALK, timeout=300).check_returncode()
+        scrape(host)
+        for command in ["show"], ["arc", "set", "eth*"], ["arc", "clear", "eth*"]:
+            host.oamstack(*command).check_returncode()
+        rounds += 1
+    return rounds
+
+
+def _cut(cable: FaultyCable, near: Daemon, port: str) -> float:
+    since = time.time()
+    cable.cut(towards=near.host)
+    delay = logged_after(near, since, "condition_raised", condition="peerLost", port=port)
+    cable.mend()
+    near.wait_for(port, oper_status="operational")
+    return delay
+
+
+def _cut_all(near: Daemon, far: Daemon, ports: int) -> tuple[float, float]:
+    """Seconds until the last loss was seen, and until the history's file was last written. The log leaves out all but
+    a few hundred of them."""
+    since = time.time()
+    far.process.send_signal(signal.SIGSTOP)
+    time.sleep(4)
+    saved = max(path.stat().st_mtime for path in near.host.state_dir.glob("history.db*"))
+    seen = [entry["time"] for entry in near.client.stream("history", since=since) if entry.get("event") == "peerLost"]
+    assert len(seen) == ports
+    far.process.send_signal(signal.SIGCONT)
+    return max(seen) - since, saved - since
+
+
+def measure(quick: bool) -> Iterator[Row]:
+    ports, seconds, cuts, rounds = (512, 10, 4, 1) if quick else (4096, 300, 20, 5)
+    name = f"{ports:,} ports at 100 ms and 300 ms"
+    with Lab() as lab, ThreadPoolExecutor() as threads:
+        a, b = cabled(lab, ports - 1)
+        cable = lab.faulty_cable(a, b, last := f"eth{ports - 1}")
+        near, far = peered(a, b, ports, CONFIG)
+        time.sleep(6)
+        yield f"CPU, {name}", f"{share(near.cpu_seconds, 10):.0%} of a core", "for scale", True
+
+        before = _flaps(near, last) + _flaps(far, last)
+        busy, delays = threads.submit(_keep_busy, a, seconds), []
+        for number in range(cuts):
+            time.sleep(seconds / cuts - 1.5 + number / cuts / 10)  # at a different point of the interval each time
+            delays.append(_cut(cable, near, last) * 1000)
+        done, false = busy.result(), _flaps(near, last) + _flaps(far, last) - before
+        figure = f"{false} false losses in {done} rounds of tasks; a cut seen in {spread(delays, 'ms')}"
+        yield f"{name}, busy for {seconds} s", figure, "none false; within 350 ms", not false and max(delays) <= 350
+
+        seen, saved = [], []
+        for _ in range(rounds):
+            for times, taken in zip((seen, saved), _cut_all(near, far, ports), strict=True):
+                times.append(taken)
+            near.wait_for_peers(ports)
+            time.sleep(6)  # a short loss time holds once the peer has shown that it sends fast
+        figure = f"all seen in {spread(seen, 's')}, and in the history's file in {spread(saved, 's')}"
+        yield "a cut of all those links at once", figure, "within 1 s", max(saved) <= 1
