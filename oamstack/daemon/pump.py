@@ -96,7 +96,7 @@ class Pump:
         node, done = self._node, 0
         while done < limit and (batch := self._sockets.receive()) is not None:
             node.receive_all(self.guard.admitted(batch), time.monotonic())
-            node.keep_alive(time.monotonic())
+            node.keep_alive()
             done += len(batch) or BATCH  # a flood that is heard twice must not hold the loop either
         return done
 

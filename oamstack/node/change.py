@@ -41,7 +41,8 @@ READERS: Readers = {"ports": _read_port, "host": _read_host}
 
 
 class Change:
-    """Nothing in the node changes until `apply`. `scratch` is for builders that work in several steps."""
+    """Nothing in the node changes until `apply`. `scratch` is for builders that work in several steps. A change may
+    cover thousands of ports and cannot pause halfway, so it sends the keep-alives as it goes."""
 
     def __init__(self, node: Node) -> None:
         self.node = node
@@ -59,6 +60,7 @@ class Change:
     def save(self, section: str, key: str, row: Any) -> None:
         """None deletes the row."""
         self.rows[section, key] = row
+        self.node.keep_alive()
 
     def then(self, do: Effect, undo: Effect | None = None) -> None:
         """Run `do` once the rows are saved. It must not fail. `undo` serves an AgentX master that changes its mind."""
@@ -115,8 +117,10 @@ class Change:
         names = {key for section, key in self.rows if section == "ports"}
         for port in [port for port in node.ports.values() if port.name in names] if names else ():
             node.refresh(port, now)
+            node.keep_alive()
         for do, _ in self._effects:
             do(now)
+            node.keep_alive()
 
     def revert(self, applied: "Change") -> None:
         """Make this the inverse of a change that was applied."""

@@ -204,8 +204,12 @@ class Node:
     def deadline(self) -> float:
         return min(self.steady.deadline, self.timers.deadline)
 
-    def keep_alive(self, now: float, *, judge: bool = False) -> None:
+    def keep_alive(self) -> None:
         """Send the keep-alives that are due. Long work calls this as it goes, since it costs nothing until then."""
+        if self._clock:
+            self._run_steady(self._clock(), judge=False)
+
+    def _run_steady(self, now: float, *, judge: bool) -> None:
         if now >= self.steady.deadline - HAIR and not self.silent:
             for ifindex in self.steady.run(now, judge=judge):
                 self.timers.fire_now(self.ports[ifindex].timer)
@@ -213,7 +217,7 @@ class Node:
     def handle_timer(self, now: float, until: float = math.inf) -> None:
         """Call it once all frames that came before `now` are received. Thousands of timers take a while, so it
         returns once the clock shows `until`, and leaves the rest due."""
-        self.keep_alive(now, judge=True)
+        self._run_steady(now, judge=True)
         for timer in self.timers.due(now):
             try:
                 timer.fire(now)

@@ -10,6 +10,7 @@ from oamstack.link import commands
 from oamstack.link.conditions import Condition
 from oamstack.link.eventlog import LogType
 from oamstack.node import events
+from oamstack.node.change import Change
 from oamstack.node.gasp import GASP_TIME, Gasp
 from oamstack.node.node import Node
 from oamstack.wire import oampdu
@@ -100,3 +101,33 @@ def test_errors_seen_by_two_samples_within_one_tick_are_reported(rig):
     rig.sample(0.02, [1], rx_packets=0, rx_crc_errors=3)
     rig.sample(1, rx_packets=0, rx_crc_errors=3)
     assert [entry.value for entry in rig.node.ports[1].entity.log.entries.values()] == [3]
+
+
+def test_a_long_change_sends_the_keep_alives_that_fall_due():
+    sent, now = [], [0.0]
+    config = Config((PortBlock(("eth*",), {}),))
+    node = Node(config, {}, lambda *_: not sent.append(now[0]), 0, clock=lambda: now[0])
+    node.update_interface(Interface(1, "eth1", bytes([2, 0, 0, 0, 0, 1])), 0)
+
+    def work(*_):
+        now[0] += 0.5
+
+    change = Change(node)
+    for number in range(4):
+        work()
+        change.save("other", str(number), {})
+        change.then(work)
+    change.apply(now[0])
+    assert sent == [0, 1, 2, 3, 4]
+
+
+def test_a_fault_flag_waits_while_another_process_speaks():
+    rig = Rig()
+    rig.node.silent = True
+    rig.sent.clear()
+    with rig.node.operating(rig.node.ports[1], 0.5) as entity:
+        commands.signal(entity, Flags.CRITICAL_EVENT, True, 0.5)
+    assert not rig.sent
+    rig.node.silent = False
+    rig.node.handle_timer(0.6)
+    assert [Flags.CRITICAL_EVENT in oampdu.decode(frame).flags for _, frame in rig.sent] == [True]
