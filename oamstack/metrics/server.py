@@ -4,6 +4,8 @@ another thread, and hold the interpreter for a whole scrape."""
 import asyncio
 import socket
 import zlib
+from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 from prometheus_client import generate_latest
@@ -18,6 +20,8 @@ from oamstack.stack.runtime import Runtime
 
 CLIENT_LIMIT = 32
 _REQUEST_LIMIT, _REQUEST_TIME, _SCRAPE_TIME = 8192, 5, 60
+_GZIP = 31  # zlib's wbits
+_HINT = b"The metrics are at GET /metrics.\n"
 
 
 class _One:
@@ -60,37 +64,46 @@ class MetricsServer:
         async with asyncio.timeout(_REQUEST_TIME):
             request = await reader.readuntil(b"\r\n\r\n")
         async with asyncio.timeout(_SCRAPE_TIME):
-            writer.write(b"".join(await self._answer(request, writer)))
+            for piece in await self._answer(request, writer):
+                writer.write(piece)
+                await writer.drain()
+                await asyncio.sleep(0)
 
-    async def _answer(self, request: bytes, writer: asyncio.StreamWriter) -> list[bytes]:
+    async def _answer(self, request: bytes, writer: asyncio.StreamWriter) -> Iterable[bytes]:
         method, target, *_ = [*request.split(maxsplit=2), b"", b""]
-        status, headers, body = "200 OK", "", [b"The metrics are at GET /metrics.\n"]
+        status, headers, length = "200 OK", "", len(_HINT)
+        body: Iterable[bytes] = [_HINT]
         if method not in (b"GET", b"HEAD"):
             status, headers = "405 Method Not Allowed", "Allow: GET, HEAD\r\n"
         elif target.partition(b"?")[0] != b"/metrics":
             status = "404 Not Found"
         else:
-            lines = request.lower().split(b"\r\n")
-            compress = any(line.startswith(b"accept-encoding:") and b"gzip" in line for line in lines)
-            headers = "Content-Encoding: gzip\r\n" * compress
             async with self._turn:  # many scrapers at once must not multiply the work of one turn of the loop
-                body = await self._scrape(compress, writer)
+                packed, length = await self._scrape(writer)
+            lines = request.lower().split(b"\r\n")
+            if any(line.startswith(b"accept-encoding:") and b"gzip" in line for line in lines):
+                headers, body, length = "Content-Encoding: gzip\r\n", packed, sum(map(len, packed))
+            else:
+                body = map(zlib.decompressobj(_GZIP).decompress, packed)
         head = (
             f"HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n{headers}"
-            f"Content-Length: {sum(map(len, body))}\r\nConnection: close\r\n\r\n"
+            f"Content-Length: {length}\r\nConnection: close\r\n\r\n"
         )
-        return [head.encode(), *([] if method == b"HEAD" else body)]
+        return chain([head.encode()], [] if method == b"HEAD" else body)
 
-    async def _scrape(self, compress: bool, writer: asyncio.StreamWriter) -> list[bytes]:
-        packer, body = zlib.compressobj(1, wbits=31), []
+    async def _scrape(self, writer: asyncio.StreamWriter) -> tuple[list[bytes], int]:
+        """The text in gzip, and its plain length. Plain, it would take megabytes for each client that reads slowly."""
+        packer, packed, length = zlib.compressobj(1, wbits=_GZIP), [], 0
         for family, first in pieces(self._runtime):
             text = generate_latest(_One(family))
             text = text if first else text.split(b"\n", 2)[2]  # without HELP and TYPE
-            body.append(packer.compress(text) if compress else text)
+            length += len(text)
+            if piece := packer.compress(text):
+                packed.append(piece)
             await asyncio.sleep(0)
             if writer.is_closing():
                 raise EOFError
-        return [*body, packer.flush()] if compress else body
+        return [*packed, packer.flush()], length
 
     async def close(self) -> None:
         await self._listeners.close()
