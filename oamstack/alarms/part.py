@@ -9,6 +9,7 @@ from oamstack.alarms.announcer import GAP, Announcer, Told
 from oamstack.alarms.arc.table import Arc
 from oamstack.alarms.model import Alarm, Cause, Kind, Notification
 from oamstack.alarms.reporting import Reporter
+from oamstack.base.bind import bind
 from oamstack.link.conditions import Condition
 from oamstack.link.events import ConditionChanged
 from oamstack.node.events import Noted, PortAdded, PortRemoved
@@ -43,7 +44,7 @@ class _Resource:
         self.port = port
         self.active: dict[Kind, Alarm] = {}
         self.announcers: dict[Kind, Announcer] = {}
-        self.timer = Timer(lambda now: wake(self, now))
+        self.timer = Timer(bind(wake, self))
 
 
 class _Remembered(NamedTuple):

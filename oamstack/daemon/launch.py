@@ -16,7 +16,7 @@ from oamstack.daemon import historyfile
 from oamstack.daemon.daemon import READERS, Daemon
 from oamstack.daemon.log import Log
 from oamstack.daemon.resume import file, handover, trial
-from oamstack.linux import hardware, packet
+from oamstack.linux import hardware, packet, process
 from oamstack.linux.privileges import Account
 
 log = structlog.get_logger()
@@ -37,6 +37,7 @@ def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_for
         _settle_in(store, listener, user)
     sys.setswitchinterval(0.001)  # how long a worker thread can keep the loop waiting for the interpreter
     gc.set_threshold(20_000, 20, 20)  # a cold start makes many objects, and hardly any garbage
+    process.spare_memory()
     output = Log(log_format)
 
     async def main() -> Daemon:

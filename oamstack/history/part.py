@@ -1,11 +1,11 @@
 """Turns the node's events into entries, and keeps each port's record."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import msgspec
 
+from oamstack.base.bind import bind
 from oamstack.base.settings import HostSettings
 from oamstack.base.text import label, printable
 from oamstack.history.book import HOST, Book
@@ -69,7 +69,7 @@ class History:
         if record.enter(event.status, port.entity, self._node.wall(now)):
             self._note_status(port, now, record.down_reason)
         elif event.status in _PASSED_THROUGH:
-            timer = self._passing[port] = Timer(partial(self._note_status, port))
+            timer = self._passing[port] = Timer(bind(self._note_status, port))
             self._node.timers.schedule(timer, now + _STUCK_AFTER)
         else:
             self._note_status(port, now)

@@ -7,6 +7,7 @@ UTF-8. So these call the C library.
 import array
 import ctypes
 import errno
+import mmap
 import os
 import socket
 import struct
@@ -109,13 +110,18 @@ def close_soon(sockets: Iterable[socket.socket]) -> list[threading.Thread]:
     return threads
 
 
+def _buffer(size: int) -> "ctypes.Array[ctypes.c_char]":
+    """Only the pages that are used take memory."""
+    return (ctypes.c_char * size).from_buffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE))
+
+
 class Reader:
     """Takes up to BATCH frames from a socket in one call."""
 
     def __init__(self, largest: int = _LARGEST_FRAME) -> None:
         self._largest = largest
         sizes = largest, _ADDRESS.size, struct.calcsize("PN"), _MESSAGE.size
-        frames, addresses, vectors, self._messages = (ctypes.create_string_buffer(size * BATCH) for size in sizes)
+        frames, addresses, vectors, self._messages = (_buffer(size * BATCH) for size in sizes)
         self._kept = vectors
         for n in range(BATCH):
             frame, address, vector = (

@@ -1,5 +1,6 @@
-"""Facts about this process."""
+"""Facts about this process, and its memory."""
 
+import ctypes
 import os
 import re
 import shutil
@@ -19,6 +20,13 @@ def capabilities() -> list[str]:
 def started_at() -> float:
     """By CLOCK_BOOTTIME."""
     return int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[19]) / os.sysconf("SC_CLK_TCK")
+
+
+def spare_memory() -> None:
+    """glibc gives each thread a heap of its own, and keeps large blocks once one has been freed."""
+    if tune := getattr(ctypes.CDLL(None), "mallopt", None):
+        tune(-8, 1)  # M_ARENA_MAX
+        tune(-3, 512 << 10)  # M_MMAP_THRESHOLD, above the size of asyncio's reads
 
 
 def own_command() -> list[str]:

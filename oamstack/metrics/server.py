@@ -93,7 +93,7 @@ class MetricsServer:
 
     async def _scrape(self, writer: asyncio.StreamWriter) -> tuple[list[bytes], int]:
         """The text in gzip, and its plain length. Plain, it would take megabytes for each client that reads slowly."""
-        packer, packed, length = zlib.compressobj(1, wbits=_GZIP), [], 0
+        packer, packed, length = zlib.compressobj(1, wbits=_GZIP, memLevel=5), [], 0  # it gives smaller pieces
         for family, first in pieces(self._runtime):
             text = generate_latest(_One(family))
             text = text if first else text.split(b"\n", 2)[2]  # without HELP and TYPE

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 
+from oamstack.base.bind import bind
 from oamstack.base.errors import OamstackError
 from oamstack.base.host import Hardware, HostAddress
 from oamstack.base.interface import Interface
@@ -98,9 +98,9 @@ class Node:
     def update_interface(self, interface: Interface, now: float) -> None:
         port = self.ports.get(interface.ifindex)
         if port is None:
-            counters = partial(self.counters.of, interface.ifindex)
+            counters = bind(self.counters.of, interface.ifindex)
             entity = Entity(interface, self.settings.of(interface, now), now, can_loop=self.can_loop, counters=counters)
-            entity.defer_answer = partial(self._requests.defer, interface.ifindex)
+            entity.defer_answer = bind(self._requests.defer, interface.ifindex)
             self.ports.add(port := Port(entity, self._wake, now))
             if remembered := self._recall(port):
                 port.resume(remembered, self.memory.exact, now)

@@ -1,10 +1,10 @@
 """One Ethernet interface of the host."""
 
 from collections.abc import Callable
-from functools import partial
 
 from msgspec import Struct
 
+from oamstack.base.bind import bind
 from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
 from oamstack.base.text import printable
@@ -30,7 +30,7 @@ class Port:
     def __init__(self, entity: Entity, wake: Callable[["Port", float], None], now: float) -> None:
         self.entity = entity
         self.name = printable(entity.interface.name)
-        self.timer = Timer(partial(wake, self))
+        self.timer = Timer(bind(wake, self))
         self.added_at = now
         self.changed_at: float | None = None
         self.send_errors = 0

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from oamstack.base.bind import bind
 from oamstack.base.utf8 import fit
 from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
@@ -40,7 +41,7 @@ class PortAgent:
         self._node, self._ledger, self._ids = node, ledger, ids
         self.port, self.index = port, index
         self.table, self.transmitter = ConnectionTable(ledger), Transmitter()
-        self.timer = Timer(lambda now: wake(self, now))
+        self.timer = Timer(bind(wake, self))
         self.stale, self.unexpected = True, Condition.UNEXPECTED_NEIGHBOR in port.entity.watch.external
 
     @property

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 from oamstack.wire.ethernet import EncodeError
@@ -164,8 +165,13 @@ def _encode_event(event: ThresholdEvent) -> bytes:
 
 
 def _decode_info(kind: int, value: bytes) -> LocalInfo | RemoteInfo:
+    return (LocalInfo if kind == _LOCAL else RemoteInfo)(_entity_info(bytes(value)))
+
+
+@lru_cache(64)  # the ports of one device all say the same
+def _entity_info(value: bytes) -> EntityInfo:
     version, revision, state, configuration, size, oui, vendor_info = _INFO.unpack(value)
-    info = EntityInfo(
+    return EntityInfo(
         Mode.ACTIVE if configuration & 1 else Mode.PASSIVE,
         Functions(configuration & 0x1E),
         revision,
@@ -176,7 +182,6 @@ def _decode_info(kind: int, value: bytes) -> LocalInfo | RemoteInfo:
         vendor_info,
         version,
     )
-    return LocalInfo(info) if kind == _LOCAL else RemoteInfo(info)
 
 
 def _decode_event(kind: int, value: bytes) -> ThresholdEvent:

@@ -95,14 +95,21 @@ class ResumeFile:
         self._descriptor = -1
         self.size = 0
 
-    def rewrite(self, records: Iterable[bytes], *, clean: bool) -> None:
-        self.close()
+    def begin(self) -> None:
+        """A new file gets its records from `draft`, and takes the old one's place with `publish`."""
         with open(self._fresh, "wb", opener=lambda path, flags: os.open(path, flags, 0o640)) as file:
-            file.write(header(clean=clean))
+            file.write(bytes(_HEADER.size))
+
+    def draft(self, records: Iterable[bytes]) -> None:
+        with self._fresh.open("ab") as file:
             file.writelines(records)
-            file.flush()
-            os.replace(self._fresh, self.path)
-            self._descriptor, self.size = os.dup(file.fileno()), file.tell()
+
+    def publish(self, *, clean: bool) -> None:
+        self.close()
+        self._descriptor = os.open(self._fresh, os.O_WRONLY)
+        os.write(self._descriptor, header(clean=clean))
+        os.replace(self._fresh, self.path)
+        self.size = os.fstat(self._descriptor).st_size
 
     def append(self, records: Iterable[bytes]) -> None:
         """And say that the daemon is alive."""

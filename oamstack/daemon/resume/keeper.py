@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import structlog
@@ -20,6 +20,7 @@ _GATHER = 0.05
 _OCTETS_PER_SECOND = 500_000  # the most that a storm of changes may write
 _COUNTS_EVERY, _PORTS_PER_SECOND = 30, 20  # all is written anew that often, or on a large host more seldom
 _SLACK = 1 << 20
+_AT_A_TIME = 256  # records; all at once would take megabytes
 
 
 def recall(folder: Path, started: float) -> Past | None:
@@ -45,15 +46,24 @@ class Keeper:
         self._node.memory.on_dirty = self._changed.set
         self._task = asyncio.create_task(self._keep())
 
-    async def records(self, ports: Iterable[Port] | None = None) -> list[bytes]:
-        """The host's, and those of all ports or these."""
-        node = self._node
-        chosen = [None, *(node.ports.values() if ports is None else ports)]
-        return [
-            file.pack(node.memory.record(port))
-            async for port in in_slices(chosen)
-            if not port or port.in_use or ports is not None
-        ]
+    async def records(self) -> list[bytes]:
+        return await self._packed(self._everything())
+
+    def _everything(self) -> list[Port | None]:
+        """None is the host."""
+        return [None, *(port for port in self._node.ports.values() if port.in_use)]
+
+    async def _packed(self, ports: Iterable[Port | None]) -> list[bytes]:
+        return [file.pack(self._node.memory.record(port)) async for port in in_slices(ports)]
+
+    async def _store(self, ports: list[Port | None], write: Callable[[list[bytes]], None]) -> int:
+        """Gives the number of octets."""
+        octets = 0
+        for start in range(0, len(ports), _AT_A_TIME):
+            records = await self._packed(ports[start : start + _AT_A_TIME])
+            await asyncio.to_thread(write, records)
+            octets += sum(map(len, records))
+        return octets
 
     async def _keep(self) -> None:
         while not self._closing.is_set():
@@ -66,24 +76,24 @@ class Keeper:
     async def _write(self, *, clean: bool = False) -> int:
         node, now = self._node, time.monotonic()
         dirty, node.memory.dirty = node.memory.dirty, set()
+        written = 0
         try:
             if clean or now >= self._rewrite_at or self._file.size > self._limit:
                 self._rewrite_at = now + max(_COUNTS_EVERY, len(node.ports) / _PORTS_PER_SECOND)
-                records = await self.records()
-                await asyncio.to_thread(self._file.rewrite, records, clean=clean)
+                await asyncio.to_thread(self._file.begin)
+                written = await self._store(self._everything(), self._file.draft)
+                await asyncio.to_thread(self._file.publish, clean=clean)
                 self._limit, self._failing = 3 * self._file.size + _SLACK, False
+            elif self._file.size and dirty:
+                written = await self._store([None, *filter(None, map(node.ports.get, dirty))], self._file.append)
             elif self._file.size:
-                records = await self.records(filter(None, map(node.ports.get, dirty))) if dirty else []
-                await asyncio.to_thread(self._file.append, records)
-            else:
-                return 0
+                await asyncio.to_thread(self._file.append, [])
         except OSError as error:
             await asyncio.to_thread(self._file.discard)
             if not self._failing:
                 log.warning("resume_not_saved", file=str(self._file.path), reason=error.strerror)
             self._failing = True
-            return 0
-        return sum(map(len, records))
+        return written
 
     async def close(self, *, save: bool) -> None:
         if self._task:
