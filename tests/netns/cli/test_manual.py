@@ -1,7 +1,7 @@
 """The README and the getting-started page, run line by line as their reader would.
 
-They run as root in a mount namespace with its own /etc, /run and /var/lib. Of the commands that cannot work
-there, pip is covered by tools/check-install, and `systemctl` by a stand-in that runs the installed unit's command.
+They run as root in a mount namespace with its own /etc, /run and /var/lib. The installation cannot work there, and
+is covered by tools/check-install.
 """
 
 import re
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.manual import blocks
 from tests.outside import ROOT, need
 
 ELSEWHERE = re.compile(r"tools/test|/opt/oamstack")
@@ -21,15 +22,14 @@ mount -t tmpfs tmpfs /run
 mkdir "$SCRATCH/lib" && mount --bind "$SCRATCH/lib" /var/lib
 sudo() { "$@"; }
 peered() { for _ in $(seq 100); do oamstack show eth0 2>&1 | grep operational && return; sleep 0.2; done; false; }
-systemctl() { kill "$daemon"; wait "$daemon"; $(sed -n 's/^ExecStart=//p' /etc/systemd/system/"$3".service) & peered; }
 trap 'kill $(jobs -p)' EXIT
 """
 
 
 def script(page):
-    lines = "".join(re.findall(r"^```sh\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)).splitlines()
+    lines = "".join(blocks(page)).splitlines()
     kept = "\n".join(line for line in lines if not ELSEWHERE.search(line))
-    return PRELUDE + re.sub(r"sudo (.*)# stays in the foreground", r"\1 & daemon=$!; peered", kept)
+    return PRELUDE + re.sub(r"sudo (.*)# stays in the foreground", r"\1 & peered", kept)
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,7 @@ def script(page):
     ],
 )
 def test_the_commands_work(lab, a, b, page, printed):
-    need("snmpwalk", "curl", "useradd", "unshare", "mount")
+    need("snmpwalk", "curl", "unshare", "mount")
     if Path("/proc/self/setgroups").read_text().strip() == "deny":
         pytest.skip("the page's commands take real root")
     if page == "README.md" and not (ROOT / ".venv/installed").exists():
