@@ -100,7 +100,7 @@ def _escape(_logger: object, _method: str, record: EventDict) -> EventDict:
 
 
 class _Libraries(logging.Handler):
-    """asyncio and pyroute2 log through the standard library, which would write to stderr by itself."""
+    """asyncio logs through the standard library, which would write to stderr by itself."""
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()[:500]

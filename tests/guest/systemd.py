@@ -11,8 +11,8 @@ from tests.guest.programs import SLOW, run
 from tests.outside import ROOT, need
 
 # The unit's sandbox hides /home, /root and /tmp, where this Python and this checkout may be.
-_ENVIRONMENT = "PYTHONPATH=/opt/source:/opt/site-packages", "LD_LIBRARY_PATH=/opt/python/lib"
-_OAMSTACK = "/opt/python/bin/python{}.{}".format(*sys.version_info), "-m", "oamstack"
+ENVIRONMENT = "PYTHONPATH=/opt/source:/opt/site-packages", "LD_LIBRARY_PATH=/opt/python/lib"
+OAMSTACK = "/opt/python/bin/python{}.{}".format(*sys.version_info), "-m", "oamstack"
 _NETWORK = """
 [Unit]
 Wants=network.target
@@ -34,7 +34,7 @@ class Machine:
         shutil.copytree("/etc", self.etc, symlinks=True)
         (self.etc / "systemd/system").mkdir(parents=True)
         (self.etc / "machine-id").write_text("1" * 32 + "\n")
-        (self.etc / "systemd/system.conf").write_text(f"[Manager]\nDefaultEnvironment={' '.join(_ENVIRONMENT)}\n")
+        (self.etc / "systemd/system.conf").write_text(f"[Manager]\nDefaultEnvironment={' '.join(ENVIRONMENT)}\n")
         (self.etc / "systemd/system/network.service").write_text(_NETWORK)
         for file, line in ("passwd", "oamstack:x:900:900::/:/bin/false"), ("group", "oamstack:x:900:"):
             (self.etc / file).write_text(f"{(self.etc / file).read_text()}{line}\n")
@@ -55,7 +55,7 @@ class Machine:
         return run(self.host, *self.command(*command))
 
     def oamstack(self, *arguments):
-        return self.run(*_ENVIRONMENT, *_OAMSTACK, *arguments)
+        return self.run(*ENVIRONMENT, *OAMSTACK, *arguments)
 
     def systemctl(self, *arguments):
         return self.run("systemctl", *arguments)

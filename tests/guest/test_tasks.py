@@ -11,7 +11,7 @@ from oamstack.lab import wait_for
 from tests.frames import PATIENT
 from tests.guest.network import member_state
 from tests.guest.programs import SLOW, ip, run, start
-from tests.guest.systemd import _ENVIRONMENT, _OAMSTACK, Machine
+from tests.guest.systemd import ENVIRONMENT, OAMSTACK, Machine
 from tests.manual import blocks
 
 PAGE = "docs/tasks.md"
@@ -20,7 +20,7 @@ sed -i /^oamstack:/d /etc/passwd /etc/group
 mount -t tmpfs -o mode=755 empty /usr/local/bin
 mkdir -p /opt/oamstack/bin && cd /opt/oamstack/bin
 printf '#!/bin/sh\\n' > pip
-printf '#!/bin/sh\\nexec env {shlex.join(_ENVIRONMENT + _OAMSTACK)} "$@"\\n' > oamstack
+printf '#!/bin/sh\\nexec env {shlex.join(ENVIRONMENT + OAMSTACK)} "$@"\\n' > oamstack
 chmod 755 pip oamstack
 ln -s /opt/oamstack/bin/oamstack /usr/local/bin/oamstack
 """

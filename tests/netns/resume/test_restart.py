@@ -56,6 +56,15 @@ def children(daemon):
     return Path(f"/proc/{daemon.process.pid}/task/{daemon.process.pid}/children").read_text().split()
 
 
+def descriptors(daemon):
+    """Those of the state folder come and go."""
+    count = 0
+    for link in Path(f"/proc/{daemon.process.pid}/fd").iterdir():
+        with suppress(OSError):
+            count += not link.readlink().is_relative_to(daemon.host.state_dir)
+    return count
+
+
 SIZES = [(48, 100, 300, 100), (4096, 1000, 5000, 1)] if FULL else [(4, 100, 5000, 2)]
 
 
@@ -75,14 +84,13 @@ def test_nobody_notices(lab, a, b, count, interval, loss, restarts):
     far.client.call("signal", port="eth0", flag="critical-event", raised=True)
     near.wait_for(held=True)
     seen = [len(history(daemon)) for daemon in (near, far)]
-    sent, opened = counter(near, "information_tx") - counter(far, "information_rx"), None
+    sent, opened = counter(near, "information_tx") - counter(far, "information_rx"), descriptors(near)
 
     with arrivals(b) as times, flowing(traffic, interval=0.1):
         for _ in range(restarts):
             done = a.oamstack("restart")
             assert (done.returncode, done.stderr) == (0, "")
             assert f"process {near.process.pid}" in done.stdout
-            opened = opened or len(os.listdir(f"/proc/{near.process.pid}/fd"))
     assert [each.arrived for each in traffic.count(patience=0)] == [0, 0]
     assert len(times) == count
     assert (
@@ -91,7 +99,7 @@ def test_nobody_notices(lab, a, b, count, interval, loss, restarts):
     later = [history(daemon)[count:] for daemon, count in zip((near, far), seen, strict=True)]
     assert later == [["stopped", "started"] * restarts, []]
     assert abs(counter(near, "information_tx") - counter(far, "information_rx") - sent) < 10
-    wait_for(lambda: not children(near) and len(os.listdir(f"/proc/{near.process.pid}/fd")) <= opened)
+    wait_for(lambda: not children(near) and descriptors(near) <= opened)
 
     far.client.call("signal", port="eth0", flag="critical-event", raised=False)
     near.wait_for(conditions=[])
