@@ -3,6 +3,7 @@
 import json
 import re
 
+from oamstack.lab import wait_for
 from tests.config.files import PORT
 from tests.frames import peered
 
@@ -71,3 +72,36 @@ def test_what_is_printed_is_taken(lab, a, b):
     assert (near.port()["oper_status"], near.port()["conditions"]) == ("operational", [])
     a.config_file.write_text(PORT + "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items()))
     assert near.client.call("reload")["warnings"] == []
+
+
+def test_each_command_takes_the_ports_that_are_named_and_no_others(lab, a, b):
+    ports = ["swp1", "swp2", "swp3"]
+    lab.cables(a, b, [(port, port) for port in ports])
+    config = '[[port]]\nmatch = ["swp*"]\nallow_loopback = true\n'
+    near = a.start(config=config + 'on_critical_event = "block"\nhold_recovery = "manual"\n')
+    far = b.start(config=config)
+    near.wait_for_peers(3), far.wait_for_peers(3)
+    wait_for(lambda: all(port in a.oamstack("neighbors").stdout for port in ports), "neighbours")
+
+    def named(*command):
+        done = a.oamstack(*command, "swp{1..3}", "!swp2")
+        assert done.returncode == 0, done.stderr
+        return [port for port in ports if port in done.stdout]
+
+    for port in ports:
+        near.client.call("loopback-start", port=port)
+    assert a.oamstack("loopback", "stop", "swp1", "swp3").returncode == 0
+    for port, status in zip(ports, ["noLoopback", "remoteLoopback", "noLoopback"], strict=True):
+        near.wait_for(port, loopback_status=status)
+    assert a.oamstack("loopback", "stop", "swp2").returncode == 0
+
+    b.oamstack("signal", "swp*", "critical-event").check_returncode()
+    for port in ports:
+        near.wait_for(port, held=True)
+    for command in "events", "alarms", "health", "neighbors", "clear":
+        assert named(command) == ["swp1", "swp3"], command
+    assert a.oamstack("release", "--force", "swp1", "swp4").returncode == 1
+    assert all(port["held"] for port in near.client.ports())
+    assert named("release", "--force") == ["swp1", "swp3"]
+    for port, held in zip(ports, [False, True, False], strict=True):
+        near.wait_for(port, held=held)
