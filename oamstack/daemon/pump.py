@@ -7,17 +7,16 @@ from collections import Counter
 
 import structlog
 
+from oamstack.link.cadence import STANDARD_LOSS_TIME
 from oamstack.link.steady import Frames
 from oamstack.linux.bpf import MUTE_LIMIT, Traffic
-from oamstack.linux.packet import BATCH
 from oamstack.linux.sockets import PacketSockets
 from oamstack.node.node import Node
 
 log = structlog.get_logger()
 FLOOD = 250  # frames a second, of one kind on one port; OAM allows 10
 _QUIET = 20  # up to here a port's frames are not told apart
-_BATCH, _BACKLOG = 256, 20_000  # the second is more than the socket's buffer holds
-_SLICE = 0.005
+_SLICE, _CATCH_UP = 0.005, 0.02
 _MANY_PORTS, _GATHER = 64, 0.01
 
 
@@ -68,7 +67,11 @@ class FloodGuard:
 
 
 class Pump:
-    """`lag` is the most that a timer has been late; its reader resets it."""
+    """`lag` is the most that a timer has been late; its reader resets it.
+
+    A keep-alive that waits in a socket is not a lost peer. So while the pump is behind with the frames, the ports go
+    on sending, and each gives its peer the standard's loss time more. Else each false loss would add to the load.
+    """
 
     def __init__(self, node: Node, sockets: PacketSockets) -> None:
         self._node, self._sockets = node, sockets
@@ -88,17 +91,19 @@ class Pump:
 
     def _readable(self) -> None:
         # Waking up costs more than a keep-alive does, so a busy host lets frames gather between reads.
-        if self._read(_BATCH) < _BATCH and len(self.guard.frames) > _MANY_PORTS:
+        if self._read(_SLICE) > -math.inf and len(self.guard.frames) > _MANY_PORTS:
             self._loop.remove_reader(self._sockets)
             self._resuming = self._loop.call_later(_GATHER, self._listen)
 
-    def _read(self, limit: int) -> int:
-        node, done = self._node, 0
-        while done < limit and (batch := self._sockets.receive()) is not None:
-            node.receive_all(self.guard.admitted(batch), time.monotonic())
+    def _read(self, seconds: float) -> float:
+        """For about that long at most. Gives the time up to which all frames are read, if it has caught up."""
+        node, end = self._node, time.monotonic() + seconds
+        while True:
+            asked, (batch, emptied) = time.monotonic(), self._sockets.receive()
+            node.receive_all(self.guard.admitted(batch), now := time.monotonic())
+            if emptied or now > end:
+                return asked if emptied else -math.inf
             node.keep_alive()
-            done += len(batch) or BATCH  # a flood that is heard twice must not hold the loop either
-        return done
 
     def _arm(self) -> None:
         if self._alarm:
@@ -108,9 +113,9 @@ class Pump:
 
     def _ring(self, deadline: float) -> None:
         self.lag = max(self.lag, time.monotonic() - deadline)
-        self._read(_BACKLOG)  # a keep-alive that waits in the socket is not a lost peer
-        now = time.monotonic()
-        self._node.handle_timer(now, until=now + _SLICE)
+        read_until, now = self._read(_CATCH_UP), time.monotonic()
+        behind = now - read_until > _CATCH_UP  # also if the process was held up after the read
+        self._node.handle_timer(now, until=now + _SLICE, grace=STANDARD_LOSS_TIME if behind else 0)
         self._arm()
 
     def close(self) -> None:

@@ -30,6 +30,11 @@ class _Lane:
         self.loss_time = entity.loss_time
         self.until = entity.settle_at if self.speaker else min(entity.settle_at, entity.silence_at)
 
+    @property
+    def deadline(self) -> float:
+        """When the entity is needed. The loops spell this out, to save a call for each frame."""
+        return min(self.until, self.speaker.heard + self.loss_time) if self.speaker else self.until
+
 
 class Steady:
     """`clock` tells when a batch has really left, for the rate limit. `on_earlier` is called when `deadline` has moved
@@ -41,9 +46,13 @@ class Steady:
         self._lanes: dict[int, _Lane] = {}
         self._slots: dict[int, list[_Lane]] = {}
         self._order: list[int] = []
+        self._doubted: dict[_Lane, None] = {}  # found late by a run with grace
+        self._doubted_at = math.inf
 
     @property
     def deadline(self) -> float:
+        if self._doubted:
+            return self._doubted_at
         return self._order[0] / SLOTS_PER_SECOND if self._order else math.inf
 
     def adopt(self, entity: Entity, now: float) -> bool:
@@ -75,10 +84,11 @@ class Steady:
             else:
                 yield ifindex, frame
 
-    def run(self, now: float, *, judge: bool = True) -> list[int]:
-        """Send what is due, and give back the ports whose entity has a deadline. Without `judge` none is given back:
-        that is for a caller who is behind with the frames, so that a silence proves nothing."""
-        done, lanes, overdue = math.floor(now * SLOTS_PER_SECOND + HAIR), [], []
+    def run(self, now: float, grace: float = 0) -> list[int]:
+        """Send what is due, and give back the ports whose entity has a deadline. `grace` is for a caller who is behind
+        with the frames, so that a silence proves nothing: a port is kept for that long, or until a run without it."""
+        done, lanes = math.floor(now * SLOTS_PER_SECOND + HAIR), []
+        overdue = self._judge_doubted(now) if self._doubted and not grace else []
         while self._order and self._order[0] <= done:
             lanes += self._slots.pop(heapq.heappop(self._order))
         for start in range(0, len(lanes), _BATCH):
@@ -88,7 +98,9 @@ class Steady:
                     continue
                 speaker, transmitter = lane.speaker, lane.transmitter
                 late = now >= lane.until or (speaker is not None and now >= speaker.heard + lane.loss_time)
-                if (late and judge) or transmitter.repeated is not frame:
+                if late and now < lane.deadline + grace:
+                    self._doubted[lane], self._doubted_at, late = None, min(self._doubted_at, now), False
+                if late or transmitter.repeated is not frame:
                     overdue.append(lane.ifindex)
                     self.release(lane.ifindex)
                 elif now >= transmitter.deadline:
@@ -101,7 +113,14 @@ class Steady:
                 left = self._clock() if self._clock else now
                 for lane in sending:
                     lane.transmitter.repeat(now, left)
-            self._file(sending + waiting, now, judge=judge)
+            self._file(sending + waiting, now, judge=not grace)
+        return overdue
+
+    def _judge_doubted(self, now: float) -> list[int]:
+        lanes, self._doubted, self._doubted_at = self._doubted, {}, math.inf
+        overdue = [lane.ifindex for lane in lanes if lane.frame and now >= lane.deadline]
+        for ifindex in overdue:
+            self.release(ifindex)
         return overdue
 
     def _file(self, lanes: list[_Lane], now: float, *, judge: bool) -> None:

@@ -121,15 +121,14 @@ class PacketSockets:
                 batch[position] = ifindex, mark_tagged(frame)
         return batch
 
-    def receive(self) -> Batch | None:
-        """A batch from each socket that has frames, with their ifindex. None if no socket has any."""
-        if not (ready := self._poller.poll(0)):
-            return None
-        found, apart = [], self._apart
-        for descriptor, _ in ready:
+    def receive(self) -> tuple[Batch, bool]:
+        """A batch from each socket that has frames, with their ifindex; and whether that has emptied them all."""
+        found, emptied, apart = [], True, self._apart
+        for descriptor, _ in self._poller.poll(0):
             batch, own = self._readers[descriptor](descriptor), descriptor not in self._shared
             found += [item for item in batch if (item[0] in apart) == own] if apart else batch
-        return found
+            emptied &= len(batch) < packet.BATCH
+        return found, emptied
 
     def descriptors(self) -> list[int]:
         return [sock.fileno() for sock in (self._sender, *self._ears.values())]

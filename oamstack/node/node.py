@@ -72,7 +72,7 @@ class Node:
         self._requests = Requests(self.ports, self.counters, self.bus, self.timers)
         self._send, self._send_batch, self._clock = send, send_batch, clock
         self.steady = Steady(self._send_all, clock)
-        self._running = False
+        self._running, self._grace = False, 0.0
 
     # The host.
 
@@ -197,7 +197,8 @@ class Node:
             self.flush(port, now)
 
     def _wake(self, port: Port, now: float) -> None:
-        port.entity.handle_timer(now)
+        if not self._grace or now >= min(port.entity.settle_at, port.entity.silence_at) + self._grace:
+            port.entity.handle_timer(now)
         self.flush(port, now)
 
     @property
@@ -207,17 +208,19 @@ class Node:
     def keep_alive(self) -> None:
         """Send the keep-alives that are due. Long work calls this as it goes, since it costs nothing until then."""
         if self._clock:
-            self._run_steady(self._clock(), judge=False)
+            self._run_steady(self._clock(), math.inf)
 
-    def _run_steady(self, now: float, *, judge: bool) -> None:
+    def _run_steady(self, now: float, grace: float) -> None:
         if now >= self.steady.deadline - HAIR and not self.silent:
-            for ifindex in self.steady.run(now, judge=judge):
+            for ifindex in self.steady.run(now, grace):
                 self.timers.fire_now(self.ports[ifindex].timer)
 
-    def handle_timer(self, now: float, until: float = math.inf) -> None:
-        """Call it once all frames that came before `now` are received. Thousands of timers take a while, so it
-        returns once the clock shows `until`, and leaves the rest due."""
-        self._run_steady(now, judge=True)
+    def handle_timer(self, now: float, until: float = math.inf, *, grace: float = 0) -> None:
+        """Call it once all frames that came before `now` are received, or else with `grace`: an entity then sends,
+        but its other deadlines wait that long. Thousands of timers take a while, so it returns once the clock shows
+        `until`, and leaves the rest due."""
+        self._grace = grace
+        self._run_steady(now, grace)
         for timer in self.timers.due(now):
             try:
                 timer.fire(now)

@@ -1,7 +1,9 @@
 """With the steady part and without it, a port sends, counts and reports the same, at the same times."""
 
 import dataclasses
+import math
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -129,3 +131,46 @@ def test_a_port_at_rest_costs_its_entity_nothing(monkeypatch):
     run.hear(1, FRAMES[0], 100, 200)
     assert (entity.stats.information_rx, entity.stats.information_tx - sent) == (105, 100)
     assert not [item for item in run.seen if "Failed" in str(item)]
+
+
+def fast_peer(steady):
+    """Gives the run, the port's entity, and when the peer was last heard."""
+    run = Run(steady)
+    run.set(1, {"pdu_interval_ms": 100, "lost_link_ms": 300})
+    run.hear(1, FRAMES[0], 30, 20)
+    entity = run.node.ports[1].entity
+    assert (entity.peered, entity.loss_time) == (True, 0.3)
+    return run, entity, run.now - 0.1
+
+
+def test_keep_alives_sent_during_other_work_do_not_hide_a_loss():
+    run, entity, heard = fast_peer(steady=True)
+    while entity.peer and run.now < heard + 10:
+        run.slot += 1
+        run.node.steady.run(run.now, math.inf)
+        run.node.handle_timer(run.now)
+    assert run.now - heard == pytest.approx(0.3, abs=0.006)
+
+
+@pytest.mark.parametrize("steady", [True, False])
+@pytest.mark.parametrize(("behind_for", "lost_after"), [(0.2, 0.3), (2, 2), (60, 5.3)])
+def test_a_node_that_is_behind_with_the_frames_sends_on_and_waits_for_its_peers(steady, behind_for, lost_after):
+    run, entity, heard = fast_peer(steady)
+    sent = entity.stats.information_tx
+    while entity.peer and run.now < heard + 10:
+        run.slot += 1
+        run.node.handle_timer(run.now, grace=5 if run.now < heard + behind_for else 0)
+    assert run.now - heard == pytest.approx(lost_after, abs=0.11 if behind_for > 5 else 0.006)
+    assert entity.stats.information_tx - sent == pytest.approx(lost_after * 10, abs=2)
+
+
+@pytest.mark.parametrize("steady", [True, False])
+def test_a_keep_alive_that_had_waited_in_the_socket_saves_the_peering(steady):
+    run, entity, heard = fast_peer(steady)
+    run.seen.clear()
+    while run.now < heard + 2:
+        run.slot += 1
+        run.node.handle_timer(run.now, grace=5)
+    run.hear(1, FRAMES[0], 5, 20)
+    assert entity.peered
+    assert not [item for item in run.seen if "Changed" in str(item)]

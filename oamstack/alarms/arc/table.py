@@ -116,8 +116,10 @@ class Arc:
     def _install(self, edits: _Edits, now: float) -> None:
         for (name, scope), row in edits.items():
             self._put(name, scope, row, now)
+            self._node.keep_alive()
         for name in dict.fromkeys(name for name, _ in edits):
             self._settle(name, now, released=True)
+            self._node.keep_alive()
 
     def _group(self, name: str) -> _Group:
         if name not in self._groups:
