@@ -16,7 +16,9 @@ from oamstack.node.node import Node
 log = structlog.get_logger()
 FLOOD = 250  # frames a second, of one kind on one port; OAM allows 10
 _QUIET = 20  # up to here a port's frames are not told apart
-_SLICE, _CATCH_UP = 0.005, 0.02
+# Seconds in one turn of the loop. Other work gets 5 ms a turn, so an overload slows that first.
+_READING, _CATCHING_UP, _TIMERS = 0.005, 0.08, 0.02
+_FRESH = 0.02
 _MANY_PORTS, _GATHER = 64, 0.01
 
 
@@ -91,7 +93,7 @@ class Pump:
 
     def _readable(self) -> None:
         # Waking up costs more than a keep-alive does, so a busy host lets frames gather between reads.
-        if self._read(_SLICE) > -math.inf and len(self.guard.frames) > _MANY_PORTS:
+        if self._read(_READING) > -math.inf and len(self.guard.frames) > _MANY_PORTS:
             self._loop.remove_reader(self._sockets)
             self._resuming = self._loop.call_later(_GATHER, self._listen)
 
@@ -113,9 +115,9 @@ class Pump:
 
     def _ring(self, deadline: float) -> None:
         self.lag = max(self.lag, time.monotonic() - deadline)
-        read_until, now = self._read(_CATCH_UP), time.monotonic()
-        behind = now - read_until > _CATCH_UP  # also if the process was held up after the read
-        self._node.handle_timer(now, until=now + _SLICE, grace=STANDARD_LOSS_TIME if behind else 0)
+        read_until, now = self._read(_CATCHING_UP), time.monotonic()
+        behind = now - read_until > _FRESH  # also if the process was held up after the read
+        self._node.handle_timer(now, until=now + _TIMERS, grace=STANDARD_LOSS_TIME if behind else 0)
         self._arm()
 
     def close(self) -> None:

@@ -52,8 +52,7 @@ def _cut_all(near: Daemon, far: Daemon, ports: int) -> tuple[float, float]:
     return max(seen) - since, saved - since
 
 
-def measure(quick: bool) -> Iterator[Row]:
-    ports, seconds, cuts, rounds = (512, 10, 4, 1) if quick else (4096, 300, 20, 5)
+def _measure(ports: int, seconds: int, cuts: int, rounds: int) -> Iterator[Row]:
     name = f"{ports:,} ports at 100 ms and 300 ms"
     with Lab() as lab, ThreadPoolExecutor() as threads:
         a, b = cabled(lab, ports - 1)
@@ -69,6 +68,7 @@ def measure(quick: bool) -> Iterator[Row]:
             delays.append(_cut(cable, near, last) * 1000)
         done, false = busy.result(), _flaps(near, last) + _flaps(far, last) - before
         figure = f"{false} false losses in {done} rounds of tasks; a cut seen in {spread(delays, 'ms')}"
+        figure += f", {sum(delay > 350 for delay in delays)} of {cuts} after 350 ms"
         yield f"{name}, busy for {seconds} s", figure, "none false; within 350 ms", not false and max(delays) <= 350
 
         seen, saved = [], []
@@ -78,4 +78,9 @@ def measure(quick: bool) -> Iterator[Row]:
             near.wait_for_peers(ports)
             time.sleep(6)  # a short loss time holds once the peer has shown that it sends fast
         figure = f"all seen in {spread(seen, 's')}, and in the history's file in {spread(saved, 's')}"
-        yield "a cut of all those links at once", figure, "within 1 s", max(saved) <= 1
+        yield f"a cut of all {ports:,} at once", figure, "within 1 s", max(saved) <= 1
+
+
+def measure(quick: bool) -> Iterator[Row]:
+    for size in [(512, 10, 4, 1)] if quick else [(1024, 60, 20, 5), (4096, 300, 20, 5)]:
+        yield from _measure(*size)
