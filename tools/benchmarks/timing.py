@@ -67,7 +67,7 @@ def _commands() -> Iterator[Row]:
 
 def _frame_time(host: Host) -> float:
     """The far end of a veth pair receives within the sender's call, so this is the cost at both ends."""
-    return 0.5 / int(host.run(sys.executable, FLOOD, "0.5", "eth0", data_frame(b"load").hex()).stdout)
+    return 0.25 / int(host.run(sys.executable, FLOOD, "0.25", "eth0", data_frame(b"load").hex()).stdout)
 
 
 def _other_traffic(rounds: int) -> Iterator[Row]:
@@ -85,5 +85,5 @@ def _other_traffic(rounds: int) -> Iterator[Row]:
 
 def measure(quick: bool) -> Iterator[Row]:
     yield from _small(*(6, 5) if quick else (20, 11))
-    yield from _other_traffic(3 if quick else 11)
+    yield from _other_traffic(3 if quick else 51)
     yield from _commands()
