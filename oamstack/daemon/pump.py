@@ -79,6 +79,7 @@ class Pump:
         self._node, self._sockets = node, sockets
         self.guard = FloodGuard(node, sockets)
         self.lag = 0.0
+        self._fresh_at, self._drops, self._wary_until = time.monotonic(), 0, -math.inf
         self._loop = asyncio.get_running_loop()
         self._alarm: asyncio.TimerHandle | None = None
         self._resuming: asyncio.TimerHandle | None = None
@@ -116,9 +117,17 @@ class Pump:
     def _ring(self, deadline: float) -> None:
         self.lag = max(self.lag, time.monotonic() - deadline)
         read_until, now = self._read(_CATCHING_UP), time.monotonic()
-        behind = now - read_until > _FRESH  # also if the process was held up after the read
+        behind = now - read_until > _FRESH or self._may_have_missed(now)
         self._node.handle_timer(now, until=now + _TIMERS, grace=STANDARD_LOSS_TIME if behind else 0)
         self._arm()
+
+    def _may_have_missed(self, now: float) -> bool:
+        """Call it when all frames are read. If a socket overflowed since the last time, the peers get as long again
+        to be heard."""
+        away, self._fresh_at = now - self._fresh_at, now
+        if away > _CATCHING_UP and (drops := self._sockets.drops) != self._drops:
+            self._drops, self._wary_until = drops, max(self._wary_until, now + min(away, STANDARD_LOSS_TIME))
+        return now < self._wary_until
 
     def close(self) -> None:
         self._node.timers.on_earlier = self._node.steady.on_earlier = lambda: None

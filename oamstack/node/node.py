@@ -149,6 +149,7 @@ class Node:
                     self._deliver(port, frame, now)
                 except Exception as error:
                     self.bus.fail(error, now)
+                self.keep_alive()  # one frame may bring fifty events
 
     def _deliver(self, port: Port, frame: bytes | None, now: float) -> None:
         if frame is None:

@@ -11,6 +11,7 @@ from oamstack.base.errors import OamstackError
 from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
 from oamstack.link import commands
+from oamstack.link.events import MalformedFrame
 from oamstack.link.steady import Steady
 from oamstack.node.change import Change
 from oamstack.node.gasp import Gasp
@@ -174,3 +175,15 @@ def test_a_keep_alive_that_had_waited_in_the_socket_saves_the_peering(steady):
     run.hear(1, FRAMES[0], 5, 20)
     assert entity.peered
     assert not [item for item in run.seen if "Changed" in str(item)]
+
+
+def test_keep_alives_leave_during_a_batch_of_costly_frames():
+    time, sent = [0.0], []
+    config = Config((PortBlock(("eth*",), {"pdu_interval_ms": 100}),))
+    node = Node(config, {}, lambda ifindex, _: not sent.append((ifindex, time[0])), 0, clock=lambda: time[0])
+    for interface in PORTS.values():
+        node.update_interface(interface, 0)
+    node.bus.on_port(MalformedFrame, lambda *_: time.insert(0, time[0] + 0.01))
+    node.receive_all([(1, pdu()[:16])] * 64, 0)
+    moments = [moment for ifindex, moment in sent if ifindex == 2]
+    assert moments == pytest.approx([n / 10 for n in range(7)], abs=0.011)
