@@ -1,5 +1,6 @@
 """Each fault gives its finding, against the right station, and no other."""
 
+import gc
 import re
 import tracemalloc
 
@@ -278,6 +279,7 @@ def test_memory_does_not_grow_with_the_capture(tmp_path, monkeypatch):
     def peak(count):
         flapping = ((n / 100, keepalive(MAC_A, flags=0x50 | n % 2 * 4)) for n in range(count))
         path = write_pcap(tmp_path / "long.pcap", flapping)
+        gc.collect()  # also empties the free lists, whose objects would not be traced
         tracemalloc.start()
         result = explain_file(path)
         used = tracemalloc.get_traced_memory()[1]
@@ -287,7 +289,7 @@ def test_memory_does_not_grow_with_the_capture(tmp_path, monkeypatch):
         assert [(finding["kind"], len(finding["frames"])) for finding in result["findings"]] == [("tooFast", 10)]
         return used
 
-    assert peak(7500) < 1.2 * peak(2500)
+    assert peak(12_500) - peak(2500) < 10_000 * 20  # any object kept for each frame is larger
 
 
 def test_flood_of_addresses_is_bounded_and_counted():
