@@ -1,6 +1,5 @@
 """The commands that start and look after the daemon."""
 
-import socket as sockets
 import time
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import typer
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.cli import common, complete
 from oamstack.cli.common import AsJson, ConfigFile, Socket
+from oamstack.control.client import listens
 from oamstack.control.replies.daemon import RELOAD, RESTART, STATUS
 
 _RESTART_PATIENCE = 180
@@ -64,7 +64,7 @@ def restart(socket: Socket = None, as_json: AsJson = False) -> None:
             if (found := STATUS.call(client))["restarts"] > before:
                 break
         except OamstackError:  # the old daemon drops its last clients; a socket that is gone means a failure
-            if not _listens(client.path):
+            if not listens(client.path):
                 raise OamstackError("The daemon ended during the restart; see its log, and start it.") from None
         if time.monotonic() > give_up:
             raise OamstackError(f"The new daemon did not serve within {_RESTART_PATIENCE} s; see its log.")
@@ -73,8 +73,3 @@ def restart(socket: Socket = None, as_json: AsJson = False) -> None:
         common.print_json({"version": found["version"], "pid": found["pid"]})
     else:
         print(f"Restarted; version {found['version']} runs as process {found['pid']}.")
-
-
-def _listens(path: str) -> bool:
-    with sockets.socket(sockets.AF_UNIX) as probe:
-        return probe.connect_ex(path) == 0

@@ -4,9 +4,11 @@ A connection carries one request, a line of JSON: {"command": ..., arguments}. T
 of {"item": ...} lines, then {"end": true} or {"error": sentence, "status": exit status}.
 """
 
+import errno
 import json
 import os
 import socket
+import time
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
@@ -19,6 +21,12 @@ Json = dict[str, Any]
 
 def socket_path(path: str | os.PathLike[str] | None = None) -> str:
     return os.fspath(path or os.environ.get("OAMSTACK_SOCKET") or DEFAULT_SOCKET)
+
+
+def listens(path: str) -> bool:
+    """True also of a daemon whose queue of clients is full."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as probe:
+        return probe.connect_ex(path) in (0, errno.EAGAIN)
 
 
 class Client:
@@ -90,8 +98,7 @@ class Client:
             raise UsageError("An argument is not UTF-8 text; correct it.") from None
         try:
             with socket.socket(socket.AF_UNIX) as connection:
-                connection.settimeout(self.timeout)
-                connection.connect(self.path)
+                self._connect(connection)
                 connection.sendall(request + b"\n")
                 connection.settimeout(None if patient else self.timeout)
                 with connection.makefile("rb") as lines:
@@ -108,6 +115,18 @@ class Client:
         except (OSError, ValueError) as error:
             raise OamstackError(self._explain(error)) from None
         raise OamstackError("The daemon closed the connection before it had answered; see its log.")
+
+    def _connect(self, connection: socket.socket) -> None:
+        """With a timeout set, a Unix socket does not wait for room in the daemon's queue by itself."""
+        connection.settimeout(self.timeout)
+        began = time.monotonic()
+        while True:
+            try:
+                return connection.connect(self.path)
+            except BlockingIOError:
+                if time.monotonic() - began >= self.timeout:
+                    raise TimeoutError from None
+                time.sleep(0.01)
 
     def _explain(self, error: Exception) -> str:
         if isinstance(error, FileNotFoundError | ConnectionRefusedError):

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from oamstack.base.errors import OamstackError
+from oamstack.control.client import listens
 
 
 class Listener:
@@ -26,9 +27,8 @@ class Listener:
             path.parent.mkdir(mode=0o755, parents=True, exist_ok=True)
             self._lock = os.open(f"{path}.lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK) as probe:
-                if probe.connect_ex(self.path) == 0:
-                    raise BlockingIOError
+            if listens(self.path):
+                raise BlockingIOError
             path.unlink(missing_ok=True)  # left by a daemon that was killed
             os.fchmod(self.socket.fileno(), 0o600)
             self.socket.bind(self.path)
