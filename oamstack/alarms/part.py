@@ -59,9 +59,9 @@ class Alarms:
         self.active = ActiveList()
         self.arc = Arc(node, self._causes, self._release, now)
         self.reporter = Reporter(node, self.arc.covers)
-        if past := node.memory.of_host("alarms", tuple[int, int, float, float], self.active.remember):
+        if past := node.resume.of_host("alarms", tuple[int, int, float, float], self.active.remember):
             self.active.resume(past)
-        self._recall = node.memory.of_ports("alarms", _Remembered, self._remember)
+        self._recall = node.resume.of_ports("alarms", _Remembered, self._remember)
         node.bus.on_port(PortAdded, self._added)
         node.bus.on_port(ConditionChanged, self._follow)
         node.bus.on_port(PortRemoved, self._removed)
@@ -140,7 +140,7 @@ class Alarms:
     def _announce(self, resource: _Resource, announcer: Announcer, now: float) -> None:
         for alarm, raised in announcer.due(now):
             self._node.bus.emit(resource.port, AlarmReported(alarm, raised), now)
-            self._node.memory.touch(resource.port)
+            self._node.resume.touch(resource.port)
         self._node.timers.schedule(resource.timer, announcer.deadline)
 
     def _wake(self, resource: _Resource, now: float) -> None:

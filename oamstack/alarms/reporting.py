@@ -82,7 +82,7 @@ class Reporter:
         self._node, self._covers = node, covers
         self._outboxes: dict[Port, _Outbox] = {}
         self.throttled = self.inhibited = 0
-        self._recall = node.memory.of_ports("reports", _Remembered, self._remember)
+        self._recall = node.resume.of_ports("reports", _Remembered, self._remember)
         node.bus.on_port(PortAdded, self._added)
         node.bus.on_port(EventLogged, self._logged)
         node.bus.on_port(ConditionChanged, self._condition_changed)

@@ -13,6 +13,11 @@ from oamstack.wire.tlvs import OrganizationTlv
 
 
 class Entity(entity.Entity):
+    # The names that these parts had in version 0.1.0.
+    watch = property(lambda self: self.tracker)
+    cadence = property(lambda self: self.peer_interval)
+    journal = property(lambda self: self.event_queue)
+
     def __init__(
         self,
         interface: Interface,
@@ -31,7 +36,7 @@ class Entity(entity.Entity):
         frame = self.transmitter.repeated
         if (
             not frame
-            or self.journal.pending
+            or self.event_queue.pending
             or not self.transmitter.deadline <= now < min(self.settle_at, self.silence_at)
         ):
             return None
@@ -66,7 +71,7 @@ class Entity(entity.Entity):
         """End a hold now, also one that is latched."""
         if self.held:
             self.actions.release(self.settings, now)
-            self.journal.tell(HoldChanged(False))
+            self.event_queue.tell(HoldChanged(False))
 
     @property
     def held(self) -> bool:
@@ -77,7 +82,7 @@ class Entity(entity.Entity):
         was_held = self.held
         self.actions.update(self.conditions, self.settings, now)
         if self.held != was_held:
-            self.journal.tell(HoldChanged(self.held))
+            self.event_queue.tell(HoldChanged(self.held))
         if self.critical != self.actions.critical:
             self.critical = self.actions.critical
             super().settle(now)

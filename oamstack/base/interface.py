@@ -65,7 +65,7 @@ class Interface:
         return self.admin_up and self.carrier
 
 
-class Snapshot(Protocol):
+class CounterSnapshot(Protocol):
     """The counters of all interfaces at one moment."""
 
     @property

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from enum import Enum
 
-from oamstack.base.jargon import OTHER_NAMES
+from oamstack.base.aliases import OTHER_NAMES
 
 
 @functools.lru_cache(maxsize=None, typed=True)

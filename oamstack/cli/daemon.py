@@ -11,7 +11,7 @@ from oamstack.cli.common import AsJson, ConfigFile, Socket
 from oamstack.control.client import listens
 from oamstack.control.replies.daemon import RELOAD, RESTART, STATUS
 
-_RESTART_PATIENCE = 180
+_RESTART_TIMEOUT_S = 180
 
 
 def run(
@@ -57,8 +57,8 @@ def reload(socket: Socket = None, as_json: AsJson = False) -> None:
 def restart(socket: Socket = None, as_json: AsJson = False) -> None:
     """Start the installed code in the daemon's place, without a gap on any link."""
     client = common.client(socket)
-    client.timeout = _RESTART_PATIENCE
-    before, give_up = RESTART.call(client)["restarts"], time.monotonic() + _RESTART_PATIENCE
+    client.timeout = _RESTART_TIMEOUT_S
+    before, give_up = RESTART.call(client)["restarts"], time.monotonic() + _RESTART_TIMEOUT_S
     while True:
         try:
             if (found := STATUS.call(client))["restarts"] > before:
@@ -67,7 +67,7 @@ def restart(socket: Socket = None, as_json: AsJson = False) -> None:
             if not listens(client.path):
                 raise OamstackError("The daemon ended during the restart; see its log, and start it.") from None
         if time.monotonic() > give_up:
-            raise OamstackError(f"The new daemon did not serve within {_RESTART_PATIENCE} s; see its log.")
+            raise OamstackError(f"The new daemon did not serve within {_RESTART_TIMEOUT_S} s; see its log.")
         time.sleep(0.02)
     if as_json:
         common.print_json({"version": found["version"], "pid": found["pid"]})

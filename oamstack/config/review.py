@@ -7,8 +7,8 @@ from oamstack.base.interface import Interface
 from oamstack.base.settings import HostSettings, PortSettings
 from oamstack.base.text import listed, loss_time_warning, printable, spelled
 from oamstack.config import patterns, resolve
+from oamstack.config.dependencies import DEPENDENCIES, Facts, notifies
 from oamstack.config.model import Config
-from oamstack.config.needs import NEEDS, Facts, notifies
 from oamstack.config.resolve import Matcher, Override
 
 Kind = Literal["pattern", "no_match", "no_effect", "timers", "secret"]
@@ -94,13 +94,13 @@ def _flaws(facts: Facts, layers: list[dict[str, Any]], changed: Collection[str] 
     settings = facts.settings
     given_in = {key: number for number, layer in enumerate(layers) for key in layer}
     unjudged = {key for key in given_in if getattr(settings, key) != getattr(_PORT, key)}
-    for need in NEEDS:
-        if (keys := [key for key in need.keys if key in unjudged]) and not need.met(facts):
+    for dependency in DEPENDENCIES:
+        if (keys := [key for key in dependency.keys if key in unjudged]) and not dependency.met(facts):
             unjudged -= set(keys)
-            off_since = max(given_in.get(key, 0) for key in need.on) if need.switch else 0
+            off_since = max(given_in.get(key, 0) for key in dependency.on) if dependency.switch else 0
             for key in keys:
-                if given_in[key] >= off_since and concerns(key, *(() if need.switch else need.on)):
-                    yield "no_effect", f"{key} = {_spelled(getattr(settings, key))} has no effect {need.reason}."
+                if given_in[key] >= off_since and concerns(key, *(() if dependency.switch else dependency.on)):
+                    yield "no_effect", f"{key} = {_spelled(getattr(settings, key))} has no effect {dependency.reason}."
     if not settings.enabled:
         return
     if settings.mode == settings.require_mode == "passive" and concerns("mode", "require_mode"):

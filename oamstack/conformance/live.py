@@ -14,8 +14,10 @@ from oamstack.base.text import printable
 from oamstack.conformance.outcome import Skip
 from oamstack.conformance.port import Arrival, Interrupted
 from oamstack.conformance.record import PROBE_MARK, PROBE_MARK_AT
-from oamstack.linux import bpf, netlink, nftables, packet
-from oamstack.linux.links import LINK, NEWLINK, LinkWatcher
+from oamstack.linux import bpf, packet
+from oamstack.linux.netlink import nftables
+from oamstack.linux.netlink import socket as netlink
+from oamstack.linux.netlink.links import LINK, NEWLINK, LinkWatcher
 from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS
 
 _SOL_PACKET, _AUXDATA, _IGNORE_OUTGOING = 263, 8, 23

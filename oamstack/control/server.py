@@ -34,7 +34,7 @@ from oamstack.stack.runtime import Runtime
 log = structlog.get_logger()
 REQUEST_LIMIT = 64 << 10
 CLIENT_LIMIT = 128
-PATIENCE = 30  # seconds for a client to send its request, or to read on
+CLIENT_TIMEOUT_S = 30  # seconds for a client to send its request, or to read on
 _KEEP_PATH: dict[str, Any] = {"cleanup_socket": False} if sys.version_info >= (3, 13) else {}  # a successor may need it
 _SLICE = 0.002
 _HANDLERS = {
@@ -64,7 +64,7 @@ def _line(reply: Json) -> bytes:
 class Server:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
-        self._clients = Clients(self._serve, PATIENCE)
+        self._clients = Clients(self._serve, CLIENT_TIMEOUT_S)
 
     async def start(self, listener: socket.socket) -> None:
         self._server = await asyncio.start_unix_server(
@@ -86,7 +86,7 @@ class Server:
     async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         crowded = len(self._clients) > CLIENT_LIMIT
         try:
-            async with asyncio.timeout(0.5 if crowded else PATIENCE):
+            async with asyncio.timeout(0.5 if crowded else CLIENT_TIMEOUT_S):
                 line = await reader.readline()
         except ValueError:
             raise UsageError(f"The request is longer than {REQUEST_LIMIT >> 10} KiB; send less.") from None
@@ -110,7 +110,7 @@ class Server:
                 async for item in items:
                     writer.write(_line({"item": item}))
                     if time.monotonic() - began > _SLICE or writer.is_closing():
-                        async with asyncio.timeout(PATIENCE):
+                        async with asyncio.timeout(CLIENT_TIMEOUT_S):
                             await writer.drain()
                         await asyncio.sleep(0)
                         began = time.monotonic()

@@ -23,26 +23,29 @@ from oamstack.config.model import Config
 from oamstack.config.store import Store
 from oamstack.control.listener import Listener
 from oamstack.control.server import Server
-from oamstack.daemon import journal, looper, services, systemd
-from oamstack.daemon.archive import Archive
-from oamstack.daemon.chores import Chore, in_slices, to_the_end
-from oamstack.daemon.drivers import Drivers
-from oamstack.daemon.hearing import Hearing
+from oamstack.daemon import event_log, services, systemd
 from oamstack.daemon.holds import holder
-from oamstack.daemon.links import Links
+from oamstack.daemon.kernel import loopback
+from oamstack.daemon.kernel.counters import Sampler
+from oamstack.daemon.kernel.drivers import DriverQueue
+from oamstack.daemon.kernel.links import Links
+from oamstack.daemon.kernel.phy import PhyReader
+from oamstack.daemon.kernel.receiving import Pump
+from oamstack.daemon.kernel.rx_sockets import RxSockets
 from oamstack.daemon.log import WINDOW, Log
-from oamstack.daemon.prober import Prober
-from oamstack.daemon.pump import Pump
-from oamstack.daemon.resume import file, handover, succession
-from oamstack.daemon.resume.handover import Handover
-from oamstack.daemon.resume.keeper import Keeper, recall
-from oamstack.daemon.sampler import Sampler
+from oamstack.daemon.restart import handover, succession
+from oamstack.daemon.restart.handover import Handover
 from oamstack.daemon.services import Services
-from oamstack.daemon.writer import Writer
+from oamstack.daemon.storage import resume_file
+from oamstack.daemon.storage.history import HistoryStore
+from oamstack.daemon.storage.resume import ResumeWriter, recall
+from oamstack.daemon.storage.state_file import Writer
+from oamstack.daemon.tasks import CoalescedTask, in_slices, uncancellable
 from oamstack.link import commands
 from oamstack.link.loopback import Phase
-from oamstack.linux import datapath, nftables, process
+from oamstack.linux import datapath, process
 from oamstack.linux.datapath import KernelDataPath
+from oamstack.linux.netlink import nftables
 from oamstack.linux.sockets import PacketSockets
 from oamstack.node import review
 from oamstack.node.change import Change
@@ -57,7 +60,7 @@ _NOT_OURS_TO_END = Phase.IDLE, Phase.REFLECTING
 _RELEASE_TIME = 1.2  # at a stop, a looped peer gets this long to hear that it is free
 
 
-READERS = {**features.READERS, **holder.READERS, **looper.READERS}
+READERS = {**features.READERS, **holder.READERS, **loopback.READERS}
 
 
 def _wall(moment: float) -> float:
@@ -80,7 +83,7 @@ class Daemon:
         self._given, inherited, self._born = given, given and given.descriptors, self.now()
         self.successor: Handover | None = None
         self.missed_signals: list[signal.Signals] = []
-        self._sockets = PacketSockets(inherited.ears if inherited else ())
+        self._sockets = PacketSockets(inherited.rx_sockets if inherited else ())
         cleanup.callback(self._sockets.close)
         cleanup.callback(listener.close)
         saved = store.open(READERS)
@@ -91,7 +94,7 @@ class Daemon:
 
         now, rows = self.now(), dict(saved.get("host", {}))
         past = (
-            file.parse(given.memory, 0)
+            resume_file.parse(given.memory, 0)
             if given
             else None
             if store.problem
@@ -108,29 +111,29 @@ class Daemon:
             clock=self.now,
             send_batch=self._sockets.send_batch,
         )
-        node.silent, self._resumed = bool(given), bool(past)
-        self._keeper = Keeper(node, store.folder)
-        node.bus.on_any(journal.Journal().record)
+        node.tx_suspended, self._resumed = bool(given), bool(past)
+        self._resume_writer = ResumeWriter(node, store.folder)
+        node.bus.on_any(event_log.EventLogger().record)
         self._writer = Writer(node, store)
         if rows != node.saved.get("host", {}):  # the file has overtaken a saved value
             self._writer.save_soon()
         self.stack = features.Stack(node, now)
-        self.archive = Archive(node, self.stack.history.book, store.folder)
+        self.history_store = HistoryStore(node, self.stack.history.buffer, store.folder)
         self._gasp = Gasp(node)
-        self._pump, self._links, drivers = Pump(node, self._sockets), Links(node), Drivers()
-        self._sampler, self._prober = Sampler(node, drivers), Prober(node, drivers)
+        self._pump, self._links, drivers = Pump(node, self._sockets), Links(node), DriverQueue()
+        self._sampler, self._phy = Sampler(node, drivers), PhyReader(node, drivers)
         self._services = Services(self)
         self._stopping, self._restarting = asyncio.Event(), False
         self._reloading = asyncio.Lock()
-        self._hangup = Chore(self._reload_on_signal)
+        self._hangup = CoalescedTask(self._reload_on_signal)
         self._lags = deque([0.0], maxlen=60)
 
     async def serve(self, accept_signals: Callable[[], object]) -> None:
         node, cleanup = self._node, self._cleanup
-        holds, server = holder.Holder(self, self._tables, self._sockets.send), Server(self)
-        loops = looper.Looper(self, KernelDataPath(self._tables), self._sockets, holds.follow_loop)
-        chores = Hearing(node, self._sockets).chore, loops.chore, self._hangup
-        for part in self.archive, self._writer, self._sampler, self._prober, self._links, *chores, self._services:
+        holds, server = holder.HoldApplier(self, self._tables, self._sockets.send), Server(self)
+        loops = loopback.LoopbackApplier(self, KernelDataPath(self._tables), self._sockets, holds.follow_loop)
+        tasks = RxSockets(node, self._sockets).task, loops.task, self._hangup
+        for part in self.history_store, self._writer, self._sampler, self._phy, self._links, *tasks, self._services:
             cleanup.push_async_callback(part.close)
         cleanup.callback(self._pump.close)
         self._links.refresh_host()
@@ -140,7 +143,7 @@ class Daemon:
             accept_signals()
         heart = asyncio.create_task(self._beat())
         cleanup.callback(heart.cancel)
-        await self.archive.start()
+        await self.history_store.start()
         await self._links.start()
         await holds.start()
         cleanup.push_async_callback(lambda: holds.close(release=not self.successor))
@@ -151,7 +154,7 @@ class Daemon:
         await self._sampler.fresh()
         node.start(self.now())
         if not self._store.problem:
-            self._keeper.start()
+            self._resume_writer.start()
         await server.start(self._listener.socket)
         self._report_start()
         gc.freeze()  # a full collection over every port's objects would hold the loop
@@ -169,7 +172,7 @@ class Daemon:
         else:
             systemd.notify("STOPPING=1")
             self._pump.close()
-            await self._keeper.close(save=True)
+            await self._resume_writer.close(save=True)
             node.stop(self.now())
 
     async def _start_services(self) -> None:
@@ -184,7 +187,7 @@ class Daemon:
     async def _hand_over(self) -> None:
         self._pump.close()
         pid, descriptors = succession.leave(self._node, self._sockets, self._listener, self._tables)
-        await self._keeper.close(save=False)
+        await self._resume_writer.close(save=False)
         restarts = self._given.restarts + 1 if self._given else 1
         self.successor = replace(
             await self._handover(),
@@ -192,7 +195,7 @@ class Daemon:
         )  # fmt: skip
 
     async def _handover(self) -> Handover:
-        memory = b"".join([file.header(clean=True), *await self._keeper.records()])
+        memory = b"".join([resume_file.header(clean=True), *await self._resume_writer.records()])
         return Handover(handover.VERSION, memory, services.served(self._node.settings.config), not self._store.problem)
 
     async def _release_peers(self) -> None:
@@ -209,7 +212,7 @@ class Daemon:
             log.warning("state_unavailable", reason=self._store.problem)
         if (path := self._node.settings.config.path) and not os.access(path, os.R_OK):
             log.warning("config_unreadable", file=path, remedy="let the daemon's user read it, or a reload will fail")
-        if count := self._node.memory.unreadable:
+        if count := self._node.resume.unreadable:
             log.warning("resume_passed_over", reason=f"{count} of its sections cannot be read")
         if self._no_loopback:
             log.warning("loopback_unavailable", reason=self._no_loopback)
@@ -242,16 +245,16 @@ class Daemon:
     # Signals.
 
     def stop(self) -> None:
-        if self._node.silent:
+        if self._node.tx_suspended:
             self.missed_signals.append(signal.SIGTERM)
         self._restarting = False
         self._stopping.set()
 
     def hangup(self) -> None:
-        self._hangup.poke()
+        self._hangup.trigger()
 
     def gasp(self) -> None:
-        if self._node.silent:
+        if self._node.tx_suspended:
             self.missed_signals.append(signal.SIGPWR)
         else:
             self._gasp.send(self.now())
@@ -274,7 +277,7 @@ class Daemon:
         await self._sampler.fresh()
 
     async def reload(self) -> None:
-        await to_the_end(self._reload())  # a client that leaves must not leave it half done
+        await uncancellable(self._reload())  # a client that leaves must not leave it half done
 
     async def _reload(self) -> None:
         node = self._node

@@ -12,10 +12,10 @@ import structlog
 from oamstack.config import reader
 from oamstack.config.store import Store
 from oamstack.control.listener import Listener
-from oamstack.daemon import historyfile
 from oamstack.daemon.daemon import READERS, Daemon
 from oamstack.daemon.log import Log
-from oamstack.daemon.resume import file, handover, trial
+from oamstack.daemon.restart import handover, trial
+from oamstack.daemon.storage import history_file, resume_file
 from oamstack.linux import hardware, packet, process
 from oamstack.linux.privileges import Account
 
@@ -67,6 +67,6 @@ def _settle_in(store: Store, listener: Listener, user: str | None) -> None:
     listener.open()
     if account:
         hardware.read()  # only root can read the serial number
-        account.take_over(store.folder, 0o750, Store.FILES + historyfile.FILES + file.FILES)
+        account.take_over(store.folder, 0o750, Store.FILES + history_file.FILES + resume_file.FILES)
         account.take_over(Path(listener.path).parent, 0o755, listener.files)
         account.become()

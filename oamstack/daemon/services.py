@@ -68,7 +68,7 @@ def _listening(config: Config) -> list[tuple[socket.SocketKind, str, str]]:
 def try_out(config: Config, taken_by_us: list[str]) -> None:
     """Load the front ends that are configured, and see that their ports can be had. Raises OamstackError."""
     snmp = config.snmp
-    for module, wanted in ("metrics.server", config.metrics.listen), ("snmp.usm", snmp.user):
+    for module, wanted in ("metrics.server", config.metrics.listen), ("snmp.v3.usm", snmp.user):
         if wanted:
             importlib.import_module(f"oamstack.{module}")
     if snmp.listen or snmp.agentx or snmp.target:

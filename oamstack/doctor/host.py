@@ -24,7 +24,8 @@ def privileges(status: Status | None) -> Iterator[Check]:
         if status:
             problem = status["loopback_problem"]
         else:
-            from oamstack.linux import datapath, nftables
+            from oamstack.linux import datapath
+            from oamstack.linux.netlink import nftables
 
             with closing(nftables.Tables()) as tables:
                 problem = datapath.probe(tables)

@@ -15,7 +15,7 @@ from oamstack.stack.status import Status
 
 # Link kinds and drivers that never count an errored frame.
 _WITHOUT_ERRORS = {"veth", "tun", "dummy", "bridge", "macvlan", "macvtap", "vlan", "netkit", "virtio_net", "hv_netvsc"}
-_PATIENCE = 3  # unanswered keep-alives, or seconds of waiting, before silence counts
+_SILENCE_TIMEOUT_S = 3  # after the start, before silence counts as a problem
 
 
 def _on(ports: list[str], check: str, result: Result, detail: str, remedy: str) -> Iterator[Check]:
@@ -46,7 +46,7 @@ def none_enabled(idle_patterns: list[str]) -> Check:
 
 
 def interfaces() -> list[Interface]:
-    from oamstack.linux.links import LinkWatcher
+    from oamstack.linux.netlink.links import LinkWatcher
 
     with closing(LinkWatcher()) as watcher:
         return [link for link in watcher.read().links if isinstance(link, Interface)]
@@ -76,7 +76,7 @@ def running(every: list[Details], status: Status) -> Iterator[Check]:
         yield Check("ports", "ok", f"{len(up):,} of {len(ports):,} ports are operational.")
     yield from _half_duplex(having("nonOperHalfDuplex"))
     yield from _on(having("linkFault"), "link_down", "warning", "the link is down.", "Check the cable, and `ip link`.")
-    result: Result = "problem" if status["uptime_s"] > _PATIENCE else "warning"
+    result: Result = "problem" if status["uptime_s"] > _SILENCE_TIMEOUT_S else "warning"
     yield from _on(
         having("activeSendLocal"), "unanswered", result, "sends OAMPDUs, and hears none.",
         "Enable OAM at the far end; if it is on, the link fails towards us, or a device between drops OAMPDUs.",

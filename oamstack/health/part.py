@@ -78,7 +78,7 @@ class Health:
         self.hardware: dict[Port, Hardware] = {}
         self.ledgers: dict[Port, Ledger] = {}
         self._peers: dict[Port, PeerErrors] = {}
-        self._recall = node.memory.of_ports("health", _Remembered, self._remember)
+        self._recall = node.resume.of_ports("health", _Remembered, self._remember)
         bus = node.bus
         bus.on_port(events.PortAdded, self._added)
         bus.on_port(events.PortChanged, self._changed)
@@ -239,7 +239,7 @@ class Health:
         self._raise_conditions(port, hardware, now)
 
     def _raise_conditions(self, port: Port, hardware: Hardware, now: float) -> None:
-        active, watched = port.entity.watch.external, port.settings.enabled and port.interface.admin_up
+        active, watched = port.entity.tracker.external, port.settings.enabled and port.interface.admin_up
         low = Condition.LOW_LIGHT in active
         if not port.settings.optics_interval_s:
             hardware.optics, hardware.optics_problem = None, "optics_interval_s is 0"

@@ -8,7 +8,7 @@ import msgspec
 from oamstack.base.bind import bind
 from oamstack.base.settings import HostSettings
 from oamstack.base.text import label, printable
-from oamstack.history.book import HOST, Book
+from oamstack.history.buffer import HOST, EntryBuffer
 from oamstack.history.record import Record
 from oamstack.link.discovery import OperStatus
 from oamstack.link.events import LoopbackChanged, StatusChanged
@@ -28,14 +28,14 @@ class History:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self.book = Book()
+        self.buffer = EntryBuffer()
         self._records: dict[Port, Record] = {}
         self._passing: dict[Port, Timer] = {}
         self._loopbacks: dict[Port, LoopbackStatus] = {}
         self._config, self._host = node.settings.config, node.settings.host
         self._source = ""
         self._running = False
-        self._recall = node.memory.of_ports("record", Record, self._records.get)
+        self._recall = node.resume.of_ports("record", Record, self._records.get)
         node.bus.on_port(Noted, self._note)
         node.bus.on_port(StatusChanged, self._status_changed)
         node.bus.on_port(LoopbackChanged, self._loopback_changed)
@@ -58,7 +58,7 @@ class History:
         if source := self._source or source:
             detail, fields["source"] = f"{detail} (by {source})", source
         name = port.name if port else noted.port or HOST
-        self.book.add(self._node.wall(now), name, {"event": noted.event, "detail": detail, **fields})
+        self.buffer.add(self._node.wall(now), name, {"event": noted.event, "detail": detail, **fields})
 
     # The link.
 

@@ -10,7 +10,7 @@ from oamstack.link.stats import Stats
 from oamstack.wire.oampdu import VariableRequest, VariableResponse
 
 REQUEST_LIMIT = 32
-_PATIENCE = 1.1  # the second of 57.4.3.3, and a little: a burst uses up the port's frames for a whole second
+_ANSWER_TIMEOUT_S = 1.1  # the second of 57.4.3.3, and a little: a burst uses up the port's frames for a whole second
 Answer = Callable[[VariableRequest], VariableResponse]
 
 
@@ -33,7 +33,7 @@ class Answers:
         self.ready = len(self._requests)
 
     def expire(self, now: float) -> None:
-        while self._requests and now - self._requests[0][0] > _PATIENCE:
+        while self._requests and now - self._requests[0][0] > _ANSWER_TIMEOUT_S:
             self._drop_oldest()
 
     def take(self) -> VariableResponse:

@@ -7,8 +7,8 @@ from msgspec import Struct
 
 from oamstack.base.settings import PortSettings
 from oamstack.link import address
-from oamstack.link.cadence import STANDARD_LOSS_TIME
 from oamstack.link.discovery import OperStatus
+from oamstack.link.peer_interval import STANDARD_LOSS_TIME
 from oamstack.link.speakers import Speakers
 from oamstack.wire.oampdu import Flags
 
@@ -47,7 +47,7 @@ _NONE: frozenset[Condition] = frozenset()  # shared by all sound ports
 _WITHOUT_OAM = {Condition.UNEXPECTED_NEIGHBOR, Condition.LAST_MEMBER}
 
 
-class Watch(Struct, omit_defaults=True):
+class ConditionTracker(Struct, omit_defaults=True):
     """The conditions that need memory.
 
     The peer is lost when a port that has peered hears nothing for the loss time, and also when a peering that

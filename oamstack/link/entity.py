@@ -11,13 +11,13 @@ from dataclasses import replace
 from oamstack.base.interface import Counters, Interface
 from oamstack.base.settings import PortSettings
 from oamstack.link import address, advertise, discovery, events, severity, variables
-from oamstack.link.cadence import STANDARD_LOSS_TIME, Cadence
-from oamstack.link.conditions import Condition, Watch
+from oamstack.link.conditions import Condition, ConditionTracker
 from oamstack.link.discovery import OperStatus, State
+from oamstack.link.event_queue import EventQueue
 from oamstack.link.eventlog import EventLog, Location
-from oamstack.link.journal import Journal
 from oamstack.link.loopback import FORWARDING, Cause, DataPath, Loopback, LoopbackStatus, Phase
 from oamstack.link.monitor import Closed, Monitor, rules
+from oamstack.link.peer_interval import STANDARD_LOSS_TIME, PeerInterval
 from oamstack.link.peering import Peering, link_ok, while_releasing
 from oamstack.link.speakers import Peer, Speakers
 from oamstack.link.stats import Stats
@@ -32,10 +32,37 @@ _EPSILON = 1e-6  # a deadline computed as a sum must be reached when compared as
 
 class Entity:
     __slots__ = (
-        "_counters", "_early", "_speaking", "cadence", "can_loop", "conditions", "critical", "defer_answer", "info",
-        "interface", "journal", "last_events", "log", "loopback", "loopback_status", "loss_time", "mac", "monitor",
-        "objection", "oper_status", "organization_tlvs", "peering", "repeatable", "settings", "settle_at", "signalled",
-        "speakers", "stats", "timing_advice", "transmitter", "watch",
+        "_counters",
+        "_early",
+        "_speaking",
+        "can_loop",
+        "conditions",
+        "critical",
+        "defer_answer",
+        "event_queue",
+        "info",
+        "interface",
+        "last_events",
+        "log",
+        "loopback",
+        "loopback_status",
+        "loss_time",
+        "mac",
+        "monitor",
+        "objection",
+        "oper_status",
+        "organization_tlvs",
+        "peer_interval",
+        "peering",
+        "repeatable",
+        "settings",
+        "settle_at",
+        "signalled",
+        "speakers",
+        "stats",
+        "timing_advice",
+        "tracker",
+        "transmitter",
     )  # fmt: skip
 
     def __init__(
@@ -55,7 +82,7 @@ class Entity:
         self.stats = Stats()
         self.log = EventLog(settings.event_log_size)
         self.speakers, self.loopback, self.monitor = Speakers(), Loopback(), Monitor()
-        self.watch, self.cadence = Watch(), Cadence()
+        self.tracker, self.peer_interval = ConditionTracker(), PeerInterval()
         self.info = advertise.local_info(interface.mtu, settings, can_loop, FORWARDING, 0)
         self.oper_status = OperStatus.DISABLED
         self.loopback_status = LoopbackStatus.NO_LOOPBACK
@@ -67,7 +94,7 @@ class Entity:
         self.organization_tlvs: tuple[OrganizationTlv, ...] = ()
 
         self.transmitter = Transmitter(self.stats, 1, self._answer)
-        self.journal, self.peering = Journal(self.log, self.watch), Peering()
+        self.event_queue, self.peering = EventQueue(self.log, self.tracker), Peering()
         self._speaking = settings  # as they are on the wire
         self.last_events: dict[EventType, ThresholdEvent] = {}
         self._early: tuple[bytes, float] | None = None
@@ -109,8 +136,8 @@ class Entity:
     def handle_timer(self, now: float) -> None:
         if now >= min(self.settle_at, self.silence_at):
             if self.speakers.forget(now - self.loss_time + _EPSILON):
-                self.watch.peer_fell_silent()
-                self.cadence.lose_peer()
+                self.tracker.peer_fell_silent()
+                self.peer_interval.lose_peer()
             self.loopback.handle_timer(now)
             self.settle(now)
 
@@ -118,7 +145,7 @@ class Entity:
         return self.transmitter.frames(now)
 
     def next_event(self) -> events.Event | None:
-        return self.journal.take()
+        return self.event_queue.take()
 
     # State.
 
@@ -178,7 +205,7 @@ class Entity:
         failed = self.interface.up and not interface.up
         self.interface, self.mac = interface, address.source(interface, self.settings)
         if failed and self.settings.enabled:
-            self.journal.record(Flags.LINK_FAULT, Location.LOCAL, now)
+            self.event_queue.record(Flags.LINK_FAULT, Location.LOCAL, now)
         self.settle(now)
         if self._early and self.peering.state is not State.FAULT:
             (frame, time), self._early = self._early, None
@@ -194,7 +221,7 @@ class Entity:
         high = [window for window in closed if self._weigh(window, Condition.HIGH_ERRORS, now)]
         for event in fired:
             self.last_events[event.type] = event
-            self.journal.record(event, Location.LOCAL, now)
+            self.event_queue.record(event, Location.LOCAL, now)
         if fired and self.peered:
             wanted = rules(self.settings, speed)
             tlvs: list[EventTlv] = [event for event in fired if wanted[event.type].notify]
@@ -204,12 +231,12 @@ class Entity:
 
     def _weigh(self, window: Closed, condition: Condition, now: float) -> bool:
         if seconds := severity.weigh(window, self.settings, self.interface.speed_mbps):
-            self.watch.pulse(condition, now + seconds)
+            self.tracker.pulse(condition, now + seconds)
         return bool(seconds)
 
     def set_condition(self, condition: Condition, active: bool, now: float) -> None:
         """For one that is found outside link OAM."""
-        self.watch.external = self.watch.external | {condition} if active else self.watch.external - {condition}
+        self.tracker.external = self.tracker.external | {condition} if active else self.tracker.external - {condition}
         self.settle(now)
 
     def data_path_applied(self, actions: DataPath, now: float, *, failed: bool = False) -> None:
@@ -223,7 +250,7 @@ class Entity:
 
     def _malformed(self, reason: str) -> None:
         self.stats.malformed_rx += 1
-        self.journal.tell(events.MalformedFrame(reason))
+        self.event_queue.tell(events.MalformedFrame(reason))
 
     def _overhear(self, frame: bytes, now: float) -> bool:
         """News of the link can overtake a frame: the peer's first after link-up, or its dying gasp."""
@@ -231,8 +258,8 @@ class Entity:
         if len(frame) < oampdu.HEADER_SIZE or frame[6:12] == self.mac:
             return False
         flags = Flags(frame[16] & 0x7F)
-        self.watch.gasped = Flags.DYING_GASP in flags
-        self.journal.record_flags(self.speakers.overhear(frame[6:12], flags, now), Location.REMOTE, now)
+        self.tracker.gasped = Flags.DYING_GASP in flags
+        self.event_queue.record_flags(self.speakers.overhear(frame[6:12], flags, now), Location.REMOTE, now)
         self.settle(now)
         return True
 
@@ -241,8 +268,8 @@ class Entity:
         peer, risen = self.speakers.hear(pdu, now)
         if peer and before and peer is not before:
             self.loopback.handle(Cause.NO_PEERING, now)
-        self.watch.gasped = Flags.DYING_GASP in pdu.flags
-        self.journal.record_flags(risen, Location.REMOTE, now)
+        self.tracker.gasped = Flags.DYING_GASP in pdu.flags
+        self.event_queue.record_flags(risen, Location.REMOTE, now)
         body = pdu.body
         duplicate = isinstance(body, oampdu.EventNotification) and bool(peer and peer.sequence == body.sequence)
         self.stats.count(body.code, "rx", duplicate)
@@ -252,12 +279,12 @@ class Entity:
             tlvs = tuple(tlv for tlv in body.tlvs if isinstance(tlv, OrganizationTlv))
             for tlv in tlvs:
                 if tlv not in peer.organization_tlvs:
-                    self.journal.tell(events.OrganizationReceived(tlv.oui, tlv.data, "information"))
+                    self.event_queue.tell(events.OrganizationReceived(tlv.oui, tlv.data, "information"))
             if tlvs or not pdu.defect:  # a bad length may hide them
                 peer.organization_tlvs = tlvs
             # After a loss the peer answers our new discovery, unless it is so slow that this was its next frame anyway.
-            repeats = known == (peer.info, pdu.flags) if known else now - self.cadence.heard >= STANDARD_LOSS_TIME
-            self.cadence.hear(peer.mac, now, unprompted=repeats)
+            repeats = known == (peer.info, pdu.flags) if known else now - self.peer_interval.heard >= STANDARD_LOSS_TIME
+            self.peer_interval.hear(peer.mac, now, unprompted=repeats)
         elif not duplicate:
             self._discover()  # its flags may complete discovery
             if self.peered:
@@ -273,7 +300,7 @@ class Entity:
                         peer.last_events[tlv.type] = tlv
                         self._weigh(severity.reported(tlv), severity.peers_condition(self.settings), now)
                     if isinstance(tlv, ThresholdEvent | OrganizationTlv):
-                        self.journal.record(tlv, Location.REMOTE, now)
+                        self.event_queue.record(tlv, Location.REMOTE, now)
             case _ if pdu.defect and not oampdu.has_sound_items(body):
                 pass
             case oampdu.VariableRequest() if may_ask and self.settings.variable_retrieval:
@@ -281,12 +308,12 @@ class Entity:
                 if not (self.defer_answer and self.defer_answer(now)):
                     self.transmitter.release_answers()
             case oampdu.VariableResponse():
-                self.journal.tell(events.VariablesReceived(body.containers))
+                self.event_queue.tell(events.VariablesReceived(body.containers))
             case oampdu.LoopbackControl(command) if self.can_loop and self.settings.allow_loopback:
                 if may_ask or command == LoopbackCommand.DISABLE:  # a peer that turned passive may end what it began
                     self.loopback.receive(command, now, higher_address=self.mac > peer.mac)
             case oampdu.OrganizationSpecific():
-                self.journal.tell(events.OrganizationReceived(body.oui, body.data, "pdu"))
+                self.event_queue.tell(events.OrganizationReceived(body.oui, body.data, "pdu"))
 
     # Deriving everything else from the state of the parts.
 
@@ -299,7 +326,7 @@ class Entity:
         for status in self.peering.advance(self.interface, self._speaking, self.peer):
             if status is not self.oper_status:
                 self.oper_status = status
-                self.journal.tell(events.StatusChanged(status))
+                self.event_queue.tell(events.StatusChanged(status))
         self.objection = self.peering.objection
 
     def settle(self, now: float) -> None:
@@ -310,14 +337,14 @@ class Entity:
         self._settle_conditions(now)
         self._announce(now)
         peer = self.peer
-        self.journal.tell_changes(peer.mac if peer else None, self.loopback.wanted)
-        self.settle_at = min(self.loopback.deadline, self.watch.deadline(now))
+        self.event_queue.tell_changes(peer.mac if peer else None, self.loopback.wanted)
+        self.settle_at = min(self.loopback.deadline, self.tracker.deadline(now))
 
     def _settle_timing(self) -> None:
-        self.loss_time = self.cadence.loss_time(self.settings.lost_link_ms / 1000)
-        advice = self.cadence.advice(self.settings.lost_link_ms)
+        self.loss_time = self.peer_interval.loss_time(self.settings.lost_link_ms / 1000)
+        advice = self.peer_interval.advice(self.settings.lost_link_ms)
         if advice and not self.timing_advice:
-            self.journal.tell(events.PeerTooSlow(advice))
+            self.event_queue.tell(events.PeerTooSlow(advice))
         self.timing_advice = advice
 
     def _settle_loopback(self, now: float) -> None:
@@ -337,24 +364,24 @@ class Entity:
         status = loopback.status(peer.info if peer else None)
         if status is not self.loopback_status:
             self.loopback_status = status
-            self.journal.tell(events.LoopbackChanged(status, loopback.cause.value if loopback.cause else ""))
+            self.event_queue.tell(events.LoopbackChanged(status, loopback.cause.value if loopback.cause else ""))
 
     def _settle_conditions(self, now: float) -> None:
-        before, self.watch.stranded = self.conditions, self.loopback.phase is Phase.STRANDED
-        self.conditions = self.watch.evaluate(
+        before, self.tracker.stranded = self.conditions, self.loopback.phase is Phase.STRANDED
+        self.conditions = self.tracker.evaluate(
             self.oper_status, self.interface.up, self.speakers, self.settings, self.loss_time, now
         )
         if changed := self.conditions ^ before:
             for condition in Condition:
                 if condition in changed:
-                    self.journal.tell(events.ConditionChanged(condition, condition in self.conditions))
+                    self.event_queue.tell(events.ConditionChanged(condition, condition in self.conditions))
 
     def _announce(self, now: float) -> None:
         settings, mtu = self._speaking, self.interface.mtu
         info = advertise.local_info(mtu, settings, self.can_loop, self.loopback.advertised, self.info.revision)
         if info != self.info:
             self.info = replace(info, revision=(info.revision + 1) & 0xFFFF)
-        self.journal.record_own_flags(raised := self.raised_flags, now)
+        self.event_queue.record_own_flags(raised := self.raised_flags, now)
         mac, size, extra = self.mac, self.max_pdu_size, self.organization_tlvs
         pdu = advertise.announcement(mac, self.oper_status, self.info, self.peer, raised, extra, size)
         self.transmitter.announce(pdu, size)

@@ -1,8 +1,8 @@
 """The OAM parser and multiplexer, as an nftables table for each port in loopback."""
 
 from oamstack.link.loopback import FORWARDING, REFLECTING, DataPath
-from oamstack.linux import nftables as nft
-from oamstack.linux.nftables import Chain, Tables
+from oamstack.linux.netlink import nftables as nft
+from oamstack.linux.netlink.nftables import Chain, Tables
 from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS
 from oamstack.wire.tlvs import MuxAction, ParserAction
 

@@ -12,11 +12,12 @@ from contextlib import closing
 from typing import NamedTuple
 
 from oamstack.link.looptest import ETHERTYPE
-from oamstack.linux import links, netlink
-from oamstack.linux import nftables as nft
 from oamstack.linux.datapath import PASS_LOOPED, PASS_OAMPDUS
-from oamstack.linux.netlink import Netlink, attribute
-from oamstack.linux.nftables import Chain, Tables
+from oamstack.linux.netlink import links
+from oamstack.linux.netlink import nftables as nft
+from oamstack.linux.netlink import socket as netlink
+from oamstack.linux.netlink.nftables import Chain, Tables
+from oamstack.linux.netlink.socket import Netlink, attribute
 
 _OPER_UP = b"\x06"
 _ACTOR_STATE, _NOT_IN_SYNC = 32, 0xC7  # nor collecting, nor distributing

@@ -19,7 +19,7 @@ from oamstack.config.model import split_address
 from oamstack.stack.status import Waiting
 
 CHECK_EVERY, LOOK_UP_AGAIN = 1, 5
-_PATIENCE = 1  # with a resolver, before going on without its answer
+_RESOLVER_TIMEOUT_S = 1  # with a resolver, before going on without its answer
 _IP_FREEBIND = 15  # it serves IPv6 sockets too
 _NOT_YET = {
     errno.EADDRNOTAVAIL: "the host does not have the address",
@@ -87,7 +87,7 @@ class Name:
         """Look it up if the last time is so long ago. A late answer still takes effect."""
         if not self._task and time.monotonic() >= self._asked + age:
             self._asked, self._task = time.monotonic(), asyncio.create_task(self._ask())
-            await asyncio.wait([self._task], timeout=_PATIENCE)
+            await asyncio.wait([self._task], timeout=_RESOLVER_TIMEOUT_S)
 
     async def _ask(self) -> None:
         try:

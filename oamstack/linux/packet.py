@@ -17,7 +17,7 @@ from contextlib import suppress
 
 from oamstack.base.errors import OamstackError
 from oamstack.linux import bpf
-from oamstack.linux.netlink import grow_receive_buffer
+from oamstack.linux.buffers import grow_receive_buffer
 
 ETH_P_ALL = 3
 BATCH = 64

@@ -29,7 +29,7 @@ Muted = Sequence[tuple[int, bpf.Traffic]]
 
 
 @dataclass(frozen=True, slots=True)
-class Ear:
+class RxSocket:
     """A receiving socket: on one interface or, with 0, on all. `bonds` are those that take the port's frames."""
 
     ethertype: int
@@ -46,14 +46,16 @@ class Ear:
         return bpf.control_frames([(d, kind) for port, kind in muted if port == self.ifindex for d in devices], devices)
 
 
-_SHARED = tuple(Ear(ethertype, tagged=tagged) for ethertype, tagged in _KINDS)
+_SHARED = tuple(RxSocket(ethertype, tagged=tagged) for ethertype, tagged in _KINDS)
 
 
-def own_ears(interface: Interface) -> tuple[Ear, ...]:
+def own_rx_sockets(interface: Interface) -> tuple[RxSocket, ...]:
     """Empty if the shared sockets hear the port."""
     if interface.diverted:
-        return (Ear(ETH_P_ALL, interface.ifindex),)
-    return tuple(Ear(kind, interface.ifindex, interface.bonds, tagged) for kind, tagged in _KINDS if interface.bonds)
+        return (RxSocket(ETH_P_ALL, interface.ifindex),)
+    return tuple(
+        RxSocket(kind, interface.ifindex, interface.bonds, tagged) for kind, tagged in _KINDS if interface.bonds
+    )
 
 
 def _open_sender() -> socket.socket:
@@ -73,7 +75,7 @@ class PacketSockets:
         """`inherited` are the receiving sockets of the daemon before, which hear nothing more once these are open."""
         self._sender = _open_sender()
         self._poller, self._reader = select.epoll(), packet.Reader()
-        self._ears: dict[Ear, socket.socket] = {}
+        self._rx: dict[RxSocket, socket.socket] = {}
         self._writer = packet.Writer()
         self._tap_reader = packet.TapReader()
         self._readers: dict[int, Callable[[int], Batch]] = {}  # by descriptor
@@ -84,31 +86,33 @@ class PacketSockets:
         self._inherited = [socket.socket(fileno=descriptor) for descriptor in inherited]
         for sock in self._inherited[: len(_SHARED)]:
             bpf.attach(sock, bpf.NOTHING)
-        self._shared = {self._ears[ear].fileno() for ear in _SHARED}
+        self._shared = {self._rx[rx].fileno() for rx in _SHARED}
 
     def fileno(self) -> int:
         return self._poller.fileno()
 
-    def listen(self, own: Mapping[int, tuple[Ear, ...]]) -> None:
+    def listen(self, own: Mapping[int, tuple[RxSocket, ...]]) -> None:
         """`own` has the ports that need sockets of their own."""
-        wanted = [Ear(ETH_P_ALL)] if len(own) > OWN_LIMIT else [ear for ears in own.values() for ear in ears]
+        wanted = (
+            [RxSocket(ETH_P_ALL)] if len(own) > OWN_LIMIT else [rx for rx_sockets in own.values() for rx in rx_sockets]
+        )
         self._apart = set(own)
-        for ear in self._ears.keys() - {*_SHARED, *wanted}:
-            self._drops += packet.read_drops(sock := self._ears.pop(ear))
+        for rx in self._rx.keys() - {*_SHARED, *wanted}:
+            self._drops += packet.read_drops(sock := self._rx.pop(rx))
             self._poller.unregister(sock)
             del self._readers[sock.fileno()]
             packet.close_soon([sock])
-        for ear in [ear for ear in (*_SHARED, *wanted) if ear not in self._ears]:
-            self._ears[ear] = sock = packet.open_socket()
+        for rx in [rx for rx in (*_SHARED, *wanted) if rx not in self._rx]:
+            self._rx[rx] = sock = packet.open_socket()
             self._poller.register(sock, select.EPOLLIN)
-            self._readers[sock.fileno()] = self._read_tagged if ear.tagged else self._reader.read
-            if ear.ethertype == ETH_P_ALL:
+            self._readers[sock.fileno()] = self._read_tagged if rx.tagged else self._reader.read
+            if rx.ethertype == ETH_P_ALL:
                 packet.ask_for_tags(sock)
                 self._readers[sock.fileno()] = self._read_tap
             try:
-                packet.listen(sock, ear.program(self._muted), ear.ethertype, ear.ifindex)
+                packet.listen(sock, rx.program(self._muted), rx.ethertype, rx.ifindex)
             except OSError:
-                if not ear.ifindex:  # else the port has gone, and the news of that is on its way
+                if not rx.ifindex:  # else the port has gone, and the news of that is on its way
                     raise
 
     def _read_tagged(self, descriptor: int) -> Batch:
@@ -131,11 +135,11 @@ class PacketSockets:
         return found, emptied
 
     def descriptors(self) -> list[int]:
-        return [sock.fileno() for sock in (self._sender, *self._ears.values())]
+        return [sock.fileno() for sock in (self._sender, *self._rx.values())]
 
     def hand_over(self) -> list[int]:
         """The receiving sockets, the shared ones first. They keep their frames, and their ports in the groups."""
-        return [os.dup(sock.fileno()) for sock in self._ears.values()]
+        return [os.dup(sock.fileno()) for sock in self._rx.values()]
 
     def backlog(self) -> Iterator[tuple[int, bytes]]:
         """The frames that wait in the inherited sockets. Call it once `listen` knows the ports."""
@@ -179,24 +183,24 @@ class PacketSockets:
 
     def mute(self, muted: Muted) -> None:
         changed, self._muted = {port for port, _ in {*muted} ^ {*self._muted}}, tuple(muted)
-        for ear, sock in self._ears.items():
-            if not ear.ifindex or ear.ifindex in changed:
-                bpf.attach(sock, ear.program(muted))
+        for rx, sock in self._rx.items():
+            if not rx.ifindex or rx.ifindex in changed:
+                bpf.attach(sock, rx.program(muted))
 
     @property
     def drops(self) -> int:
-        self._drops += sum(map(packet.read_drops, self._ears.values()))
+        self._drops += sum(map(packet.read_drops, self._rx.values()))
         return self._drops
 
     def set_groups(self, ifindex: int, joined: bool) -> None:
         """Real NICs filter multicast. Each join searches all those of its socket, so the sockets share them."""
-        for address, ear in zip((SLOW_PROTOCOLS_ADDRESS, *GROUP_ADDRESSES), itertools.cycle(_SHARED)):
-            packet.set_membership(self._ears[ear], ifindex, address, joined)
+        for address, rx in zip((SLOW_PROTOCOLS_ADDRESS, *GROUP_ADDRESSES), itertools.cycle(_SHARED)):
+            packet.set_membership(self._rx[rx], ifindex, address, joined)
 
     def set_promiscuous(self, ifindex: int, on: bool) -> None:
-        packet.set_membership(self._ears[_SHARED[0]], ifindex, None, on)
+        packet.set_membership(self._rx[_SHARED[0]], ifindex, None, on)
 
     def close(self) -> None:
         self._poller.close()
-        for thread in packet.close_soon([self._sender, *self._ears.values()]):
+        for thread in packet.close_soon([self._sender, *self._rx.values()]):
             thread.join()

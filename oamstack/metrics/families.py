@@ -62,7 +62,7 @@ def _quiet_time(stack: Stack, port: Port) -> Samples:
 
 
 def _peer_interval(_: Stack, port: Port) -> Samples:
-    if port.entity.peer and (interval := port.entity.cadence.interval):
+    if port.entity.peer and (interval := port.entity.peer_interval.interval):
         yield {}, round(interval, 2)
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Container, Iterator
 from typing import NamedTuple
 
-from oamstack.base.interface import Counters, Snapshot
+from oamstack.base.interface import Counters, CounterSnapshot
 from oamstack.node import events
 from oamstack.node.bus import Bus
 from oamstack.node.port import Port
@@ -30,7 +30,7 @@ class CounterFeed:
 
     def __init__(self, ports: Ports, bus: Bus, timers: Timers, now: float) -> None:
         self._ports, self._bus, self._timers = ports, bus, timers
-        self.snapshot: Snapshot | None = None
+        self.snapshot: CounterSnapshot | None = None
         self.coverage = Coverage(ports)
         self.sampled_at = self._read_by = now
         self.surveys = 0
@@ -74,7 +74,9 @@ class CounterFeed:
         wanted, self._survey_wanted = self._survey_wanted, False
         return wanted
 
-    def sample(self, snapshot: Snapshot, taken: float, now: float, coverage: Coverage | None = None) -> Iterator[None]:
+    def sample(
+        self, snapshot: CounterSnapshot, taken: float, now: float, coverage: Coverage | None = None
+    ) -> Iterator[None]:
         """It was read between `taken` and `now`. Pauses after each port. A monitor with no errors in view and no
         periodic report is skipped, and catches up from the previous snapshot when errors come."""
         previous, previous_at, polled_before = self.snapshot, self.sampled_at, self.coverage.polled

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from oamstack.base.interface import Interface, Snapshot
+from oamstack.base.interface import CounterSnapshot, Interface
 from oamstack.base.settings import PortSettings
 
 Line = tuple[str, str, dict[str, object]]  # level, event and fields, from an event's `log` method
@@ -44,7 +44,7 @@ class Started:
 
 @dataclass(frozen=True, slots=True)
 class Sampled:
-    snapshot: Snapshot
+    snapshot: CounterSnapshot
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,7 +17,7 @@ class Gasp:
         self._node = node
         self._gasping: set[Port] = set()
         self._survived, self._until = Timer(self._take_back), -math.inf
-        self._recall = node.memory.of_ports("gasp", float, lambda port: self._until if port in self._gasping else None)
+        self._recall = node.resume.of_ports("gasp", float, lambda port: self._until if port in self._gasping else None)
         node.bus.on_port(PortAdded, self._added)
 
     def _added(self, port: Port, _event: PortAdded, _now: float) -> None:

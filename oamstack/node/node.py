@@ -13,14 +13,14 @@ from oamstack.config.model import Config
 from oamstack.config.store import Sections
 from oamstack.link.entity import Entity
 from oamstack.link.loopback import FORWARDING
-from oamstack.link.steady import HAIR, Frames, Steady
 from oamstack.node import events
 from oamstack.node.bus import Bus
 from oamstack.node.counters import CounterFeed
-from oamstack.node.memory import Memory, Past
+from oamstack.node.fastpath import EPSILON, FastPath, Frames
 from oamstack.node.port import Port, Remembered
 from oamstack.node.ports import Ports
 from oamstack.node.requests import Requests
+from oamstack.node.resume import ResumeState, Snapshot
 from oamstack.node.saved import Saved
 from oamstack.node.settings import Settings
 from oamstack.node.timers import Timers
@@ -39,10 +39,13 @@ class Host:
 
 
 class Node:
-    """`wall` turns a monotonic time into Unix time. It is for display and for what is saved, never for a timer.
-    `started_at` is when its counters began, which may have been in an earlier daemon. While it is `silent`, another
-    process sends for it. `clock` tells how long work has taken, and `send_batch` gives the ifindexes of the frames
-    that the kernel refused; a simulation needs neither."""
+    """The host's ports, with their timers, counters and settings.
+
+    `wall` turns a monotonic time into Unix time. It is for display and for what is saved, never for a timer.
+    `started_at` is when the counters began, which may have been in an earlier daemon. While `tx_suspended`, another
+    process sends for the node. `clock` tells how long work has taken, and `send_batch` gives the ifindexes of the
+    frames that the kernel refused; a simulation needs neither.
+    """
 
     def __init__(
         self,
@@ -53,25 +56,25 @@ class Node:
         *,
         can_loop: bool = False,
         wall: Callable[[float], float] = float,
-        past: Past | None = None,
+        past: Snapshot | None = None,
         clock: Callable[[], float] | None = None,
         send_batch: Callable[[Frames], list[int]] | None = None,
     ) -> None:
         self.started_at, self.wall, self.can_loop = now, wall, can_loop
         self.host = Host()
         self.bus, self.timers, self.ports = Bus(), Timers(), Ports()
-        self.memory, self.silent = Memory(past), False
-        self._recall = self.memory.of_ports("port", Remembered, Port.remember)
+        self.resume, self.tx_suspended = ResumeState(past), False
+        self._recall = self.resume.of_ports("port", Remembered, Port.remember)
         self.ready_at = math.inf  # when the interfaces that existed at the start had been added
-        origin = self.memory.of_host("origin", tuple[float, float], lambda: (self.started_at, self.ready_at))
-        if origin and self.memory.exact:
+        origin = self.resume.of_host("origin", tuple[float, float], lambda: (self.started_at, self.ready_at))
+        if origin and self.resume.exact:
             self.started_at, self.ready_at = origin
         self.saved = Saved(saved, self.bus)
         self.settings = Settings(config, self.saved, self.bus, now)
         self.counters = CounterFeed(self.ports, self.bus, self.timers, now)
         self._requests = Requests(self.ports, self.counters, self.bus, self.timers)
         self._send, self._send_batch, self._clock = send, send_batch, clock
-        self.steady = Steady(self._send_all, clock)
+        self.fastpath = FastPath(self._send_all, clock)
         self._running, self._grace = False, 0.0
 
     # The host.
@@ -79,7 +82,7 @@ class Node:
     def start(self, now: float) -> None:
         self._running, self.ready_at = True, min(self.ready_at, now)
         self.bus.emit(None, events.Started(), now)
-        self.memory.forget()
+        self.resume.forget()
 
     def stop(self, now: float) -> None:
         self.bus.emit(None, events.Stopping(), now)
@@ -103,7 +106,7 @@ class Node:
             entity.defer_answer = bind(self._requests.defer, interface.ifindex)
             self.ports.add(port := Port(entity, self._wake, now))
             if remembered := self._recall(port):
-                port.resume(remembered, self.memory.exact, now)
+                port.resume(remembered, self.resume.exact, now)
             elif self._running:
                 port.changed_at = self.ports.changed_at = now
             self._announce(port, events.PortAdded(), now)
@@ -122,7 +125,7 @@ class Node:
             self.ports.remove(port)
             self.ports.changed_at = now
             self.timers.cancel(port.timer)
-            self.steady.release(ifindex)
+            self.fastpath.release(ifindex)
             self.bus.emit(port, events.PortRemoved(), now)
 
     def refresh(self, port: Port, now: float) -> None:
@@ -143,7 +146,7 @@ class Node:
         self.receive_all([(ifindex, frame)], now)
 
     def receive_all(self, frames: Frames, now: float) -> None:
-        for ifindex, frame in self.steady.receive(frames, now):
+        for ifindex, frame in self.fastpath.receive(frames, now):
             if port := self.ports.get(ifindex):
                 try:
                     self._deliver(port, frame, now)
@@ -163,7 +166,7 @@ class Node:
             self.flush(port, now)
 
     def send(self, port: Port, frame: bytes) -> None:
-        if not self.silent and not self._send(port.ifindex, frame):
+        if not self.tx_suspended and not self._send(port.ifindex, frame):
             port.send_errors += 1
 
     def _send_all(self, frames: Frames) -> None:
@@ -176,16 +179,16 @@ class Node:
     def flush(self, port: Port, now: float) -> None:
         """Collect what the port's entity has to send and to tell."""
         entity = port.entity
-        if not self.silent and (frames := entity.frames_to_send(now)):
+        if not self.tx_suspended and (frames := entity.frames_to_send(now)):
             for frame in frames:
                 self.send(port, frame)
             if self._clock:
                 entity.transmitter.left(len(frames), self._clock())
         while event := entity.next_event():
             self.bus.emit(port, event, now)
-        if self.ports.has(port) and not self.steady.adopt(entity, now):
+        if self.ports.has(port) and not self.fastpath.adopt(entity, now):
             self.timers.schedule(port.timer, entity.next_deadline())
-        self.memory.touch(port)
+        self.resume.touch(port)
 
     @contextmanager
     def operating(self, port: Port, now: float) -> Iterator[Entity]:
@@ -204,16 +207,16 @@ class Node:
 
     @property
     def deadline(self) -> float:
-        return min(self.steady.deadline, self.timers.deadline)
+        return min(self.fastpath.deadline, self.timers.deadline)
 
     def keep_alive(self) -> None:
         """Send the keep-alives that are due. Long work calls this as it goes, since it costs nothing until then."""
         if self._clock:
-            self._run_steady(self._clock(), math.inf)
+            self._run_fastpath(self._clock(), math.inf)
 
-    def _run_steady(self, now: float, grace: float) -> None:
-        if now >= self.steady.deadline - HAIR and not self.silent:
-            for ifindex in self.steady.run(now, grace):
+    def _run_fastpath(self, now: float, grace: float) -> None:
+        if now >= self.fastpath.deadline - EPSILON and not self.tx_suspended:
+            for ifindex in self.fastpath.run(now, grace):
                 self.timers.fire_now(self.ports[ifindex].timer)
 
     def handle_timer(self, now: float, until: float = math.inf, *, grace: float = 0) -> None:
@@ -221,7 +224,7 @@ class Node:
         but its other deadlines wait that long. Thousands of timers take a while, so it returns once the clock shows
         `until`, and leaves the rest due."""
         self._grace = grace
-        self._run_steady(now, grace)
+        self._run_fastpath(now, grace)
         for timer in self.timers.due(now):
             try:
                 timer.fire(now)

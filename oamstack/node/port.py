@@ -8,13 +8,13 @@ from oamstack.base.bind import bind
 from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
 from oamstack.base.text import printable
-from oamstack.link import memory
+from oamstack.link import resume
 from oamstack.link.entity import Entity
 from oamstack.node.timers import Timer
 
 
 class Remembered(Struct, array_like=True):
-    session: memory.Session
+    session: resume.Session
     added_at: float
     changed_at: float | None
     send_errors: int
@@ -38,10 +38,10 @@ class Port:
         self.held = False  # in the kernel; the entity only wishes it
 
     def remember(self) -> Remembered:
-        return Remembered(memory.remember(self.entity), self.added_at, self.changed_at, self.send_errors, self.floods)
+        return Remembered(resume.remember(self.entity), self.added_at, self.changed_at, self.send_errors, self.floods)
 
     def resume(self, past: Remembered, exact: bool, now: float) -> None:
-        memory.resume(self.entity, past.session, now)
+        resume.resume(self.entity, past.session, now)
         self.send_errors, self.floods = past.send_errors, past.floods
         if exact:
             self.added_at, self.changed_at = past.added_at, past.changed_at

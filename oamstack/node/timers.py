@@ -1,11 +1,11 @@
-"""The timers of all but steady ports: deadlines fall into 5 ms slots, so that many ports share a wake-up."""
+"""The timers of all ports but those in the fast path. Deadlines fall into 5 ms slots, so that many share a wake-up."""
 
 import heapq
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from oamstack.link.steady import HAIR, SLOTS_PER_SECOND
+from oamstack.node.fastpath import EPSILON, SLOTS_PER_SECOND
 
 _UNSET = 2**62
 
@@ -38,7 +38,7 @@ class Timers:
         """Fire no later than that. A timer that is set for sooner stays so, and its owner finds nothing due."""
         if deadline == math.inf:
             return
-        exact = deadline * SLOTS_PER_SECOND - HAIR  # -inf for what is due at once
+        exact = deadline * SLOTS_PER_SECOND - EPSILON  # -inf for what is due at once
         slot = math.ceil(exact) if exact > self._done else self._done + 1
         if slot >= timer.slot:
             return
@@ -65,7 +65,7 @@ class Timers:
 
     def due(self, now: float) -> Iterator[Timer]:
         """What the caller does not take is due again the next time."""
-        self._done, ready = math.floor(now * SLOTS_PER_SECOND + HAIR), self._ready
+        self._done, ready = math.floor(now * SLOTS_PER_SECOND + EPSILON), self._ready
         while self._order and self._order[0] <= self._done:
             slot = heapq.heappop(self._order)
             ready.extend((slot, timer) for timer in self._slots.pop(slot))

@@ -43,7 +43,7 @@ class Protection:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._ports: dict[Port, tuple[Actions, Timer]] = {}
-        self._recall = node.memory.of_ports("actions", Actions, lambda port: self._ports.get(port, (None,))[0])
+        self._recall = node.resume.of_ports("actions", Actions, lambda port: self._ports.get(port, (None,))[0])
         node.bus.on_port(events.PortAdded, self._added)
         node.bus.on_port(events.PortChanged, self._changed)
         node.bus.on_port(ConditionChanged, lambda port, _event, now: self._update(port, now))
@@ -66,7 +66,7 @@ class Protection:
             wish = Wish.DEAD if dead else Wish.DEGRADED if actions.causes else Wish.RECOVERING
         else:
             wish = Wish.NONE
-        ends = sorted([entity.mac, entity.cadence.mac])
+        ends = sorted([entity.mac, entity.peer_interval.mac])
         return Member(wish, port.interface.up, usable, out, dead, b"".join(ends))
 
     # Writing.
@@ -135,7 +135,7 @@ class Protection:
         before = actions.hold, bool(actions.causes)
         actions.update(port.entity.conditions, port.settings, now)
         node.timers.schedule(timer, actions.deadline)
-        node.memory.touch(port)
+        node.resume.touch(port)
         hold = actions.hold
         latch = Latch(label(hold.cause), hold.blocks) if hold and actions.latched else None
         node.saved.put_soon(LATCHED, port.name, latch, now)
@@ -148,7 +148,7 @@ class Protection:
         self._set(port, Condition.HOLD_LATCHED, actions.latched, now)
 
     def _set(self, port: Port, condition: Condition, active: bool, now: float) -> None:
-        if active != (condition in port.entity.watch.external) and self._node.ports.has(port):
+        if active != (condition in port.entity.tracker.external) and self._node.ports.has(port):
             with self._node.operating(port, now) as entity:
                 entity.set_condition(condition, active, now)
 

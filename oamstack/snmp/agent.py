@@ -17,7 +17,7 @@ from msgspec import structs
 from oamstack.base.errors import OamstackError
 from oamstack.config.model import Config, Snmp, Target
 from oamstack.linux.listening import Listeners, Place
-from oamstack.snmp import identity, mibs, udp
+from oamstack.snmp import mibs, udp
 from oamstack.snmp.agentx.session import Subagent
 from oamstack.snmp.mibs import snmpv2
 from oamstack.snmp.objects import Module, Notification, Notify
@@ -25,11 +25,12 @@ from oamstack.snmp.responder import Responder
 from oamstack.snmp.service import Event, Service
 from oamstack.snmp.syntax import Oid
 from oamstack.snmp.targets import Channel
+from oamstack.snmp.v3 import identity
 from oamstack.stack.runtime import Runtime
 from oamstack.stack.status import Waiting
 
 if TYPE_CHECKING:
-    from oamstack.snmp.usm import Engine
+    from oamstack.snmp.v3.usm import Engine
 
 _REMEDIES = {
     errno.EADDRINUSE: "choose another port, or set agentx in [snmp] to be served through the snmpd that has it",
@@ -65,8 +66,8 @@ class Agent:
         self._channels: dict[Target, Channel] = {}
         self._subagent: Subagent | None = None
         node = runtime.stack.node
-        past = node.memory.of_host("snmp", dict[str, int], lambda: dict(self._counts))
-        self._started = past is not None and node.memory.exact  # to a manager it is the same agent
+        past = node.resume.of_host("snmp", dict[str, int], lambda: dict(self._counts))
+        self._started = past is not None and node.resume.exact  # to a manager it is the same agent
         self._counts.update(past if self._started else None)
         self._refusal_logged = self._refusal_sent = -math.inf
         for module in mibs.modules():
@@ -96,7 +97,7 @@ class Agent:
             self._notifier(snmpv2.MODULE)(snmpv2.COLD_START, ())
 
     def _engine(self, booted: identity.Identity, snmp: Snmp) -> "Engine":
-        from oamstack.snmp.usm import Engine  # only SNMPv3 should pay for loading the ciphers
+        from oamstack.snmp.v3.usm import Engine
 
         return Engine(booted, snmp.user, self._runtime.now, self._counts)
 

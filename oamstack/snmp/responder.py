@@ -21,7 +21,7 @@ from oamstack.snmp.syntax import Search, SetError, Status, Tag, VarBind
 from oamstack.snmp.udp import Datagram
 
 if TYPE_CHECKING:
-    from oamstack.snmp.usm import Engine
+    from oamstack.snmp.v3.usm import Engine
 
 SET_QUEUE_LIMIT = 32
 _COSTLY = 0.005

@@ -20,8 +20,8 @@ from oamstack.snmp.mibs.interfaces import LINK_DOWN, LINK_UP
 from oamstack.snmp.service import Event
 
 if TYPE_CHECKING:
-    from oamstack.snmp.informs import Informer
-    from oamstack.snmp.usm import Engine
+    from oamstack.snmp.v3.informs import Informer
+    from oamstack.snmp.v3.usm import Engine
 
 QUEUE_LIMIT = 8192
 PACE = 0.001  # a burst would overrun the receiver's socket
@@ -70,7 +70,7 @@ class Channel:
 
     def secure(self, usm: "Engine") -> None:
         """Give a target that has a user the keys, before the loop turns and whenever they change."""
-        from oamstack.snmp.informs import Informer
+        from oamstack.snmp.v3.informs import Informer
 
         self._usm = usm
         self._informer = self._informer or Informer(usm, self.target.user, self._send, self._counts)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
 
-from oamstack.base.interface import Snapshot
+from oamstack.base.interface import CounterSnapshot
 from oamstack.base.limits import IDLE_LIMIT
 from oamstack.node.events import PortRemoved, Sampled, SampleWanted
 from oamstack.node.node import Node
@@ -42,9 +42,9 @@ class TopN:
         self._run_of: dict[int, Run] = {}
         self._expiry: dict[int, Timer] = {}
         self._work: Iterator[None] | None = None
-        self._waiting: tuple[Snapshot, Container[int], float] | None = None
+        self._waiting: tuple[CounterSnapshot, Container[int], float] | None = None
         self._work_timer = Timer(self._step)
-        self._supported: tuple[Snapshot | None, frozenset[Variable]] = None, ALWAYS
+        self._supported: tuple[CounterSnapshot | None, frozenset[Variable]] = None, ALWAYS
         node.bus.on_host(Sampled, self._sampled)
         node.bus.on_port(PortRemoved, self._removed)
 
@@ -141,7 +141,7 @@ class TopN:
         if self._work:
             self._node.timers.schedule(self._work_timer, now)
 
-    def _collect(self, snapshot: Snapshot, behind: Container[int], taken: float) -> Iterator[None]:
+    def _collect(self, snapshot: CounterSnapshot, behind: Container[int], taken: float) -> Iterator[None]:
         node, spent = self._node, 0
         runs = [run for run in self.runs if run.wants(taken)]
         meters = {run.report.meter for run in runs}

@@ -42,7 +42,7 @@ class PortAgent:
         self.port, self.index = port, index
         self.table, self.transmitter = ConnectionTable(ledger), Transmitter()
         self.timer = Timer(bind(wake, self))
-        self.stale, self.unexpected = True, Condition.UNEXPECTED_NEIGHBOR in port.entity.watch.external
+        self.stale, self.unexpected = True, Condition.UNEXPECTED_NEIGHBOR in port.entity.tracker.external
 
     @property
     def port_id(self) -> lldpdu.Identifier:

@@ -41,9 +41,9 @@ class Topology:
     """`local` is None until the node has started and has had a port, and again once it stops."""
 
     def __init__(self, node: Node, now: float) -> None:
-        past = node.memory.of_host("topology", Ledger, lambda: self.ledger) or Ledger()
+        past = node.resume.of_host("topology", Ledger, lambda: self.ledger) or Ledger()
         self.ledger = replace(past, max_hold=node.settings.host.topology.max_hold_time_s, extra_neighbors=0)
-        self._recall = node.memory.of_ports("neighbors", memory.Neighbors, self._remember)
+        self._recall = node.resume.of_ports("neighbors", memory.Neighbors, self._remember)
         self.inventory = Inventory(node)
         self.port_ids = PortIds(node.ports)
         self.local: local.LocalSystem | None = None
@@ -288,7 +288,7 @@ class Topology:
         return memory.remember(agent.table) if (agent := self.agents.get(port)) else None
 
     def _publish(self, agent: PortAgent, now: float) -> None:
-        self._node.memory.touch(agent.port)
+        self._node.resume.touch(agent.port)
         node, all_news, agent.table.news = self._node, agent.table.news, []
         for news in all_news:
             self._list(agent, news)

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from oamstack.capture.diagnose import report, sieve
+from oamstack.capture.align import deduplicator
+from oamstack.capture.diagnose import report
 from oamstack.capture.diagnose.findings import KINDS
 from oamstack.capture.read import packing
 from oamstack.wire.oampdu import EventNotification, Flags, LoopbackControl, OrganizationSpecific, UnknownCode
@@ -273,7 +274,7 @@ def test_third_speaker_suspends_comparisons_only_while_it_speaks():
 
 def test_memory_does_not_grow_with_the_capture(tmp_path, monkeypatch):
     monkeypatch.setattr(report, "_CHANGES_KEPT", 200)
-    monkeypatch.setattr(sieve, "_BATCH", 128)
+    monkeypatch.setattr(deduplicator, "_BATCH", 128)
     monkeypatch.setattr(packing, "PIECE", 4096)
 
     def peak(count):

@@ -10,7 +10,7 @@ DEGREES, BIAS = (80 * 256, -10 * 256, 75 * 256, -5 * 256), (6000, 1000, 5500, 15
 TX, RX = (15849, 1000, 12589, 1585), (20000, 251, 15849, 398)
 
 
-class Memory(bytearray):
+class ResumeState(bytearray):
     def __init__(self, identifier):
         super().__init__(SECOND + 256)
         self[0] = identifier
@@ -30,7 +30,7 @@ class Memory(bytearray):
 
 
 def sfp(rx=5012, tx=6310, external=False, changes=None):
-    memory = Memory(0x03)
+    memory = ResumeState(0x03)
     memory[1], memory[2], memory[92], memory[93], memory[94] = 4, 7, 0x58 if external else 0x68, 0x80, 8
     memory.name(20, 40)
     for at, limits in (0, DEGREES), (16, BIAS), (24, TX), (32, RX):
@@ -42,7 +42,7 @@ def sfp(rx=5012, tx=6310, external=False, changes=None):
 
 
 def qsfp(rx=(5012, 5100, 5200, 5300), changes=None):
-    memory = Memory(0x11)
+    memory = ResumeState(0x11)
     memory[1], memory[128], memory[220] = 7, 0x11, 0x3C
     memory.name(148, 168)
     memory.put(22, -2 * 256 - 64)
@@ -53,7 +53,7 @@ def qsfp(rx=(5012, 5100, 5200, 5300), changes=None):
 
 
 def cmis(rx=range(5000, 5800, 100), changes=None):
-    memory = Memory(0x18)
+    memory = ResumeState(0x18)
     memory[1], memory[3], memory[85], memory[128] = 0x50, 0x06, 2, 0x18
     memory[128 + 159], memory[128 + 160] = 0x03, 0x07  # every monitor
     memory.name(129, 148)

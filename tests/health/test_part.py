@@ -11,8 +11,8 @@ from oamstack.control.commands.health import report
 from oamstack.health.fec import Fec
 from oamstack.health.part import Reading, ReadingWanted
 from oamstack.metrics.health import FAMILIES
-from oamstack.node.memory import Past
 from oamstack.node.node import Node
+from oamstack.node.resume import Snapshot
 from oamstack.stack.features import Stack
 from oamstack.wire.oampdu import EventNotification
 from oamstack.wire.tlvs import EventType, ThresholdEvent
@@ -45,7 +45,7 @@ class Optical(Rig):
 
     def restart(self):
         old, interface = self.node, self.port.interface
-        past = Past({1: old.memory.record(self.port)}, exact=True)
+        past = Snapshot({1: old.resume.record(self.port)}, exact=True)
         self.node = Node(Config(), dict(old.saved), lambda *_: True, self.now, wall=old.wall, past=past)
         self.stack = Stack(self.node, self.now)
         self.node.bus.on_port(AlarmReported, self._alarm)
@@ -184,7 +184,7 @@ def test_bins_and_alarms_carry_on_through_a_restart():
     rig.restart()
     rig.advance(60)
     assert {alarm.name for alarm in rig.stack.alarms.active_of(rig.port)} == {"lowLight", "fecErrors"}
-    assert (rig.sent(), rig.total("errored_frames"), rig.node.memory.unreadable) == ([], 7, 0)
+    assert (rig.sent(), rig.total("errored_frames"), rig.node.resume.unreadable) == ([], 7, 0)
 
 
 def test_virtual_ports_without_errors_cost_nothing():

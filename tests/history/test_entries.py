@@ -10,7 +10,7 @@ from oamstack.base.errors import OamstackError
 from oamstack.cli.ports import text
 from oamstack.config import reader
 from oamstack.control.commands import ports
-from oamstack.daemon.historyfile import unpack
+from oamstack.daemon.storage.history_file import unpack
 from oamstack.node import events
 from oamstack.node.change import Change
 from oamstack.wire.oampdu import Flags
@@ -19,8 +19,8 @@ from tests.frames import STABLE, pdu
 
 
 def taken(rig, *kinds):
-    book = rig.stack.history.book
-    entries, book.entries = book.entries, []
+    buffer = rig.stack.history.buffer
+    entries, buffer.entries = buffer.entries, []
     return [entry for entry in map(unpack, entries) if entry["event"] in kinds or not kinds]
 
 

@@ -10,10 +10,9 @@ from types import SimpleNamespace
 import pytest
 from structlog.testing import capture_logs
 
-from oamstack.daemon import archive
-from oamstack.daemon.archive import Archive
+from oamstack.daemon.storage.history import HistoryStore
 from oamstack.history import limits
-from oamstack.history.book import Book
+from oamstack.history.buffer import EntryBuffer
 from oamstack.node.events import Noted
 from tests.alarms.rig import EPOCH, Rig
 
@@ -23,25 +22,25 @@ class Run:
 
     def __init__(self, folder, epoch=EPOCH):
         self.rig = Rig(0, epoch=epoch)
-        self.archive = Archive(self.rig.node, self.rig.stack.history.book, folder)
+        self.history_store = HistoryStore(self.rig.node, self.rig.stack.history.buffer, folder)
 
     async def __aenter__(self):
-        await self.archive.start()
+        await self.history_store.start()
         for ifindex in 1, 2:
             self.rig.add(ifindex, enabled=False)
         self.rig.node.start(self.rig.now)
         return self
 
     async def __aexit__(self, *_):
-        await self.archive.close()
+        await self.history_store.close()
 
     async def note(self, port, count=1):
         for number in range(count):
             self.rig.node.bus.emit(None, Noted("test", str(number), port=port), self.rig.now)
-        await self.archive.save()
+        await self.history_store.save()
 
     async def read(self, port=None, after=0):
-        page = await self.archive.read(after, port, 0)
+        page = await self.history_store.read(after, port, 0)
         return page.entries + (await self.read(port, page.through) if page.more else [])
 
 
@@ -63,8 +62,8 @@ def test_a_storm_drops_only_its_own_past(tmp_path):
         await run.note("gone", 3)
         for _ in range(4):
             await run.note("eth1", 900)
-        assert (await run.archive.read(0, None, 0)).missed
-        last = await run.archive.before_last(2, "eth2")
+        assert (await run.history_store.read(0, None, 0)).missed
+        last = await run.history_store.before_last(2, "eth2")
         assert [entry["detail"] for entry in await run.read("eth2", last)] == ["1", "2"]
 
     live(tmp_path, story)
@@ -94,14 +93,14 @@ def test_the_shares_of_many_ports_and_of_gone_ones():
 
 @pytest.mark.parametrize("name", [lambda _: "storm", "veth{}".format])
 def test_memory_is_bounded(name):
-    book = Book()
-    book.add(1, "quiet", {"detail": "x" * 9999})
-    assert len(book.entries[0].body) < 500
+    buffer = EntryBuffer()
+    buffer.add(1, "quiet", {"detail": "x" * 9999})
+    assert len(buffer.entries[0].body) < 500
     for number in range(limits.UNSAVED + 10):
-        book.add(1, name(number), {})
-    assert len(book.entries) < limits.UNSAVED
-    assert (book.entries == sorted(book.entries), book.entries[-1].id) == (True, book.last_id)
-    assert name(0) != "storm" or book.entries[0].port == "quiet"
+        buffer.add(1, name(number), {})
+    assert len(buffer.entries) < limits.UNSAVED
+    assert (buffer.entries == sorted(buffer.entries), buffer.entries[-1].id) == (True, buffer.last_id)
+    assert name(0) != "storm" or buffer.entries[0].port == "quiet"
 
 
 def test_a_start_tells_of_a_crash_and_ids_rise_though_the_clock_went_back(tmp_path):
@@ -146,7 +145,7 @@ def test_a_file_that_cannot_be_read_is_left_alone(tmp_path, spoil, words):
 
 
 def test_entries_wait_for_room_on_the_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr(archive, "_RETRY", 0)
+    monkeypatch.setattr("oamstack.daemon.storage.history._RETRY", 0)
 
     async def story(run):
         await run.note("eth1")
@@ -154,10 +153,10 @@ def test_entries_wait_for_room_on_the_disk(tmp_path, monkeypatch):
             full.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(total=1 << 30, free=1 << 20))
             await run.note("eth1", 2)
             await run.note("eth1", 3)
-            assert "full" in run.archive.problem
-            assert len(await run.read("eth1", await run.archive.before_last(6, "eth1"))) == 6
-        await run.archive.save()
-        assert run.archive.problem is None
+            assert "full" in run.history_store.problem
+            assert len(await run.read("eth1", await run.history_store.before_last(6, "eth1"))) == 6
+        await run.history_store.save()
+        assert run.history_store.problem is None
 
     with capture_logs() as lines:
         live(tmp_path, story)
@@ -169,10 +168,10 @@ def test_a_second_daemon_takes_the_file_once_the_first_has_gone(tmp_path):
     async def main():
         first = await Run(tmp_path).__aenter__()
         async with Run(tmp_path) as second:
-            assert "locked" in second.archive.problem
+            assert "locked" in second.history_store.problem
             await first.note("eth1")
             await second.note("eth2")
-            await first.archive.close()
+            await first.history_store.close()
 
     asyncio.run(main())
     assert [entry["port"] for entry in live(tmp_path) if entry["port"]] == ["eth1", "eth2"]

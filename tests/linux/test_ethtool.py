@@ -2,9 +2,9 @@
 
 import struct
 
-from oamstack.linux.counters import CounterReader, Plan
-from oamstack.linux.ethtool import Ethtool, parse_statistics
-from oamstack.linux.netlink import NESTED, attribute, attributes
+from oamstack.linux.netlink.counters import CounterReader, Plan
+from oamstack.linux.netlink.ethtool import Ethtool, parse_statistics
+from oamstack.linux.netlink.socket import NESTED, attribute, attributes
 from tests.frames import data_frame
 
 

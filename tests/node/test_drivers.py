@@ -37,14 +37,14 @@ class Driver(Rig):
         return [e.value for e in self.entity.log.entries.values() if e.type is LogType.ERRORED_FRAME_EVENT]
 
 
-def steady(rate, start=120, end=150):
+def fastpath(rate, start=120, end=150):
     return lambda time: round(rate * max(min(time, end) - start, 0))
 
 
 @pytest.mark.parametrize("lateness", [(0.03,), (0.03, 0.9, 0.4, 0.03, 0.7)])
 @pytest.mark.parametrize("period", [2, 2.5, 3, 5, 20])
 def test_sixty_errors_a_second_never_look_like_a_hundred(period, lateness):
-    driver = Driver(steady(60, 160, 190), period)
+    driver = Driver(fastpath(60, 160, 190), period)
     driver.run(160, lateness)
     assert driver.entity.monitor.refresh_ms(driver.entity.settings) == pytest.approx(period * 1000, abs=300)
     assert not any(driver.high)
@@ -52,7 +52,7 @@ def test_sixty_errors_a_second_never_look_like_a_hundred(period, lateness):
 
 
 def test_a_rate_that_is_high_stays_high_between_refreshes():
-    driver = Driver(steady(150), 3)
+    driver = Driver(fastpath(150), 3)
     driver.run(70)
     assert [high for high, _ in itertools.groupby(driver.high)] == [False, True, False]
     assert set(driver.events()) == {150}
@@ -69,7 +69,7 @@ def test_a_burst_on_a_prompt_driver_acts_at_once_even_if_its_queue_is_stalled(se
 
 
 def test_a_period_can_be_set_for_a_driver_whose_sent_frames_do_not_lag():
-    driver = Driver(lambda time: steady(60)(time // 2 * 2), counter_refresh_ms=2000)
+    driver = Driver(lambda time: fastpath(60)(time // 2 * 2), counter_refresh_ms=2000)
     driver.run(60)
     assert driver.events() == [60] * 30
 

@@ -20,7 +20,7 @@ from tests.frames import pdu
 
 
 @dataclass
-class Snapshot:
+class CounterSnapshot:
     counters: dict
     errored: set = field(default_factory=set)
 
@@ -40,7 +40,7 @@ class Rig:
             self.node.handle_timer(deadline)
 
     def sample(self, now, errored=(), **counters):
-        list(self.node.counters.sample(Snapshot(counters, set(errored)), now, now))
+        list(self.node.counters.sample(CounterSnapshot(counters, set(errored)), now, now))
 
     def responses(self):
         bodies = (oampdu.decode(frame).body for _, frame in self.sent)
@@ -123,11 +123,11 @@ def test_a_long_change_sends_the_keep_alives_that_fall_due():
 
 def test_a_fault_flag_waits_while_another_process_speaks():
     rig = Rig()
-    rig.node.silent = True
+    rig.node.tx_suspended = True
     rig.sent.clear()
     with rig.node.operating(rig.node.ports[1], 0.5) as entity:
         commands.signal(entity, Flags.CRITICAL_EVENT, True, 0.5)
     assert not rig.sent
-    rig.node.silent = False
+    rig.node.tx_suspended = False
     rig.node.handle_timer(0.6)
     assert [Flags.CRITICAL_EVENT in oampdu.decode(frame).flags for _, frame in rig.sent] == [True]

@@ -168,7 +168,7 @@ def test_a_peer_that_was_always_slow_costs_nothing_and_is_still_watched():
     cable.advance(600)
     (warning,) = cable.events[cable.a][seen:]
     assert "lost_link_ms = 3000" in warning.advice
-    assert cable.a.cadence.interval == pytest.approx(1, abs=0.02)
+    assert cable.a.peer_interval.interval == pytest.approx(1, abs=0.02)
     cable.cut()
     cable.advance(3.1)
     assert cable.a.held

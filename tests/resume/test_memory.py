@@ -5,20 +5,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oamstack.daemon.resume import file
-from oamstack.link import commands, events, memory
+from oamstack.daemon.storage import resume_file
+from oamstack.link import commands, events, resume
 from oamstack.link.conditions import Condition
 from oamstack.link.loopback import FORWARDING, LoopbackStatus
-from oamstack.node.memory import Record
+from oamstack.node.resume import Record
 from oamstack.wire.oampdu import Flags
 from tests.simulated import Cable
 
 
 def restart(cable, **keys):
     old = cable.a
-    data = msgspec.msgpack.encode(memory.remember(old))
+    data = msgspec.msgpack.encode(resume.remember(old))
     new = cable.entity(old.interface, msgspec.structs.asdict(old.settings) | keys)
-    memory.resume(new, msgspec.msgpack.decode(data, type=memory.Session), cable.now)
+    resume.resume(new, msgspec.msgpack.decode(data, type=resume.Session), cable.now)
     cable.replace(old, new)
     return old
 
@@ -89,7 +89,7 @@ def test_a_loopback_never_resumes(initiator):
 
 def written(*, clean):
     records = Record(0, "", 5, {}), Record(1, "eth0", 5, {}), Record(2, "eth1", 60, {}), Record(1, "later", 5, {})
-    return file.header(clean=clean) + b"".join(map(file.pack, records))
+    return resume_file.header(clean=clean) + b"".join(map(resume_file.pack, records))
 
 
 def names(past):
@@ -97,10 +97,10 @@ def names(past):
 
 
 def test_each_port_has_its_own_window_and_its_last_record_counts():
-    now = file.clock()
-    assert names(file.parse(written(clean=True), now + 4)) == ({"", "later", "eth1"}, True)
-    assert names(file.parse(written(clean=True), now + 30)) == ({"", "eth1"}, False)
-    assert names(file.parse(written(clean=False)[:-3], now)) == ({"", "eth0", "eth1"}, False)
+    now = resume_file.clock()
+    assert names(resume_file.parse(written(clean=True), now + 4)) == ({"", "later", "eth1"}, True)
+    assert names(resume_file.parse(written(clean=True), now + 30)) == ({"", "eth1"}, False)
+    assert names(resume_file.parse(written(clean=False)[:-3], now)) == ({"", "eth0", "eth1"}, False)
 
 
 @pytest.mark.parametrize(
@@ -115,5 +115,5 @@ def test_each_port_has_its_own_window_and_its_last_record_counts():
     ],
 )
 def test_what_cannot_be_trusted_is_passed_over(spoil, age, reason):
-    with pytest.raises(file.Unusable, match=reason):
-        file.parse(spoil(written(clean=True)), file.clock() + age)
+    with pytest.raises(resume_file.Unusable, match=reason):
+        resume_file.parse(spoil(written(clean=True)), resume_file.clock() + age)

@@ -38,5 +38,5 @@ def test_a_silent_resolver_is_not_waited_for_and_its_late_answer_counts(monkeypa
         return name.places
 
     monkeypatch.setattr(socket, "getaddrinfo", getaddrinfo)
-    monkeypatch.setattr(listening, "_PATIENCE", 0)
+    monkeypatch.setattr(listening, "_RESOLVER_TIMEOUT_S", 0)
     assert asyncio.run(scene()) == [(socket.AF_INET, ("127.0.0.1", 161), "mgmt")]

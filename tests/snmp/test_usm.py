@@ -9,14 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oamstack.config.model import User
-from oamstack.snmp import ber, message, v3
-from oamstack.snmp.identity import Identity
-from oamstack.snmp.informs import Informer
-from oamstack.snmp.keys import Keys
+from oamstack.snmp import ber, message
 from oamstack.snmp.message import Kind, Outgoing
 from oamstack.snmp.syntax import Tag
-from oamstack.snmp.usm import REPORTS, Engine, Request
-from oamstack.snmp.v3 import Authority, Level, Scoped
+from oamstack.snmp.v3 import messages as v3
+from oamstack.snmp.v3.identity import Identity
+from oamstack.snmp.v3.informs import Informer
+from oamstack.snmp.v3.keys import Keys
+from oamstack.snmp.v3.messages import Authority, Level, Scoped
+from oamstack.snmp.v3.usm import REPORTS, Engine, Request
 from tests.snmp import messages
 from tests.snmp.messages import AUTH, NULL, PRIV, REPORTABLE, read, reported
 

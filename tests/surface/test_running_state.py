@@ -8,8 +8,8 @@ import msgspec
 
 from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
-from oamstack.daemon.historyfile import HistoryFile
-from oamstack.daemon.resume import file
+from oamstack.daemon.storage import resume_file
+from oamstack.daemon.storage.history_file import HistoryFile
 from oamstack.node.node import Node
 from oamstack.stack.features import Stack
 
@@ -28,8 +28,8 @@ def test_a_history_of_format_1_is_read_whole(tmp_path):
 
 def test_a_resume_file_of_format_1_is_taken_up_whole(monkeypatch):
     data = (FOLDER / "resume").read_bytes()
-    monkeypatch.setattr(file, "_boot", lambda: data[20:36])
-    past = file.parse(data, 0)
+    monkeypatch.setattr(resume_file, "_boot", lambda: data[20:36])
+    past = resume_file.parse(data, 0)
     (record,) = (record for record in past.records.values() if record.name == "eth0")
     now = msgspec.msgpack.decode(past.records[0].sections["origin"])[0] + 9
     config = Config((PortBlock(("eth0",), {"lost_link_ms": 60000, "on_critical_event": "hold"}),))
@@ -38,6 +38,6 @@ def test_a_resume_file_of_format_1_is_taken_up_whole(monkeypatch):
     node.update_interface(Interface(record.ifindex, "eth0", bytes.fromhex("020000000066")), now)
     port = node.ports[record.ifindex]
 
-    assert node.memory.unreadable == 0
-    assert node.memory.record(port).sections.keys() >= record.sections.keys()
+    assert node.resume.unreadable == 0
+    assert node.resume.record(port).sections.keys() >= record.sections.keys()
     assert (port.entity.peer.mac.hex(":"), port.entity.stats.unique_event_notification_tx) == ("02:00:00:00:00:67", 1)

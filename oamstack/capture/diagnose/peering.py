@@ -9,10 +9,10 @@ from collections import deque
 
 from oamstack.capture.describe import names_in
 from oamstack.capture.diagnose import causes
-from oamstack.capture.diagnose.heard import Heard
-from oamstack.capture.diagnose.report import Report, Who
+from oamstack.capture.diagnose.report import Report, StationId
 from oamstack.capture.diagnose.requests import Requests
-from oamstack.capture.diagnose.station import MISSED, Station
+from oamstack.capture.diagnose.station import Station
+from oamstack.capture.heard import MISSED, Heard
 from oamstack.capture.read.frames import Link
 from oamstack.link.discovery import OperStatus
 from oamstack.wire.oampdu import EventNotification, Flags
@@ -28,7 +28,9 @@ _ALONE = 1.9
 class End(Station):
     """A station with its link. `peer` is None while the capture does not show who that is."""
 
-    def __init__(self, who: Who, report: Report, frame: int, outgoing: bool, loss_time: float, link: Link) -> None:
+    def __init__(
+        self, who: StationId, report: Report, frame: int, outgoing: bool, loss_time: float, link: Link
+    ) -> None:
         self.loss_time, self._timed = loss_time, link.timed
         self.sure = not link.mixed  # where two stations may be on different links
         self.gaps = 0

@@ -3,15 +3,16 @@
 from dataclasses import replace
 
 from oamstack.base.text import label
+from oamstack.capture.align import merges
+from oamstack.capture.align.deduplicator import Deduplicator
+from oamstack.capture.align.duplicates import Copies
+from oamstack.capture.align.joined import Joined, name_files
 from oamstack.capture.describe import Fields, identity, info_fields, read_lldpdu
-from oamstack.capture.diagnose import merges, treatments
-from oamstack.capture.diagnose.copies import Copies
+from oamstack.capture.diagnose import artefacts
 from oamstack.capture.diagnose.findings import BY_TIMING
-from oamstack.capture.diagnose.joined import Joined, name_files
-from oamstack.capture.diagnose.medium import Medium
+from oamstack.capture.diagnose.link import CapturedLink
 from oamstack.capture.diagnose.peering import End
 from oamstack.capture.diagnose.report import Report
-from oamstack.capture.diagnose.sieve import Sieve
 from oamstack.capture.diagnose.vendors import vendor
 from oamstack.capture.read.frames import PLAIN, Capture, Frame, Link
 from oamstack.wire.oampdu import is_oampdu
@@ -25,29 +26,31 @@ def explain(*captures: Capture, loss_time: float = LOSS_TIME) -> Fields:
     """`loss_time` is the seconds of silence after which the stations drop a peer."""
     report = Report()
     joined = Joined(captures) if len(captures) > 1 else None
-    sieve = Sieve(joined or captures[0])
-    links = _Links(report, loss_time, sieve.timed)
+    deduplicator = Deduplicator(joined or captures[0])
+    links = _Links(report, loss_time, deduplicator.timed)
     late: dict[Link, Copies] = {}
-    for batch in sieve:
+    for batch in deduplicator:
         links.follow(batch)
         if report.accused:
-            late |= sieve.look_again(report.accused)
+            late |= deduplicator.look_again(report.accused)
             report.accused.clear()
 
     for sentence in joined.notes if joined else ():
         report.note(sentence)
-    disordered = treatments.note_copies(sieve.copies, late, report) | (joined.unsure if joined else set())
-    copied = {link.name for link in sieve.copies | late}
-    for medium in links.media:
-        medium.finish(copied=bool(joined) or medium.link.name in copied, disordered=medium.link.name in disordered)
-    for medium in links.media if sieve.whole and not joined else ():
-        _allow_for_merge(medium, sieve.whole, report, loss_time)
+    disordered = artefacts.note_copies(deduplicator.copies, late, report) | (joined.unsure if joined else set())
+    copied = {link.name for link in deduplicator.copies | late}
+    for captured in links.media:
+        captured.finish(
+            copied=bool(joined) or captured.link.name in copied, disordered=captured.link.name in disordered
+        )
+    for captured in links.media if deduplicator.whole and not joined else ():
+        _allow_for_merge(captured, deduplicator.whole, report, loss_time)
     if count := links.unfollowed:
         report.note(f"There are too many stations or links to follow them all; {count:,} OAMPDUs are left out.")
     for capture in captures:
         if lack := capture.lacks_oam():
             report.note(lack)
-    stations = [_station(medium, source, end) for medium in links.media for source, end in medium.ends.items()]
+    stations = [_station(captured, source, end) for captured in links.media for source, end in captured.ends.items()]
     timeline, findings = report.timeline(), report.findings()
     for entry in stations + timeline + findings if joined else ():
         name_files(entry)
@@ -64,12 +67,12 @@ def explain(*captures: Capture, loss_time: float = LOSS_TIME) -> Fields:
     }
 
 
-def _allow_for_merge(medium: Medium, frames: list[Frame], report: Report, loss_time: float) -> None:
+def _allow_for_merge(captured: CapturedLink, frames: list[Frame], report: Report, loss_time: float) -> None:
     """A finding is only possible if the frames can be read as a merge, and the link then shows no sign of it."""
-    ends = {end.who.mac: end.who for end in medium.ends.values()}
+    ends = {end.who.mac: end.who for end in captured.ends.values()}
     if not (proven := {(mac, kind) for mac, who in ends.items() for kind in report.proven(who)}):
         return
-    frames = [frame for frame in frames if frame[2].name == medium.link.name and is_oampdu(frame[3])]
+    frames = [frame for frame in frames if frame[2].name == captured.link.name and is_oampdu(frame[3])]
     for delay, reading in merges.readings(frames, too_fast=any(kind == "tooFast" for _, kind in proven)):
         trial = Report()
         links = _Links(trial, loss_time, timed=True)
@@ -78,7 +81,7 @@ def _allow_for_merge(medium: Medium, frames: list[Frame], report: Report, loss_t
             one.finish(copied=False, disordered=False)
         left = {(f["station"], f["kind"]): f["certain"] for f in trial.findings() if f["kind"] in BY_TIMING}
         if proven - left.keys() and all(key in proven for key, certain in left.items() if certain):
-            treatments.note_merge(medium.link, delay, report)
+            artefacts.note_merge(captured.link, delay, report)
             for mac, kind in proven - left.keys():
                 report.doubt(ends[mac], [kind])
             if not (proven := proven & left.keys()):
@@ -88,53 +91,53 @@ def _allow_for_merge(medium: Medium, frames: list[Frame], report: Report, loss_t
 class _Links:
     def __init__(self, report: Report, loss_time: float, timed: bool) -> None:
         self._report, self._loss_time, self._timed = report, loss_time, timed
-        self.media: list[Medium] = []
-        self._by_name: dict[str, tuple[int, Medium]] = {}
+        self.media: list[CapturedLink] = []
+        self._by_name: dict[str, tuple[int, CapturedLink]] = {}
         self._stations = self.unfollowed = 0
 
     def follow(self, frames: list[Frame]) -> None:
-        latest = medium = None
+        latest = captured = None
         for frame, time, link, data, oddities in frames:
             if link is not latest:
-                latest, medium = link, self._find(link, data[6:12], time)
-            if medium is None:
+                latest, captured = link, self._find(link, data[6:12], time)
+            if captured is None:
                 self.unfollowed += is_oampdu(data)
                 continue
-            end = medium.ends.get(data[6:12])
+            end = captured.ends.get(data[6:12])
             # Nearly every frame of a long capture is a keep-alive that equals the one before.
-            steady = end and data == end.steady and oddities is PLAIN and not (end.outgoing or medium.watchful)
+            steady = end and data == end.steady and oddities is PLAIN and not (end.outgoing or captured.watchful)
             if steady and end and end.repeat(frame, time):
-                medium.clock = time
+                captured.clock = time
                 continue
             if not is_oampdu(data):
-                medium.hear_lldp(data, oddities)
+                captured.hear_lldp(data, oddities)
                 continue
             if not end and self._stations < _STATION_LIMIT:
-                end = medium.admit(data[6:12], frame, oddities.outgoing)
+                end = captured.admit(data[6:12], frame, oddities.outgoing)
                 self._stations += bool(end)
             if end:
-                medium.receive(end, data, oddities, frame, time)
+                captured.receive(end, data, oddities, frame, time)
             else:
                 self.unfollowed += 1
 
-    def _find(self, link: Link, source: bytes, time: float) -> Medium | None:
+    def _find(self, link: Link, source: bytes, time: float) -> CapturedLink | None:
         """A link goes on in a later section of the file if the same stations do."""
-        section, medium = self._by_name.get(link.name, (None, None))
-        if medium and section == link.section:
-            return medium
-        if not (medium and (source in medium.ends or source in medium.lldp) and time >= medium.clock):
+        section, captured = self._by_name.get(link.name, (None, None))
+        if captured and section == link.section:
+            return captured
+        if not (captured and (source in captured.ends or source in captured.lldp) and time >= captured.clock):
             if len(self.media) >= _LINK_LIMIT:
                 return None
             timed = self._timed and link.timed
-            medium = Medium(replace(link, timed=timed), len(self.media), self._report, self._loss_time)
-            self.media.append(medium)
-        self._by_name[link.name] = link.section, medium
-        return medium
+            captured = CapturedLink(replace(link, timed=timed), len(self.media), self._report, self._loss_time)
+            self.media.append(captured)
+        self._by_name[link.name] = link.section, captured
+        return captured
 
 
-def _station(medium: Medium, source: bytes, end: End) -> Fields:
+def _station(captured: CapturedLink, source: bytes, end: End) -> Fields:
     info = info_fields(end.local) if end.local else {}
-    lldpdu = read_lldpdu(*medium.lldp[source])[0] if source in medium.lldp else None
+    lldpdu = read_lldpdu(*captured.lldp[source])[0] if source in captured.lldp else None
     return {
         "mac": end.who.mac,
         "link": end.who.link,

@@ -13,7 +13,7 @@ _CHANGES_KEPT, _ROUTINE_KEPT = 5000, 500
 _NOTE_LIMIT = 100
 
 
-class Who(NamedTuple):
+class StationId(NamedTuple):
     """`serial` tells apart two links of one name, in different sections of a file."""
 
     mac: str
@@ -24,7 +24,7 @@ class Who(NamedTuple):
 class Moment(NamedTuple):
     frame: int
     time: float
-    who: Who
+    who: StationId
     event: str
     detail: str
     more: Fields | None
@@ -56,13 +56,13 @@ class Report:
     def __init__(self) -> None:
         # Kept apart, so that a day of link events cannot push out the moment at which the peering dropped.
         self._changes, self._routine = _Ends(_CHANGES_KEPT), _Ends(_ROUTINE_KEPT)
-        self._findings: dict[tuple[Who, str, bool], _Finding] = {}
+        self._findings: dict[tuple[StationId, str, bool], _Finding] = {}
         self.notes: list[str] = []
         self.accused: set[str] = set()  # the links with a new certain finding that depends on timing
 
     def event(
         self,
-        who: Who,
+        who: StationId,
         frame: int,
         time: float,
         event: str,
@@ -75,7 +75,7 @@ class Report:
         (self._routine if routine else self._changes).add(order, Moment(frame, time, who, event, detail, more))
 
     def find(
-        self, who: Who, kind: str, frames: Iterable[int], time: float, fact: str = "", *, certain: bool = True
+        self, who: StationId, kind: str, frames: Iterable[int], time: float, fact: str = "", *, certain: bool = True
     ) -> None:
         """Findings of one kind, station and certainty are merged. The first gives the sentence."""
         finding = self._findings.get((who, kind, certain))
@@ -90,7 +90,7 @@ class Report:
                 if len(finding.frames) < FRAMES_KEPT:
                     finding.frames.append(frame)
 
-    def again(self, who: Who, kind: str, frame: int) -> bool:
+    def again(self, who: StationId, kind: str, frame: int) -> bool:
         """Add a frame to a certain finding, if there is one. This spares the caller the wording."""
         if finding := self._findings.get((who, kind, True)):
             finding.count += 1
@@ -99,12 +99,12 @@ class Report:
                 finding.frames.append(frame)
         return finding is not None
 
-    def withdraw(self, who: Who, kind: str, *, certain: bool = False) -> list[int]:
+    def withdraw(self, who: StationId, kind: str, *, certain: bool = False) -> list[int]:
         """Drop a finding, and give its frames."""
         finding = self._findings.pop((who, kind, certain), None)
         return finding.frames if finding else []
 
-    def doubt(self, who: Who, kinds: Iterable[str]) -> None:
+    def doubt(self, who: StationId, kinds: Iterable[str]) -> None:
         """Make the station's certain findings of those kinds possible ones."""
         for kind in kinds:
             if finding := self._findings.pop((who, kind, True), None):
@@ -114,7 +114,7 @@ class Report:
                     finding.last_frame = max(finding.last_frame, other.last_frame)
                 self._findings[who, kind, False] = finding
 
-    def proven(self, who: Who) -> list[str]:
+    def proven(self, who: StationId) -> list[str]:
         """The kinds of its certain findings that depend on timing."""
         return [kind for kind in BY_TIMING if (who, kind, True) in self._findings]
 

@@ -3,9 +3,9 @@
 from collections import deque
 from dataclasses import dataclass
 
-from oamstack.capture.diagnose.heard import Heard
 from oamstack.capture.diagnose.report import FRAMES_KEPT
-from oamstack.capture.diagnose.station import MISSED, Station
+from oamstack.capture.diagnose.station import Station
+from oamstack.capture.heard import MISSED, Heard
 from oamstack.link.discovery import State
 from oamstack.link.loopback import ANSWER_TIME
 from oamstack.wire.oampdu import LoopbackCommand, LoopbackControl, VariableRequest, VariableResponse

@@ -11,8 +11,8 @@ from functools import cache
 
 from oamstack.base.text import label
 from oamstack.capture.describe import name_of, names_in, tlv_fields, variable_names
-from oamstack.capture.diagnose.heard import Heard
-from oamstack.capture.diagnose.report import Report, Who
+from oamstack.capture.diagnose.report import Report, StationId
+from oamstack.capture.heard import MISSED, Heard
 from oamstack.link import discovery, loopback
 from oamstack.link.discovery import OperStatus, State
 from oamstack.link.loopback import LoopbackStatus
@@ -21,8 +21,6 @@ from oamstack.wire import oampdu
 from oamstack.wire.oampdu import Code, Flags, LoopbackCommand
 from oamstack.wire.tlvs import EntityInfo, Mode, OrganizationTlv, ParserAction, ThresholdEvent
 
-# Longer than this between two frames, a keep-alive is missing from the link or from the capture.
-MISSED = 1.9
 # Timestamps jitter, so a station that sends every 100 ms may show 11 frames in just under a second.
 _RATE_WINDOW = 0.95
 _DETAILS = {
@@ -50,7 +48,7 @@ def _discover(
 
 
 class Station:
-    def __init__(self, who: Who, report: Report, frame: int, outgoing: bool) -> None:
+    def __init__(self, who: StationId, report: Report, frame: int, outgoing: bool) -> None:
         self.who, self.report, self.outgoing = who, report, outgoing
         self.first_frame = self.frame = frame
         self.count = 0

@@ -113,7 +113,7 @@ def replay(
 def _send(file: str, port: str, station: str | None, speed: float, link: str | None, as_json: bool) -> None:
     from oamstack.base.errors import OamstackError, UsageError
     from oamstack.base.text import parse_octets
-    from oamstack.capture.onto import send
+    from oamstack.capture.transmit import send
 
     try:
         mac = parse_octets(station or "", 6)

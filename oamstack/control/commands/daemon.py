@@ -11,7 +11,7 @@ HANDLERS = Handlers()
 
 @HANDLERS.add(STATUS)
 async def status(runtime: Runtime) -> Items[Report]:
-    yield {**runtime.status(), "history_problem": runtime.archive.problem}
+    yield {**runtime.status(), "history_problem": runtime.history_store.problem}
 
 
 @HANDLERS.add(WARNINGS)

@@ -17,7 +17,7 @@ from oamstack.stack.features import Stack
 from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
-_PATIENCE = 3
+_READING_TIMEOUT_S = 3
 
 
 @HANDLERS.add(replies.HEALTH)
@@ -35,7 +35,7 @@ async def _read_anew(stack: Stack, port: Port, now: float) -> None:
     with Watching(stack.node, Reading, lambda source, reading: source is port and reading.began >= now) as readings:
         if stack.health.refresh(port, now):
             with suppress(TimeoutError):
-                await asyncio.wait_for(readings.next(), _PATIENCE)
+                await asyncio.wait_for(readings.next(), _READING_TIMEOUT_S)
 
 
 def report(stack: Stack, port: Port, now: float) -> replies.Report:

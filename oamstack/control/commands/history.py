@@ -26,37 +26,37 @@ async def history(
     after: Number | None = None,
 ) -> Items[Entry | Position]:
     """A client that comes back gives `after`, and its port may have gone meanwhile."""
-    archive = runtime.archive
-    await archive.save()  # what has been shown survives a crash
+    history_store = runtime.history_store
+    await history_store.save()  # what has been shown survives a crash
     names = None if port is None else _names(runtime, port, returning=after is not None)
     only = next(iter(names)) if names and len(names) == 1 else None
     position = after or 0
     if last and names and not only:
-        position = max(position, await _before_last(archive, last, names))
+        position = max(position, await _before_last(history_store, last, names))
     elif last is not None:
-        position = max(position, await archive.before_last(last, only))
+        position = max(position, await history_store.before_last(last, only))
     complete = after is not None  # whether the client expects every entry from here on
     while True:
-        page = await archive.read(position, only, since)
+        page = await history_store.read(position, only, since)
         for entry in page.entries:
             if names is None or entry["port"] in names:
                 yield cast(Entry, entry)
         position = page.through
-        yield {"through": position, "missed": page.missed and complete, "problem": archive.problem}
+        yield {"through": position, "missed": page.missed and complete, "problem": history_store.problem}
         if not page.more:
             if not follow:
                 return
             complete = True
-            await archive.wait(position)
+            await history_store.wait(position)
 
 
 def _names(runtime: Runtime, text: str, *, returning: bool) -> set[str]:
     """A port that has gone is found by its name only."""
     words = patterns.split(text)
-    if text and runtime.archive.knows(text):
+    if text and runtime.history_store.knows(text):
         return {text}
     try:
-        gone = [word for word in words if runtime.archive.knows(word)]
+        gone = [word for word in words if runtime.history_store.knows(word)]
         return set(runtime.stack.node.ports.names([text], gone))
     except OamstackError:
         if returning and words == [text] and patterns.is_plain(text):
@@ -64,10 +64,10 @@ def _names(runtime: Runtime, text: str, *, returning: bool) -> set[str]:
         raise
 
 
-async def _before_last(archive: Reader, count: int, names: set[str]) -> int:
+async def _before_last(history_store: Reader, count: int, names: set[str]) -> int:
     ids: deque[int] = deque(maxlen=count)
     position, more = 0, True
     while more:
-        entries, position, more, _ = await archive.read(position, None, 0)
+        entries, position, more, _ = await history_store.read(position, None, 0)
         ids.extend(entry["id"] for entry in entries if entry["port"] in names)
     return ids[0] - 1 if ids else position

@@ -31,7 +31,7 @@ from oamstack.node.port import Port
 from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
-_PATIENCE = 8  # seconds; longer than leaving a bond and the entity's three attempts
+_SETTLE_TIMEOUT_S = 8  # seconds; longer than leaving a bond and the entity's three attempts
 _STRAGGLERS = 1.0
 _REMEDIES: dict[Cause | None, str] = {
     Cause.NO_ANSWER: "allow it there (allow_loopback)",
@@ -49,7 +49,7 @@ async def _settled(runtime: Runtime, port: Port, *statuses: LoopbackStatus) -> N
         Watching(runtime.stack.node, LoopbackChanged, lambda source, _: source is port) as news,
         suppress(TimeoutError),
     ):
-        async with asyncio.timeout(_PATIENCE):
+        async with asyncio.timeout(_SETTLE_TIMEOUT_S):
             while port.entity.loopback_status not in statuses:
                 await news.next()
 

@@ -139,7 +139,7 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "negotiated_pdu_size": entity.max_pdu_size,
         "flags": _names(entity.flags),
         "organization_tlvs": _tlvs(entity.organization_tlvs),
-        "peer": _peer(entity.peer, entity.cadence.interval) if entity.peer else None,
+        "peer": _peer(entity.peer, entity.peer_interval.interval) if entity.peer else None,
         "speakers": [mac.hex(":") for mac in entity.speakers.addresses],
         "objection": entity.objection,
         "loopback_reason": entity.loopback.cause and entity.loopback.cause.value,

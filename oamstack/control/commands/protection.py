@@ -14,7 +14,7 @@ from oamstack.protection.actions import Hold
 from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
-_PATIENCE = 5
+_RELEASE_TIMEOUT_S = 5
 
 
 @HANDLERS.add(RELEASE)
@@ -30,7 +30,7 @@ async def release(
             protection.release(change.by("release"), port, force=force)
         return holds
 
-    holds, patience = await runtime.commit(build), runtime.now() + _PATIENCE
+    holds, patience = await runtime.commit(build), runtime.now() + _RELEASE_TIMEOUT_S
     for port, hold in holds.items():
         while port.held and not protection.actions_of(port).hold and runtime.now() < patience:
             await asyncio.sleep(0.01)

@@ -11,16 +11,16 @@ import structlog
 
 from oamstack.base.errors import OamstackError
 from oamstack.config.store import Readers, rows_of
-from oamstack.daemon.chores import Chore
 from oamstack.daemon.holds import state
 from oamstack.daemon.holds.state import IN_SERVICE, Leave, State, Step
+from oamstack.daemon.tasks import CoalescedTask
 from oamstack.link.conditions import Condition
 from oamstack.link.events import ConditionChanged, LoopbackChanged
 from oamstack.link.loopback import Cause
-from oamstack.linux import bond
-from oamstack.linux.bond import Bond, Mode
 from oamstack.linux.hold import Filter, has_filter
-from oamstack.linux.nftables import Tables
+from oamstack.linux.netlink import bond
+from oamstack.linux.netlink.bond import Bond, Mode
+from oamstack.linux.netlink.nftables import Tables
 from oamstack.node import events
 from oamstack.node.change import Change
 from oamstack.node.port import Port
@@ -34,7 +34,7 @@ _PARTNER_TIME = 0.3  # for an LACP partner to act on a LACPDU
 _LOST_FILTER = Filter("", lacp=True, withdrawn=True)  # the last daemon's: gone or not, the partner has heard it
 
 
-class Holder:
+class HoldApplier:
     def __init__(self, runtime: Runtime, tables: Tables, send: Callable[[int, bytes], bool]) -> None:
         self._runtime, self._node, self._protection = runtime, runtime.stack.node, runtime.stack.protection
         self._tables, self._send = tables, send
@@ -45,7 +45,7 @@ class Holder:
         self._kept: set[Port] = set()
         self._turn = asyncio.Lock()
         self._stopping = False
-        self._chore = Chore(self._reconcile)
+        self._task = CoalescedTask(self._reconcile)
 
     async def start(self) -> None:
         """Call it once the ports are known."""
@@ -59,10 +59,10 @@ class Holder:
             if port.held or filtered:
                 self._states[port] = State(port.held, leave, _LOST_FILTER if filtered else None)
         self._kept = {port for port in node.ports.values() if Condition.LAST_MEMBER in port.entity.conditions}
-        bus.on_port(WishChanged, self._chore.poke)
+        bus.on_port(WishChanged, self._task.trigger)
         for kind in events.PortAdded, events.PortChanged, events.PortRemoved, ConditionChanged, LoopbackChanged:
             bus.on_port(kind, self._changed)
-        bus.on_host(events.Sampled, lambda *_: self._chore.poke() if self._bonds else None)  # LACP sends no news
+        bus.on_host(events.Sampled, lambda *_: self._task.trigger() if self._bonds else None)  # LACP sends no news
         await self._reconcile()
 
     async def follow_loop(self, port: Port) -> None:
@@ -82,7 +82,7 @@ class Holder:
         ):
             self._states[port] = self._states[port]._replace(dormant=False)  # another program let it go
         if port in self._states or port.interface.master in self._bonds:
-            self._chore.poke()
+            self._task.trigger()
 
     def _bond_of(self, port: Port) -> Port | None:
         master = self._node.ports.get(port.interface.master)
@@ -150,7 +150,7 @@ class Holder:
         now, before = self._runtime.now(), self._states.get(port, IN_SERVICE).filter
         if before and before.withdrawn and before is not _LOST_FILTER:
             self._returning[port] = now + _PARTNER_TIME
-            asyncio.get_running_loop().call_later(_PARTNER_TIME + 0.01, self._chore.poke)
+            asyncio.get_running_loop().call_later(_PARTNER_TIME + 0.01, self._task.trigger)
         if now < self._returning.get(port, -math.inf) and relief not in (0, port.ifindex):
             return State(filter=Filter(port.interface.name, relief, lacp=True))
         self._returning.pop(port, None)
@@ -185,7 +185,7 @@ class Holder:
             if any(
                 step.before.leave != step.after.leave or step.before.filter != step.after.filter for _, step in steps
             ):
-                self._chore.poke()  # one that has returned may relieve another
+                self._task.trigger()  # one that has returned may relieve another
         await self._save(list(self._states.items()))
 
     def _taken(self, port: Port, step: Step, error: OSError | None) -> None:
@@ -216,7 +216,7 @@ class Holder:
             log.warning("hold_not_saved", reason=str(error))
 
     async def close(self, *, release: bool) -> None:
-        await self._chore.close()
+        await self._task.close()
         if not release:
             return
         self._stopping = True

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import msgspec
 
-from oamstack.linux import bond, hold
-from oamstack.linux.bond import Bond
+from oamstack.linux import hold
 from oamstack.linux.hold import Filter
-from oamstack.linux.nftables import Tables
+from oamstack.linux.netlink import bond
+from oamstack.linux.netlink.bond import Bond
+from oamstack.linux.netlink.nftables import Tables
 
 _LAST = -(2**31)  # the prio of a member that is out
 

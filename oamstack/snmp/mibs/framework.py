@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from oamstack.snmp.identity import Identity
 from oamstack.snmp.message import MAX_SIZE
 from oamstack.snmp.objects import Context, Module, Scalar
 from oamstack.snmp.syntax import INTEGER32, OCTET_STRING, Syntax, oid
+from oamstack.snmp.v3.identity import Identity
 
 _ROOT = oid("1.3.6.1.6.3.10")
 _ENGINE_ID = OCTET_STRING.within((5, 32)).convention("SNMP-FRAMEWORK-MIB", "SnmpEngineID", "Names an SNMP engine.")

@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from oamstack.daemon.resume import file
+from oamstack.daemon.storage import resume_file
 from oamstack.lab import wait_for
 from tests.frames import PATIENT, Tap, counter, peered
 from tests.snmp_tools import AGENT, Manager, Trapd
@@ -81,7 +81,7 @@ def test_a_peer_that_has_gone_meanwhile_is_lost_and_a_damaged_file_is_passed_ove
     near = a.start(config=PATIENT.replace("60000", "1000") + 'on_peer_lost = "hold"\n')
     near.wait_for(conditions=["peerLost"], held=True)
     near.stop()
-    path = a.state_dir / file.FILES[0]
+    path = a.state_dir / resume_file.FILES[0]
     path.write_bytes(path.read_bytes()[:-9] + b"different")
     near = a.start()
     assert [line["reason"] for line in near.logged("resume_passed_over")] == ["it is damaged"]

@@ -1,0 +1,67 @@
+"""A station repeats what its peer said. An echo that comes before its original shows that two clocks differ."""
+
+from functools import lru_cache
+
+from oamstack.capture.heard import Heard
+from oamstack.link.discovery import LOCAL_BITS
+from oamstack.wire.oampdu import Flags
+from oamstack.wire.tlvs import EntityInfo
+
+Word = tuple[EntityInfo, Flags]
+_KEPT = 16
+_REACTION = 1.5
+
+
+@lru_cache(maxsize=64)
+def _verdict(flags: Flags) -> Flags:
+    return flags & LOCAL_BITS
+
+
+def said(heard: Heard) -> Word | None:
+    if not heard.local or heard.flags is None:
+        return None
+    return heard.local, _verdict(heard.flags)
+
+
+def echoed(heard: Heard) -> Word | None:
+    return (heard.remote, heard.echo) if heard.remote else None
+
+
+class Echoes:
+    """`lead` is the seconds by which an echo was seen to be early, or 0."""
+
+    def __init__(self) -> None:
+        self.lead = 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        self._latest: dict[bytes, tuple[Word | None, Word | None]] = {}
+        self._ended: dict[bytes, dict[Word | None, float]] = {}  # when a station stopped saying each
+        self._early: dict[bytes, dict[Word | None, float]] = {}  # what it echoed that its peer had not said
+
+    def hear(self, source: bytes, heard: Heard, time: float, previous: float) -> None:
+        """Take Information that differs from the station's last, which it sent at `previous`."""
+        word, echo = said(heard), echoed(heard)
+        old_word, old_echo = self._latest.get(source, (None, None))
+        self._latest[source] = word, echo
+        others = [other for other in self._latest if other != source]
+        if len(others) > 1:
+            return
+        if word != old_word:
+            _remember(self._ended.setdefault(source, {}), old_word, time)
+            since = self._early.get(others[0], {}).pop(word, None) if others else None
+            # It must have said something else meanwhile, or the capture may only lack the original.
+            if since is not None and previous >= since:
+                self.lead = self.lead or time - since
+        if echo and echo != old_echo:
+            for other in others:
+                ended = self._ended.get(other, {}).get(echo)
+                if self._latest[other][0] == echo or (ended is not None and time - ended < _REACTION):
+                    return
+            _remember(self._early.setdefault(source, {}), echo, time)
+
+
+def _remember(times: dict[Word | None, float], word: Word | None, time: float) -> None:
+    times[word] = time
+    if len(times) > _KEPT:
+        del times[next(iter(times))]

@@ -1,0 +1,128 @@
+"""What each port key needs in order to have an effect."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from oamstack.base.settings import PortSettings
+from oamstack.config.model import Snmp
+
+_KEYS = PortSettings.__struct_fields__
+_ACTIONS = tuple(key for key in _KEYS if key.startswith("on_"))
+_HIGH = tuple(key for key in _KEYS if "high" in key and key.endswith(("_threshold", "_ppm")))
+_NEIGHBOR = "expected_neighbor", "expected_neighbor_port"
+_HOLD = "quiet_time_s", "max_quiet_time_s", "hold_recovery", "min_links"
+# All but those of LLDP, of link traps, and of the holds that they may cause.
+_OAM = tuple(
+    key
+    for key in _KEYS
+    if key not in ("enabled", "link_traps", *_HOLD) and not {"lldp", "neighbor"} & set(key.split("_"))
+)
+_GIVE_HOLD = 'set an action such as on_peer_lost = "hold"'
+
+
+class Facts(NamedTuple):
+    settings: PortSettings
+    snmp: Snmp
+    bonded: bool
+
+
+class Dependency(NamedTuple):
+    """`keys` have no effect while the need is not `met`, which depends on the keys `on`. A need that is a `switch`
+    turns a whole feature off, and that is no reason to warn of what an earlier block said of the feature."""
+
+    keys: tuple[str, ...]
+    on: tuple[str, ...]
+    met: Callable[[Facts], object]
+    reason: str
+    switch: bool = False
+
+
+def _any_of(keys: tuple[str, ...], on: tuple[str, ...], reason: str) -> Dependency:
+    return Dependency(
+        keys, on, lambda facts: any(getattr(facts.settings, key) not in (0, "", "off") for key in on), reason
+    )
+
+
+def _acts(facts: Facts, *actions: str) -> bool:
+    return any(getattr(facts.settings, key) in actions for key in _ACTIONS)
+
+
+def _holds(facts: Facts) -> bool:
+    return _acts(facts, "hold", "block")
+
+
+def _loops(facts: Facts) -> bool:
+    return facts.settings.mode == "active" or facts.settings.allow_loopback
+
+
+def _within(key: str, window: str, per_error: int = 1) -> Dependency:
+    def met(facts: Facts) -> bool:
+        size = getattr(facts.settings, window)
+        return bool(size == "auto" or (getattr(facts.settings, key) - 1) * per_error < size)
+
+    return Dependency(
+        (key,), (window,), met, f"since {window} has no room for so many errors; lower it, or widen the window"
+    )
+
+
+def _flag_of(key: str) -> Dependency:
+    return Dependency(
+        (key,), ("critical_event",),
+        lambda facts: facts.settings.critical_event or getattr(facts.settings, key) != "critical-event",
+        "while critical_event = false; set that to true",
+    )  # fmt: skip
+
+
+def notifies(snmp: Snmp) -> bool:
+    return bool(snmp.target or snmp.agentx)
+
+
+def _dependencies() -> Iterator[Dependency]:
+    yield Dependency(
+        _OAM, ("enabled",), lambda f: f.settings.enabled, "while OAM is off; set enabled = true", switch=True
+    )
+    yield _any_of(("on_high_errors", "on_peer_high_errors"), _HIGH, "without a threshold; set high_error_threshold")
+    yield _any_of(("high_error_min_frames",), ("high_error_ppm",), "without a ratio; set high_error_ppm")
+    yield _any_of(("on_unexpected_peer",), ("expected_peer",), "while any peer will do; set expected_peer")
+    yield _any_of(("on_unexpected_neighbor",), _NEIGHBOR, "while any neighbor will do; set expected_neighbor")
+    yield _any_of(_NEIGHBOR, ("lldp",), 'while LLDP is off; set lldp = "on" or "listen"')
+    yield Dependency(
+        ("lldp_port_id",), ("lldp", "enabled"), lambda f: f.settings.lldp == "on",
+        'while the port sends no LLDP; set lldp = "on"', switch=True,
+    )  # fmt: skip
+    yield _any_of(("on_low_light",), ("optics_interval_s",), "while no optics are read; set optics_interval_s")
+    yield _any_of(("no_peer_time_s",), ("on_no_peer",), 'while on_no_peer is "off"; give that an action')
+    yield _any_of(
+        ("flap_threshold", "flap_window_s"), ("on_flapping",), 'while on_flapping is "off"; give that an action'
+    )
+    yield Dependency(
+        ("hold_recovery", "max_quiet_time_s"), _ACTIONS, _holds, f"while nothing holds the port; {_GIVE_HOLD}"
+    )
+    yield Dependency(
+        ("min_links",), _ACTIONS, lambda f: _holds(f) or (f.bonded and _loops(f)),
+        f"while nothing takes the port out of a bond; {_GIVE_HOLD}",
+    )  # fmt: skip
+    yield Dependency(
+        ("quiet_time_s",), _ACTIONS, lambda f: _holds(f) or _acts(f, "critical-event"),
+        f"while every action only logs; {_GIVE_HOLD}",
+    )  # fmt: skip
+    manual = 'while only `oamstack release` ends a hold; set hold_recovery = "auto"'
+    yield Dependency(("max_quiet_time_s",), ("hold_recovery",), lambda f: f.settings.hold_recovery == "auto", manual)
+    yield Dependency(
+        ("quiet_time_s",), ("hold_recovery",),
+        lambda f: f.settings.hold_recovery == "auto" or _acts(f, "critical-event"), manual,
+    )  # fmt: skip
+    yield _any_of(("max_quiet_time_s",), ("quiet_time_s",), "while there is no quiet time to double; set quiet_time_s")
+    yield Dependency(
+        ("loopback_limit_s",), ("mode", "allow_loopback"), _loops,
+        "on a passive port that allows no loopback; set allow_loopback = true",
+    )  # fmt: skip
+    yield Dependency(("link_traps",), (), lambda f: notifies(f.snmp), "while traps go nowhere; add an [[snmp.target]]")
+    yield from map(_flag_of, _ACTIONS)
+    for kind in "threshold", "high_threshold":
+        yield _within(f"symbol_period_{kind}", "symbol_period_window")
+        yield _within(f"frame_period_{kind}", "frame_period_window")
+        yield _within(f"frame_seconds_{kind}", "frame_seconds_window_ms", 1000)
+
+
+DEPENDENCIES = tuple(_dependencies())

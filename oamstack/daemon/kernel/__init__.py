@@ -1,0 +1,1 @@
+"""The daemon's side towards the kernel: frames, links, counters, optics, loopback and holds."""

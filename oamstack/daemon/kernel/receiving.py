@@ -1,0 +1,137 @@
+"""Feeds the node its frames and its time, and keeps one port's flood from costing the others."""
+
+import asyncio
+import math
+import time
+from collections import Counter
+
+import structlog
+
+from oamstack.link.peer_interval import STANDARD_LOSS_TIME
+from oamstack.linux.bpf import MUTE_LIMIT, Traffic
+from oamstack.linux.sockets import PacketSockets
+from oamstack.node.fastpath import Frames
+from oamstack.node.node import Node
+
+log = structlog.get_logger()
+FLOOD = 250  # frames a second, of one kind on one port; OAM allows 10
+_QUIET = 20  # up to here a port's frames are not told apart
+# Seconds in one turn of the loop. Other work gets 5 ms a turn, so an overload slows that first.
+_READING, _CATCHING_UP, _TIMERS = 0.005, 0.08, 0.02
+_FRESH = 0.02
+_MANY_PORTS, _GATHER = 64, 0.01
+
+
+class FloodGuard:
+    """Traffic past the limit is dropped in the kernel until the next `next_second`."""
+
+    def __init__(self, node: Node, sockets: PacketSockets) -> None:
+        self._node, self._sockets = node, sockets
+        self.frames: Counter[int] = Counter()
+        self._by_kind: Counter[tuple[int, Traffic]] = Counter()
+        self._muted: list[tuple[int, Traffic]] = []
+        self._flooded: dict[tuple[int, Traffic], str] = {}
+
+    def admitted(self, batch: Frames) -> Frames:
+        counts, ports = self.frames, [ifindex for ifindex, _ in batch]
+        counts.update(ports)
+        if max(map(counts.__getitem__, ports), default=0) <= _QUIET:
+            return batch
+        return [
+            (ifindex, frame) for ifindex, frame in batch if counts[ifindex] <= _QUIET or self._admits(ifindex, frame)
+        ]
+
+    def _admits(self, ifindex: int, frame: bytes) -> bool:
+        oam = frame[14:15] == b"\x03"
+        key = ifindex, Traffic.LLDP if frame[13] != 0x09 else Traffic.OAM if oam else Traffic.SLOW_PROTOCOLS
+        count = self._by_kind[key] = self._by_kind[key] + 1
+        if count == FLOOD:
+            self._mute(*key)
+        return count < FLOOD
+
+    def _mute(self, ifindex: int, traffic: Traffic) -> None:
+        if (ifindex, traffic) not in self._flooded and (port := self._node.ports.get(ifindex)):
+            self._flooded[ifindex, traffic] = port.name
+            log.warning("flood", port=port.name, traffic=traffic.name.lower(), limit_per_s=FLOOD)
+            port.floods += 1
+        if len(self._muted) < MUTE_LIMIT:
+            self._muted.append((ifindex, traffic))
+            self._sockets.mute(self._muted)
+
+    def next_second(self) -> None:
+        for key in [key for key in self._flooded if self._by_kind[key] < FLOOD]:
+            log.info("flood_ended", port=self._flooded.pop(key), traffic=key[1].name.lower())
+        self.frames.clear()
+        self._by_kind.clear()
+        if self._muted:
+            self._muted.clear()
+            self._sockets.mute(())
+
+
+class Pump:
+    """`lag` is the most that a timer has been late; its reader resets it.
+
+    A keep-alive that waits in a socket is not a lost peer. So while the pump is behind with the frames, the ports go
+    on sending, and each gives its peer the standard's loss time more. Else each false loss would add to the load.
+    """
+
+    def __init__(self, node: Node, sockets: PacketSockets) -> None:
+        self._node, self._sockets = node, sockets
+        self.guard = FloodGuard(node, sockets)
+        self.lag = 0.0
+        self._fresh_at, self._drops, self._wary_until = time.monotonic(), 0, -math.inf
+        self._loop = asyncio.get_running_loop()
+        self._alarm: asyncio.TimerHandle | None = None
+        self._resuming: asyncio.TimerHandle | None = None
+
+    def start(self) -> None:
+        self._node.timers.on_earlier = self._node.fastpath.on_earlier = self._arm
+        self._listen()
+        self._arm()
+
+    def _listen(self) -> None:
+        self._loop.add_reader(self._sockets, self._readable)
+
+    def _readable(self) -> None:
+        # Waking up costs more than a keep-alive does, so a busy host lets frames gather between reads.
+        if self._read(_READING) > -math.inf and len(self.guard.frames) > _MANY_PORTS:
+            self._loop.remove_reader(self._sockets)
+            self._resuming = self._loop.call_later(_GATHER, self._listen)
+
+    def _read(self, seconds: float) -> float:
+        """For about that long at most. Gives the time up to which all frames are read, if it has caught up."""
+        node, end = self._node, time.monotonic() + seconds
+        while True:
+            asked, (batch, emptied) = time.monotonic(), self._sockets.receive()
+            node.receive_all(self.guard.admitted(batch), now := time.monotonic())
+            if emptied or now > end:
+                return asked if emptied else -math.inf
+            node.keep_alive()
+
+    def _arm(self) -> None:
+        if self._alarm:
+            self._alarm.cancel()
+        deadline = max(self._node.deadline, time.monotonic())
+        self._alarm = None if deadline == math.inf else self._loop.call_at(deadline, self._ring, deadline)
+
+    def _ring(self, deadline: float) -> None:
+        self.lag = max(self.lag, time.monotonic() - deadline)
+        read_until, now = self._read(_CATCHING_UP), time.monotonic()
+        behind = now - read_until > _FRESH or self._may_have_missed(now)
+        self._node.handle_timer(now, until=now + _TIMERS, grace=STANDARD_LOSS_TIME if behind else 0)
+        self._arm()
+
+    def _may_have_missed(self, now: float) -> bool:
+        """Call it when all frames are read. If a socket overflowed since the last time, the peers get as long again
+        to be heard."""
+        away, self._fresh_at = now - self._fresh_at, now
+        if away > _CATCHING_UP and (drops := self._sockets.drops) != self._drops:
+            self._drops, self._wary_until = drops, max(self._wary_until, now + min(away, STANDARD_LOSS_TIME))
+        return now < self._wary_until
+
+    def close(self) -> None:
+        self._node.timers.on_earlier = self._node.fastpath.on_earlier = lambda: None
+        self._loop.remove_reader(self._sockets)
+        for handle in self._alarm, self._resuming:
+            if handle:
+                handle.cancel()

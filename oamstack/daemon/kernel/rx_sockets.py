@@ -1,0 +1,58 @@
+"""Makes the sockets hear each port that runs OAM or LLDP."""
+
+import asyncio
+
+from oamstack.daemon.tasks import CoalescedTask
+from oamstack.linux.sockets import PacketSockets, RxSocket, own_rx_sockets
+from oamstack.node import events
+from oamstack.node.node import Node
+from oamstack.node.port import Port
+
+
+class RxSockets:
+    def __init__(self, node: Node, sockets: PacketSockets) -> None:
+        self._sockets = sockets
+        self._own: dict[int, tuple[RxSocket, ...]] = {}
+        self._joined: set[int] = set()
+        self._pending: list[tuple[int, bool]] = []
+        self._running = False
+        node.bus.on_host(events.Started, self._started)
+        self.task = CoalescedTask(self._apply)
+        node.bus.on_port(events.PortAdded, self._changed)
+        node.bus.on_port(events.PortChanged, self._changed)
+        node.bus.on_port(events.PortRemoved, self._removed)
+
+    def _changed(self, port: Port, _event: object, _now: float) -> None:
+        wanted = port.in_use
+        self._set_sockets(port, own_rx_sockets(port.interface) if wanted else ())
+        if wanted != (port.ifindex in self._joined):
+            self._joined ^= {port.ifindex}
+            self._pending.append((port.ifindex, wanted))
+            self.task.trigger()
+
+    def _removed(self, port: Port, _event: object, _now: float) -> None:
+        self._set_sockets(port, ())
+        self._joined.discard(port.ifindex)
+        self._sockets.forget(port.ifindex)
+
+    def _set_sockets(self, port: Port, rx_sockets: tuple[RxSocket, ...]) -> None:
+        """At once, since the port's first frame is about to leave, and its answer must be heard."""
+        if rx_sockets != self._own.get(port.ifindex, ()):
+            self._own[port.ifindex] = rx_sockets
+            if not rx_sockets:
+                del self._own[port.ifindex]
+            self._sockets.listen(self._own)
+
+    def _started(self, _event: events.Started, _now: float) -> None:
+        self._running = True
+        self.task.trigger()
+
+    async def _apply(self) -> None:
+        pending, self._pending, running = self._pending, [], self._running
+        await asyncio.to_thread(self._join, pending)
+        if running:
+            self._sockets.close_inherited()
+
+    def _join(self, pending: list[tuple[int, bool]]) -> None:
+        for ifindex, joined in pending:
+            self._sockets.set_groups(ifindex, joined)

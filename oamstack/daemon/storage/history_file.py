@@ -1,0 +1,165 @@
+"""The history's file, an SQLite database whose user_version is its format. Every call blocks."""
+
+import os
+import shutil
+import sqlite3
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from oamstack.base.errors import OamstackError
+from oamstack.base.text import printable
+from oamstack.history import limits
+from oamstack.history.buffer import Entry
+
+FORMAT = 1
+FILES = "history.db", "history.db-wal", "history.db-journal"
+_MAGIC = b"SQLite format 3\0"
+_SCHEMA = f"""
+    BEGIN;
+    CREATE TABLE entries (id INTEGER PRIMARY KEY, time REAL NOT NULL, port TEXT NOT NULL, body BLOB NOT NULL);
+    CREATE INDEX by_port ON entries (port);
+    CREATE TABLE dropped (id INTEGER NOT NULL);
+    INSERT INTO dropped VALUES (0);
+    PRAGMA user_version = {FORMAT};
+    COMMIT;
+"""
+_SETTINGS = (
+    "journal_mode = WAL",
+    "synchronous = NORMAL",  # a commit survives the process without an fsync, and a power cut damages nothing
+    "wal_autocheckpoint = 256",
+    "journal_size_limit = 1048576",
+    "cache_size = -1024",
+    "temp_store = MEMORY",
+)
+_RESERVE = 4 << 20  # of the disk, or a quarter of a tiny one, is left for the saved settings
+_ROWS_AT_A_TIME = 240  # a statement has 999 values in an older SQLite, and each one waits for the interpreter's lock
+_DAMAGE = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT
+
+
+class Unreadable(OamstackError):
+    """Trying again will not help, and the file is not ours to replace."""
+
+
+class _Body(msgspec.Struct):
+    event: str
+    detail: str
+
+
+def unpack(entry: Entry) -> dict[str, Any]:
+    head = {"id": entry.id, "time": float(entry.time), "port": entry.port or None}
+    fields = msgspec.json.decode(entry.body, type=dict[str, Any])
+    msgspec.convert(fields, _Body)
+    return head | fields | head
+
+
+class HistoryFile:
+    """One process has it from `open` to `close`. `counts` has each name's entries, the last one written to last."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILES[0]
+        self.counts: dict[str, int] = {}
+        self.last_id = self.dropped_id = 0
+        self._connection: sqlite3.Connection | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._connection is not None
+
+    @property
+    def _db(self) -> sqlite3.Connection:
+        assert self._connection
+        return self._connection
+
+    def open(self) -> str | None:
+        """Returns the event of the last entry."""
+        try:
+            with self._explained():
+                return self._open()
+        except OamstackError:
+            self.close()
+            raise
+
+    def _open(self) -> str | None:
+        with open(os.open(self.path, os.O_RDWR | os.O_CREAT, 0o640), "rb") as file:
+            if file.read(len(_MAGIC)) not in (_MAGIC, b""):  # SQLite might replay its log over it
+                raise ValueError("not a database")
+        db = self._connection = sqlite3.connect(self.path, timeout=1, check_same_thread=False, cached_statements=8)
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        (found,) = db.execute("PRAGMA user_version").fetchone()
+        if found > FORMAT:
+            raise Unreadable(f"{self.path} has format {found}, newer than {FORMAT}; upgrade oamstack, or move it away.")
+        if found < FORMAT and db.execute("SELECT 1 FROM sqlite_master").fetchall():
+            raise ValueError("another program's database")
+        for setting in _SETTINGS:
+            db.execute(f"PRAGMA {setting}")
+        if found < FORMAT:
+            db.executescript(_SCHEMA)
+        self.counts = dict(db.execute("SELECT port, count(*) FROM entries GROUP BY port ORDER BY max(id)"))
+        (self.dropped_id,) = db.execute("SELECT id FROM dropped").fetchone()
+        last = db.execute("SELECT * FROM entries ORDER BY id DESC LIMIT 1").fetchone()
+        self.last_id = last[0] if last else 0
+        return str(unpack(Entry(*last))["event"]) if last else None
+
+    def append(self, entries: Sequence[Entry], present: Collection[str] | None) -> None:
+        """All or none. Nothing is dropped while it is unknown which names are `present`."""
+        counts, dropped = dict(self.counts), self.dropped_id
+        for name, count in Counter(entry.port for entry in entries).items():
+            counts[name] = counts.pop(name, 0) + count
+        with self._explained(), self._db as db:
+            disk = shutil.disk_usage(self.path.parent)
+            needed = 2 * sum(len(entry.body) + 64 for entry in entries)  # in the log, and then in the file
+            if disk.free - needed < min(_RESERVE, disk.total // 4) and disk.total:
+                raise OamstackError(f"The disk of {self.path} is full, or nearly; make room.")
+            for start in range(0, len(entries), _ROWS_AT_A_TIME):
+                rows = entries[start : start + _ROWS_AT_A_TIME]
+                marks = ",".join(["(?,?,?,?)"] * len(rows))
+                db.execute(f"INSERT INTO entries VALUES {marks}", [value for row in rows for value in row])
+            for name, count in limits.surplus(counts, present).items() if present else ():
+                query = "SELECT id FROM entries WHERE port = ? ORDER BY id LIMIT 1 OFFSET ?"
+                (last,) = db.execute(query, (name, count - 1)).fetchone()
+                db.execute("DELETE FROM entries WHERE port = ? AND id <= ?", (name, last))
+                counts[name] -= count
+                dropped = max(dropped, last)
+            if dropped != self.dropped_id:
+                db.execute("UPDATE dropped SET id = ?", (dropped,))
+        self.counts = {name: count for name, count in counts.items() if count}
+        self.last_id, self.dropped_id = entries[-1].id, dropped
+
+    def read(self, last_seen: int, port: str | None, since: float, limit: int) -> list[dict[str, Any]]:
+        query = f"SELECT * FROM entries WHERE {_of(port)} AND id > ? AND time >= ? ORDER BY id LIMIT ?"
+        with self._explained():
+            return [unpack(Entry(*row)) for row in self._db.execute(query, (port, last_seen, since, limit))]
+
+    def before_last(self, count: int, port: str | None) -> int:
+        query = f"SELECT id FROM entries WHERE {_of(port)} ORDER BY id DESC LIMIT 1 OFFSET ?"
+        with self._explained():
+            return int((self._db.execute(query, (port, count)).fetchone() or [0])[0])
+
+    def close(self) -> None:
+        if self._connection:
+            with suppress(sqlite3.Error):
+                self._connection.close()
+        self._connection, self.counts = None, {}
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OamstackError(f"Cannot use {self.path} ({error.strerror}); mend that.") from None
+        except (sqlite3.Error, ValueError, TypeError, msgspec.MsgspecError) as error:
+            code, flaw = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF, printable(str(error)[:200])
+            if code in _DAMAGE:
+                self.close()
+                raise Unreadable(f"{self.path} is damaged ({flaw}); move it away, then restart.") from None
+            remedy = "give each daemon its own --state-dir" if code == sqlite3.SQLITE_BUSY else "check the disk"
+            raise OamstackError(f"Cannot use {self.path} ({flaw}); {remedy}.") from None
+
+
+def _of(port: str | None) -> str:
+    return "? IS NULL" if port is None else "port = ?"

@@ -1,0 +1,62 @@
+"""Takes changes to the disk and then to the node, one at a time."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import structlog
+
+from oamstack.base.errors import OamstackError
+from oamstack.config.store import Store
+from oamstack.daemon.tasks import CoalescedTask, uncancellable
+from oamstack.node import events
+from oamstack.node.change import Change
+from oamstack.node.node import Node
+
+log = structlog.get_logger()
+T = TypeVar("T")
+
+
+class Writer:
+    def __init__(self, node: Node, store: Store) -> None:
+        self._node, self._store = node, store
+        self.turn = asyncio.Lock()
+        self._unsaved = False
+        self._task = CoalescedTask(self._flush)
+        node.bus.on_host(events.SaveWanted, self.save_soon)
+
+    async def commit(self, build: Callable[[Change], T]) -> T:
+        """What has reached the disk is applied, even if its caller has gone."""
+        return await uncancellable(self._commit(build))
+
+    async def _commit(self, build: Callable[[Change], T]) -> T:
+        async with self.turn:
+            change = Change(self._node)
+            result = build(change)
+            if change.rows:
+                await asyncio.to_thread(self._store.write, self._store.encode(change.merged()))
+            change.apply(time.monotonic())
+            return result
+
+    def save_soon(self, *_: object) -> None:
+        self._unsaved = True
+        self._task.trigger()
+
+    def retry(self) -> None:
+        if self._unsaved:
+            self._task.trigger()
+
+    async def _flush(self) -> None:
+        async with self.turn:
+            if self._unsaved and not self._store.problem:
+                self._unsaved = False
+                try:
+                    await asyncio.to_thread(self._store.write, self._store.encode(self._node.saved))
+                except OamstackError as error:
+                    self._unsaved = True
+                    log.warning("state_not_saved", reason=str(error))
+
+    async def close(self) -> None:
+        await self._task.close()
+        await self._flush()

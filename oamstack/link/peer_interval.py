@@ -1,0 +1,70 @@
+"""How often the peer sends, and so how long a silence means that it is lost.
+
+Clause 57 does not negotiate timers, and a loss time that is short for the peer would lose a healthy link again and
+again. So `lost_link_ms` is in force once the peer has shown that it sends often enough. Until then a port waits three
+of the peer's intervals, or the standard's 5 s while it knows none.
+"""
+
+import math
+
+from msgspec import Struct
+
+STANDARD_LOSS_TIME = 5.0
+_SHORTEST, _LONGEST = 0.02, 11.0  # a quicker repeat is a copy; some routers can be slowed to 10 s
+_REGULAR = 1.3  # the most by which two gaps of one interval differ
+_STEP, _DRIFT = 0.01, 0.8  # a smaller change is jitter: in seconds, and in tenths
+_MARGIN = 1.15  # a loss time under so many intervals fails on jitter alone
+
+
+class PeerInterval(Struct, omit_defaults=True):
+    """`interval` is the latest that the peer has kept to twice in a row, and `fastest` the shortest such. `tenths`
+    is that interval in tenths of a second, and does not follow its jitter."""
+
+    mac: bytes = b""
+    heard: float = -math.inf
+    gap: float = math.inf
+    interval: float | None = None
+    tenths: int = 0
+    fastest: float = math.inf
+    repeated: bool = False
+
+    def hear(self, mac: bytes, now: float, unprompted: bool) -> bool:
+        """Take an Information OAMPDU, and say whether `loss_time` or `advice` may have changed. One that brings news
+        may have left early, so only the gap before an `unprompted` one is the peer's interval."""
+        if mac != self.mac:
+            self.mac, self.heard, self.gap = mac, -math.inf, math.inf
+            self._forget()
+        gap, self.heard = now - self.heard, now
+        if not unprompted or not _SHORTEST <= gap <= _LONGEST:
+            return False
+        last, self.gap, self.repeated = self.gap, gap, True
+        if not (gap < last * _REGULAR and last < gap * _REGULAR):
+            return False
+        interval = self.interval = (gap + last) / 2
+        if interval > self.fastest - _STEP and -_DRIFT < interval * 10 - self.tenths < _DRIFT:
+            return False
+        self.fastest, self.tenths = min(self.fastest, interval), max(round(interval * 10), 1)
+        return True
+
+    def _forget(self) -> None:
+        self.fastest, self.interval, self.tenths = math.inf, None, 0
+
+    def lose_peer(self) -> None:
+        """A peer that comes back and is lost again, without one keep-alive between, may have been slowed down."""
+        if not self.repeated:
+            self._forget()
+        self.repeated = False
+
+    def loss_time(self, configured: float) -> float:
+        if self.fastest * _MARGIN <= configured:
+            return configured
+        return max(configured, 0.3 * self.tenths or STANDARD_LOSS_TIME)
+
+    def advice(self, loss_ms: int) -> str | None:
+        """What to tell an operator whose loss time leaves no room for a lost frame."""
+        if loss_ms >= 200 * self.tenths:
+            return None
+        return (
+            f"The peer sends about every {100 * self.tenths} ms, which lost_link_ms = {loss_ms} does not cover; "
+            f"set lost_link_ms = {300 * self.tenths}, or make the peer send more often."
+        )

@@ -1,0 +1,194 @@
+"""Follows the host's Ethernet interfaces and addresses."""
+
+import errno
+import os
+import socket
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from oamstack.base.host import HostAddress
+from oamstack.base.interface import Interface
+from oamstack.linux import bpf
+from oamstack.linux.buffers import grow_receive_buffer
+from oamstack.linux.netlink import addresses, ethtool, physical
+from oamstack.linux.netlink import socket as netlink
+from oamstack.linux.netlink.addresses import Device
+from oamstack.linux.netlink.socket import Netlink, attribute, attributes
+from oamstack.linux.netlink.stacking import Link, Stacking, parse_link_info
+
+NEWLINK, _DELLINK, GETLINK, _NEWADDR, _DELADDR = 16, 17, 18, 20, 21
+_GROUPS = 1, 5, 9  # links, IPv4 addresses, IPv6 addresses
+_ROUTE_GROUPS = 7, 11
+_ADDRESS, _NAME, _MTU, MASTER, LINKINFO, _ALIAS, _EXT_MASK, _PROMISCUITY = 1, 3, 4, 10, 18, 20, 29, 30
+OPERSTATE, OPER_DORMANT, LINKMODE, _MODE_DORMANT = 16, b"\x05", 17, b"\x01"
+_OPER_LOWER_DOWN, _PARENT, _PARENT_NAMESPACE, _PROPERTIES, _ALTNAME = b"\x03", 5, 37, 52, 53
+_BOND_MODE, _AGGREGATING = 1, (b"\0", b"\2", b"\3", b"\4")  # balance-rr, balance-xor, broadcast and 802.3ad
+_CARRIER_CHANGES = 35
+_UP, _LOWER_UP = 0x1, 0x10000
+_ETHERNET = 1
+_SKIP_STATS = 8
+LINK = struct.Struct("=BxHiII")
+_BATCH = 256
+_MASTERS = "bond", "team", "bridge", "openvswitch"
+
+
+@dataclass
+class News:
+    """`links` has an Interface for each that appeared or changed and an ifindex for each that went, in order.
+    If `complete`, any other is gone too. `addresses` is None if they did not change."""
+
+    links: list[Interface | int] = field(default_factory=list)
+    complete: bool = False
+    addresses: tuple[HostAddress, ...] | None = None
+
+
+def _number(value: bytes | None) -> int:
+    return int(struct.unpack("=I", value)[0]) if value else 0
+
+
+def _names(found: dict[int, bytes]) -> tuple[str, ...]:
+    """The name, then the altnames."""
+    altnames = [value for kind, value in attributes(found.get(_PROPERTIES, b"")) if kind == _ALTNAME]
+    return tuple(os.fsdecode(name.rstrip(b"\0")) for name in (found[_NAME], *altnames))
+
+
+class LinkWatcher:
+    """Call `read` whenever one of `sockets` is readable, and also while `stale` is set."""
+
+    def __init__(self) -> None:
+        self._requests = Netlink(netlink.ROUTE)
+        self._changes = Netlink(netlink.ROUTE, _GROUPS)
+        self._routes = Netlink(netlink.ROUTE, _ROUTE_GROUPS)
+        bpf.attach(self._routes.socket, bpf.DEFAULT_ROUTES)
+        self._ethtool = ethtool.Ethtool()
+        self._modes = Netlink(netlink.GENERIC, self._ethtool.monitor_groups)
+        grow_receive_buffer(self._changes.socket, 1 << 20)
+        self._ioctl = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._known: dict[int, Link] = {}
+        self._others: dict[int, Device] = {}  # those that are not Ethernet
+        self._addressed: dict[int, Device | None] = {}  # each that has addresses, as it was when they were read
+        self.sockets = self._changes.socket, self._routes.socket, self._modes.socket
+        self.stale = True
+        self.overflows = 0
+
+    def read(self) -> News:
+        if self.stale:
+            return self._dump()
+        changes: list[Link | int] = []
+        touched: set[int] = set()
+        addresses_changed = bool(self._pending(self._routes, _BATCH))
+        # Parsing waits for the kernel's lock. By then the rest of a change that came in steps is there, such as the
+        # master of a port that was first given the bond's address.
+        for _ in range(2):
+            for kind, payload in self._pending(self._changes, _BATCH):
+                if kind in (_NEWADDR, _DELADDR):
+                    addresses_changed = True
+                    continue
+                touched.add(ifindex := LINK.unpack_from(payload)[2])
+                if kind == NEWLINK and (link := self._parse(payload)):
+                    changes.append(link)
+                elif kind == _DELLINK and payload[0] == socket.AF_UNSPEC:
+                    changes.append(ifindex)
+                    self._known.pop(ifindex, None)
+                    self._others.pop(ifindex, None)
+        addresses_changed |= any(self._addressed[i] != self._device(i) for i in touched if i in self._addressed)
+        for _, payload in self._pending(self._modes, _BATCH):
+            if known := self._known.get(ethtool.changed_link_mode(payload) or 0):
+                changes.append(self._with_link_mode(known))
+        if any(isinstance(link, Link) and link.interface.kind in _MASTERS for link in changes):
+            changes += [link for link in self._known.values() if link.interface.master]
+        return News(self._placed(changes), False, self._addresses() if addresses_changed else None)
+
+    def _placed(self, changes: Sequence[Link | int]) -> list[Interface | int]:
+        host = Stacking(self._known)
+        return [self._in_bond(host.placed(link)) if isinstance(link, Link) else link for link in changes]
+
+    def _in_bond(self, port: Interface) -> Interface:
+        if port.bonds and dict(attributes(self._known[port.bonds[0]].data)).get(_BOND_MODE) in _AGGREGATING:
+            return replace(port, needs_aggregation=True)
+        return port
+
+    def _pending(self, source: Netlink, limit: int) -> list[tuple[int, bytes]]:
+        found = []
+        for _ in range(limit):
+            try:
+                found += [(kind, body) for kind, _, body in netlink.messages(source.receive(socket.MSG_DONTWAIT))]
+            except BlockingIOError:
+                break
+            except OSError as error:
+                if error.errno != errno.ENOBUFS:
+                    raise
+                self.overflows += 1  # news was lost, and only a dump can say what
+                self.stale = True
+        return found
+
+    def _dump(self) -> News:
+        # What waits is older than the dump, and the kernel reports no new loss until it is read.
+        self._pending(self._changes, 1 << 16)
+        request = LINK.pack(0, 0, 0, 0, 0) + attribute(_EXT_MASK, struct.pack("=I", _SKIP_STATS))
+        self._known.clear()
+        self._others.clear()
+        links = [
+            link for answer in self._requests.stream(GETLINK, request, netlink.DUMP) if (link := self._parse(answer))
+        ]
+        self.stale = self._requests.interrupted
+        return News(self._placed(links), not self.stale, self._addresses())
+
+    def _parse(self, payload: bytes) -> Link | None:
+        family, hardware, ifindex, flags, _ = LINK.unpack_from(payload)
+        found = dict(attributes(payload, LINK.size))
+        # A bridge tells of its ports in messages of its own family, and wireless events come without an address.
+        if family != socket.AF_UNSPEC or _NAME not in found:
+            return None
+        names = _names(found)
+        if hardware != _ETHERNET:
+            self._others[ifindex] = Device(names, bool(flags & _LOWER_UP), _number(found.get(MASTER)))
+        if hardware != _ETHERNET or len(found.get(_ADDRESS, b"")) != 6:
+            return None
+        kind, data, member_data = parse_link_info(found.get(LINKINFO, b""))
+        interface = Interface(
+            ifindex,
+            names[0],
+            found[_ADDRESS],
+            admin_up=bool(flags & _UP),
+            carrier=bool(flags & _LOWER_UP),
+            mtu=_number(found.get(_MTU)),
+            kind=kind,
+            alias=found.get(_ALIAS, b"").rstrip(b"\0"),
+            dormant=found.get(OPERSTATE) == OPER_DORMANT,
+            promiscuous=bool(_number(found.get(_PROMISCUITY))),
+            master=_number(found.get(MASTER)),
+            kept_dormant=found.get(LINKMODE) == _MODE_DORMANT,
+            altnames=names[1:],
+            parent=_number(found.get(_PARENT)) if kind == "vlan" and _PARENT_NAMESPACE not in found else 0,
+            lower_down=found.get(OPERSTATE) == _OPER_LOWER_DOWN,
+            carrier_changes=_number(found[_CARRIER_CHANGES]) if _CARRIER_CHANGES in found else None,
+        )
+        was_up = ifindex in self._known and self._known[ifindex].interface.up
+        if was_up and interface.admin_up and not interface.carrier and not interface.virtual:
+            interface = replace(interface, down_reason=physical.down_reason(self._ethtool, ifindex))
+        return self._with_link_mode(Link(interface, data if kind in _MASTERS else b"", member_data))
+
+    def _with_link_mode(self, link: Link) -> Link:
+        speed, half_duplex = ethtool.link_mode(self._ioctl, link.interface.name)
+        link = link._replace(interface=replace(link.interface, speed_mbps=speed, half_duplex=half_duplex))
+        self._known[link.interface.ifindex] = link
+        return link
+
+    def _device(self, ifindex: int) -> Device | None:
+        if not (link := self._known.get(ifindex)):
+            return self._others.get(ifindex)
+        return Device((link.interface.name, *link.interface.altnames), link.interface.up, link.interface.master)
+
+    def _addresses(self) -> tuple[HostAddress, ...]:
+        def device_of(ifindex: int) -> Device | None:
+            return self._addressed.setdefault(ifindex, self._device(ifindex))
+
+        self._addressed.clear()
+        vrfs = {ifindex: link.interface.name for ifindex, link in self._known.items() if link.interface.kind == "vrf"}
+        return addresses.read(self._requests, device_of, vrfs)
+
+    def close(self) -> None:
+        for source in self._requests, self._changes, self._routes, self._modes, self._ioctl, self._ethtool:
+            source.close()

@@ -1,0 +1,79 @@
+"""A plain netlink socket.
+
+At 4,096 interfaces pyroute2 takes about 2.8 s for a link dump and 270 ms for a counter dump, all of it holding the
+interpreter, and loading it costs 10 MB. So the daemon packs its messages with `struct`; pyroute2 serves the lab.
+"""
+
+import os
+import socket
+import struct
+from collections.abc import Iterator
+
+ROUTE, NETFILTER, GENERIC = 0, 12, 16
+REQUEST, ACK, INTERRUPTED, DUMP = 0x1, 0x4, 0x10, 0x300
+ERROR, DONE = 2, 3
+NESTED = 0x8000
+HEADER = struct.Struct("=IHHII")
+_ATTRIBUTE = struct.Struct("=HH")
+_SOL_NETLINK, _ADD_MEMBERSHIP = 270, 1
+
+
+def attribute(kind: int, value: bytes) -> bytes:
+    return _ATTRIBUTE.pack(len(value) + 4, kind) + value + bytes(-len(value) % 4)
+
+
+def attributes(data: bytes, at: int = 0) -> Iterator[tuple[int, bytes]]:
+    while at + 4 <= len(data):
+        length, kind = _ATTRIBUTE.unpack_from(data, at)
+        if length < 4:
+            return
+        yield kind & 0x3FFF, data[at + 4 : at + length]
+        at += (length + 3) & ~3
+
+
+def messages(data: bytes) -> Iterator[tuple[int, int, bytes]]:
+    """Type, flags and payload."""
+    at = 0
+    while at < len(data):
+        length, kind, flags, _, _ = HEADER.unpack_from(data, at)
+        yield kind, flags, data[at + HEADER.size : at + length]
+        at += (length + 3) & ~3
+
+
+def raise_if_error(payload: bytes) -> None:
+    if code := -struct.unpack_from("=i", payload)[0]:
+        raise OSError(code, os.strerror(code))
+
+
+class Netlink:
+    def __init__(self, family: int, groups: tuple[int, ...] = (), descriptor: int | None = None) -> None:
+        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, family, descriptor)
+        if descriptor is None:
+            self.socket.bind((0, 0))
+        self.interrupted = False  # the last dump may have missed something that changed meanwhile
+        for group in groups:
+            self.socket.setsockopt(_SOL_NETLINK, _ADD_MEMBERSHIP, group)
+
+    def send(self, kind: int, flags: int, payload: bytes) -> None:
+        self.socket.send(HEADER.pack(HEADER.size + len(payload), kind, REQUEST | flags, 0, 0) + payload)
+
+    def receive(self, flags: int = 0) -> bytes:
+        return self.socket.recv(1 << 16, flags)
+
+    def request(self, kind: int, payload: bytes, flags: int = ACK) -> list[bytes]:
+        """The payloads of the answer."""
+        return list(self.stream(kind, payload, flags))
+
+    def stream(self, kind: int, payload: bytes, flags: int) -> Iterator[bytes]:
+        """The same, as they come. Take them all before the next request."""
+        self.send(kind, flags, payload)
+        self.interrupted = False
+        while True:
+            for found, found_flags, answer in messages(self.receive()):
+                self.interrupted |= bool(found_flags & INTERRUPTED)
+                if found in (ERROR, DONE):
+                    return raise_if_error(answer)
+                yield answer
+
+    def close(self) -> None:
+        self.socket.close()

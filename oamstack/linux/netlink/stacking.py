@@ -1,0 +1,84 @@
+"""What it means for a port that it belongs to a bond, a bridge or Open vSwitch."""
+
+import struct
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from oamstack.base.interface import Interface
+from oamstack.linux.netlink.socket import attributes
+
+_KIND, _DATA, _SLAVE_DATA = 1, 2, 5
+_BOND_FAIL_OVER_MAC, _TAKES_ACTIVE_MEMBERS = 13, b"\x01"
+_BRIDGE_STP, _BRIDGE_FORWARDED, _PORT_FORWARDED = 5, 9, 31
+_OUR_GROUPS = 1 << 0x02 | 1 << 0x0E  # of 01:80:c2:00:00:0x
+_TRANSPARENT = "bond", "bridge", "vrf"  # masters that leave link-local frames to the protocols
+
+
+class Link(NamedTuple):
+    """An interface as its own message describes it. `data` and `member_data` depend on its kind and its master's."""
+
+    interface: Interface
+    data: bytes = b""
+    member_data: bytes = b""
+
+
+def parse_link_info(info: bytes) -> tuple[str, bytes, bytes]:
+    """IFLA_LINKINFO's kind, data and member data."""
+    found = dict(attributes(info))
+    return found.get(_KIND, b"").rstrip(b"\0").decode(), found.get(_DATA, b""), found.get(_SLAVE_DATA, b"")
+
+
+def _value(data: bytes, kind: int) -> bytes:
+    return dict(attributes(data)).get(kind, b"")
+
+
+def _forwards_our_groups(data: bytes, kind: int) -> bool:
+    return bool(struct.unpack("=H", _value(data, kind) or bytes(2))[0] & _OUR_GROUPS)
+
+
+class Stacking:
+    """All links of the host at one moment."""
+
+    def __init__(self, links: Mapping[int, Link]) -> None:
+        self._links = links
+
+    def placed(self, link: Link) -> Interface:
+        """The interface with what follows from the devices above it."""
+        # Even a state that has passed gets the port's present master, or a frame might leave from a bond's address.
+        port, above = link.interface, list(self._above(self._links.get(link.interface.ifindex, link)))
+        if not above:
+            return port
+        bonds = tuple(master.interface.ifindex for _, master in above if master.interface.kind == "bond")
+        diverted = bool(bonds and port.kind == "vlan")  # the kernel remembers only the device below the VLAN
+        for member, master in above:
+            diverted |= master.interface.kind not in _TRANSPARENT
+            if master.interface.kind == "bridge":
+                diverted |= _forwards_our_groups(master.data, _BRIDGE_FORWARDED)
+                diverted |= _forwards_our_groups(member.member_data, _PORT_FORWARDED)
+        return replace(port, shared_mac=self._shared_mac(port, above[0][1]), bonds=bonds, diverted=diverted)
+
+    def _above(self, link: Link) -> Iterator[tuple[Link, Link]]:
+        """Each member with its master, upwards."""
+        seen = set()
+        while (master := self._links.get(link.interface.master)) and master.interface.ifindex not in seen:
+            seen.add(master.interface.ifindex)
+            yield link, master
+            link = master
+
+    def _shared_mac(self, port: Interface, master: Link) -> bytes:
+        match master.interface.kind:
+            case "bond" if _value(master.data, _BOND_FAIL_OVER_MAC) == _TAKES_ACTIVE_MEMBERS:
+                return port.mac  # the bond's changes with each failover
+            case "bond" | "team":
+                return master.interface.mac
+            case "bridge" if port.mac == master.interface.mac and any(_value(master.data, _BRIDGE_STP)):
+                return port.mac  # STP may block this port, and leave the bridge another way to the same switch
+            case "openvswitch" if port.mac in self._switch_macs:
+                return port.mac  # its bridge takes the address of some port, and the kernel does not know its bonds
+        return b""
+
+    @cached_property
+    def _switch_macs(self) -> set[bytes]:
+        return {link.interface.mac for link in self._links.values() if link.interface.kind == "openvswitch"}

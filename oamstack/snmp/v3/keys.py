@@ -1,0 +1,77 @@
+"""A user's keys, and the signing and encrypting of messages with them. The algorithms are pysnmp's.
+
+Its engine is not used: that marks Reports as reportable, answers Reports, and takes RFC 3414's steps out of order.
+"""
+
+import hmac
+from typing import Any
+
+from pyasn1.type.univ import OctetString
+from pysnmp.entity import config
+
+from oamstack.config.model import User
+from oamstack.snmp import ber
+from oamstack.snmp.syntax import Tag
+from oamstack.snmp.v3 import messages
+from oamstack.snmp.v3.messages import Authority, Level, Message, Refusal, Scoped
+
+_AUTH = {
+    "sha1": config.USM_AUTH_HMAC96_SHA,
+    "sha224": config.USM_AUTH_HMAC128_SHA224,
+    "sha256": config.USM_AUTH_HMAC192_SHA256,
+    "sha384": config.USM_AUTH_HMAC256_SHA384,
+    "sha512": config.USM_AUTH_HMAC384_SHA512,
+}
+_PRIV = {  # longer keys are extended as net-snmp's AES-192 and AES-256 do it
+    "none": config.USM_PRIV_NONE,
+    "aes128": config.USM_PRIV_CFB128_AES,
+    "aes192": config.USM_PRIV_CFB192_AES_BLUMENTHAL,
+    "aes256": config.USM_PRIV_CFB256_AES_BLUMENTHAL,
+}
+
+
+class Keys:
+    """Making them hashes a megabyte for each passphrase: do that in a thread. They then serve with any engine."""
+
+    def __init__(self, user: User) -> None:
+        self.user, self.name = user, user.name.encode()
+        self._auth, self._priv = config.AUTH_SERVICES[_AUTH[user.auth]], config.PRIV_SERVICES[_PRIV[user.priv]]
+        self.level = Level.AUTH if user.priv == "none" else Level.PRIV
+        self._auth_key = self._auth.hash_passphrase(user.auth_key.encode())
+        self._priv_key = self._auth.hash_passphrase(user.priv_key.encode()) if self.level is Level.PRIV else None
+
+    def _digest(self, authority: Authority, signed: bytes) -> bytes:
+        key = self._auth.localize_key(self._auth_key, OctetString(authority.engine_id))
+        return hmac.digest(bytes(key), signed, self.user.auth)[: self._auth.digest_length]
+
+    def _cipher_key(self, authority: Authority) -> Any:
+        return self._priv.localize_key(_AUTH[self.user.auth], self._priv_key, OctetString(authority.engine_id))
+
+    def seal(self, msg_id: int, level: Level, authority: Authority, scoped: Scoped) -> bytes:
+        """RFC 3414, 3.1."""
+        data, salt = scoped.encode(), b""
+        if level is Level.PRIV:
+            clock = authority.boots, authority.time, None
+            secret, salt = map(bytes, self._priv.encrypt_data(self._cipher_key(authority), clock, data))
+            data = messages.octets(secret)
+        head = msg_id, level, scoped.confirmed, authority, self.name
+        signed = messages.encode(*head, bytes(self._auth.digest_length), salt, data)
+        return messages.encode(*head, self._digest(authority, signed), salt, data)
+
+    def authenticate(self, message: Message) -> None:
+        """RFC 3414, 3.2, step 6. Raises Refusal."""
+        if not hmac.compare_digest(message.digest, self._digest(message.authority, message.signed)):
+            raise Refusal("usmStatsWrongDigests")
+
+    def open(self, message: Message) -> Scoped:
+        """Step 8. Raises Refusal, or ValueError. A wrong key shows only in that the result is no scoped PDU."""
+        if message.level is not Level.PRIV:
+            return Scoped.decode(message.data)
+        try:
+            secret = OctetString(message.data[slice(*ber.content_at(message.data, 0, Tag.OCTET_STRING))])
+            if len(message.salt) != 8:
+                raise ValueError("RFC 3826, 3.3.2")
+            clock = message.authority.boots, message.authority.time, list(message.salt)
+            return Scoped.decode(self._priv.decrypt_data(self._cipher_key(message.authority), clock, secret))
+        except ValueError:
+            raise Refusal("usmStatsDecryptionErrors") from None
