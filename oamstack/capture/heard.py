@@ -20,7 +20,9 @@ Flaw = tuple[str, str]
 
 @dataclass(slots=True, eq=False)
 class Heard:
-    """`body` is None if only the header can be trusted, and `flags` too if not even that.
+    """One decoded OAMPDU: its sender's state, and its flaws.
+
+    `body` is None if only the header can be trusted, and `flags` too if not even that.
 
     `has_peer` is None if the frame does not tell. `echo` is its remote bits, moved to the place of the local ones.
     """
@@ -45,12 +47,15 @@ def _split(bits: int) -> tuple[Flags, int, Flags]:
 
 @lru_cache(maxsize=1024)
 def _shared(info: EntityInfo | None) -> EntityInfo | None:
-    """One object for equal TLVs, so that most comparisons end at `is`."""
+    """Gives one object for equal TLVs, so that most comparisons end at `is`."""
     return info
 
 
 def hear(data: bytes, oddities: Oddities) -> Heard:
-    """Equal keep-alives give the same object. Long frames are not remembered, which bounds the memory."""
+    """Decodes an OAMPDU, through a cache.
+
+    Equal keep-alives give the same object. Long frames are not remembered, which bounds the memory.
+    """
     return _remembered(data, oddities) if len(data) <= 128 else _read(data, oddities)
 
 

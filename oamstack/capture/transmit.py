@@ -18,7 +18,7 @@ _BUSY_TIME = 2.0  # how long a full transmit queue is waited for
 
 
 class Sent(NamedTuple):
-    """`snapped` and `too_long` count frames that were left out."""
+    """The totals of one transmission. `snapped` and `too_long` count frames that were left out."""
 
     sent: int
     snapped: int
@@ -27,7 +27,10 @@ class Sent(NamedTuple):
 
 
 def send(frames: Iterable[Frame], port: str, station: bytes, speed: float = 1.0, link: str | None = None) -> Sent:
-    """Its OAMPDUs and LLDPDUs as they were recorded, the first at once. `link` defaults to the first it is on."""
+    """Sends the station's OAMPDUs and LLDPDUs on `port` as they were recorded, the first at once.
+
+    `link` defaults to the first link of the capture that the station is on.
+    """
     sent = snapped = too_long = 0
     started = due = before = None
     ifindex = _ifindex(port)
@@ -76,7 +79,7 @@ def _ifindex(port: str) -> int:
 
 
 def _send(sender: socket.socket, port: str, ifindex: int, data: bytes) -> bool:
-    """False if the frame exceeds the MTU."""
+    """Sends one frame, and waits for room in the queue if need be. False if the frame exceeds the MTU."""
     give_up = time.monotonic() + _BUSY_TIME
     while True:
         try:

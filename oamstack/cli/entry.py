@@ -1,4 +1,4 @@
-"""What surrounds every command: its streams, its signals while it loads, and how it ends."""
+"""The program's entry point: prepares the standard streams and signals, runs a command, and reports its failure."""
 
 import os
 import sys
@@ -9,7 +9,10 @@ from oamstack.cli import signals
 
 
 def _prepare_streams() -> None:
-    """A closed one would be taken by the next socket."""
+    """Reopens closed standard streams on /dev/null, so that no socket gets descriptor 0 to 2.
+
+    Also makes the output escape what it cannot encode.
+    """
     for number, name in enumerate(("stdin", "stdout", "stderr")):
         if getattr(sys, name) is None:
             os.dup2(os.open(os.devnull, os.O_RDWR), number)

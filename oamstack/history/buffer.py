@@ -16,7 +16,7 @@ _ID = attrgetter("id")
 
 
 class Entry(NamedTuple):
-    """`body` is a JSON object: `event`, `detail` and the entry's other fields."""
+    """One entry of the history. `body` is a JSON object: `event`, `detail` and the entry's other fields."""
 
     id: int
     time: float
@@ -30,8 +30,11 @@ def _text(text: str) -> str:
 
 
 class EntryBuffer:
-    """Ids rise. They follow the clock, in microseconds, so that a daemon which has lost the file or its last moment
-    does not use one again. `dropped_id` is that of the newest entry for which there was no room."""
+    """Numbers new entries, and holds a bounded number of them until they are saved.
+
+    Ids rise. They follow the clock, in microseconds, so that a daemon which has lost the file or its last moment does
+    not use one again. `dropped_id` is that of the newest entry for which there was no room.
+    """
 
     def __init__(self) -> None:
         self.entries: list[Entry] = []
@@ -54,14 +57,14 @@ class EntryBuffer:
         del self.entries[: bisect.bisect_right(self.entries, last_id, key=_ID)]
 
     def continue_from(self, last_id: int) -> None:
-        """The file's ids may be ahead of ours, if the clock was set back."""
+        """Makes our ids follow the file's last one. The file's may be ahead of ours, if the clock was set back."""
         if self.entries and self.entries[0].id <= last_id:
             self.entries = [entry._replace(id=number) for number, entry in enumerate(self.entries, last_id + 1)]
             last_id += len(self.entries)
         self.last_id = max(self.last_id, last_id)
 
     def _make_room(self) -> None:
-        """The ports with the most entries lose their oldest."""
+        """Drops entries from a full buffer. The ports with the most entries lose their oldest."""
         later: Counter[str] = Counter()
         by_rank: list[list[Entry]] = [[] for _ in range(PER_PORT + 1)]
         for entry in reversed(self.entries):

@@ -1,4 +1,4 @@
-"""How far the clock of one capture is ahead of another's, on the same link."""
+"""Measures how far the clock of one capture is ahead of another's, on the same link."""
 
 from bisect import bisect_left
 from collections import Counter
@@ -14,7 +14,10 @@ _BEAT = 1.2  # the longest pause between two frames, and the slowest echo
 
 
 class Skew(NamedTuple):
-    """`basis` ends a sentence. Unless it is `sure`, the two captures may be seconds apart."""
+    """The `seconds` by which one clock is ahead. `basis` says how that was found, as the end of a sentence.
+
+    Unless it is `sure`, the two captures may be seconds apart.
+    """
 
     seconds: float
     basis: str
@@ -25,7 +28,7 @@ _UNRELATED = Skew(0, "the files share no frames", False)
 
 
 def skew(ours: Sequence[Frame], theirs: Sequence[Frame]) -> Skew:
-    """Of the clock of `theirs`. Both are OAMPDUs, in time order."""
+    """How far the clock of `theirs` is ahead of that of `ours`. Both must be OAMPDUs, in time order."""
     one, other = ([seen(time, data) for _, time, _, data, _ in frames] for frames in (ours, theirs))
     pause = max(other[0].time - one[-1].time, one[0].time - other[-1].time)
     if not {frame.source for frame in one} & {frame.source for frame in other}:
@@ -45,13 +48,13 @@ def skew(ours: Sequence[Frame], theirs: Sequence[Frame]) -> Skew:
 
 
 def _median(values: Iterable[float]) -> float:
-    """Importing `statistics` would slow every replay."""
+    """The middle value, or the higher of two. Importing `statistics` would slow every replay."""
     ordered = sorted(values)
     return ordered[len(ordered) // 2]
 
 
 def _lag(times: dict[int, list[float]], frame: Seen, guess: float) -> float | None:
-    """To the equal frame that is nearest, if the clocks differ by `guess`."""
+    """The seconds from the nearest equal frame in `times` to this one, if the clocks differ by about `guess`."""
     found = times.get(frame.content, [])
     at = bisect_left(found, frame.time - guess)
     lags = (frame.time - time for time in found[max(0, at - 1) : at + 1])
@@ -81,7 +84,7 @@ def _by_changes(one: Sequence[Seen], other: Sequence[Seen], *, consecutive: bool
 
 
 def _words(frames: Sequence[Frame]) -> tuple[dict[Word, float], dict[Word, float]]:
-    """When the station first changed to saying each thing, and to echoing each."""
+    """When the station first changed to sending each Local Information TLV and state, and to echoing each."""
     firsts: tuple[dict[Word, float], dict[Word, float]] = {}, {}
     opening = None
     for _, time, _, data, oddities in frames:
@@ -95,7 +98,10 @@ def _words(frames: Sequence[Frame]) -> tuple[dict[Word, float], dict[Word, float
 
 
 def _by_echoes(ours: Sequence[Frame], theirs: Sequence[Frame]) -> Skew:
-    """Two directions share no frame, but each echo comes soon after its original."""
+    """Finds the skew between captures of opposite directions.
+
+    They share no frame, but each echo comes soon after its original.
+    """
     (we_said, we_echoed), (they_said, they_echoed) = _words(ours), _words(theirs)
     most = min((they_echoed[word] - time for word, time in we_said.items() if word in they_echoed), default=None)
     least = max((time - we_echoed[word] for word, time in they_said.items() if word in we_echoed), default=None)

@@ -1,4 +1,4 @@
-"""The frames of a capture in batches, so that what the capture did to them can be seen before they are judged."""
+"""Reads a capture in batches, and leaves out the frames that it saved twice, before they are diagnosed."""
 
 from collections import deque
 from collections.abc import Container, Iterable, Iterator
@@ -13,9 +13,10 @@ _MADE_UP_STEP = 1.001e-6  # text2pcap gives frames without a time one microsecon
 
 
 class Deduplicator:
-    """`copies` has the links whose repeated frames are left out. `timed` is false if the times are made up.
+    """Yields a capture's frames in batches, without the duplicates that the first batch reveals.
 
-    `whole` has all the frames of a short capture.
+    `copies` has the links whose repeated frames are left out. `timed` is false if the times are made up. `whole` has
+    all the frames of a short capture.
     """
 
     def __init__(self, frames: Iterable[Frame]) -> None:
@@ -41,7 +42,10 @@ class Deduplicator:
         return bool(copies and is_oampdu(data) and copies.original_of(seen(time, data)) is not None)
 
     def look_again(self, names: Container[str]) -> dict[Link, Copies]:
-        """The copies on those links around the present batch. They may begin, or show their delay, only here."""
+        """Looks for duplicates on the named links, around the present batch.
+
+        They may begin, or show their delay, only here.
+        """
         return self._recognise(chain(*self._near), names) if self.timed else {}
 
     def _recognise(self, frames: Iterable[Frame], names: Container[str] | None) -> dict[Link, Copies]:

@@ -30,7 +30,10 @@ class Seen(NamedTuple):
 
 
 def seen(time: float, data: bytes) -> Seen:
-    """The sender's own capture has a frame before it is padded."""
+    """Reduces a frame to what identifies its duplicates.
+
+    Trailing zeros are ignored, since the sender's own capture has a frame before it is padded.
+    """
     return Seen(time, data[6:12], hash(data.rstrip(b"\0")), data[17:18])
 
 
@@ -90,7 +93,7 @@ def recognise(frames: Sequence[Seen]) -> Copies | None:
 
 
 def times_of(frames: Sequence[Seen]) -> dict[int, list[float]]:
-    """By content."""
+    """The times at which each content was seen."""
     times: dict[int, list[float]] = {}
     for frame in frames:
         times.setdefault(frame.content, []).append(frame.time)
@@ -98,7 +101,7 @@ def times_of(frames: Sequence[Seen]) -> dict[int, list[float]]:
 
 
 def changes(frames: Sequence[Seen]) -> Iterator[Seen]:
-    """The frames that are no keep-alives."""
+    """The frames that are not keep-alives."""
     latest: dict[bytes, int] = {}
     for frame in frames:
         if frame.code != INFORMATION or latest.setdefault(frame.source, frame.content) != frame.content:
@@ -108,7 +111,10 @@ def changes(frames: Sequence[Seen]) -> Iterator[Seen]:
 
 
 def _doubling(frames: Sequence[Seen], times: dict[int, list[float]]) -> Copies | None:
-    """Keep-alives come in small clusters, with much longer pauses between them."""
+    """Recognises frames that were saved several times on the spot.
+
+    Keep-alives then come in small clusters, with much longer pauses between them.
+    """
     keepalives = {frame.content: frame.source for frame in frames if frame.code == INFORMATION}
     clusters: dict[bytes, list[list[float]]] = {}
     for content, source in keepalives.items():
@@ -130,7 +136,7 @@ def _doubling(frames: Sequence[Seen], times: dict[int, list[float]]) -> Copies |
 
 
 def _guesses(times: dict[int, list[float]]) -> Iterator[float]:
-    """Delays from the rarest frames and the commonest."""
+    """The delays worth trying, taken from repeats of the rarest frames and of the commonest."""
     repeated = sorted((found for found in times.values() if len(found) > 1), key=len)
     pairs = []
     for found in repeated[:6] + repeated[-2:]:
@@ -204,7 +210,7 @@ def _twins(frames: Sequence[Seen], times: dict[int, list[float]], delay: float) 
 
 
 def _changes_of_beat(found: list[float]) -> list[int]:
-    """How many there were, up to each frame."""
+    """How often the interval between these times has changed, up to each of them."""
     pauses = (after - before for before, after in pairwise(found))
     return [0, *accumulate((abs(after - before) > TOLERANCE for before, after in pairwise(pauses)), initial=0)]
 

@@ -1,4 +1,7 @@
-"""A station repeats what its peer said. An echo that comes before its original shows that two clocks differ."""
+"""Detects that the two directions of a link were saved by clocks that differ.
+
+A station echoes its peer's Local Information TLV and state. With one clock, no echo comes before its original.
+"""
 
 from functools import lru_cache
 
@@ -28,7 +31,7 @@ def echoed(heard: Heard) -> Word | None:
 
 
 class Echoes:
-    """`lead` is the seconds by which an echo was seen to be early, or 0."""
+    """Watches one link for an echo that precedes its original. `lead` is the seconds by which one did, or 0."""
 
     def __init__(self) -> None:
         self.lead = 0.0

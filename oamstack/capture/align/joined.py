@@ -1,4 +1,4 @@
-"""Several captures as one: on one clock, and with each frame once."""
+"""Joins several captures into one, on one clock and with each frame once."""
 
 import heapq
 from collections import deque
@@ -31,7 +31,10 @@ class Place(int):
 
 @dataclass(eq=False)
 class _File:
-    """`shift` is added to its times. `links` gives the joined link for each of its own."""
+    """One of the captures to join.
+
+    `shift` is added to its times. `links` gives the joined link for each of its own.
+    """
 
     capture: Capture
     frames: Iterator[Frame]
@@ -40,7 +43,10 @@ class _File:
 
 
 class Joined:
-    """`unsure` has the names of the links whose clocks could not be lined up."""
+    """Yields the frames of several captures in time order, with their clocks lined up.
+
+    `unsure` has the names of the links whose clocks could not be lined up.
+    """
 
     def __init__(self, captures: Sequence[Capture]) -> None:
         self.notes: list[str] = []

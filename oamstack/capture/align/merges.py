@@ -48,7 +48,10 @@ def _silence(marks: Sequence[Seen]) -> int:
 
 
 def _delays(marks: Sequence[Seen]) -> list[float]:
-    """From the rarest frames, the first and the last to their equals: the nearest, and those at a change of beat."""
+    """The differences between the clocks that are worth trying.
+
+    They run from the first frame, the last and the rarest to their equals: the nearest, and those at a change of beat.
+    """
     times = times_of(marks)
     rare = sorted((mark for mark in changes(marks) if times[mark.content][1:]), key=lambda m: len(times[m.content]))
     ranked = []
@@ -65,7 +68,7 @@ def _delays(marks: Sequence[Seen]) -> list[float]:
 
 
 def _overlaps(marks: Sequence[Seen], delay: float) -> list[Pairs]:
-    """What both captures may hold.
+    """The possible sets of frames that both captures hold, each frame paired with its copy.
 
     If the delay is a multiple of the beat, the keep-alives of one capture pair up among themselves. So the pairs are
     sought from either end, and also taken only up to their first break.
@@ -128,7 +131,7 @@ def _shifts(marks: Sequence[Seen], pairs: Pairs, delay: float) -> Iterator[dict[
 
 
 def _on_beat(marks: Sequence[Seen], run: list[int], others: list[int]) -> frozenset[int]:
-    """Those of the others that go on with the keep-alives of the run."""
+    """The frames among `others` that continue the keep-alives of `run` at the same interval."""
     times, found = times_of([marks[at] for at in run]), set()
     for at in others:
         time, _, content, _ = marks[at]

@@ -1,4 +1,7 @@
-"""What a capture did to the frames is told in a note, and is not held against a station."""
+"""Allows for what capturing did to the frames: duplicates, merged clocks, missing times and a mirror's tags.
+
+These are told in notes, and are not held against a station.
+"""
 
 from oamstack.capture.align.duplicates import TOLERANCE, Copies
 from oamstack.capture.diagnose.findings import BY_TIMING
@@ -12,7 +15,10 @@ _SEPARATELY = "Give `oamstack replay` the separate files, and it lines them up."
 
 
 def note_copies(removed: dict[Link, Copies], late: dict[Link, Copies], report: Report) -> set[str]:
-    """`late` has copies that were seen only near a finding. Gives the names of the links that are out of order."""
+    """Adds a note for each link with duplicate frames, and gives the names of the links that are out of order.
+
+    `late` has copies that were seen only near a finding.
+    """
     disordered = set()
     for link, copies in (removed | late).items():
         first = removed.get(link)
@@ -54,7 +60,10 @@ def _on(link: Link) -> str:
 def allow_for(
     link: Link, stations: list[Station], report: Report, lead: float, *, copied: bool, disordered: bool
 ) -> None:
-    """`lead` is the seconds by which one direction was seen to run ahead of the other."""
+    """Withdraws, or makes only possible, the findings on a link that the way it was captured could explain.
+
+    `lead` is the seconds by which one direction was seen to run ahead of the other.
+    """
     if not link.timed:
         report.note(f"The capture has no times, so rates and silences are not judged, and other {_ONLY_POSSIBLE}.")
     elif lead:
@@ -67,26 +76,29 @@ def allow_for(
     if both_fast and link.timed and not disordered:
         report.note(f"Both stations seem too fast, as in two merged captures of one link, so {_ONLY_POSSIBLE}.")
     for station in stations:
-        who = station.who
+        station_id = station.id
         _allow_for_tag(station, report, copied=copied)
         if not link.timed:
-            report.withdraw(who, "tooFast", certain=True)
+            report.withdraw(station_id, "tooFast", certain=True)
         if disordered or lead or both_fast or not link.timed:
-            report.doubt(who, BY_TIMING)
+            report.doubt(station_id, BY_TIMING)
         if link.mirrored and station.fastest > _BUNCHED:
-            report.doubt(who, ["tooFast"])
+            report.doubt(station_id, ["tooFast"])
         if link.printed:  # a router prints only the start of a long frame
-            report.doubt(who, ["malformed"])
+            report.doubt(station_id, ["malformed"])
 
 
 def _allow_for_tag(station: Station, report: Report, *, copied: bool) -> None:
-    """A mirror tags all that it copies. A peer ignores tagged OAMPDUs, so one that accepts the station saw no tag."""
+    """Withdraws or doubts a "tagged" finding if a mirror may have added the tag.
+
+    A mirror tags all that it copies. A peer ignores tagged OAMPDUs, so one that accepts the station saw no tag.
+    """
     if not station.tagged:
         return
     if not copied and station.first_frame < station.tagged[0] and station.tagged[1] < station.frame:
         return
     if station.ever_accepted:
-        report.withdraw(station.who, "tagged", certain=True)
+        report.withdraw(station.id, "tagged", certain=True)
         report.note("OAMPDUs have a VLAN tag, yet their peer accepts them, so a mirror likely added the tag.")
     else:
-        report.doubt(station.who, ["tagged"])
+        report.doubt(station.id, ["tagged"])

@@ -46,9 +46,9 @@ def deafness(deaf: Station, peer: Station) -> str:
     if "tagged" in flaws and (deaf.tagged or peer.ever_accepted):  # a mirror's tag
         flaws.remove("tagged")
     if flaws:
-        return f"{peer.who.mac} speaks. Those frames are {' and '.join(flaws)}, so it likely discards them"
+        return f"{peer.id.mac} speaks. Those frames are {' and '.join(flaws)}, so it likely discards them"
     return (
-        f"{peer.who.mac} speaks. The direction towards it is broken beyond the capture point, or a filter drops "
+        f"{peer.id.mac} speaks. The direction towards it is broken beyond the capture point, or a filter drops "
         "Slow Protocols frames on their way in"
     )
 
@@ -68,7 +68,7 @@ def _told(station: Station, subject: str = "It") -> str | None:
 
 def _warning(station: Station, peer: Station | None) -> str | None:
     """Of either end. A flag says more than errors do."""
-    theirs = _told(peer, f"Its peer {peer.who.mac}") if peer else None
+    theirs = _told(peer, f"Its peer {peer.id.mac}") if peer else None
     return theirs if peer and peer.faults and not station.faults else _told(station) or theirs
 
 

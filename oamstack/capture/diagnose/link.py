@@ -1,4 +1,4 @@
-"""One link of a capture: who speaks on it, and which two of them are peers."""
+"""One link of a capture: the stations that send on it, and which two of them are peers."""
 
 import math
 
@@ -27,7 +27,7 @@ class CapturedLink:
         self._pair: list[End] = []
         # A station that spoke while both places were taken, with that frame and its time.
         self._newcomer: tuple[End, int, float] | None = None
-        # Until then the capture cannot tell whose peer is who, so each station is judged by itself.
+        # Until then the capture cannot tell which stations are peers, so each station is judged by itself.
         self._crowded_until: float | None = None
         self._was_crowded = False
         self._echoes = Echoes()
@@ -41,8 +41,8 @@ class CapturedLink:
     def admit(self, source: bytes, frame: int, outgoing: bool) -> End | None:
         if len(self.ends) >= self._limit:
             return None
-        who = StationId(source.hex(":"), self.link.name, self._serial)
-        end = self.ends[source] = End(who, self._report, frame, outgoing, self._loss_time, self.link)
+        station_id = StationId(source.hex(":"), self.link.name, self._serial)
+        end = self.ends[source] = End(station_id, self._report, frame, outgoing, self._loss_time, self.link)
         return end
 
     def receive(self, end: End, data: bytes, oddities: Oddities, frame: int, time: float) -> None:
@@ -73,7 +73,10 @@ class CapturedLink:
         self._pair, self._newcomer, self._crowded_until, self.watchful = [], None, None, False
 
     def _sort_out(self, end: End, frame: int, time: float) -> None:
-        """A station is a third speaker if both others go on after it. If one has stopped, it takes that place."""
+        """Decides whether the sender is one of the two peers, replaces one, or is a third speaker.
+
+        A station is a third speaker if both others go on after it. If one has stopped, it takes that place.
+        """
         pair = self._pair
         if self._crowded_until is not None and time > self._crowded_until:
             self._crowded_until = None
@@ -87,7 +90,7 @@ class CapturedLink:
             pair.remove(gone)
             gone.peer = gone.steady = self._newcomer = None
             if self._crowded_until is None:
-                pair[0].say(frame, time, "peerChanged", f"{end.who.mac} speaks in place of {gone.who.mac}")
+                pair[0].say(frame, time, "peerChanged", f"{end.id.mac} speaks in place of {gone.id.mac}")
             pair.append(end)
         elif self._crowded_until is not None:
             self._crowd(end, frame, time)
@@ -101,18 +104,21 @@ class CapturedLink:
                 one.ever_had_company, one.steady = True, None
 
     def _crowd(self, third: End, frame: int, time: float) -> None:
-        others = " and ".join(end.who.mac for end in self._pair)
-        self._report.find(third.who, "thirdSpeaker", (frame,), time, others, certain=not self.link.mixed)
+        others = " and ".join(end.id.mac for end in self._pair)
+        self._report.find(third.id, "thirdSpeaker", (frame,), time, others, certain=not self.link.mixed)
         self._crowded_until, self._newcomer, self._was_crowded = time + self._loss_time, None, True
 
     def finish(self, *, copied: bool, disordered: bool) -> None:
-        """Frames may be `copied`, saved more than once, or `disordered`, bearing the times of two clocks."""
+        """Judges what was still open on the link when the capture ended.
+
+        Frames may be `copied`, saved more than once, or `disordered`, bearing the times of two clocks.
+        """
         ends = self.ends.values()
         gaps = sum(end.gaps for end in ends)
         for end in ends:
             end.finish(thinned=bool(gaps))
         if gaps:
-            macs = " and ".join(end.who.mac for end in ends if end.gaps)
+            macs = " and ".join(end.id.mac for end in ends if end.gaps)
             self._report.note(
                 f"Keep-alives of {macs} are missing in {gaps:,} {'place' if gaps == 1 else 'places'} while the peering "
                 "held. The capture is likely filtered or thinned, so that is not held against anyone."
@@ -123,8 +129,8 @@ class CapturedLink:
             self._report.note("A Linux cooked v1 capture mixes all interfaces; use `-y LINUX_SLL2` to tell them apart.")
             if len(ends) % 2 == 0 and all(end.status is OperStatus.OPERATIONAL for end in ends):
                 for end in ends:
-                    self._report.withdraw(end.who, "thirdSpeaker")
+                    self._report.withdraw(end.id, "thirdSpeaker")
         elif self._was_crowded and all(end.ever_accepted for end in ends):
             self._report.note("More than two stations each have a peer, so a mirror may have mixed several links.")
             for end in ends:
-                self._report.doubt(end.who, BY_TIMING)
+                self._report.doubt(end.id, BY_TIMING)

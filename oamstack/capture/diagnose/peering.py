@@ -1,7 +1,7 @@
-"""One station's view of its peer, held against what that peer sent.
+"""Checks one station's view of its peer against what that peer sent.
 
-Frames that a capture lacks prove nothing. So each rule here rests on a frame that is present: a silence counts
-when the other end says that it lost its peer, and a wrong copy when the peer's frames before and after it agree.
+Frames that a capture lacks prove nothing. So each rule here rests on a frame that is present: a silence counts when the
+other end says that it lost its peer, and a wrong copy when the peer's frames before and after it agree.
 """
 
 import math
@@ -26,10 +26,10 @@ _ALONE = 1.9
 
 
 class End(Station):
-    """A station with its link. `peer` is None while the capture does not show who that is."""
+    """A station as one end of a link. `peer` is None while the capture does not show the other end."""
 
     def __init__(
-        self, who: StationId, report: Report, frame: int, outgoing: bool, loss_time: float, link: Link
+        self, station_id: StationId, report: Report, frame: int, outgoing: bool, loss_time: float, link: Link
     ) -> None:
         self.loss_time, self._timed = loss_time, link.timed
         self.sure = not link.mixed  # where two stations may be on different links
@@ -38,7 +38,7 @@ class End(Station):
         self.ever_had_company = self._copy_wrong = False
         self._rejected_at: tuple[int, float] | None = None
         self._unaccepted: tuple[int, float, int, str] | None = None
-        super().__init__(who, report, frame, outgoing)
+        super().__init__(station_id, report, frame, outgoing)
 
     def restart(self) -> None:
         super().restart()
@@ -142,9 +142,9 @@ class End(Station):
                 peer._lose_by_the_clock(self)
             fact = f"The capture has nothing from it for {pause:.1f} s, and then it starts discovery again. "
             fact += causes.silence(self, None)
-            self.report.find(self.who, "silence", (self.frame, frame), time, fact, certain=False)
+            self.report.find(self.id, "silence", (self.frame, frame), time, fact, certain=False)
         elif peer and missed:
-            self.say(frame, time, "peerLost", f"last frame from {peer.who.mac} was {time - peer.heard:.1f} s ago")
+            self.say(frame, time, "peerLost", f"last frame from {peer.id.mac} was {time - peer.heard:.1f} s ago")
             if heard.link_ok:
                 self._report_silence(peer, frame, time, pause)
         else:
@@ -154,22 +154,22 @@ class End(Station):
     def _report_silence(self, peer: "End", frame: int, time: float, pause: float) -> None:
         quiet, witnessed = time - peer.heard, pause <= MISSED
         fact = (
-            f"Nothing came from it for {quiet:.1f} s, and {self.who.mac} dropped it. {causes.silence(peer, self)}"
+            f"Nothing came from it for {quiet:.1f} s, and {self.id.mac} dropped it. {causes.silence(peer, self)}"
             if witnessed
-            else f"The capture has nothing from it for {quiet:.1f} s, nor from {self.who.mac} for {pause:.1f} s, and "
+            else f"The capture has nothing from it for {quiet:.1f} s, nor from {self.id.mac} for {pause:.1f} s, and "
             f"then discovery starts again. {causes.outage(peer, self)}"
         )
-        self.report.find(peer.who, "silence", (peer.frame, frame), time, fact, certain=self.sure and witnessed)
+        self.report.find(peer.id, "silence", (peer.frame, frame), time, fact, certain=self.sure and witnessed)
         peer._reported_silent = True
 
     def _lose_by_the_clock(self, peer: "End") -> None:
-        detail = f"likely, by the clock: frame {peer.frame} was the last from {peer.who.mac}"
-        self.report.event(self.who, self.frame, peer.heard + self.loss_time, "peerLost", detail, {"certain": False})
+        detail = f"likely, by the clock: frame {peer.frame} was the last from {peer.id.mac}"
+        self.report.event(self.id, self.frame, peer.heard + self.loss_time, "peerLost", detail, {"certain": False})
 
     def _report_drop(self) -> None:
         if self._dropped:
             frame, time, fact = self._dropped
-            self.report.find(self.who, "peeringDropped", (frame,), time, fact)
+            self.report.find(self.id, "peeringDropped", (frame,), time, fact)
         self._dropped = None
 
     def _advertise(self, local: EntityInfo, peer: "End | None", frame: int, time: float) -> None:
@@ -203,39 +203,44 @@ class End(Station):
         if copy and copy != original:
             older = copy.oui == original.oui and 0 < (original.revision - copy.revision) % 0x10000 < 0x100
             kind = "staleRemoteTlv" if older or copy in peer._earlier else "wrongRemoteTlv"
-            self.report.find(self.who, kind, (frame,), time, causes.differences(copy, original), certain=self.sure)
-        elif not self.report.again(self.who, "wrongRemoteFlags", frame):
+            self.report.find(self.id, kind, (frame,), time, causes.differences(copy, original), certain=self.sure)
+        elif not self.report.again(self.id, "wrongRemoteFlags", frame):
             ours, theirs = (" ".join(names_in(bits)) or "neither flag" for bits in (heard.echo, peer.verdict))
             fact = f"{ours} for a peer that sends {theirs}"
-            self.report.find(self.who, "wrongRemoteFlags", (frame,), time, fact, certain=self.sure)
+            self.report.find(self.id, "wrongRemoteFlags", (frame,), time, fact, certain=self.sure)
 
     def _check_discovery(self, heard: Heard, peer: "End | None", frame: int, time: float) -> None:
-        report, who, status = self.report, self.who, self.status
+        report, station_id, status = self.report, self.id, self.status
         if status is OperStatus.LINK_FAULT:
-            report.find(who, "linkFault", (frame,), time)
+            report.find(station_id, "linkFault", (frame,), time)
         elif status is OperStatus.OAM_PEERING_LOCALLY_REJECTED:
             fact = f"It refuses its peer. {causes.objection(self.local, self.remote)}"
-            report.find(who, "rejected", (frame,), time, fact)
+            report.find(station_id, "rejected", (frame,), time, fact)
         elif status is OperStatus.OAM_PEERING_REMOTELY_REJECTED:
             self._rejected_at = self._rejected_at or (frame, time)
         elif status is OperStatus.SEND_LOCAL_AND_REMOTE and time - self.status_since > self.loss_time:
             fact = causes.objection(self.local, self.remote)
-            report.find(who, "discoveryStalled", (self.status_frame, frame), time, fact)
+            report.find(station_id, "discoveryStalled", (self.status_frame, frame), time, fact)
         elif status is OperStatus.SEND_LOCAL_AND_REMOTE_OK and not self.ever_had_company:
             self._wait_for_acceptance(frame, time)
         elif status is OperStatus.PASSIVE_WAIT and heard.local and not heard.faults:
-            report.find(who, "forbiddenByMode", (frame,), time, "Information before it heard a peer")
+            report.find(station_id, "forbiddenByMode", (frame,), time, "Information before it heard a peer")
         if heard.has_peer is False and heard.link_ok and peer and self._unheard:
             first, since = self._unheard
             if time - peer.told > MISSED:
                 self._unheard = None
             elif time - since > _REACTION and peer.told > since:
                 self._dropped = None
-                if not report.again(who, "notHearing", frame):
-                    report.find(who, "notHearing", (first, frame), time, causes.deafness(self, peer), certain=self.sure)
+                if not report.again(station_id, "notHearing", frame):
+                    report.find(
+                        station_id, "notHearing", (first, frame), time, causes.deafness(self, peer), certain=self.sure
+                    )
 
     def _wait_for_acceptance(self, frame: int, time: float) -> None:
-        """With the peer's own frames in the capture, the peer gets the finding."""
+        """Remembers that the station has waited too long for a peer that is not in the capture to accept it.
+
+        With the peer's own frames in the capture, the peer gets the finding.
+        """
         lasted = time - self.status_since
         first = not self._unaccepted or self._unaccepted[0] == self.status_frame
         if first and lasted > (_ALONE if self.ever_accepted else self.loss_time):
@@ -246,12 +251,12 @@ class End(Station):
     def finish(self, thinned: bool) -> None:
         """Judge what was still open when the capture ended. `thinned` is whether it plainly lacks frames."""
         self._report_drop()
-        report, who, peer = self.report, self.who, self.peer
+        report, station_id, peer = self.report, self.id, self.peer
         if not self._copy_wrong:  # it caught up, as it would if its frames had been saved by a clock that is ahead
-            report.doubt(who, ("staleRemoteTlv", "wrongRemoteTlv", "wrongRemoteFlags"))
+            report.doubt(station_id, ("staleRemoteTlv", "wrongRemoteTlv", "wrongRemoteFlags"))
         if thinned or self.skips or (peer and peer.skips):
             for kind in "variableUnanswered", "loopbackUnanswered":
-                if frames := report.withdraw(who, kind):
+                if frames := report.withdraw(station_id, kind):
                     report.note(f"The capture lacks keep-alives, so it may also lack the answer to frame {frames[0]}.")
         if not self.ever_had_company:
             self._finish_alone()
@@ -261,28 +266,32 @@ class End(Station):
             if quiet <= max(MISSED, self.loss_time - 1.1 * self.interval if self.passive else self.loss_time):
                 return
             if thinned or self.running_since > peer.heard + MISSED:
-                report.note(f"{peer.who.mac} is absent for the last {quiet:.1f} s, but other frames are missing too.")
+                report.note(f"{peer.id.mac} is absent for the last {quiet:.1f} s, but other frames are missing too.")
                 return
             self._lose_by_the_clock(peer)
             fact = (
-                f"The capture has nothing from it in the last {quiet:.1f} s, but {who.mac} does not say that it "
+                f"The capture has nothing from it in the last {quiet:.1f} s, but {station_id.mac} does not say that it "
                 f"lost it, so the capture may only lack those frames. If not: {causes.silence(peer, self)}"
             )
-            report.find(peer.who, "silence", (peer.frame, self.frame), peer.heard, fact, certain=False)
+            report.find(peer.id, "silence", (peer.frame, self.frame), peer.heard, fact, certain=False)
 
     def _finish_alone(self) -> None:
-        report, who = self.report, self.who
+        report, station_id = self.report, self.id
         if self.ever_had_peer:
-            report.note(f"{who.mac} has a peer whose frames are not in the capture, so only one direction is judged.")
+            report.note(
+                f"{station_id.mac} has a peer whose frames are not in the capture, so only one direction is judged."
+            )
         elif self.status in (OperStatus.ACTIVE_SEND_LOCAL, OperStatus.PASSIVE_WAIT):
             if (lasted := self.heard - self.first_heard) > _ALONE:
-                report.find(who, "oneSideSpeaks", (self.first_frame, self.frame), self.first_heard, f"{lasted:.1f} s")
+                report.find(
+                    station_id, "oneSideSpeaks", (self.first_frame, self.frame), self.first_heard, f"{lasted:.1f} s"
+                )
             else:
-                report.note(f"{who.mac} has no answer yet, but the capture is too short to say that none comes.")
+                report.note(f"{station_id.mac} has no answer yet, but the capture is too short to say that none comes.")
         if self._unaccepted:
             first, since, last, fact = self._unaccepted
-            report.find(who, "notAccepted", (first, last), since, fact)
+            report.find(station_id, "notAccepted", (first, last), since, fact)
         if self._rejected_at:
             frame, time = self._rejected_at
             fact = "Its remote flags say that the peer refuses it. See what the peer's settings require of it."
-            report.find(who, "rejected", (frame,), time, fact, certain=False)
+            report.find(station_id, "rejected", (frame,), time, fact, certain=False)

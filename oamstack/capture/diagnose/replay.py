@@ -23,7 +23,10 @@ _INFO_KEYS = "mode", "functions", "max_pdu_size", "oui", "vendor_info", "version
 
 
 def explain(*captures: Capture, loss_time: float = LOSS_TIME) -> Fields:
-    """`loss_time` is the seconds of silence after which the stations drop a peer."""
+    """Diagnoses the captures, and gives their stations, timeline, findings and notes.
+
+    `loss_time` is the seconds of silence after which the stations drop a peer.
+    """
     report = Report()
     joined = Joined(captures) if len(captures) > 1 else None
     deduplicator = Deduplicator(joined or captures[0])
@@ -39,18 +42,18 @@ def explain(*captures: Capture, loss_time: float = LOSS_TIME) -> Fields:
         report.note(sentence)
     disordered = artefacts.note_copies(deduplicator.copies, late, report) | (joined.unsure if joined else set())
     copied = {link.name for link in deduplicator.copies | late}
-    for captured in links.media:
+    for captured in links.captured:
         captured.finish(
             copied=bool(joined) or captured.link.name in copied, disordered=captured.link.name in disordered
         )
-    for captured in links.media if deduplicator.whole and not joined else ():
+    for captured in links.captured if deduplicator.whole and not joined else ():
         _allow_for_merge(captured, deduplicator.whole, report, loss_time)
     if count := links.unfollowed:
         report.note(f"There are too many stations or links to follow them all; {count:,} OAMPDUs are left out.")
     for capture in captures:
         if lack := capture.lacks_oam():
             report.note(lack)
-    stations = [_station(captured, source, end) for captured in links.media for source, end in captured.ends.items()]
+    stations = [_station(captured, source, end) for captured in links.captured for source, end in captured.ends.items()]
     timeline, findings = report.timeline(), report.findings()
     for entry in stations + timeline + findings if joined else ():
         name_files(entry)
@@ -68,16 +71,16 @@ def explain(*captures: Capture, loss_time: float = LOSS_TIME) -> Fields:
 
 
 def _allow_for_merge(captured: CapturedLink, frames: list[Frame], report: Report, loss_time: float) -> None:
-    """A finding is only possible if the frames can be read as a merge, and the link then shows no sign of it."""
-    ends = {end.who.mac: end.who for end in captured.ends.values()}
-    if not (proven := {(mac, kind) for mac, who in ends.items() for kind in report.proven(who)}):
+    """Makes a finding only possible if the frames can be read as two merged captures that show no sign of it."""
+    ends = {end.id.mac: end.id for end in captured.ends.values()}
+    if not (proven := {(mac, kind) for mac, station_id in ends.items() for kind in report.proven(station_id)}):
         return
     frames = [frame for frame in frames if frame[2].name == captured.link.name and is_oampdu(frame[3])]
     for delay, reading in merges.readings(frames, too_fast=any(kind == "tooFast" for _, kind in proven)):
         trial = Report()
         links = _Links(trial, loss_time, timed=True)
         links.follow(reading)
-        for one in links.media:
+        for one in links.captured:
             one.finish(copied=False, disordered=False)
         left = {(f["station"], f["kind"]): f["certain"] for f in trial.findings() if f["kind"] in BY_TIMING}
         if proven - left.keys() and all(key in proven for key, certain in left.items() if certain):
@@ -91,7 +94,7 @@ def _allow_for_merge(captured: CapturedLink, frames: list[Frame], report: Report
 class _Links:
     def __init__(self, report: Report, loss_time: float, timed: bool) -> None:
         self._report, self._loss_time, self._timed = report, loss_time, timed
-        self.media: list[CapturedLink] = []
+        self.captured: list[CapturedLink] = []
         self._by_name: dict[str, tuple[int, CapturedLink]] = {}
         self._stations = self.unfollowed = 0
 
@@ -121,16 +124,19 @@ class _Links:
                 self.unfollowed += 1
 
     def _find(self, link: Link, source: bytes, time: float) -> CapturedLink | None:
-        """A link goes on in a later section of the file if the same stations do."""
+        """The CapturedLink that follows this link, made if need be. None if there are too many.
+
+        A link goes on in a later section of the file if the same stations do.
+        """
         section, captured = self._by_name.get(link.name, (None, None))
         if captured and section == link.section:
             return captured
         if not (captured and (source in captured.ends or source in captured.lldp) and time >= captured.clock):
-            if len(self.media) >= _LINK_LIMIT:
+            if len(self.captured) >= _LINK_LIMIT:
                 return None
             timed = self._timed and link.timed
-            captured = CapturedLink(replace(link, timed=timed), len(self.media), self._report, self._loss_time)
-            self.media.append(captured)
+            captured = CapturedLink(replace(link, timed=timed), len(self.captured), self._report, self._loss_time)
+            self.captured.append(captured)
         self._by_name[link.name] = link.section, captured
         return captured
 
@@ -139,13 +145,13 @@ def _station(captured: CapturedLink, source: bytes, end: End) -> Fields:
     info = info_fields(end.local) if end.local else {}
     lldpdu = read_lldpdu(*captured.lldp[source])[0] if source in captured.lldp else None
     return {
-        "mac": end.who.mac,
-        "link": end.who.link,
+        "mac": end.id.mac,
+        "link": end.id.link,
         "vendor": (vendor(end.local.oui) if end.local else None) or vendor(source),
         **{key: info.get(key) for key in _INFO_KEYS},
         "oper_status": label(end.status) if end.status else None,
         "loopback_status": label(end.loopback_status),
-        "peer": end.peer.who.mac if end.peer else None,
+        "peer": end.peer.id.mac if end.peer else None,
         "oampdus": end.count,
         "first_frame": end.first_frame,
         "last_frame": end.frame,

@@ -14,7 +14,10 @@ _NOTE_LIMIT = 100
 
 
 class StationId(NamedTuple):
-    """`serial` tells apart two links of one name, in different sections of a file."""
+    """Identifies a station in a capture, by its MAC address and its link.
+
+    `serial` tells apart two links of one name, in different sections of a file.
+    """
 
     mac: str
     link: str
@@ -24,7 +27,7 @@ class StationId(NamedTuple):
 class Moment(NamedTuple):
     frame: int
     time: float
-    who: StationId
+    station: StationId
     event: str
     detail: str
     more: Fields | None
@@ -62,7 +65,7 @@ class Report:
 
     def event(
         self,
-        who: StationId,
+        station: StationId,
         frame: int,
         time: float,
         event: str,
@@ -72,17 +75,20 @@ class Report:
         routine: bool = False,
     ) -> None:
         order = self._changes.count + self._routine.count
-        (self._routine if routine else self._changes).add(order, Moment(frame, time, who, event, detail, more))
+        (self._routine if routine else self._changes).add(order, Moment(frame, time, station, event, detail, more))
 
     def find(
-        self, who: StationId, kind: str, frames: Iterable[int], time: float, fact: str = "", *, certain: bool = True
+        self, station: StationId, kind: str, frames: Iterable[int], time: float, fact: str = "", *, certain: bool = True
     ) -> None:
-        """Findings of one kind, station and certainty are merged. The first gives the sentence."""
-        finding = self._findings.get((who, kind, certain))
+        """Records a finding against a station.
+
+        Findings of one kind, station and certainty are merged. The first gives the sentence.
+        """
+        finding = self._findings.get((station, kind, certain))
         if not finding:
-            finding = self._findings[who, kind, certain] = _Finding(fact, time)
+            finding = self._findings[station, kind, certain] = _Finding(fact, time)
             if certain and kind in BY_TIMING:
-                self.accused.add(who.link)
+                self.accused.add(station.link)
         finding.count += 1
         for frame in frames:
             if frame > finding.last_frame:
@@ -90,33 +96,33 @@ class Report:
                 if len(finding.frames) < FRAMES_KEPT:
                     finding.frames.append(frame)
 
-    def again(self, who: StationId, kind: str, frame: int) -> bool:
+    def again(self, station: StationId, kind: str, frame: int) -> bool:
         """Add a frame to a certain finding, if there is one. This spares the caller the wording."""
-        if finding := self._findings.get((who, kind, True)):
+        if finding := self._findings.get((station, kind, True)):
             finding.count += 1
             finding.last_frame = frame
             if len(finding.frames) < FRAMES_KEPT:
                 finding.frames.append(frame)
         return finding is not None
 
-    def withdraw(self, who: StationId, kind: str, *, certain: bool = False) -> list[int]:
+    def withdraw(self, station: StationId, kind: str, *, certain: bool = False) -> list[int]:
         """Drop a finding, and give its frames."""
-        finding = self._findings.pop((who, kind, certain), None)
+        finding = self._findings.pop((station, kind, certain), None)
         return finding.frames if finding else []
 
-    def doubt(self, who: StationId, kinds: Iterable[str]) -> None:
+    def doubt(self, station: StationId, kinds: Iterable[str]) -> None:
         """Make the station's certain findings of those kinds possible ones."""
         for kind in kinds:
-            if finding := self._findings.pop((who, kind, True), None):
-                if other := self._findings.get((who, kind, False)):
+            if finding := self._findings.pop((station, kind, True), None):
+                if other := self._findings.get((station, kind, False)):
                     finding.frames = sorted({*finding.frames, *other.frames})[:FRAMES_KEPT]
                     finding.count += other.count
                     finding.last_frame = max(finding.last_frame, other.last_frame)
-                self._findings[who, kind, False] = finding
+                self._findings[station, kind, False] = finding
 
-    def proven(self, who: StationId) -> list[str]:
-        """The kinds of its certain findings that depend on timing."""
-        return [kind for kind in BY_TIMING if (who, kind, True) in self._findings]
+    def proven(self, station: StationId) -> list[str]:
+        """The kinds of the station's certain findings that depend on timing."""
+        return [kind for kind in BY_TIMING if (station, kind, True) in self._findings]
 
     def note(self, sentence: str) -> None:
         if len(self.notes) < _NOTE_LIMIT and sentence not in self.notes:
@@ -132,25 +138,27 @@ class Report:
             {
                 "time": round(time, 9),
                 "frame": frame,
-                "station": who.mac,
-                "link": who.link,
+                "station": station.mac,
+                "link": station.link,
                 "event": event,
                 "detail": detail,
             }
             | (more or {})
-            for _, (frame, time, who, event, detail, more) in sorted(kept, key=lambda entry: (entry[1].frame, entry[0]))
+            for _, (frame, time, station, event, detail, more) in sorted(
+                kept, key=lambda entry: (entry[1].frame, entry[0])
+            )
         ]
 
     def findings(self) -> list[Fields]:
-        """The certain ones first, each group in the order of the capture."""
+        """All findings: the certain ones first, each group in the order of the capture."""
         ordered = sorted(self._findings.items(), key=lambda item: (not item[0][2], item[1].frames))
         return [
             {
                 "kind": kind,
                 "certain": certain,
                 "title": KINDS[kind].title,
-                "station": who.mac,
-                "link": who.link,
+                "station": station.mac,
+                "link": station.link,
                 "time": round(finding.time, 9),
                 "frames": finding.frames,
                 "last_frame": finding.last_frame,
@@ -158,5 +166,5 @@ class Report:
                 "rule": KINDS[kind].rule,
                 "cause": KINDS[kind].cause.format(fact=finding.fact),
             }
-            for (who, kind, certain), finding in ordered
+            for (station, kind, certain), finding in ordered
         ]

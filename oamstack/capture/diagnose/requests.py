@@ -76,7 +76,7 @@ class Requests:
                 else "The peer advertises variable retrieval and kept sending, but the capture has no response. It "
                 "ignores the request, or the response was lost or left out."
             )
-            self._station.report.find(self._station.who, "variableUnanswered", (frame,), asked, fact, certain=unable)
+            self._station.report.find(self._station.id, "variableUnanswered", (frame,), asked, fact, certain=unable)
         self.open = bool(self._command or queries)
 
     def _see(self, peer: EntityInfo, time: float, unbroken_since: float) -> None:
@@ -99,4 +99,4 @@ class Requests:
                 fact = "The peer does not advertise loopback, so it should not have been asked."
             certain = unbroken_since <= command.time + MISSED and time - command.time <= _LATE + MISSED
             station = self._station
-            station.report.find(station.who, "loopbackUnanswered", command.frames, command.time, fact, certain=certain)
+            station.report.find(station.id, "loopbackUnanswered", command.frames, command.time, fact, certain=certain)

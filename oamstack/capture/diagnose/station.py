@@ -1,7 +1,7 @@
-"""One station, followed by its own word.
+"""Tracks a station's state from the frames that it sent.
 
-A capture cannot show what a station received, but each frame states the inputs of its sender's discovery. They
-are fed to the daemon's state machine, so a station is followed as well from one direction as from both.
+A capture cannot show what a station received, but each frame states the inputs of its sender's discovery. They are fed
+to the daemon's state machine, so a station is followed as well from one direction as from both.
 """
 
 import math
@@ -48,8 +48,8 @@ def _discover(
 
 
 class Station:
-    def __init__(self, who: StationId, report: Report, frame: int, outgoing: bool) -> None:
-        self.who, self.report, self.outgoing = who, report, outgoing
+    def __init__(self, station_id: StationId, report: Report, frame: int, outgoing: bool) -> None:
+        self.id, self.report, self.outgoing = station_id, report, outgoing
         self.first_frame = self.frame = frame
         self.count = 0
         self.local: EntityInfo | None = None
@@ -82,7 +82,7 @@ class Station:
         self._excess = deque([-math.inf] * 2 * FRAME_LIMIT, 2 * FRAME_LIMIT)
 
     def say(self, frame: int, time: float, event: str, detail: str, *, routine: bool = False) -> None:
-        self.report.event(self.who, frame, time, event, detail, routine=routine)
+        self.report.event(self.id, frame, time, event, detail, routine=routine)
 
     def standing(self, heard: Heard) -> Heard:
         """The frame with the station's last values in the place of reserved ones."""
@@ -94,10 +94,10 @@ class Station:
         return replace(heard, local=local, remote=remote, echo=echo)
 
     def check_frame(self, heard: Heard, frame: int, time: float) -> None:
-        """The rules that hold for every frame, even one that cannot be followed."""
-        report, who = self.report, self.who
+        """Checks the rules that hold for every frame, even one that cannot be followed."""
+        report, station_id = self.report, self.id
         for kind, fact in heard.flaws:
-            report.find(who, kind, (frame,), time, fact)
+            report.find(station_id, kind, (frame,), time, fact)
             if kind == "tagged":
                 self.tagged = [self.tagged[0] if self.tagged else frame, frame]
         if not heard.faults:
@@ -106,7 +106,7 @@ class Station:
             known = heard.local or self.local, heard.remote or self.remote
             limit = max(oampdu.MIN_SIZE, min([oampdu.MAX_SIZE, *(info.max_pdu_size for info in known if info)]))
             if heard.size > limit:
-                report.find(who, "oversize", (frame,), time, f"{heard.size} octets where {limit} are allowed")
+                report.find(station_id, "oversize", (frame,), time, f"{heard.size} octets where {limit} are allowed")
 
     def check_rate(self, frame: int, time: float) -> None:
         span = time - self._sent[0]
@@ -115,8 +115,8 @@ class Station:
             self.fastest = min(self.fastest, span)
             self.floods |= time - self._excess[0] < _RATE_WINDOW
             self._excess.append(time)
-            if not self.report.again(self.who, "tooFast", frame):
-                self.report.find(self.who, "tooFast", (frame,), time, f"{max(span, 0):.3f} s")
+            if not self.report.again(self.id, "tooFast", frame):
+                self.report.find(self.id, "tooFast", (frame,), time, f"{max(span, 0):.3f} s")
 
     def follow(self, heard: Heard, frame: int, time: float) -> None:
         assert heard.flags is not None
@@ -154,7 +154,7 @@ class Station:
         if not heard.information:
             if state is not State.SEND_ANY and heard.body:
                 code = name_of(Code, heard.body.code)
-                self.report.find(self.who, "forbiddenByState", (frame,), time, f"{code} while {_LABELS[status]}")
+                self.report.find(self.id, "forbiddenByState", (frame,), time, f"{code} while {_LABELS[status]}")
                 return
             if heard.has_peer is None:
                 return
@@ -166,7 +166,7 @@ class Station:
             operational = status is OperStatus.OPERATIONAL
             detail = "was up before this frame" if operational and self.status is None else _DETAILS[status]
             event = "operational" if operational else "discovery"
-            self.report.event(self.who, frame, time, event, detail, {"oper_status": _LABELS[status]})
+            self.report.event(self.id, frame, time, event, detail, {"oper_status": _LABELS[status]})
             self.ever_accepted |= operational
             self.status, self.status_since, self.status_frame = status, time, frame
             self._sequence = None
@@ -195,7 +195,7 @@ class Station:
                         if tlv.errors:
                             self.errors_at = time
                         detail = f"errors {tlv.errors}, threshold {tlv.threshold}, window {tlv.window}"
-                        self.report.event(self.who, frame, time, fields.pop("type"), detail, fields, routine=True)
+                        self.report.event(self.id, frame, time, fields.pop("type"), detail, fields, routine=True)
                     elif isinstance(tlv, OrganizationTlv):
                         self.say(frame, time, "organizationEvent", f"OUI {tlv.oui.hex(':')}", routine=True)
             case oampdu.LoopbackControl():
@@ -216,4 +216,4 @@ class Station:
 
     def _check_mode(self, what: str, frame: int, time: float) -> None:
         if self.passive:  # unless it turned active in a frame that the capture lacks
-            self.report.find(self.who, "forbiddenByMode", (frame,), time, what, certain=time - self.told < MISSED)
+            self.report.find(self.id, "forbiddenByMode", (frame,), time, what, certain=time - self.told < MISSED)
