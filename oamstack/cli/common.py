@@ -4,7 +4,7 @@ import json
 import shutil
 import sys
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, overload
 
 import typer
 
@@ -43,6 +43,10 @@ def client(socket: str | None) -> Client:
     return Client(socket or defaults.get("socket"))
 
 
+@overload
+def joined(port: str, more: list[str] | None) -> str: ...
+@overload
+def joined(port: None, more: list[str] | None) -> None: ...
 def joined(port: str | None, more: list[str] | None) -> str | None:
     """Several words as one list. A shell makes them of swp{1..48}."""
     return port if port is None else " ".join([port, *(more or ())])

@@ -24,7 +24,7 @@ def events(
     as_json: AsJson = False,
 ) -> None:
     """Show the log of local and remote link events."""
-    entries = EVENTS.stream(common.client(socket), port=common.joined(port, more), follow=follow, patient=follow)
+    entries = EVENTS.stream(common.client(socket), port=common.joined(port, more), follow=follow)
     if follow:
         with suppress(KeyboardInterrupt):
             for entry in entries:

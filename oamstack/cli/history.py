@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -88,19 +88,21 @@ def _moment(text: str) -> float:
         raise UsageError(f'--since "{text[:40]}" is no time; give one like 90s, 15m, 2h, 7d or 2026-01-31.') from None
 
 
-def _entries(client: Client, follow: bool, **wanted: Any) -> Iterator[Entry]:
+def _entries(
+    client: Client, follow: bool, *, port: str | None, since: float, last: int | None, after: int | None
+) -> Iterator[Entry]:
     """Once it has reached the daemon, a follower comes back to where it was whenever the connection ends."""
     reached = connected = False
     problem = None
     while True:
         try:
-            for item in HISTORY.stream(client, follow=follow, patient=follow, **wanted):
+            for item in HISTORY.stream(client, follow=follow, port=port, since=since, last=last, after=after):
                 reached = connected = True
                 if "event" in item:
-                    wanted.update(after=item["id"], last=None)
+                    after, last = item["id"], None
                     yield item
                     continue
-                wanted.update(after=item["through"], last=None)
+                after, last = item["through"], None
                 if item["missed"]:
                     common.warn("The history dropped entries before they were read, so some may be missing here.")
                 if item["problem"] and item["problem"] != problem:

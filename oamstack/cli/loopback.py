@@ -61,7 +61,9 @@ def measure(
         raise UsageError("--sizes takes whole numbers; write it like --sizes 64,1518.") from None
     with common.progress() as bars:
         bar = bars.add_task("Testing", total=None)
-        for result in LOOPBACK_TEST.stream(common.client(socket), port=port, count=count, rate=rate, sizes=numbers):
+        for result in LOOPBACK_TEST.stream(
+            common.client(socket), port=port, count=count, rate=rate, sizes=tuple(numbers)
+        ):
             if "progress" in result:
                 bars.update(bar, completed=result["progress"], total=result["total"])
     assert "sizes" in result  # the last item

@@ -1,6 +1,6 @@
 """`oamstack query` and `oamstack signal`."""
 
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
@@ -12,6 +12,7 @@ from oamstack.control.replies.peer import (
     QUERY,
     SIGNAL,
     Attribute,
+    Flag,
 )
 
 _SILENT = "linkFault", "passiveWait", "nonOperHalfDuplex"
@@ -26,7 +27,7 @@ def query(
     as_json: AsJson = False,
 ) -> None:
     """Read the peer's counters and state, beside ours."""
-    found = list(QUERY.stream(common.client(socket), port=port, attributes=attributes or ()))
+    found = list(QUERY.stream(common.client(socket), port=port, attributes=tuple(attributes or ())))
     if as_json:
         return common.print_json({"port": port, "attributes": found})
     common.print_table(("ATTRIBUTE", "PEER", "THIS END"), [cells for row in found for cells in _lines(row)])
@@ -51,7 +52,7 @@ def signal(
     """Raise or clear a fault flag towards the peer."""
     words = [port, flag, *(more or [])]
     ports, flag = words[:-1], words[-1]
-    known = {name.replace("-", ""): name for name in ("dying-gasp", "critical-event")}
+    known: dict[str, Flag] = {name.replace("-", ""): name for name in get_args(Flag)}
     if not (chosen := known.get(flag.lower().replace("-", "").replace("_", ""))):
         raise UsageError(f'There is no flag "{flag[:40]}" to signal; give dying-gasp or critical-event.')
     results = list(SIGNAL.stream(common.client(socket), port=" ".join(ports), flag=chosen, raised=not clear))

@@ -96,7 +96,7 @@ def reset(
     as_json: AsJson = False,
 ) -> None:
     """Drop saved settings, so that the file applies again."""
-    result = CONFIG_RESET.call(common.client(socket), port=port, keys=keys or [])
+    result = CONFIG_RESET.call(common.client(socket), port=port, keys=tuple(keys or ()))
     if as_json:
         common.print_json(result)
     else:

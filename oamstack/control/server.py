@@ -13,6 +13,7 @@ import structlog
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import printable
 from oamstack.control.client import Json
+from oamstack.control.command import Arguments
 from oamstack.control.commands import (
     alarms,
     daemon,
@@ -44,7 +45,7 @@ _HANDLERS = {
 }
 
 
-def parse(line: bytes) -> tuple[Handler, Json]:
+def parse(line: bytes) -> tuple[Handler[Any], Arguments]:
     """Any bytes give a handler with its arguments, or raise UsageError."""
     try:
         request = msgspec.json.decode(line, type=dict[str, Any])
@@ -105,7 +106,7 @@ class Server:
 
         gone.add_done_callback(abandon)
         try:
-            async with aclosing(handler.answer(self._runtime, **arguments)) as items:
+            async with aclosing(handler.answer(self._runtime, arguments)) as items:
                 began = time.monotonic()
                 async for item in items:
                     writer.write(_line({"item": item}))

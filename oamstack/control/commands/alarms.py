@@ -1,27 +1,33 @@
 """`oamstack alarms` and `oamstack arc`."""
 
 from collections.abc import Iterator
-from typing import Annotated
-
-from msgspec import Meta
 
 from oamstack.alarms.arc.row import STATE_NAMES, Row, Scope, State, request
 from oamstack.alarms.model import CAUSES, Cause
 from oamstack.base.errors import UsageError
 from oamstack.base.text import label, nearest, printable
+from oamstack.control.command import PortFilter
 from oamstack.control.handler import Handlers, Items
-from oamstack.control.replies.alarms import ALARMS, ARC_CLEAR, ARC_SET, ARC_SHOW, Alarm, ArcRow
+from oamstack.control.replies.alarms import (
+    ALARMS,
+    ARC_CLEAR,
+    ARC_SET,
+    ARC_SHOW,
+    Alarm,
+    ArcClearArguments,
+    ArcRow,
+    ArcSetArguments,
+)
 from oamstack.node.change import Change
 from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
-Names = Annotated[list[str], Meta(max_length=4096)]
 
 
 @HANDLERS.add(ALARMS)
-async def alarms(runtime: Runtime, port: str | None = None) -> Items[Alarm]:
+async def alarms(runtime: Runtime, args: PortFilter) -> Items[Alarm]:
     stack = runtime.stack
-    for each in stack.node.ports.select(port):
+    for each in stack.node.ports.select(args.port):
         for alarm in stack.alarms.active_of(each):
             yield {
                 "port": each.name,
@@ -69,30 +75,24 @@ def _rows(runtime: Runtime, name: str) -> Iterator[ArcRow]:
 
 
 @HANDLERS.add(ARC_SHOW)
-async def show(runtime: Runtime, port: str | None = None) -> Items[ArcRow]:
-    for name in sorted(runtime.stack.alarms.arc.names()) if port is None else _names(runtime, [port]):
+async def show(runtime: Runtime, args: PortFilter) -> Items[ArcRow]:
+    for name in sorted(runtime.stack.alarms.arc.names()) if args.port is None else _names(runtime, [args.port]):
         for item in _rows(runtime, name):
             yield item
 
 
 @HANDLERS.add(ARC_SET)
-async def set_rows(
-    runtime: Runtime,
-    ports: Names,
-    cause: str = "any",
-    seconds: Annotated[int, Meta(ge=1, le=2**32 - 1)] | None = None,
-    until_clear: bool = False,
-) -> Items[ArcRow]:
+async def set_rows(runtime: Runtime, args: ArcSetArguments) -> Items[ArcRow]:
     """Each row as it then is; its state is alm if it has ended already."""
-    table, scope = runtime.stack.alarms.arc, Scope(_cause(cause))
-    state = State.NALM_QI if until_clear else State.NALM_TI if seconds else State.NALM
+    table, scope = runtime.stack.alarms.arc, Scope(_cause(args.cause))
+    state = State.NALM_QI if args.until_clear else State.NALM_TI if args.seconds else State.NALM
 
     def build(change: Change) -> list[str]:
-        names, now = change.node.ports.names(ports), runtime.now()
+        names, now = change.node.ports.names(args.ports), runtime.now()
         for name in names:
             # Every state may become nalm, and nalm any other: so the command replaces whatever the row was doing.
             storage = table.rows(name).get(scope, Row()).storage
-            row = request(Row(State.NALM, storage, True), True, state, seconds, 0, now)
+            row = request(Row(State.NALM, storage, True), True, state, args.seconds, 0, now)
             table.write(change.by("arc set"), name, scope, row, now)
         return names
 
@@ -101,13 +101,13 @@ async def set_rows(
 
 
 @HANDLERS.add(ARC_CLEAR)
-async def clear(runtime: Runtime, ports: Names, cause: str | None = None) -> Items[ArcRow]:
+async def clear(runtime: Runtime, args: ArcClearArguments) -> Items[ArcRow]:
     """The rows that were removed."""
-    table, only = runtime.stack.alarms.arc, None if cause is None else _cause(cause)
+    table, only = runtime.stack.alarms.arc, None if args.cause is None else _cause(args.cause)
 
     def build(change: Change) -> list[ArcRow]:
         removed = []
-        for name in _names(runtime, ports):
+        for name in _names(runtime, args.ports):
             for scope, row in table.rows(name).items():
                 if only in (None, scope.cause):
                     table.write(change.by("arc clear"), name, scope, None, runtime.now())

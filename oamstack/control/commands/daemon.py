@@ -1,6 +1,7 @@
 """Commands about the daemon itself."""
 
 from oamstack.base.text import printable
+from oamstack.control.command import NoArguments
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.daemon import RELOAD, RESTART, STATUS, WARNINGS, Advice, Reloaded, Report, Restarting
 from oamstack.node import review
@@ -10,24 +11,24 @@ HANDLERS = Handlers()
 
 
 @HANDLERS.add(STATUS)
-async def status(runtime: Runtime) -> Items[Report]:
+async def status(runtime: Runtime, _: NoArguments) -> Items[Report]:
     yield {**runtime.status(), "history_problem": runtime.history_store.problem}
 
 
 @HANDLERS.add(WARNINGS)
-async def warnings(runtime: Runtime) -> Items[Advice]:
+async def warnings(runtime: Runtime, _: NoArguments) -> Items[Advice]:
     for advice in review.of_node(runtime.stack.node):
         yield {"kind": advice.kind, "text": advice.text, "ports": list(advice.ports)}
 
 
 @HANDLERS.add(RELOAD)
-async def reload(runtime: Runtime) -> Items[Reloaded]:
+async def reload(runtime: Runtime, _: NoArguments) -> Items[Reloaded]:
     await runtime.reload()
     path = runtime.stack.node.settings.config.path
     yield {"file": path and printable(path), "warnings": [found.text for found in review.of_node(runtime.stack.node)]}
 
 
 @HANDLERS.add(RESTART)
-async def restart(runtime: Runtime) -> Items[Restarting]:
+async def restart(runtime: Runtime, _: NoArguments) -> Items[Restarting]:
     await runtime.restart()
     yield {"restarts": runtime.status()["restarts"]}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from oamstack.base.text import label
 from oamstack.control.handler import Handlers, Items
-from oamstack.control.replies.events import EVENTS, Event
+from oamstack.control.replies.events import EVENTS, Event, EventsArguments
 from oamstack.control.watching import Watching
 from oamstack.link.eventlog import LogEntry
 from oamstack.link.events import EventLogged
@@ -21,14 +21,16 @@ def _entries(port: Port) -> Iterator[tuple[Port, LogEntry]]:
 
 
 @HANDLERS.add(EVENTS)
-async def events(runtime: Runtime, port: str | None = None, follow: bool = False) -> Items[Event]:
+async def events(runtime: Runtime, args: EventsArguments) -> Items[Event]:
     node = runtime.stack.node
-    chosen = node.ports.select(port)
+    chosen = node.ports.select(args.port)
     logs, names = [_entries(found) for found in chosen], {found.name for found in chosen}
-    with Watching(node, EventLogged, lambda source, _: follow and (port is None or source.name in names)) as news:
+    with Watching(
+        node, EventLogged, lambda source, _: args.follow and (args.port is None or source.name in names)
+    ) as news:
         for source, entry in heapq.merge(*logs, key=lambda pair: pair[1].time):
             yield _describe(node, source, entry)
-        while follow:
+        while args.follow:
             source, event = await news.next()
             yield _describe(node, source, event.entry)
 

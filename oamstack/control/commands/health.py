@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from oamstack.base.text import printable
+from oamstack.control.command import PortFilter
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies import health as replies
 from oamstack.control.watching import Watching
@@ -21,13 +22,13 @@ _READING_TIMEOUT_S = 3
 
 
 @HANDLERS.add(replies.HEALTH)
-async def health(runtime: Runtime, port: str | None = None) -> Items[replies.Report]:
+async def health(runtime: Runtime, args: PortFilter) -> Items[replies.Report]:
     """A port that is named is read anew. Without a name: the enabled ones, as they were last read."""
     stack, node = runtime.stack, runtime.stack.node
-    for found in node.ports.select(port):
-        if port is not None:
+    for found in node.ports.select(args.port):
+        if args.port is not None:
             await _read_anew(stack, found, runtime.now())
-        if port is not None or found.settings.enabled:
+        if args.port is not None or found.settings.enabled:
             yield report(stack, found, runtime.now())
 
 

@@ -1,50 +1,40 @@
 """`oamstack history`."""
 
 from collections import deque
-from typing import Annotated, cast
-
-from msgspec import Meta
+from typing import cast
 
 from oamstack.base.errors import OamstackError
 from oamstack.config import patterns
 from oamstack.control.handler import Handlers, Items
-from oamstack.control.replies.history import HISTORY, Entry, Position
+from oamstack.control.replies.history import HISTORY, Entry, HistoryArguments, Position
 from oamstack.history.reader import Reader
 from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
-Number = Annotated[int, Meta(ge=0, le=2**62)]
 
 
 @HANDLERS.add(HISTORY)
-async def history(
-    runtime: Runtime,
-    port: str | None = None,
-    follow: bool = False,
-    since: float = 0,
-    last: Number | None = None,
-    after: Number | None = None,
-) -> Items[Entry | Position]:
+async def history(runtime: Runtime, args: HistoryArguments) -> Items[Entry | Position]:
     """A client that comes back gives `after`, and its port may have gone meanwhile."""
     history_store = runtime.history_store
     await history_store.save()  # what has been shown survives a crash
-    names = None if port is None else _names(runtime, port, returning=after is not None)
+    names = None if args.port is None else _names(runtime, args.port, returning=args.after is not None)
     only = next(iter(names)) if names and len(names) == 1 else None
-    position = after or 0
-    if last and names and not only:
-        position = max(position, await _before_last(history_store, last, names))
-    elif last is not None:
-        position = max(position, await history_store.before_last(last, only))
-    complete = after is not None  # whether the client expects every entry from here on
+    position = args.after or 0
+    if args.last and names and not only:
+        position = max(position, await _before_last(history_store, args.last, names))
+    elif args.last is not None:
+        position = max(position, await history_store.before_last(args.last, only))
+    complete = args.after is not None  # whether the client expects every entry from here on
     while True:
-        page = await history_store.read(position, only, since)
+        page = await history_store.read(position, only, args.since)
         for entry in page.entries:
             if names is None or entry["port"] in names:
                 yield cast(Entry, entry)
         position = page.through
         yield {"through": position, "missed": page.missed and complete, "problem": history_store.problem}
         if not page.more:
-            if not follow:
+            if not args.follow:
                 return
             complete = True
             await history_store.wait(position)

@@ -2,20 +2,19 @@
 
 import asyncio
 from contextlib import aclosing, suppress
-from typing import Annotated
 
-from msgspec import Meta, convert
+from msgspec import convert
 
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import label
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.loopback import (
-    COUNT_LIMIT,
     LOOPBACK_START,
     LOOPBACK_STOP,
     LOOPBACK_TEST,
-    RATE_LIMIT,
     Counts,
+    LoopbackArguments,
+    LoopbackTestArguments,
     Progress,
     Result,
     SizeResult,
@@ -79,15 +78,15 @@ def _release(runtime: Runtime, port: Port) -> None:
 
 
 @HANDLERS.add(LOOPBACK_START)
-async def start(runtime: Runtime, port: str) -> Items[State]:
-    found = runtime.stack.node.ports.named(port)
+async def start(runtime: Runtime, args: LoopbackArguments) -> Items[State]:
+    found = runtime.stack.node.ports.named(args.port)
     await _start(runtime, found)
     yield _state(found)
 
 
 @HANDLERS.add(LOOPBACK_STOP)
-async def stop(runtime: Runtime, port: str) -> Items[State]:
-    chosen = runtime.stack.node.ports.select(port)
+async def stop(runtime: Runtime, args: LoopbackArguments) -> Items[State]:
+    chosen = runtime.stack.node.ports.select(args.port)
     for found in chosen:
         _release(runtime, found)
     for found in chosen:
@@ -99,21 +98,15 @@ async def stop(runtime: Runtime, port: str) -> Items[State]:
 
 
 @HANDLERS.add(LOOPBACK_TEST)
-async def measure(
-    runtime: Runtime,
-    port: str,
-    count: Annotated[int, Meta(ge=1, le=COUNT_LIMIT)] = 1000,
-    rate: Annotated[int, Meta(ge=1, le=RATE_LIMIT)] = 1000,
-    sizes: Annotated[tuple[int, ...], Meta(max_length=16)] = (),
-) -> Items[Progress | Result]:
+async def measure(runtime: Runtime, args: LoopbackTestArguments) -> Items[Progress | Result]:
     """Items with `progress`, then the result. The peer is released however this ends."""
-    found = runtime.stack.node.ports.named(port)
+    found = runtime.stack.node.ports.named(args.port)
     largest = found.interface.mtu + 18
-    if any(not 64 <= size <= largest for size in sizes):
-        raise UsageError(f"Frames on {port} have 64 to {largest} octets, FCS included; give sizes in that range.")
-    sizes = tuple(dict.fromkeys(sizes or (min(size, largest) for size in (64, 512, 1518))))
+    if any(not 64 <= size <= largest for size in args.sizes):
+        raise UsageError(f"Frames on {args.port} have 64 to {largest} octets, FCS included; give sizes in that range.")
+    sizes = tuple(dict.fromkeys(args.sizes or (min(size, largest) for size in (64, 512, 1518))))
     if found in _testing:
-        raise OamstackError(f"A loopback test is already running on {port}; wait for it to end.")
+        raise OamstackError(f"A loopback test is already running on {args.port}; wait for it to end.")
     _testing.add(found)
     trials: list[Trial] = []
     try:
@@ -122,10 +115,10 @@ async def measure(
         addresses = found.entity.peer.mac + found.entity.mac
         with Tester(found.ifindex) as tester:
             for size in sizes:
-                trials.append(Trial(addresses, size, count, trials[-1] if trials else None))
-                async with aclosing(_run(runtime, found, tester, trials[-1], rate)) as steps:
+                trials.append(Trial(addresses, size, args.count, trials[-1] if trials else None))
+                async with aclosing(_run(runtime, found, tester, trials[-1], args.rate)) as steps:
                     async for _ in steps:
-                        yield {"progress": sum(trial.sent for trial in trials), "total": count * len(sizes)}
+                        yield {"progress": sum(trial.sent for trial in trials), "total": args.count * len(sizes)}
     finally:
         _testing.discard(found)
         if found.entity.loopback.phase is not Phase.REFLECTING:
@@ -133,7 +126,7 @@ async def measure(
                 _release(runtime, found)
     await _settled(runtime, found, LoopbackStatus.NO_LOOPBACK)
     results = [convert(trial.result(), SizeResult) for trial in trials]
-    yield {**_state(found), **convert(totals(trials), Counts), "rate": rate, "sizes": results}
+    yield {**_state(found), **convert(totals(trials), Counts), "rate": args.rate, "sizes": results}
 
 
 async def _run(runtime: Runtime, port: Port, tester: Tester, trial: Trial, rate: int) -> Items[None]:

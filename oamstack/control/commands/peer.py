@@ -3,7 +3,6 @@
 import asyncio
 import re
 from contextlib import suppress
-from typing import Literal
 
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import label, nearest, parse_octets, printable
@@ -16,6 +15,10 @@ from oamstack.control.replies.peer import (
     SIGNAL,
     Attribute,
     OrganizationData,
+    OrganizationSendArguments,
+    OrganizationWatchArguments,
+    QueryArguments,
+    SignalArguments,
     Signalled,
 )
 from oamstack.control.watching import Watching
@@ -34,23 +37,21 @@ _INDICATIONS = {indication.value: label(indication) for indication in Indication
 
 
 @HANDLERS.add(SIGNAL)
-async def signal(
-    runtime: Runtime, port: str, flag: Literal["dying-gasp", "critical-event"], raised: bool
-) -> Items[Signalled]:
-    node, key = runtime.stack.node, flag.replace("-", "_")
-    chosen, now = node.ports.select(port), runtime.now()
+async def signal(runtime: Runtime, args: SignalArguments) -> Items[Signalled]:
+    node, key = runtime.stack.node, args.flag.replace("-", "_")
+    chosen, now = node.ports.select(args.port), runtime.now()
     for found in chosen:
-        for needed in ("enabled", key) if raised else ():
+        for needed in ("enabled", key) if args.raised else ():
             if not getattr(found.settings, needed):
                 name = found.name
                 raise OamstackError(f"{name} has {needed} = false; run `oamstack set {name} {needed}=true` first.")
     for found in chosen:
         with node.operating(found, now) as entity:
-            commands.signal(entity, Flags[key.upper()], raised, now)
+            commands.signal(entity, Flags[key.upper()], args.raised, now)
     for found in chosen:
-        name = port if port in found.interface.altnames else found.name
+        name = args.port if args.port in found.interface.altnames else found.name
         status = label(found.entity.oper_status)
-        yield {"port": name, "flag": label(Flags[key.upper()]), "raised": raised, "oper_status": status}
+        yield {"port": name, "flag": label(Flags[key.upper()]), "raised": args.raised, "oper_status": status}
 
 
 def _descriptor(name: str) -> Descriptor:
@@ -66,12 +67,12 @@ def _descriptor(name: str) -> Descriptor:
 
 
 @HANDLERS.add(QUERY)
-async def query(runtime: Runtime, port: str, attributes: tuple[str, ...] = ()) -> Items[Attribute]:
+async def query(runtime: Runtime, args: QueryArguments) -> Items[Attribute]:
     """Without names: every attribute that either end has."""
-    found = runtime.stack.node.ports.named(port)
-    if len(attributes) > 256:
+    found = runtime.stack.node.ports.named(args.port)
+    if len(args.attributes) > 256:
         raise UsageError("A query can name at most 256 attributes; name fewer.")
-    wanted = list(dict.fromkeys(map(_descriptor, attributes or _BY_NAME)))
+    wanted = list(dict.fromkeys(map(_descriptor, args.attributes or _BY_NAME)))
     answers: dict[Descriptor, Container] = {}
     while missing := [descriptor for descriptor in wanted if descriptor not in answers]:
         answers |= await _ask(runtime, found, missing[: (found.entity.max_pdu_size - 22) // 12])
@@ -79,7 +80,7 @@ async def query(runtime: Runtime, port: str, attributes: tuple[str, ...] = ()) -
     source = found.entity.variable_source()
     for descriptor in wanted:
         row = _row(answers[descriptor], source)
-        if attributes or (row["peer"], row["local"]) != (None, None):
+        if args.attributes or (row["peer"], row["local"]) != (None, None):
             yield row
 
 
@@ -126,25 +127,24 @@ def _octets(oui: str, data: str | None = None) -> tuple[bytes, bytes]:
 
 
 @HANDLERS.add(ORGANIZATION_SEND)
-async def organization_send(
-    runtime: Runtime, port: str, oui: str, data: str | None, carrier: Literal["pdu", "event", "information"]
-) -> Items[Empty]:
-    node, tlv = runtime.stack.node, OrganizationTlv(*_octets(oui, data))
-    with node.operating(node.ports.named(port), now := runtime.now()) as entity:
-        if carrier == "information":
+async def organization_send(runtime: Runtime, args: OrganizationSendArguments) -> Items[Empty]:
+    node, tlv = runtime.stack.node, OrganizationTlv(*_octets(args.oui, args.data))
+    with node.operating(node.ports.named(args.port), now := runtime.now()) as entity:
+        if args.carrier == "information":
             others = tuple(other for other in entity.organization_tlvs if other.oui != tlv.oui)
-            commands.set_organization_tlvs(entity, others if data is None else (*others, tlv), now)
+            commands.set_organization_tlvs(entity, others if args.data is None else (*others, tlv), now)
         else:
             commands.send(
-                entity, OrganizationSpecific(tlv.oui, tlv.data) if carrier == "pdu" else EventNotification(0, (tlv,))
+                entity,
+                OrganizationSpecific(tlv.oui, tlv.data) if args.carrier == "pdu" else EventNotification(0, (tlv,)),
             )
     yield {}
 
 
 @HANDLERS.add(ORGANIZATION_WATCH)
-async def organization_watch(runtime: Runtime, oui: str) -> Items[Empty | OrganizationData]:
+async def organization_watch(runtime: Runtime, args: OrganizationWatchArguments) -> Items[Empty | OrganizationData]:
     """The first item says that nothing more can be missed."""
-    node, (wanted, _) = runtime.stack.node, _octets(oui)
+    node, (wanted, _) = runtime.stack.node, _octets(args.oui)
     with Watching(node, OrganizationReceived, lambda _, event: event.oui == wanted) as news:
         standing: list[OrganizationData] = [
             {"port": port.name, "data": tlv.data.hex(), "carrier": "information"}

@@ -4,17 +4,20 @@ import math
 from enum import IntFlag
 
 from oamstack.base.text import label
+from oamstack.control.command import NoArguments
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.ports import (
     CLEAR,
     IDLE_PATTERNS,
     SHOW,
+    ClearArguments,
     Cleared,
     Details,
     IdlePatterns,
     Info,
     Monitor,
     PeerEnd,
+    ShowArguments,
     Summary,
     Tlv,
 )
@@ -34,22 +37,22 @@ HANDLERS = Handlers()
 
 
 @HANDLERS.add(IDLE_PATTERNS)
-async def idle_patterns(runtime: Runtime) -> Items[IdlePatterns]:
+async def idle_patterns(runtime: Runtime, _: NoArguments) -> Items[IdlePatterns]:
     node = runtime.stack.node
     yield {"patterns": node.settings.matcher.idle_patterns([port.interface for port in node.ports.in_order()])}
 
 
 @HANDLERS.add(SHOW)
-async def show(runtime: Runtime, port: str | None = None, brief: bool = False) -> Items[Summary | Details]:
+async def show(runtime: Runtime, args: ShowArguments) -> Items[Summary | Details]:
     node = runtime.stack.node
-    for found in node.ports.select(port):
-        yield summary(runtime.stack, found) if brief else in_full(runtime.stack, found, runtime.now())
+    for found in node.ports.select(args.port):
+        yield summary(runtime.stack, found) if args.brief else in_full(runtime.stack, found, runtime.now())
 
 
 @HANDLERS.add(CLEAR)
-async def clear(runtime: Runtime, ports: list[str]) -> Items[Cleared]:
+async def clear(runtime: Runtime, args: ClearArguments) -> Items[Cleared]:
     stack, node, now = runtime.stack, runtime.stack.node, runtime.now()
-    chosen, time = node.ports.matching(ports), round(node.wall(now), 3)
+    chosen, time = node.ports.matching(args.ports), round(node.wall(now), 3)
     for port in chosen:
         record = stack.history.record_of(port)
         counts = {"flaps": record.flaps, **_counters(port)}

@@ -1,13 +1,10 @@
 """`oamstack release`."""
 
 import asyncio
-from typing import Annotated
-
-from msgspec import Meta
 
 from oamstack.base.text import label
 from oamstack.control.handler import Handlers, Items
-from oamstack.control.replies.protection import RELEASE, Released
+from oamstack.control.replies.protection import RELEASE, ReleaseArguments, Released
 from oamstack.node.change import Change
 from oamstack.node.port import Port
 from oamstack.protection.actions import Hold
@@ -18,16 +15,14 @@ _RELEASE_TIMEOUT_S = 5
 
 
 @HANDLERS.add(RELEASE)
-async def release(
-    runtime: Runtime, ports: Annotated[list[str], Meta(max_length=4096)], force: bool = False
-) -> Items[Released]:
+async def release(runtime: Runtime, args: ReleaseArguments) -> Items[Released]:
     """All of them or none. It answers once the kernel has them back."""
     protection = runtime.stack.protection
 
     def build(change: Change) -> dict[Port, Hold | None]:
-        holds = {port: protection.actions_of(port).hold for port in change.node.ports.matching(ports)}
+        holds = {port: protection.actions_of(port).hold for port in change.node.ports.matching(args.ports)}
         for port in holds:
-            protection.release(change.by("release"), port, force=force)
+            protection.release(change.by("release"), port, force=args.force)
         return holds
 
     holds, patience = await runtime.commit(build), runtime.now() + _RELEASE_TIMEOUT_S

@@ -11,15 +11,18 @@ from oamstack.base.text import printable
 from oamstack.config import patterns, schema
 from oamstack.config.model import Config
 from oamstack.config.resolve import Override
+from oamstack.control.command import PortFilter
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.settings import (
     CONFIG_RESET,
     CONFIG_SHOW,
     SET,
     Changed,
+    ConfigResetArguments,
     Dropped,
     HostConfig,
     PortConfig,
+    SetArguments,
     Setting,
 )
 from oamstack.node import review
@@ -33,40 +36,44 @@ _HIDDEN = "(hidden)"
 
 
 @HANDLERS.add(SET)
-async def set_keys(runtime: Runtime, port: str, settings: dict[str, Any]) -> Items[Changed]:
+async def set_keys(runtime: Runtime, args: SetArguments) -> Items[Changed]:
     node = runtime.stack.node
 
     def build(change: Change) -> list[Port]:
-        chosen = node.ports.select(port)
+        chosen = node.ports.select(args.port)
         for found in chosen:
-            change.by("set").set_port(found, settings)
+            change.by("set").set_port(found, args.settings)
         return chosen
 
     chosen = await runtime.commit(build)
-    warning = "\n".join(advice.text for advice in review.of_change(node, chosen, settings))
-    changed: Changed = {"port": port, "settings": schema.check_keys(PortSettings, settings), "warning": warning or None}
-    if port not in patterns.names_of(chosen[0].interface):
+    warning = "\n".join(advice.text for advice in review.of_change(node, chosen, args.settings))
+    changed: Changed = {
+        "port": args.port,
+        "settings": schema.check_keys(PortSettings, args.settings),
+        "warning": warning or None,
+    }
+    if args.port not in patterns.names_of(chosen[0].interface):
         changed["ports"] = [found.name for found in chosen]
     yield changed
 
 
 @HANDLERS.add(CONFIG_RESET)
-async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...] = ()) -> Items[Dropped]:
+async def reset(runtime: Runtime, args: ConfigResetArguments) -> Items[Dropped]:
     """More ports may stand among the keys, as a shell leaves them when it expands a range."""
     node = runtime.stack.node
 
     def build(change: Change) -> list[str]:
         change.by("config reset")
-        if port is None:
-            return change.reset(None, keys)
+        if args.port is None:
+            return change.reset(None, args.keys)
         saved, known = node.saved.get("ports", {}), schema.fields(PortSettings)
         more = [
             word
-            for word in keys
+            for word in args.keys
             if word not in known and (word in saved or word in node.ports.by_name or re.search(r"[!*?\[{]", word))
         ]
-        only = tuple(key.replace("-", "_") for key in keys if key not in more)
-        names = node.ports.names([port, *more], saved)
+        only = tuple(key.replace("-", "_") for key in args.keys if key not in more)
+        names = node.ports.names([args.port, *more], saved)
         schema.check_names(PortSettings, only)
         return [dropped for name in names if name in saved for dropped in change.reset(name, only)]
 
@@ -74,10 +81,10 @@ async def reset(runtime: Runtime, port: str | None = None, keys: tuple[str, ...]
 
 
 @HANDLERS.add(CONFIG_SHOW)
-async def show(runtime: Runtime, port: str | None = None) -> Items[HostConfig | PortConfig]:
+async def show(runtime: Runtime, args: PortFilter) -> Items[HostConfig | PortConfig]:
     """The host first, then each port that the configuration or the store speaks of."""
     node = runtime.stack.node
-    ports, config = node.ports.select(port), node.settings.config
+    ports, config = node.ports.select(args.port), node.settings.config
     yield {
         "file": config.path and printable(config.path),
         "host": _host(node),
@@ -86,10 +93,10 @@ async def show(runtime: Runtime, port: str | None = None) -> Items[HostConfig | 
     }
     for found in ports:
         settings = _port(node, found)
-        if port or any(setting["source"] != "default" for setting in settings.values()):
+        if args.port or any(setting["source"] != "default" for setting in settings.values()):
             yield {"name": found.name, "present": True, "settings": settings}
     present = {found.name for found in ports}
-    for name, saved in list(node.saved.get("ports", {}).items()) if port is None else ():
+    for name, saved in list(node.saved.get("ports", {}).items()) if args.port is None else ():
         if name not in present:
             yield {
                 "name": name,

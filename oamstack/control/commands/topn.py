@@ -1,18 +1,15 @@
 """`oamstack top`."""
 
 import asyncio
-from typing import Annotated
-
-from msgspec import Meta
 
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import label, nearest, printable
-from oamstack.control.command import Empty
+from oamstack.control.command import Empty, NoArguments
 from oamstack.control.handler import Handlers, Items
-from oamstack.control.replies.topn import FACTOR_LIMIT, SECONDS_LIMIT, TOP, TOP_VARIABLES, Counter, Report
+from oamstack.control.replies.topn import TOP, TOP_VARIABLES, Counter, Report, TopArguments
 from oamstack.stack.runtime import Runtime
 from oamstack.topn.part import TopN
-from oamstack.topn.report import SIZE_LIMIT, Entry, Query, SampleType
+from oamstack.topn.report import Entry, Query, SampleType
 from oamstack.topn.variables import VARIABLES, Variable
 
 HANDLERS = Handlers()
@@ -37,31 +34,24 @@ async def _survey(runtime: Runtime) -> None:
 
 
 @HANDLERS.add(TOP_VARIABLES)
-async def variables(runtime: Runtime) -> Items[Counter]:
+async def variables(runtime: Runtime, _: NoArguments) -> Items[Counter]:
     await _survey(runtime)
     for variable in sorted(runtime.stack.topn.supported(), key=lambda variable: variable.number):
         yield {"name": variable.name}
 
 
 @HANDLERS.add(TOP)
-async def top(
-    runtime: Runtime,
-    variable: str,
-    seconds: Annotated[int, Meta(ge=0, le=SECONDS_LIMIT)],
-    count: Annotated[int, Meta(ge=1, le=SIZE_LIMIT)] = 10,
-    sample_type: SampleType = SampleType.DELTA_VALUE,
-    factor: Annotated[int, Meta(ge=1, le=FACTOR_LIMIT)] | None = None,
-) -> Items[Empty | Report]:
+async def top(runtime: Runtime, args: TopArguments) -> Items[Empty | Report]:
     """An empty item every second while the report is collected, then the report."""
     topn = runtime.stack.topn
     await _survey(runtime)
-    query = Query(_variable(topn, variable), sample_type, factor)
-    if factor and sample_type is SampleType.BANDWIDTH_PERCENTAGE:
+    query = Query(_variable(topn, args.variable), args.sample_type, args.factor)
+    if args.factor and args.sample_type is SampleType.BANDWIDTH_PERCENTAGE:
         raise UsageError("A share of bandwidth is relative to speed already; leave out --normalize.")
     if topn.unlisted_runs >= REPORT_LIMIT:
         raise OamstackError(f"{REPORT_LIMIT} `oamstack top` reports are running already; wait for one to end.")
     result: asyncio.Future[list[Entry]] = asyncio.get_running_loop().create_future()
-    run = topn.start(query, seconds, count, lambda entries, _now: result.set_result(entries), runtime.now())
+    run = topn.start(query, args.seconds, args.count, lambda entries, _now: result.set_result(entries), runtime.now())
     try:
         while not (await asyncio.wait([result], timeout=1))[0]:
             yield Empty()
@@ -69,8 +59,8 @@ async def top(
         topn.abort(run)
     yield {
         "variable": query.variable.name,
-        "sample_type": label(sample_type),
-        "normalization_factor": factor,
-        "seconds": seconds,
+        "sample_type": label(args.sample_type),
+        "normalization_factor": args.factor,
+        "seconds": args.seconds,
         "ports": [{"name": printable(e.name), "ifindex": e.ifindex, "value": e.value} for e in result.result()],
     }

@@ -1,6 +1,7 @@
 """The commands behind `oamstack neighbors`."""
 
 from oamstack.base.text import label, printable
+from oamstack.control.command import NoArguments, PortFilter
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
 from oamstack.node.port import Port
@@ -15,14 +16,14 @@ HANDLERS = Handlers()
 
 
 @HANDLERS.add(NEIGHBORS)
-async def neighbors(runtime: Runtime, port: str | None = None) -> Items[Neighbor]:
-    for found in runtime.stack.node.ports.select(port):
+async def neighbors(runtime: Runtime, args: PortFilter) -> Items[Neighbor]:
+    for found in runtime.stack.node.ports.select(args.port):
         for item in describe(runtime.stack, found, runtime.now()):
             yield item
 
 
 @HANDLERS.add(CHASSIS)
-async def chassis(runtime: Runtime) -> Items[Chassis]:
+async def chassis(runtime: Runtime, _: NoArguments) -> Items[Chassis]:
     found = runtime.stack.topology.inventory.chassis_id
     yield {
         "system_name": printable(runtime.stack.node.system_name),

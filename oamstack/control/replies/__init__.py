@@ -1,1 +1,1 @@
-"""Each command's name and reply, a file a feature. Clients load these, so they import nothing of the daemon."""
+"""Each command's name, arguments and reply, a file a feature. Clients load these: import nothing of the daemon."""

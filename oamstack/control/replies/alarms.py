@@ -1,8 +1,10 @@
 """Active alarms, and alarm reporting control."""
 
-from typing import TypedDict
+from typing import Annotated, TypedDict
 
-from oamstack.control.command import Command
+from msgspec import Meta
+
+from oamstack.control.command import Arguments, PortFilter, Reply
 
 
 class Alarm(TypedDict):
@@ -28,7 +30,22 @@ class ArcRow(TypedDict):
     active: bool
 
 
-ALARMS = Command[Alarm]("alarms")
-ARC_SHOW = Command[ArcRow]("arc-show")
-ARC_SET = Command[ArcRow]("arc-set")
-ARC_CLEAR = Command[ArcRow]("arc-clear")
+Names = Annotated[list[str], Meta(max_length=4096)]
+
+
+class ArcSetArguments(Arguments, kw_only=True):
+    ports: Names
+    cause: str = "any"
+    seconds: Annotated[int, Meta(ge=1, le=2**32 - 1)] | None = None
+    until_clear: bool = False
+
+
+class ArcClearArguments(Arguments, kw_only=True):
+    ports: Names
+    cause: str | None = None
+
+
+ALARMS = Reply[Alarm]().to("alarms", PortFilter)
+ARC_SHOW = Reply[ArcRow]().to("arc-show", PortFilter)
+ARC_SET = Reply[ArcRow]().to("arc-set", ArcSetArguments)
+ARC_CLEAR = Reply[ArcRow]().to("arc-clear", ArcClearArguments)

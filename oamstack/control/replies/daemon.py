@@ -2,7 +2,7 @@
 
 from typing import NotRequired, TypedDict
 
-from oamstack.control.command import Command
+from oamstack.control.command import NoArguments, Reply
 from oamstack.stack.status import Status
 
 
@@ -27,7 +27,7 @@ class Restarting(TypedDict):
     restarts: int
 
 
-RESTART = Command[Restarting]("restart")
-STATUS = Command[Report]("status")
-WARNINGS = Command[Advice]("warnings")
-RELOAD = Command[Reloaded]("reload")
+RESTART = Reply[Restarting]().to("restart", NoArguments)
+STATUS = Reply[Report]().to("status", NoArguments)
+WARNINGS = Reply[Advice]().to("warnings", NoArguments)
+RELOAD = Reply[Reloaded]().to("reload", NoArguments)

@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from oamstack.control.command import Command
+from oamstack.control.command import Arguments, Reply
 
 
 class Event(TypedDict):
@@ -21,4 +21,9 @@ class Event(TypedDict):
     data: str | None
 
 
-EVENTS = Command[Event]("events")
+class EventsArguments(Arguments, kw_only=True):
+    port: str | None = None
+    follow: bool = False
+
+
+EVENTS = Reply[Event]().to("events", EventsArguments)

@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from oamstack.control.command import Command
+from oamstack.control.command import PortFilter, Reply
 
 
 class Series(TypedDict):
@@ -73,4 +73,4 @@ class Report(TypedDict):
     verdict: str | None
 
 
-HEALTH = Command[Report]("health")
+HEALTH = Reply[Report]().to("health", PortFilter)

@@ -1,8 +1,10 @@
 """The history."""
 
-from typing import TypedDict, final
+from typing import Annotated, TypedDict, final
 
-from oamstack.control.command import Command
+from msgspec import Meta
+
+from oamstack.control.command import Arguments, Reply
 
 
 @final
@@ -25,4 +27,15 @@ class Position(TypedDict):
     problem: str | None
 
 
-HISTORY = Command[Entry | Position]("history")
+Number = Annotated[int, Meta(ge=0, le=2**62)]
+
+
+class HistoryArguments(Arguments, kw_only=True):
+    port: str | None = None
+    follow: bool = False
+    since: float = 0
+    last: Number | None = None
+    after: Number | None = None
+
+
+HISTORY = Reply[Entry | Position]().to("history", HistoryArguments)

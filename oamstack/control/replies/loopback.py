@@ -1,8 +1,10 @@
 """Remote loopback, and the test through it."""
 
-from typing import TypedDict, final
+from typing import Annotated, TypedDict, final
 
-from oamstack.control.command import Command
+from msgspec import Meta
+
+from oamstack.control.command import Arguments, Reply
 
 COUNT_LIMIT, RATE_LIMIT = 1_000_000, 20_000  # frames of each size, and frames a second
 
@@ -40,6 +42,17 @@ class Result(State, Counts):
     sizes: list[SizeResult]
 
 
-LOOPBACK_START = Command[State]("loopback-start")
-LOOPBACK_STOP = Command[State]("loopback-stop")
-LOOPBACK_TEST = Command[Progress | Result]("loopback-test")
+class LoopbackArguments(Arguments, kw_only=True):
+    port: str
+
+
+class LoopbackTestArguments(Arguments, kw_only=True):
+    port: str
+    count: Annotated[int, Meta(ge=1, le=COUNT_LIMIT)] = 1000
+    rate: Annotated[int, Meta(ge=1, le=RATE_LIMIT)] = 1000
+    sizes: Annotated[tuple[int, ...], Meta(max_length=16)] = ()
+
+
+LOOPBACK_START = Reply[State]().to("loopback-start", LoopbackArguments)
+LOOPBACK_STOP = Reply[State]().to("loopback-stop", LoopbackArguments)
+LOOPBACK_TEST = Reply[Progress | Result]().to("loopback-test", LoopbackTestArguments)

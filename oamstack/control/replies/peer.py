@@ -1,8 +1,8 @@
 """Fault flags, variables and organization-specific data."""
 
-from typing import NotRequired, TypedDict, final
+from typing import Literal, NotRequired, TypedDict, final
 
-from oamstack.control.command import Command, Empty
+from oamstack.control.command import Arguments, Empty, Reply
 
 
 class Signalled(TypedDict):
@@ -29,7 +29,32 @@ class OrganizationData(TypedDict):
     carrier: str
 
 
-SIGNAL = Command[Signalled]("signal")
-QUERY = Command[Attribute]("query")
-ORGANIZATION_SEND = Command[Empty]("organization-send")
-ORGANIZATION_WATCH = Command[Empty | OrganizationData]("organization-watch")
+Flag = Literal["dying-gasp", "critical-event"]
+
+
+class SignalArguments(Arguments, kw_only=True):
+    port: str
+    flag: Flag
+    raised: bool
+
+
+class QueryArguments(Arguments, kw_only=True):
+    port: str
+    attributes: tuple[str, ...] = ()
+
+
+class OrganizationSendArguments(Arguments, kw_only=True):
+    port: str
+    oui: str
+    data: str | None
+    carrier: Literal["pdu", "event", "information"]
+
+
+class OrganizationWatchArguments(Arguments, kw_only=True):
+    oui: str
+
+
+SIGNAL = Reply[Signalled]().to("signal", SignalArguments)
+QUERY = Reply[Attribute]().to("query", QueryArguments)
+ORGANIZATION_SEND = Reply[Empty]().to("organization-send", OrganizationSendArguments)
+ORGANIZATION_WATCH = Reply[Empty | OrganizationData]().to("organization-watch", OrganizationWatchArguments)

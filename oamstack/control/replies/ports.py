@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from oamstack.control.command import Command
+from oamstack.control.command import Arguments, NoArguments, PortFilter, Reply
 
 
 class Tlv(TypedDict):
@@ -110,8 +110,17 @@ class IdlePatterns(TypedDict):
     patterns: list[str]
 
 
-SHOW = Command[Summary | Details]("show")
-SHOW_BRIEF = Command[Summary](SHOW.name, brief=True)
-SHOW_IN_FULL = Command[Details](SHOW.name, brief=False)
-CLEAR = Command[Cleared]("clear")
-IDLE_PATTERNS = Command[IdlePatterns]("idle-patterns")
+class ShowArguments(Arguments, kw_only=True):
+    port: str | None = None
+    brief: bool = False
+
+
+class ClearArguments(Arguments, kw_only=True):
+    ports: list[str]
+
+
+SHOW = Reply[Summary | Details]().to("show", ShowArguments)
+SHOW_BRIEF = Reply[Summary]().to(SHOW.name, PortFilter, brief=True)
+SHOW_IN_FULL = Reply[Details]().to(SHOW.name, PortFilter, brief=False)
+CLEAR = Reply[Cleared]().to("clear", ClearArguments)
+IDLE_PATTERNS = Reply[IdlePatterns]().to("idle-patterns", NoArguments)

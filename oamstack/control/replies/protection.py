@@ -1,8 +1,10 @@
 """Holds."""
 
-from typing import TypedDict
+from typing import Annotated, TypedDict
 
-from oamstack.control.command import Command
+from msgspec import Meta
+
+from oamstack.control.command import Arguments, Reply
 
 
 class Released(TypedDict):
@@ -12,4 +14,9 @@ class Released(TypedDict):
     hold_cause: str | None
 
 
-RELEASE = Command[Released]("release")
+class ReleaseArguments(Arguments, kw_only=True):
+    ports: Annotated[list[str], Meta(max_length=4096)]
+    force: bool = False
+
+
+RELEASE = Reply[Released]().to("release", ReleaseArguments)

@@ -2,7 +2,7 @@
 
 from typing import Any, NotRequired, TypedDict, final
 
-from oamstack.control.command import Command
+from oamstack.control.command import Arguments, PortFilter, Reply
 
 
 class Changed(TypedDict):
@@ -40,6 +40,16 @@ class PortConfig(TypedDict):
     settings: dict[str, Setting]
 
 
-SET = Command[Changed]("set")
-CONFIG_RESET = Command[Dropped]("config-reset")
-CONFIG_SHOW = Command[HostConfig | PortConfig]("config-show")
+class SetArguments(Arguments, kw_only=True):
+    port: str
+    settings: dict[str, Any]
+
+
+class ConfigResetArguments(Arguments, kw_only=True):
+    port: str | None = None
+    keys: tuple[str, ...] = ()
+
+
+SET = Reply[Changed]().to("set", SetArguments)
+CONFIG_RESET = Reply[Dropped]().to("config-reset", ConfigResetArguments)
+CONFIG_SHOW = Reply[HostConfig | PortConfig]().to("config-show", PortFilter)

@@ -1,8 +1,11 @@
 """Ports ranked by a counter."""
 
-from typing import TypedDict, final
+from typing import Annotated, TypedDict, final
 
-from oamstack.control.command import Command, Empty
+from msgspec import Meta
+
+from oamstack.control.command import Arguments, Empty, NoArguments, Reply
+from oamstack.topn.report import SIZE_LIMIT, SampleType
 
 SECONDS_LIMIT, FACTOR_LIMIT = 86_400, 2**31 - 1
 
@@ -26,5 +29,13 @@ class Report(TypedDict):
     ports: list[Ranked]
 
 
-TOP_VARIABLES = Command[Counter]("top-variables")
-TOP = Command[Empty | Report]("top")
+class TopArguments(Arguments, kw_only=True):
+    variable: str
+    seconds: Annotated[int, Meta(ge=0, le=SECONDS_LIMIT)]
+    count: Annotated[int, Meta(ge=1, le=SIZE_LIMIT)] = 10
+    sample_type: SampleType = SampleType.DELTA_VALUE
+    factor: Annotated[int, Meta(ge=1, le=FACTOR_LIMIT)] | None = None
+
+
+TOP_VARIABLES = Reply[Counter]().to("top-variables", NoArguments)
+TOP = Reply[Empty | Report]().to("top", TopArguments)

@@ -2,7 +2,7 @@
 
 from typing import TypedDict
 
-from oamstack.control.command import Command
+from oamstack.control.command import NoArguments, PortFilter, Reply
 from oamstack.topology.link_facts import LinkFacts
 
 
@@ -38,5 +38,5 @@ class Neighbor(LinkFacts):
     mismatches: list[str]
 
 
-NEIGHBORS = Command[Neighbor]("neighbors")
-CHASSIS = Command[Chassis]("chassis")
+NEIGHBORS = Reply[Neighbor]().to("neighbors", PortFilter)
+CHASSIS = Reply[Chassis]().to("chassis", NoArguments)
