@@ -2,6 +2,7 @@
 
 from oamstack.link.loopback import FORWARDING, REFLECTING, DataPath
 from oamstack.linux.netlink import nftables as nft
+from oamstack.linux.netlink.constants import NF_NETDEV_EGRESS, NF_NETDEV_INGRESS
 from oamstack.linux.netlink.nftables import Chain, Tables
 from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS
 from oamstack.wire.tlvs import MuxAction, ParserAction
@@ -17,10 +18,15 @@ def _chains(ifindex: int, actions: DataPath) -> list[Chain]:
     parser, mux = actions
     loop = nft.set_mark(_LOOPED_MARK) + nft.forward_to(ifindex)
     chains = [
-        Chain("parser", nft.INGRESS, nft.FIRST, [PASS_OAMPDUS, loop if parser is ParserAction.LOOPBACK else nft.DROP])
+        Chain(
+            "parser",
+            NF_NETDEV_INGRESS,
+            nft.FIRST,
+            [PASS_OAMPDUS, loop if parser is ParserAction.LOOPBACK else nft.DROP],
+        )
     ]
     if mux is MuxAction.DISCARD:  # after a hold, which may give the frame to another member of a bond
-        chains.append(Chain("mux", nft.EGRESS, nft.FIRST + 1, [PASS_OAMPDUS, PASS_LOOPED, nft.COUNT + nft.DROP]))
+        chains.append(Chain("mux", NF_NETDEV_EGRESS, nft.FIRST + 1, [PASS_OAMPDUS, PASS_LOOPED, nft.COUNT + nft.DROP]))
     return chains
 
 
@@ -44,7 +50,7 @@ class KernelDataPath:
         return self._installed.get(ifindex, FORWARDING)
 
     def apply(self, ifindex: int, name: str, actions: DataPath) -> None:
-        """The count of discards starts again."""
+        """Sets a port's parser and multiplexer actions. The count of discards starts again."""
         self._tables.replace(f"oamstack-{ifindex}", name, _chains(ifindex, actions))
         self._installed[ifindex] = actions
         if actions == FORWARDING:

@@ -2,16 +2,17 @@
 
 import struct
 
+from oamstack.linux.netlink.constants import NLA_F_NESTED
 from oamstack.linux.netlink.counters import CounterReader, Plan
 from oamstack.linux.netlink.ethtool import Ethtool, parse_statistics
-from oamstack.linux.netlink.socket import NESTED, attribute, attributes
+from oamstack.linux.netlink.socket import attribute, attributes
 from tests.frames import data_frame
 
 
 def test_statistics_are_named_by_group_and_position():
     def group(number, **values):
-        stats = (attribute(NESTED | 4, attribute(int(n[1:]), struct.pack("=Q", v))) for n, v in values.items())
-        return attribute(NESTED | 4, attribute(2, struct.pack("=I", number)) + b"".join(stats))
+        stats = (attribute(NLA_F_NESTED | 4, attribute(int(n[1:]), struct.pack("=Q", v))) for n, v in values.items())
+        return attribute(NLA_F_NESTED | 4, attribute(2, struct.pack("=I", number)) + b"".join(stats))
 
     answer = bytes(4) + group(0, _0=7) + group(1, _4=2**40, _99=1) + group(3, _0=1)
     assert parse_statistics(answer) == {"aSymbolErrorDuringCarrier": 7, "aFrameCheckSequenceErrors": 2**40}

@@ -8,11 +8,18 @@ from typing import Any, NamedTuple
 
 from oamstack.base.interface import FRAME_ERRORS, FRAMES_SENT, SYMBOL_ERRORS, Counters
 from oamstack.linux import packet
-from oamstack.linux.netlink import socket as netlink
+from oamstack.linux.netlink.constants import (
+    IFLA_STATS_LINK_64,
+    NETLINK_ROUTE,
+    NLM_F_DUMP,
+    NLM_F_REQUEST,
+    NLMSG_DONE,
+    NLMSG_ERROR,
+    RTM_GETSTATS,
+)
 from oamstack.linux.netlink.ethtool import Ethtool
-from oamstack.linux.netlink.socket import Netlink
+from oamstack.linux.netlink.socket import HEADER, Netlink, raise_if_error
 
-_GETSTATS, _LINK_64 = 94, 1
 _REQUEST = struct.Struct("=IHH12xII")  # message length, type and flags; ifindex, and a mask of what is wanted
 _HEAD = struct.Struct("=IH14xI4xHH")  # message length and type, ifindex, attribute length and type
 # The start of struct rtnl_link_stats64.
@@ -33,7 +40,7 @@ _WORTH_A_DUMP = 16
 
 
 class _PortCounters(Mapping[str, int]):
-    """Unpacks only the counter that is asked for: a walk of a column reads one of each port."""
+    """One port's counters by name. Unpacks only the one asked for: a walk of a column reads one of each port."""
 
     __slots__ = ("_ieee", "_raw")
 
@@ -73,14 +80,16 @@ class Plan(NamedTuple):
 
 
 class CounterReader:
-    """A port's values stay until it is read again. One thread at a time may use this.
+    """Reads ports' counters from the kernel.
+
+    A port's values stay until it is read again. One thread at a time may use this.
 
     `slow` has the ports whose driver keeps the caller waiting, and with it everyone who needs the kernel's RTNL lock.
     `read` leaves those to `read_one`.
     """
 
     def __init__(self) -> None:
-        self._netlink = Netlink(netlink.ROUTE)
+        self._netlink = Netlink(NETLINK_ROUTE)
         self._replies = packet.Reader(_REPLY_SIZE)
         self._ethtool = Ethtool()
         self._news: dict[int, bytes] = {}  # since the last snapshot
@@ -89,7 +98,10 @@ class CounterReader:
         self.slow: frozenset[int] = frozenset()
 
     def read(self, plan: Plan, forget: Collection[int] = ()) -> tuple[KernelSnapshot, list[int]]:
-        """Also gives the hardware ports whose count of sent frames has not moved since the last call."""
+        """Reads the ports of the plan, and gives a snapshot.
+
+        Also gives the hardware ports whose count of sent frames has not moved since the last call.
+        """
         for ifindex in forget:
             self._news.pop(ifindex, None)
             self._ieee.pop(ifindex, None)
@@ -113,7 +125,9 @@ class CounterReader:
         return self._last, [i for i in plan.hardware if _sent(last.get(i)) == _sent(self._last.get(i))]
 
     def _read_prompt(self, ports: list[int]) -> None:
-        """Once slow drivers have used up our patience, the ports that remain count as slow until they are read.
+        """Reads hardware ports one by one, within a time limit.
+
+        Once slow drivers have used up our patience, the ports that remain count as slow until they are read.
         The ports of one device have neighbouring ifindexes, so after a slow one we go on from the other end."""
         lost: list[float] = []
         while ports and (len(lost) < 2 or sum(lost) < _SAMPLE_TIMEOUT_S):
@@ -123,7 +137,10 @@ class CounterReader:
         self.slow = self.slow.union(ports)
 
     def read_one(self, ifindex: int) -> float:
-        """How long it took. A driver may fail to give its IEEE statistics, and then the last ones stay."""
+        """Reads one port, and gives the seconds that it took.
+
+        A driver may fail to give its IEEE statistics, and then the last ones stay.
+        """
         began = time.monotonic()
         self._read_batches([ifindex])
         if found := self._ethtool.statistics(ifindex):
@@ -133,18 +150,18 @@ class CounterReader:
         return spent
 
     def _read_batches(self, ports: Sequence[int]) -> None:
-        """The kernel has answered a batch of requests by the time that it returns from taking them."""
+        """Reads these ports, many to a system call. The kernel has answered by the time that `send` returns."""
         for start in range(0, len(ports), packet.BATCH):
             self._netlink.socket.send(b"".join(map(_request, ports[start : start + packet.BATCH])))
             for _, reply in self._replies.read(self._netlink.socket.fileno(), socket.MSG_DONTWAIT):
                 _unpack(reply, self._news)  # the error for a port that has gone adds nothing
 
     def _dump(self) -> dict[int, bytes]:
-        self._netlink.socket.send(_request(0, netlink.DUMP))
+        self._netlink.socket.send(_request(0, NLM_F_DUMP))
         raw: dict[int, bytes] = {}
         while not (rest := _unpack(self._netlink.receive(), raw)):
             pass
-        netlink.raise_if_error(rest[netlink.HEADER.size :])
+        raise_if_error(rest[HEADER.size :])
         return raw
 
     def close(self) -> None:
@@ -153,17 +170,17 @@ class CounterReader:
 
 
 def _request(ifindex: int, flags: int = 0) -> bytes:
-    return _REQUEST.pack(_REQUEST.size, _GETSTATS, netlink.REQUEST | flags, ifindex, 1 << (_LINK_64 - 1))
+    return _REQUEST.pack(_REQUEST.size, RTM_GETSTATS, NLM_F_REQUEST | flags, ifindex, 1 << (IFLA_STATS_LINK_64 - 1))
 
 
 def _unpack(data: bytes, raw: dict[int, bytes]) -> bytes:
-    """Gives what is left, which is the message that ends the answer."""
+    """Puts each port's counters into `raw`. Gives what is left, which is the message that ends the answer."""
     at = 0
     while at + _HEAD.size <= len(data):
         length, kind, ifindex, first_length, first_kind = _HEAD.unpack_from(data, at)
-        if kind in (netlink.DONE, netlink.ERROR):
+        if kind in (NLMSG_DONE, NLMSG_ERROR):
             break
-        start = at + _HEAD.size + (0 if first_kind == _LINK_64 else first_length)  # after any padding
+        start = at + _HEAD.size + (0 if first_kind == IFLA_STATS_LINK_64 else first_length)  # after any padding
         raw[ifindex] = data[start : start + _SIZE]
         at += length
     return data[at:]

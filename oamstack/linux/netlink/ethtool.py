@@ -7,16 +7,58 @@ import socket
 import struct
 
 from oamstack.base.interface import SYMBOL_ERRORS
-from oamstack.linux.netlink import socket as netlink
-from oamstack.linux.netlink.socket import NESTED, Netlink, attribute, attributes
+from oamstack.linux.netlink.constants import (
+    CTRL_ATTR_FAMILY_ID,
+    CTRL_ATTR_FAMILY_NAME,
+    CTRL_ATTR_MCAST_GROUPS,
+    CTRL_ATTR_MCAST_GRP_ID,
+    CTRL_CMD_GETFAMILY,
+    DUPLEX_FULL,
+    DUPLEX_HALF,
+    ETHTOOL_A_BITSET_NOMASK,
+    ETHTOOL_A_BITSET_SIZE,
+    ETHTOOL_A_BITSET_VALUE,
+    ETHTOOL_A_FEC_HEADER,
+    ETHTOOL_A_HEADER_DEV_INDEX,
+    ETHTOOL_A_HEADER_FLAGS,
+    ETHTOOL_A_LINKMODES_HEADER,
+    ETHTOOL_A_LINKSTATE_HEADER,
+    ETHTOOL_A_MODULE_EEPROM_HEADER,
+    ETHTOOL_A_STATS_GROUPS,
+    ETHTOOL_A_STATS_GRP,
+    ETHTOOL_A_STATS_GRP_ID,
+    ETHTOOL_A_STATS_GRP_STAT,
+    ETHTOOL_A_STATS_HEADER,
+    ETHTOOL_GENL_VERSION,
+    ETHTOOL_GSET,
+    ETHTOOL_MSG_FEC_GET,
+    ETHTOOL_MSG_LINKMODES_NTF,
+    ETHTOOL_MSG_LINKSTATE_GET,
+    ETHTOOL_MSG_MODULE_EEPROM_GET,
+    ETHTOOL_MSG_STATS_GET,
+    ETHTOOL_STATS_ETH_MAC,
+    ETHTOOL_STATS_ETH_PHY,
+    GENL_HDRLEN,
+    GENL_ID_CTRL,
+    NETLINK_GENERIC,
+    NLA_F_NESTED,
+    SIOCETHTOOL,
+)
+from oamstack.linux.netlink.socket import Netlink, attribute, attributes
 
-_SIOCETHTOOL, _GET_SETTINGS = 0x8946, 1
-_CONTROLLER, _GET_FAMILY = 16, 3
-_STATS_GET, _LINKMODES_NOTIFICATION = 32, 5
+_ETHTOOL_CMD_SIZE = 44  # struct ethtool_cmd
+_CTRL_VERSION = 1
+# The attribute that names the device, in each request that we make.
+_HEADERS = {
+    ETHTOOL_MSG_LINKSTATE_GET: ETHTOOL_A_LINKSTATE_HEADER,
+    ETHTOOL_MSG_FEC_GET: ETHTOOL_A_FEC_HEADER,
+    ETHTOOL_MSG_MODULE_EEPROM_GET: ETHTOOL_A_MODULE_EEPROM_HEADER,
+    ETHTOOL_MSG_STATS_GET: ETHTOOL_A_STATS_HEADER,
+}
 # linux/ethtool_netlink.h: the groups eth-phy and eth-mac, each in attribute order.
 _GROUPS = {
-    0: (SYMBOL_ERRORS,),
-    1: (
+    ETHTOOL_STATS_ETH_PHY: (SYMBOL_ERRORS,),
+    ETHTOOL_STATS_ETH_MAC: (
         "aFramesTransmittedOK", "aSingleCollisionFrames", "aMultipleCollisionFrames", "aFramesReceivedOK",
         "aFrameCheckSequenceErrors", "aAlignmentErrors", "aOctetsTransmittedOK", "aFramesWithDeferredXmissions",
         "aLateCollisions", "aFramesAbortedDueToXSColls", "aFramesLostDueToIntMACXmitError", "aCarrierSenseErrors",
@@ -32,67 +74,72 @@ def _number(value: int) -> bytes:
 
 
 def ioctl(sock: socket.socket, name: str, command: int, size: int) -> bytes:
-    """Raises OSError."""
+    """Runs an ethtool ioctl on a device, and gives the `size` octets of its answer. Raises OSError."""
     answer = ctypes.create_string_buffer(_number(command), size)
-    fcntl.ioctl(sock, _SIOCETHTOOL, struct.pack("16sP16x", os.fsencode(name), ctypes.addressof(answer)))
+    fcntl.ioctl(sock, SIOCETHTOOL, struct.pack("16sP16x", os.fsencode(name), ctypes.addressof(answer)))
     return answer.raw
 
 
 def link_mode(sock: socket.socket, name: str) -> tuple[int | None, bool | None]:
     """Speed in Mb/s and whether half duplex; None for what the driver does not know. Works on every kernel."""
     try:
-        answer = ioctl(sock, name, _GET_SETTINGS, 44)
+        answer = ioctl(sock, name, ETHTOOL_GSET, _ETHTOOL_CMD_SIZE)
     except OSError:
         return None, None
     low, duplex, high = struct.unpack_from("=12xHB13xH", answer)
     speed = high << 16 | low
-    return None if speed in (0, 0xFFFF, 0xFFFFFFFF) else speed, {0: True, 1: False}.get(duplex)
+    return None if speed in (0, 0xFFFF, 0xFFFFFFFF) else speed, {DUPLEX_HALF: True, DUPLEX_FULL: False}.get(duplex)
 
 
 def parse_statistics(answer: bytes) -> dict[str, int]:
     found: dict[str, int] = {}
-    for group in (value for kind, value in attributes(answer, 4) if kind == 4):  # ETHTOOL_A_STATS_GRP
+    for group in (value for kind, value in attributes(answer, GENL_HDRLEN) if kind == ETHTOOL_A_STATS_GRP):
         members = list(attributes(group))
-        names = _GROUPS.get(struct.unpack("=I", dict(members)[2])[0], ())  # _GRP_ID
-        for nest in (value for kind, value in members if kind == 4):  # _GRP_STAT
+        names = _GROUPS.get(struct.unpack("=I", dict(members)[ETHTOOL_A_STATS_GRP_ID])[0], ())
+        for nest in (value for kind, value in members if kind == ETHTOOL_A_STATS_GRP_STAT):
             found |= {names[n]: struct.unpack("=Q", v)[0] for n, v in attributes(nest) if n < len(names)}
     return found
 
 
 def changed_link_mode(payload: bytes) -> int | None:
     """The ifindex, if this message of the monitor group tells of a new speed or duplex."""
-    if payload[0] != _LINKMODES_NOTIFICATION:
+    if payload[0] != ETHTOOL_MSG_LINKMODES_NTF:
         return None
-    header = dict(attributes(dict(attributes(payload, 4))[1]))
-    return int(struct.unpack("=I", header[1])[0])
+    header = dict(attributes(dict(attributes(payload, GENL_HDRLEN))[ETHTOOL_A_LINKMODES_HEADER]))
+    return int(struct.unpack("=I", header[ETHTOOL_A_HEADER_DEV_INDEX])[0])
 
 
 class Ethtool:
-    """Before Linux 5.6 there is no such netlink family: then no statistics, and no monitor group."""
+    """A socket for ethtool's netlink family. Before Linux 5.6 there is none: no statistics, and no monitor group."""
 
     def __init__(self) -> None:
-        self._netlink = Netlink(netlink.GENERIC)
+        self._netlink = Netlink(NETLINK_GENERIC)
         self._family: int | None = None
         self.monitor_groups: tuple[int, ...] = ()
+        request = bytes([CTRL_CMD_GETFAMILY, _CTRL_VERSION, 0, 0]) + attribute(CTRL_ATTR_FAMILY_NAME, b"ethtool\0")
         try:
-            (answer,) = self._netlink.request(_CONTROLLER, bytes([_GET_FAMILY, 1, 0, 0]) + attribute(2, b"ethtool\0"))
+            (answer,) = self._netlink.request(GENL_ID_CTRL, request)
         except OSError:
             return
-        family = dict(attributes(answer, 4))
-        self._family = struct.unpack("=H", family[1])[0]
-        self.monitor_groups = tuple(struct.unpack("=I", dict(attributes(g))[2])[0] for _, g in attributes(family[7]))
+        family = dict(attributes(answer, GENL_HDRLEN))
+        self._family = struct.unpack("=H", family[CTRL_ATTR_FAMILY_ID])[0]
+        groups = (dict(attributes(group)) for _, group in attributes(family[CTRL_ATTR_MCAST_GROUPS]))
+        self.monitor_groups = tuple(struct.unpack("=I", group[CTRL_ATTR_MCAST_GRP_ID])[0] for group in groups)
 
     def ask(self, command: int, ifindex: int, more: bytes = b"", flags: int = 0) -> bytes:
-        """Raises OSError."""
+        """Sends one of the requests in `_HEADERS` for a device, and gives the answer. Raises OSError."""
         if self._family is None:
             return b""
-        device = attribute(1, _number(ifindex)) + attribute(3, _number(flags))
-        header = attribute(NESTED | (2 if command == _STATS_GET else 1), device)
-        return self._netlink.request(self._family, bytes([command, 1, 0, 0]) + header + more)[0]
+        device = attribute(ETHTOOL_A_HEADER_DEV_INDEX, _number(ifindex))
+        device += attribute(ETHTOOL_A_HEADER_FLAGS, _number(flags))
+        header = attribute(NLA_F_NESTED | _HEADERS[command], device)
+        return self._netlink.request(self._family, bytes([command, ETHTOOL_GENL_VERSION, 0, 0]) + header + more)[0]
 
     def request_statistics(self, ifindex: int) -> bytes:
-        groups = attribute(NESTED | 3, attribute(1, b"") + attribute(2, _number(32)) + attribute(4, _number(0b11)))
-        return self.ask(_STATS_GET, ifindex, groups)
+        bits = attribute(ETHTOOL_A_BITSET_NOMASK, b"") + attribute(ETHTOOL_A_BITSET_SIZE, _number(32))
+        bits += attribute(ETHTOOL_A_BITSET_VALUE, _number(1 << ETHTOOL_STATS_ETH_PHY | 1 << ETHTOOL_STATS_ETH_MAC))
+        groups = attribute(NLA_F_NESTED | ETHTOOL_A_STATS_GROUPS, bits)
+        return self.ask(ETHTOOL_MSG_STATS_GET, ifindex, groups)
 
     def statistics(self, ifindex: int) -> dict[str, int]:
         try:

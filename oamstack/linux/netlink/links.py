@@ -12,30 +12,66 @@ from oamstack.base.interface import Interface
 from oamstack.linux import bpf
 from oamstack.linux.buffers import grow_receive_buffer
 from oamstack.linux.netlink import addresses, ethtool, physical
-from oamstack.linux.netlink import socket as netlink
 from oamstack.linux.netlink.addresses import Device
-from oamstack.linux.netlink.socket import Netlink, attribute, attributes
+from oamstack.linux.netlink.constants import (
+    ARPHRD_ETHER,
+    BOND_MODE_8023AD,
+    BOND_MODE_BROADCAST,
+    BOND_MODE_ROUNDROBIN,
+    BOND_MODE_XOR,
+    IF_LINK_MODE_DORMANT,
+    IF_OPER_DORMANT,
+    IF_OPER_LOWERLAYERDOWN,
+    IFF_LOWER_UP,
+    IFF_UP,
+    IFLA_ADDRESS,
+    IFLA_ALT_IFNAME,
+    IFLA_BOND_MODE,
+    IFLA_CARRIER_CHANGES,
+    IFLA_EXT_MASK,
+    IFLA_IFALIAS,
+    IFLA_IFNAME,
+    IFLA_LINK,
+    IFLA_LINK_NETNSID,
+    IFLA_LINKINFO,
+    IFLA_LINKMODE,
+    IFLA_MASTER,
+    IFLA_MTU,
+    IFLA_OPERSTATE,
+    IFLA_PROMISCUITY,
+    IFLA_PROP_LIST,
+    NETLINK_GENERIC,
+    NETLINK_ROUTE,
+    NLM_F_DUMP,
+    RTEXT_FILTER_SKIP_STATS,
+    RTM_DELADDR,
+    RTM_DELLINK,
+    RTM_GETLINK,
+    RTM_NEWADDR,
+    RTM_NEWLINK,
+    RTNLGRP_IPV4_IFADDR,
+    RTNLGRP_IPV4_ROUTE,
+    RTNLGRP_IPV6_IFADDR,
+    RTNLGRP_IPV6_ROUTE,
+    RTNLGRP_LINK,
+)
+from oamstack.linux.netlink.socket import Netlink, attribute, attributes, messages
 from oamstack.linux.netlink.stacking import Link, Stacking, parse_link_info
 
-NEWLINK, _DELLINK, GETLINK, _NEWADDR, _DELADDR = 16, 17, 18, 20, 21
-_GROUPS = 1, 5, 9  # links, IPv4 addresses, IPv6 addresses
-_ROUTE_GROUPS = 7, 11
-_ADDRESS, _NAME, _MTU, MASTER, LINKINFO, _ALIAS, _EXT_MASK, _PROMISCUITY = 1, 3, 4, 10, 18, 20, 29, 30
-OPERSTATE, OPER_DORMANT, LINKMODE, _MODE_DORMANT = 16, b"\x05", 17, b"\x01"
-_OPER_LOWER_DOWN, _PARENT, _PARENT_NAMESPACE, _PROPERTIES, _ALTNAME = b"\x03", 5, 37, 52, 53
-_BOND_MODE, _AGGREGATING = 1, (b"\0", b"\2", b"\3", b"\4")  # balance-rr, balance-xor, broadcast and 802.3ad
-_CARRIER_CHANGES = 35
-_UP, _LOWER_UP = 0x1, 0x10000
-_ETHERNET = 1
-_SKIP_STATS = 8
-LINK = struct.Struct("=BxHiII")
+_GROUPS = RTNLGRP_LINK, RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_IFADDR
+_ROUTE_GROUPS = RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE
+_AGGREGATING = [bytes([mode]) for mode in (BOND_MODE_ROUNDROBIN, BOND_MODE_XOR, BOND_MODE_BROADCAST, BOND_MODE_8023AD)]
+LINK = struct.Struct("=BxHiII")  # struct ifinfomsg
+NEWLINK = RTM_NEWLINK  # for conformance/live.py
 _BATCH = 256
 _MASTERS = "bond", "team", "bridge", "openvswitch"
 
 
 @dataclass
 class News:
-    """`links` has an Interface for each that appeared or changed and an ifindex for each that went, in order.
+    """What changed among the host's interfaces and addresses.
+
+    `links` has an Interface for each that appeared or changed and an ifindex for each that went, in order.
     If `complete`, any other is gone too. `addresses` is None if they did not change."""
 
     links: list[Interface | int] = field(default_factory=list)
@@ -49,20 +85,23 @@ def _number(value: bytes | None) -> int:
 
 def _names(found: dict[int, bytes]) -> tuple[str, ...]:
     """The name, then the altnames."""
-    altnames = [value for kind, value in attributes(found.get(_PROPERTIES, b"")) if kind == _ALTNAME]
-    return tuple(os.fsdecode(name.rstrip(b"\0")) for name in (found[_NAME], *altnames))
+    altnames = [value for kind, value in attributes(found.get(IFLA_PROP_LIST, b"")) if kind == IFLA_ALT_IFNAME]
+    return tuple(os.fsdecode(name.rstrip(b"\0")) for name in (found[IFLA_IFNAME], *altnames))
 
 
 class LinkWatcher:
-    """Call `read` whenever one of `sockets` is readable, and also while `stale` is set."""
+    """Follows the kernel's news of links, addresses and default routes.
+
+    Call `read` whenever one of `sockets` is readable, and also while `stale` is set.
+    """
 
     def __init__(self) -> None:
-        self._requests = Netlink(netlink.ROUTE)
-        self._changes = Netlink(netlink.ROUTE, _GROUPS)
-        self._routes = Netlink(netlink.ROUTE, _ROUTE_GROUPS)
+        self._requests = Netlink(NETLINK_ROUTE)
+        self._changes = Netlink(NETLINK_ROUTE, _GROUPS)
+        self._routes = Netlink(NETLINK_ROUTE, _ROUTE_GROUPS)
         bpf.attach(self._routes.socket, bpf.DEFAULT_ROUTES)
         self._ethtool = ethtool.Ethtool()
-        self._modes = Netlink(netlink.GENERIC, self._ethtool.monitor_groups)
+        self._modes = Netlink(NETLINK_GENERIC, self._ethtool.monitor_groups)
         grow_receive_buffer(self._changes.socket, 1 << 20)
         self._ioctl = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._known: dict[int, Link] = {}
@@ -82,13 +121,13 @@ class LinkWatcher:
         # master of a port that was first given the bond's address.
         for _ in range(2):
             for kind, payload in self._pending(self._changes, _BATCH):
-                if kind in (_NEWADDR, _DELADDR):
+                if kind in (RTM_NEWADDR, RTM_DELADDR):
                     addresses_changed = True
                     continue
                 touched.add(ifindex := LINK.unpack_from(payload)[2])
-                if kind == NEWLINK and (link := self._parse(payload)):
+                if kind == RTM_NEWLINK and (link := self._parse(payload)):
                     changes.append(link)
-                elif kind == _DELLINK and payload[0] == socket.AF_UNSPEC:
+                elif kind == RTM_DELLINK and payload[0] == socket.AF_UNSPEC:
                     changes.append(ifindex)
                     self._known.pop(ifindex, None)
                     self._others.pop(ifindex, None)
@@ -105,7 +144,7 @@ class LinkWatcher:
         return [self._in_bond(host.placed(link)) if isinstance(link, Link) else link for link in changes]
 
     def _in_bond(self, port: Interface) -> Interface:
-        if port.bonds and dict(attributes(self._known[port.bonds[0]].data)).get(_BOND_MODE) in _AGGREGATING:
+        if port.bonds and dict(attributes(self._known[port.bonds[0]].data)).get(IFLA_BOND_MODE) in _AGGREGATING:
             return replace(port, needs_aggregation=True)
         return port
 
@@ -113,7 +152,7 @@ class LinkWatcher:
         found = []
         for _ in range(limit):
             try:
-                found += [(kind, body) for kind, _, body in netlink.messages(source.receive(socket.MSG_DONTWAIT))]
+                found += [(kind, body) for kind, _, body in messages(source.receive(socket.MSG_DONTWAIT))]
             except BlockingIOError:
                 break
             except OSError as error:
@@ -126,11 +165,11 @@ class LinkWatcher:
     def _dump(self) -> News:
         # What waits is older than the dump, and the kernel reports no new loss until it is read.
         self._pending(self._changes, 1 << 16)
-        request = LINK.pack(0, 0, 0, 0, 0) + attribute(_EXT_MASK, struct.pack("=I", _SKIP_STATS))
+        request = LINK.pack(0, 0, 0, 0, 0) + attribute(IFLA_EXT_MASK, struct.pack("=I", RTEXT_FILTER_SKIP_STATS))
         self._known.clear()
         self._others.clear()
         links = [
-            link for answer in self._requests.stream(GETLINK, request, netlink.DUMP) if (link := self._parse(answer))
+            link for answer in self._requests.stream(RTM_GETLINK, request, NLM_F_DUMP) if (link := self._parse(answer))
         ]
         self.stale = self._requests.interrupted
         return News(self._placed(links), not self.stale, self._addresses())
@@ -139,31 +178,31 @@ class LinkWatcher:
         family, hardware, ifindex, flags, _ = LINK.unpack_from(payload)
         found = dict(attributes(payload, LINK.size))
         # A bridge tells of its ports in messages of its own family, and wireless events come without an address.
-        if family != socket.AF_UNSPEC or _NAME not in found:
+        if family != socket.AF_UNSPEC or IFLA_IFNAME not in found:
             return None
         names = _names(found)
-        if hardware != _ETHERNET:
-            self._others[ifindex] = Device(names, bool(flags & _LOWER_UP), _number(found.get(MASTER)))
-        if hardware != _ETHERNET or len(found.get(_ADDRESS, b"")) != 6:
+        if hardware != ARPHRD_ETHER:
+            self._others[ifindex] = Device(names, bool(flags & IFF_LOWER_UP), _number(found.get(IFLA_MASTER)))
+        if hardware != ARPHRD_ETHER or len(found.get(IFLA_ADDRESS, b"")) != 6:
             return None
-        kind, data, member_data = parse_link_info(found.get(LINKINFO, b""))
+        kind, data, member_data = parse_link_info(found.get(IFLA_LINKINFO, b""))
         interface = Interface(
             ifindex,
             names[0],
-            found[_ADDRESS],
-            admin_up=bool(flags & _UP),
-            carrier=bool(flags & _LOWER_UP),
-            mtu=_number(found.get(_MTU)),
+            found[IFLA_ADDRESS],
+            admin_up=bool(flags & IFF_UP),
+            carrier=bool(flags & IFF_LOWER_UP),
+            mtu=_number(found.get(IFLA_MTU)),
             kind=kind,
-            alias=found.get(_ALIAS, b"").rstrip(b"\0"),
-            dormant=found.get(OPERSTATE) == OPER_DORMANT,
-            promiscuous=bool(_number(found.get(_PROMISCUITY))),
-            master=_number(found.get(MASTER)),
-            kept_dormant=found.get(LINKMODE) == _MODE_DORMANT,
+            alias=found.get(IFLA_IFALIAS, b"").rstrip(b"\0"),
+            dormant=found.get(IFLA_OPERSTATE) == bytes([IF_OPER_DORMANT]),
+            promiscuous=bool(_number(found.get(IFLA_PROMISCUITY))),
+            master=_number(found.get(IFLA_MASTER)),
+            kept_dormant=found.get(IFLA_LINKMODE) == bytes([IF_LINK_MODE_DORMANT]),
             altnames=names[1:],
-            parent=_number(found.get(_PARENT)) if kind == "vlan" and _PARENT_NAMESPACE not in found else 0,
-            lower_down=found.get(OPERSTATE) == _OPER_LOWER_DOWN,
-            carrier_changes=_number(found[_CARRIER_CHANGES]) if _CARRIER_CHANGES in found else None,
+            parent=_number(found.get(IFLA_LINK)) if kind == "vlan" and IFLA_LINK_NETNSID not in found else 0,
+            lower_down=found.get(IFLA_OPERSTATE) == bytes([IF_OPER_LOWERLAYERDOWN]),
+            carrier_changes=_number(found[IFLA_CARRIER_CHANGES]) if IFLA_CARRIER_CHANGES in found else None,
         )
         was_up = ifindex in self._known and self._known[ifindex].interface.up
         if was_up and interface.admin_up and not interface.carrier and not interface.virtual:

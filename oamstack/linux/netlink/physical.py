@@ -7,15 +7,42 @@ from contextlib import suppress
 
 from oamstack.health.fec import Fec
 from oamstack.health.pages import Span
+from oamstack.linux.netlink.constants import (
+    ETHTOOL_A_FEC_ACTIVE,
+    ETHTOOL_A_FEC_STAT_CORR_BITS,
+    ETHTOOL_A_FEC_STAT_CORRECTED,
+    ETHTOOL_A_FEC_STAT_UNCORR,
+    ETHTOOL_A_FEC_STATS,
+    ETHTOOL_A_LINKSTATE_EXT_STATE,
+    ETHTOOL_A_LINKSTATE_EXT_SUBSTATE,
+    ETHTOOL_A_MODULE_EEPROM_DATA,
+    ETHTOOL_A_MODULE_EEPROM_I2C_ADDRESS,
+    ETHTOOL_A_MODULE_EEPROM_LENGTH,
+    ETHTOOL_A_MODULE_EEPROM_OFFSET,
+    ETHTOOL_A_MODULE_EEPROM_PAGE,
+    ETHTOOL_FLAG_STATS,
+    ETHTOOL_GDRVINFO,
+    ETHTOOL_LINK_MODE_FEC_BASER_BIT,
+    ETHTOOL_LINK_MODE_FEC_LLRS_BIT,
+    ETHTOOL_LINK_MODE_FEC_NONE_BIT,
+    ETHTOOL_LINK_MODE_FEC_RS_BIT,
+    ETHTOOL_MSG_FEC_GET,
+    ETHTOOL_MSG_LINKSTATE_GET,
+    ETHTOOL_MSG_MODULE_EEPROM_GET,
+    GENL_HDRLEN,
+)
 from oamstack.linux.netlink.ethtool import Ethtool, ioctl
 from oamstack.linux.netlink.socket import attribute, attributes
 
-# From linux/ethtool_netlink.h and linux/ethtool.h.
-_LINKSTATE_GET, _FEC_GET, _MODULE_EEPROM_GET = 6, 29, 31
-_WITH_STATISTICS = 4
-_GET_DRIVER, _DRIVER_SIZE = 3, 196
-_FEC_MODES = {49: "off", 50: "rs", 51: "baser", 74: "llrs"}
-# Each state, followed by its substates.
+_DRVINFO_SIZE = 196  # struct ethtool_drvinfo
+_FEC_MODES = {
+    ETHTOOL_LINK_MODE_FEC_NONE_BIT: "off",
+    ETHTOOL_LINK_MODE_FEC_RS_BIT: "rs",
+    ETHTOOL_LINK_MODE_FEC_BASER_BIT: "baser",
+    ETHTOOL_LINK_MODE_FEC_LLRS_BIT: "llrs",
+}
+_FEC_COUNTS = ETHTOOL_A_FEC_STAT_CORRECTED, ETHTOOL_A_FEC_STAT_UNCORR, ETHTOOL_A_FEC_STAT_CORR_BITS
+# Each state of enum ethtool_link_ext_state in order, followed by its substates.
 _REASONS = (
     ("autonegotiation", "no partner detected", "ack not received", "next page exchange failed",
      "no partner detected during force mode", "FEC mismatch during override", "no common mode"),
@@ -37,16 +64,16 @@ _REASONS = (
 
 def _ask(ethtool: Ethtool, command: int, ifindex: int, flags: int = 0) -> dict[int, bytes]:
     try:
-        return dict(attributes(ethtool.ask(command, ifindex, flags=flags), 4))
+        return dict(attributes(ethtool.ask(command, ifindex, flags=flags), GENL_HDRLEN))
     except OSError:
         return {}
 
 
 def down_reason(ethtool: Ethtool, ifindex: int) -> str | None:
-    found = _ask(ethtool, _LINKSTATE_GET, ifindex)
-    if 5 not in found:  # ETHTOOL_A_LINKSTATE_EXT_STATE
+    found = _ask(ethtool, ETHTOOL_MSG_LINKSTATE_GET, ifindex)
+    if ETHTOOL_A_LINKSTATE_EXT_STATE not in found:
         return None
-    state, substate = found[5][0], found.get(6, b"\0")[0]
+    state, substate = found[ETHTOOL_A_LINKSTATE_EXT_STATE][0], found.get(ETHTOOL_A_LINKSTATE_EXT_SUBSTATE, b"\0")[0]
     names = _REASONS[state] if state < len(_REASONS) else (f"state {state}",)
     if not substate:
         return names[0]
@@ -54,19 +81,23 @@ def down_reason(ethtool: Ethtool, ifindex: int) -> str | None:
 
 
 def fec(ethtool: Ethtool, ifindex: int) -> Fec | None:
-    if not (found := _ask(ethtool, _FEC_GET, ifindex, _WITH_STATISTICS)):
+    if not (found := _ask(ethtool, ETHTOOL_MSG_FEC_GET, ifindex, ETHTOOL_FLAG_STATS)):
         return None
-    mode = _FEC_MODES.get(struct.unpack("=I", found[4])[0]) if 4 in found else None  # ETHTOOL_A_FEC_ACTIVE
-    counts = dict(attributes(found.get(5, b"")))  # each has the total and then the lanes, or nothing
-    return Fec(mode, *(struct.unpack_from("=Q", counts[kind])[0] if counts.get(kind) else None for kind in (2, 3, 4)))
+    active = found.get(ETHTOOL_A_FEC_ACTIVE)
+    mode = None if active is None else _FEC_MODES.get(struct.unpack("=I", active)[0])
+    counts = dict(attributes(found.get(ETHTOOL_A_FEC_STATS, b"")))  # each has the total and then the lanes, or nothing
+    return Fec(mode, *(struct.unpack_from("=Q", counts[kind])[0] if counts.get(kind) else None for kind in _FEC_COUNTS))
 
 
 def module_page(ethtool: Ethtool, ifindex: int, span: Span) -> bytes | None:
-    """Raises PermissionError."""
-    where = attribute(2, struct.pack("=I", span.offset)) + attribute(3, struct.pack("=I", span.length))
-    where += attribute(4, bytes([span.page])) + attribute(6, bytes([span.address]))
+    """Reads part of a transceiver's EEPROM. None if the driver does not give it. Raises PermissionError."""
+    where = attribute(ETHTOOL_A_MODULE_EEPROM_OFFSET, struct.pack("=I", span.offset))
+    where += attribute(ETHTOOL_A_MODULE_EEPROM_LENGTH, struct.pack("=I", span.length))
+    where += attribute(ETHTOOL_A_MODULE_EEPROM_PAGE, bytes([span.page]))
+    where += attribute(ETHTOOL_A_MODULE_EEPROM_I2C_ADDRESS, bytes([span.address]))
     try:
-        return dict(attributes(ethtool.ask(_MODULE_EEPROM_GET, ifindex, where), 4)).get(7)
+        answer = ethtool.ask(ETHTOOL_MSG_MODULE_EEPROM_GET, ifindex, where)
+        return dict(attributes(answer, GENL_HDRLEN)).get(ETHTOOL_A_MODULE_EEPROM_DATA)
     except PermissionError:
         raise
     except OSError:
@@ -74,10 +105,10 @@ def module_page(ethtool: Ethtool, ifindex: int, span: Span) -> bytes | None:
 
 
 def driver(name: str) -> str:
-    """Empty if it is not known."""
+    """The name of a device's driver. Empty if it is not known."""
     found = ""
     with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
-        found = os.fsdecode(ioctl(sock, name, _GET_DRIVER, _DRIVER_SIZE)[4:36].partition(b"\0")[0])
+        found = os.fsdecode(ioctl(sock, name, ETHTOOL_GDRVINFO, _DRVINFO_SIZE)[4:36].partition(b"\0")[0])
         if found == "dsa":  # the port of any switch chip says so
             found = os.path.basename(os.readlink(f"/sys/class/net/{name}/device/driver"))
     return found

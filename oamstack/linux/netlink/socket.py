@@ -9,13 +9,21 @@ import socket
 import struct
 from collections.abc import Iterator
 
-ROUTE, NETFILTER, GENERIC = 0, 12, 16
-REQUEST, ACK, INTERRUPTED, DUMP = 0x1, 0x4, 0x10, 0x300
-ERROR, DONE = 2, 3
-NESTED = 0x8000
-HEADER = struct.Struct("=IHHII")
-_ATTRIBUTE = struct.Struct("=HH")
-_SOL_NETLINK, _ADD_MEMBERSHIP = 270, 1
+from oamstack.linux.netlink.constants import (
+    NETLINK_ADD_MEMBERSHIP,
+    NETLINK_ROUTE,
+    NLA_TYPE_MASK,
+    NLM_F_ACK,
+    NLM_F_DUMP_INTR,
+    NLM_F_REQUEST,
+    NLMSG_DONE,
+    NLMSG_ERROR,
+    SOL_NETLINK,
+)
+
+HEADER = struct.Struct("=IHHII")  # struct nlmsghdr
+_ATTRIBUTE = struct.Struct("=HH")  # struct nlattr
+ROUTE = NETLINK_ROUTE  # for conformance/live.py
 
 
 def attribute(kind: int, value: bytes) -> bytes:
@@ -27,12 +35,12 @@ def attributes(data: bytes, at: int = 0) -> Iterator[tuple[int, bytes]]:
         length, kind = _ATTRIBUTE.unpack_from(data, at)
         if length < 4:
             return
-        yield kind & 0x3FFF, data[at + 4 : at + length]
+        yield kind & NLA_TYPE_MASK, data[at + 4 : at + length]
         at += (length + 3) & ~3
 
 
 def messages(data: bytes) -> Iterator[tuple[int, int, bytes]]:
-    """Type, flags and payload."""
+    """Splits a datagram into the type, flags and payload of each message."""
     at = 0
     while at < len(data):
         length, kind, flags, _, _ = HEADER.unpack_from(data, at)
@@ -52,26 +60,26 @@ class Netlink:
             self.socket.bind((0, 0))
         self.interrupted = False  # the last dump may have missed something that changed meanwhile
         for group in groups:
-            self.socket.setsockopt(_SOL_NETLINK, _ADD_MEMBERSHIP, group)
+            self.socket.setsockopt(SOL_NETLINK, NETLINK_ADD_MEMBERSHIP, group)
 
     def send(self, kind: int, flags: int, payload: bytes) -> None:
-        self.socket.send(HEADER.pack(HEADER.size + len(payload), kind, REQUEST | flags, 0, 0) + payload)
+        self.socket.send(HEADER.pack(HEADER.size + len(payload), kind, NLM_F_REQUEST | flags, 0, 0) + payload)
 
     def receive(self, flags: int = 0) -> bytes:
         return self.socket.recv(1 << 16, flags)
 
-    def request(self, kind: int, payload: bytes, flags: int = ACK) -> list[bytes]:
-        """The payloads of the answer."""
+    def request(self, kind: int, payload: bytes, flags: int = NLM_F_ACK) -> list[bytes]:
+        """Sends a request, and gives the payloads of the answer. Raises OSError."""
         return list(self.stream(kind, payload, flags))
 
     def stream(self, kind: int, payload: bytes, flags: int) -> Iterator[bytes]:
-        """The same, as they come. Take them all before the next request."""
+        """Sends a request, and yields those payloads as they come. Take them all before the next request."""
         self.send(kind, flags, payload)
         self.interrupted = False
         while True:
             for found, found_flags, answer in messages(self.receive()):
-                self.interrupted |= bool(found_flags & INTERRUPTED)
-                if found in (ERROR, DONE):
+                self.interrupted |= bool(found_flags & NLM_F_DUMP_INTR)
+                if found in (NLMSG_ERROR, NLMSG_DONE):
                     return raise_if_error(answer)
                 yield answer
 

@@ -7,11 +7,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 from oamstack.base.interface import Interface
+from oamstack.linux.netlink.constants import (
+    BOND_FOM_ACTIVE,
+    IFLA_BOND_FAIL_OVER_MAC,
+    IFLA_BR_GROUP_FWD_MASK,
+    IFLA_BR_STP_STATE,
+    IFLA_BRPORT_GROUP_FWD_MASK,
+    IFLA_INFO_DATA,
+    IFLA_INFO_KIND,
+    IFLA_INFO_SLAVE_DATA,
+)
 from oamstack.linux.netlink.socket import attributes
 
-_KIND, _DATA, _SLAVE_DATA = 1, 2, 5
-_BOND_FAIL_OVER_MAC, _TAKES_ACTIVE_MEMBERS = 13, b"\x01"
-_BRIDGE_STP, _BRIDGE_FORWARDED, _PORT_FORWARDED = 5, 9, 31
 _OUR_GROUPS = 1 << 0x02 | 1 << 0x0E  # of 01:80:c2:00:00:0x
 _TRANSPARENT = "bond", "bridge", "vrf"  # masters that leave link-local frames to the protocols
 
@@ -27,7 +34,11 @@ class Link(NamedTuple):
 def parse_link_info(info: bytes) -> tuple[str, bytes, bytes]:
     """IFLA_LINKINFO's kind, data and member data."""
     found = dict(attributes(info))
-    return found.get(_KIND, b"").rstrip(b"\0").decode(), found.get(_DATA, b""), found.get(_SLAVE_DATA, b"")
+    return (
+        found.get(IFLA_INFO_KIND, b"").rstrip(b"\0").decode(),
+        found.get(IFLA_INFO_DATA, b""),
+        found.get(IFLA_INFO_SLAVE_DATA, b""),
+    )
 
 
 def _value(data: bytes, kind: int) -> bytes:
@@ -55,8 +66,8 @@ class Stacking:
         for member, master in above:
             diverted |= master.interface.kind not in _TRANSPARENT
             if master.interface.kind == "bridge":
-                diverted |= _forwards_our_groups(master.data, _BRIDGE_FORWARDED)
-                diverted |= _forwards_our_groups(member.member_data, _PORT_FORWARDED)
+                diverted |= _forwards_our_groups(master.data, IFLA_BR_GROUP_FWD_MASK)
+                diverted |= _forwards_our_groups(member.member_data, IFLA_BRPORT_GROUP_FWD_MASK)
         return replace(port, shared_mac=self._shared_mac(port, above[0][1]), bonds=bonds, diverted=diverted)
 
     def _above(self, link: Link) -> Iterator[tuple[Link, Link]]:
@@ -69,11 +80,11 @@ class Stacking:
 
     def _shared_mac(self, port: Interface, master: Link) -> bytes:
         match master.interface.kind:
-            case "bond" if _value(master.data, _BOND_FAIL_OVER_MAC) == _TAKES_ACTIVE_MEMBERS:
+            case "bond" if _value(master.data, IFLA_BOND_FAIL_OVER_MAC) == bytes([BOND_FOM_ACTIVE]):
                 return port.mac  # the bond's changes with each failover
             case "bond" | "team":
                 return master.interface.mac
-            case "bridge" if port.mac == master.interface.mac and any(_value(master.data, _BRIDGE_STP)):
+            case "bridge" if port.mac == master.interface.mac and any(_value(master.data, IFLA_BR_STP_STATE)):
                 return port.mac  # STP may block this port, and leave the bridge another way to the same switch
             case "openvswitch" if port.mac in self._switch_macs:
                 return port.mac  # its bridge takes the address of some port, and the kernel does not know its bonds
