@@ -20,7 +20,7 @@ class _Saved(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True, slots=True)
 class Identity:
-    """`started_at` is the monotonic time of this boot."""
+    """This engine's ID and boot count. `started_at` is the monotonic time of this boot."""
 
     engine_id: bytes
     boots: int

@@ -17,7 +17,10 @@ _COUNTERS = {name: counter for counter, name in REPORTS.items()}
 
 @dataclass(slots=True)
 class _Receiver:
-    """`heard` is its latest word, from the time `at`. Until one is authentic, the clock is only a guess."""
+    """Tracks the engine ID and clock of the receiver of informs.
+
+    `heard` is what it last told us, at the time `at`. Until a message is authentic, the clock is only a guess.
+    """
 
     heard: Authority
     at: float
@@ -27,14 +30,17 @@ class _Receiver:
         return self.heard._replace(time=min(self.heard.time + int(now - self.at), messages.LARGEST))
 
     def timely(self, told: Authority, now: float) -> bool:
-        """RFC 3414, 3.2, step 7b."""
+        """Learn an authentic message's clock, and say whether it is in the time window (RFC 3414, 3.2, step 7b)."""
         if not self.authentic or told > self.heard:
             self.heard, self.at, self.authentic = told, now, True
         return told.boots == self.heard.boots != messages.LARGEST and told.time >= self.clock(now).time - WINDOW
 
 
 class _Sent(NamedTuple):
-    """Without a receiver it was a discovery. `left` is how many more messages its attempt may send."""
+    """A message that waits for its answer.
+
+    Without a receiver it was a discovery. `left` is how many more messages its attempt may send.
+    """
 
     pdu: Outgoing
     receiver: _Receiver | None
@@ -42,7 +48,9 @@ class _Sent(NamedTuple):
 
 
 class Informer:
-    """It answers nothing. A Report lets the attempt whose message it names send one more, up to its limit.
+    """Sends informs to one receiver, and recognises their acknowledgements.
+
+    It answers nothing. A Report lets the attempt whose message it names send one more, up to its limit.
 
     `complaint` is the counter in the latest Report that could not be acted on.
     """
@@ -85,7 +93,7 @@ class Informer:
             return None
 
     def _take(self, got: Message, sent: _Sent) -> int | None:
-        """RFC 3412, 7.2, steps 10 to 12."""
+        """Act on the answer to a message that we sent (RFC 3412, 7.2, steps 10 to 12)."""
         receiver, now = sent.receiver, self.engine.now()
         if got.level is Level.NONE:
             pdu = message.decode_pdu(Scoped.decode(got.data).pdu)

@@ -31,7 +31,10 @@ _PRIV = {  # longer keys are extended as net-snmp's AES-192 and AES-256 do it
 
 
 class Keys:
-    """Making them hashes a megabyte for each passphrase: do that in a thread. They then serve with any engine."""
+    """One user's keys, which sign, check, encrypt and decrypt messages.
+
+    Making them hashes a megabyte for each passphrase: do that in a thread. They then serve with any engine.
+    """
 
     def __init__(self, user: User) -> None:
         self.user, self.name = user, user.name.encode()
@@ -48,7 +51,7 @@ class Keys:
         return self._priv.localize_key(_AUTH[self.user.auth], self._priv_key, OctetString(authority.engine_id))
 
     def seal(self, msg_id: int, level: Level, authority: Authority, scoped: Scoped) -> bytes:
-        """RFC 3414, 3.1."""
+        """Build a signed message, encrypted too if the level asks for that (RFC 3414, 3.1)."""
         data, salt = scoped.encode(), b""
         if level is Level.PRIV:
             clock = authority.boots, authority.time, None
@@ -59,12 +62,15 @@ class Keys:
         return messages.encode(*head, self._digest(authority, signed), salt, data)
 
     def authenticate(self, message: Message) -> None:
-        """RFC 3414, 3.2, step 6. Raises Refusal."""
+        """Check the message's digest, all of it (RFC 3414, 3.2, step 6). Raises Refusal."""
         if not hmac.compare_digest(message.digest, self._digest(message.authority, message.signed)):
             raise Refusal("usmStatsWrongDigests")
 
     def open(self, message: Message) -> Scoped:
-        """Step 8. Raises Refusal, or ValueError. A wrong key shows only in that the result is no scoped PDU."""
+        """The message's scoped PDU, decrypted if need be (RFC 3414, 3.2, step 8).
+
+        Raises Refusal, or ValueError. A wrong key shows only in that the result is no scoped PDU.
+        """
         if message.level is not Level.PRIV:
             return Scoped.decode(message.data)
         try:

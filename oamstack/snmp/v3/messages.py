@@ -14,7 +14,7 @@ _CONFIRMED = {0xA0 | kind for kind in (*message.REQUESTS, Kind.INFORM)}  # RFC 3
 
 
 class Level(IntEnum):
-    """As msgFlags has it."""
+    """The security level: noAuthNoPriv, authNoPriv or authPriv. The values are those of msgFlags."""
 
     NONE = 0
     AUTH = 1
@@ -22,6 +22,8 @@ class Level(IntEnum):
 
 
 class Refusal(Exception):
+    """A message is refused. `counter` names the SNMP counter for the reason."""
+
     def __init__(self, counter: str) -> None:
         self.counter = counter
 
@@ -35,7 +37,7 @@ class Authority(NamedTuple):
 
 
 class Scoped(NamedTuple):
-    """`pdu` is in BER."""
+    """A scoped PDU: a PDU with its context's engine ID and name. `pdu` is in BER."""
 
     engine_id: bytes
     context: bytes
@@ -47,7 +49,7 @@ class Scoped(NamedTuple):
 
     @classmethod
     def decode(cls, data: bytes) -> "Scoped":
-        """Raises ValueError."""
+        """Read a scoped PDU that is not encrypted. Raises ValueError."""
         fields = _Reader(data).enter(ber.SEQUENCE)
         scoped = cls(fields.octets(), fields.octets(), fields.rest())
         if not scoped.pdu:
@@ -62,13 +64,16 @@ class Scoped(NamedTuple):
         return self.pdu[0] in _CONFIRMED
 
     def request_id(self) -> int:
-        """Without the cost of decoding the bindings. Raises ValueError."""
+        """Read the PDU's request ID, without the cost of decoding the bindings. Raises ValueError."""
         return _Reader(self.pdu).enter(self.pdu[0]).integer(-LARGEST - 1)
 
 
 @dataclass(frozen=True, slots=True)
 class Message:
-    """`data` is the scoped PDU's element, encrypted or not. `signed` is the whole, with zeros for its digest."""
+    """The fields of a received message, which is not yet authenticated.
+
+    `data` is the scoped PDU's element, encrypted or not. `signed` is the whole, with zeros for its digest.
+    """
 
     id: int
     max_size: int
@@ -108,7 +113,10 @@ def octets(content: bytes) -> bytes:
 
 
 def decode(datagram: bytes) -> Message:
-    """RFC 3412, 7.2, steps 1 to 5, and RFC 3414, 3.2, step 1. Raises ValueError if it is malformed, or Refusal."""
+    """Split a datagram into its fields (RFC 3412, 7.2, steps 1 to 5, and RFC 3414, 3.2, step 1).
+
+    Raises ValueError if it is malformed, or Refusal.
+    """
     whole = _Reader(datagram).enter(ber.SEQUENCE)
     if whole.integer() != V3:
         raise ValueError("not SNMPv3")
@@ -141,7 +149,7 @@ def encode(
     salt: bytes,
     data: bytes,
 ) -> bytes:
-    """Only a confirmed PDU is reportable (RFC 3412, 6.4)."""
+    """Build a message from its fields. Only a confirmed PDU is reportable (RFC 3412, 6.4)."""
     flags = bytes([level | _REPORTABLE * confirmed])
     header = ber.element(ber.SEQUENCE, ber.integer(msg_id) + ber.integer(MAX_SIZE) + octets(flags) + ber.integer(_USM))
     engine = octets(authority.engine_id) + ber.integer(authority.boots) + ber.integer(authority.time)

@@ -32,7 +32,7 @@ _GROWTH = 24  # of an answer without bindings: eight lengths by two octets, and 
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """`room` is for the bindings."""
+    """An authentic request, and the way to answer it. `room` is how many octets the answer's bindings may take."""
 
     pdu: Received
     user: User
@@ -41,7 +41,7 @@ class Request:
 
 
 class Engine:
-    """Build it in a thread, for its keys."""
+    """Checks SNMPv3 requests, and secures answers, Reports and traps. Build it in a thread, for its keys."""
 
     def __init__(self, identity: Identity, users: Iterable[User], now: Callable[[], float], counts: Counter[str]):
         self.id, self.now, self._identity, self._counts = identity.engine_id, now, identity, counts
@@ -55,7 +55,11 @@ class Engine:
         return keys.seal(secrets.randbits(31), keys.level, self._authority(), Scoped.of(self.id, pdu))
 
     def receive(self, datagram: bytes, send: Send) -> Request | str | None:
-        """A request, or the counter that its refusal has raised. Raises ValueError if it is malformed."""
+        """Check a datagram, and send the Report if one is due.
+
+        Gives a request, the counter that its refusal has raised, or None for a stray Response or Report. Raises
+        ValueError if it is malformed.
+        """
         got = None
         try:
             got = messages.decode(datagram)
@@ -84,7 +88,7 @@ class Engine:
         return Request(pdu, keys.user, room, lambda answer: send(sealed(answer)))
 
     def _verify(self, got: Message) -> tuple[Keys, Scoped]:
-        """RFC 3414, 3.2, steps 3 to 8."""
+        """Check the engine ID, user, digest and clock, and decrypt (RFC 3414, 3.2, steps 3 to 8). Raises Refusal."""
         ours = self._authority()
         if got.authority.engine_id != self.id:
             raise Refusal("usmStatsUnknownEngineIDs")
@@ -94,7 +98,10 @@ class Engine:
         return keys, keys.open(got)
 
     def authenticate(self, got: Message, least: Level | None = None) -> Keys:
-        """Steps 4 to 6. A user has one level, unless `least` allows a lower. Raises Refusal."""
+        """Check the user, level and digest, and give the user's keys (RFC 3414, 3.2, steps 4 to 6).
+
+        A user has one level, unless `least` allows a lower. Raises Refusal.
+        """
         if not (keys := self.keys.get(got.user)):
             raise Refusal("usmStatsUnknownUserNames")
         if not (least or keys.level) <= got.level <= keys.level:
@@ -103,7 +110,7 @@ class Engine:
         return keys
 
     def _report(self, got: Message, level: Level, counter: str, request_id: int) -> bytes:
-        """RFC 3412, 7.1, step 3."""
+        """Build the Report that tells the sender which counter its message raised (RFC 3412, 7.1, step 3)."""
         binding = ber.binding((REPORTS[counter], (Tag.COUNTER32, self._counts[counter] & 0xFFFFFFFF)))
         scoped = Scoped.of(self.id, Outgoing(Kind.REPORT, request_id, binding))
         if level is Level.NONE:
