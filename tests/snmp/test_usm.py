@@ -52,6 +52,7 @@ STEPS = [
     ("usmStatsUnknownEngineIDs", {"engine": b"", "user": b"", "level": 0}),
     ("usmStatsUnknownEngineIDs", {"engine": b"\x80\0\0\0\5former"}),
     ("usmStatsUnknownEngineIDs", {"engine": b"\x80\0\0\0\5former", "user": b"stranger"}),
+    ("usmStatsUnknownEngineIDs", {"engine": ID + b"2"}),
     ("usmStatsUnknownUserNames", {"user": b"stranger", "key": b"wrong"}),
     ("usmStatsUnknownUserNames", {"user": b"", "level": 0}),
     ("usmStatsUnsupportedSecLevels", {"level": AUTH | PRIV, "key": b"wrong"}),
@@ -94,6 +95,29 @@ def test_an_answer_fills_its_room_and_no_more(rig, time):
     assert message.MAX_SIZE - 40 < len(answers[0]) <= message.MAX_SIZE
     assert read(answers[0])[0] == AUTH
     assert read(rig.engine.trap("noc", Outgoing(Kind.TRAP, 1, NULL)))[0] == AUTH | PRIV
+
+
+def test_the_clock_counts_from_this_boot():
+    engine, answers = Engine(Identity(ID, 70_000, 400.5), [READER], lambda: 1400.75, Counter()), []
+    assert isinstance(engine.receive(request(clock=(70_000, 1000)), answers.append), Request)
+    assert engine.receive(request(clock=(70_000, 1400)), answers.append) == "usmStatsNotInTimeWindows"
+    assert [v3.decode(answer).authority for answer in answers] == [(ID, 70_000, 1000)]
+
+
+@pytest.mark.parametrize(("before", "told"), [(0, 1), (2**32 - 2, 2**32 - 1), (2**32 - 1, 0)])
+def test_a_report_holds_its_counter_as_a_counter32(before, told):
+    answers = []
+    Engine(Identity(ID, 7, 0), [], lambda: 0, Counter(usmStatsUnknownUserNames=before)).receive(SOUND, answers.append)
+    assert Scoped.decode(v3.decode(*answers).data).pdu.endswith(
+        ber.binding((REPORTS["usmStatsUnknownUserNames"], (Tag.COUNTER32, told)))
+    )
+
+
+@pytest.mark.parametrize(("counter", "fault"), STEPS)
+def test_a_report_names_our_engine_and_but_for_discovery_the_user(rig, counter, fault):
+    report = v3.decode(*rig.ask(request(**fault))[1])
+    user = b"" if counter == "usmStatsUnknownEngineIDs" else fault.get("user", b"reader")
+    assert (report.id, report.authority, report.user) == (1, (ID, 7, 1000), user)
 
 
 SOUND = request()
@@ -189,3 +213,32 @@ def test_only_the_receivers_own_response_acknowledges():
     ):
         assert sender.inform(receiver) == (False, 1)
     assert sender.counts == {"usmStatsWrongDigests": 2, "usmStatsUnknownEngineIDs": 2}
+
+
+@pytest.mark.parametrize(("boots", "time", "taken"), [(3, 450, True), (3, 449, False), (2, 600, False), (4, 0, True)])
+def test_an_acknowledgement_from_before_the_time_window_is_not_taken(boots, time, taken):
+    sender, response = Sender(), Scoped.of(ID, Outgoing(Kind.RESPONSE, 5, NULL))
+    assert sender.inform(honest(Authority(b"first", 3, 500)))[0]
+    sender.time += 100
+    sender.informer.attempt(INFORM, again=False)
+    answer = KEYS.seal(v3.decode(sender.sent[-1]).id, Level.PRIV, Authority(b"first", boots, time), response)
+    assert sender.informer.receive(answer) == (5 if taken else None)
+
+
+def test_a_receiver_at_its_last_boot_acknowledges_nothing():
+    assert Sender().inform(honest(Authority(b"first", 2**31 - 2, 0)))[0]
+    assert not Sender().inform(honest(Authority(b"first", 2**31 - 1, 0)))[0]
+
+
+@pytest.mark.parametrize(("octets", "taken"), [(4, False), (5, True), (32, True), (33, False)])
+def test_a_receivers_engine_id_has_5_to_32_octets(octets, taken):
+    assert Sender().inform(honest(Authority(b"e" * octets, 1, 0))) == (taken, 2 if taken else 1)
+
+
+def test_a_retry_discovers_the_receiver_anew_and_a_forgotten_inform_takes_no_answer():
+    sender, receiver = Sender(), honest(Authority(b"first", 1, 0))
+    assert sender.inform(receiver)[0]
+    assert sender.informer.receive(receiver(v3.decode(sender.sent[-1]))) is None
+    sender.informer.attempt(INFORM, again=True)
+    discovery = v3.decode(sender.sent[-1])
+    assert (discovery.level, discovery.authority, discovery.user) == (Level.NONE, (b"", 0, 0), b"")
