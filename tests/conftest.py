@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from oamstack.base.errors import OamstackError
 from oamstack.lab import Lab, isolate
+from tests.outside import REAL_ROOT, is_real_root
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -16,6 +17,11 @@ settings.load_profile("seeded")
 for number in signal.SIGHUP, signal.SIGINT:
     if signal.getsignal(number) is signal.SIG_IGN:
         signal.signal(number, lambda *_: None)
+
+# pytest names its temporary folder after LOGNAME, or else the user ID. That will be 0 in the user namespace, and
+# /tmp/pytest-of-root may be the real root's.
+if os.geteuid() != 0:
+    os.environ["LOGNAME"] = f"uid{os.geteuid()}"
 
 # The whole run leaves the machine's network first, so no test can reach a real interface.
 try:
@@ -47,9 +53,13 @@ def b(lab):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
-    """CI installs every outside program, so there a skip is a failure. Only the reference folder may be absent."""
+    """CI installs every outside program, so there a skip is a failure.
+
+    Only the reference folder may be absent, and an ordinary user may leave out what needs real root.
+    """
     report = yield
     strict = os.environ.get("OAMSTACK_NO_SKIPS")
-    if strict and report.skipped and "reference folder" not in str(report.longrepr):
+    excuses = ["reference folder"] if is_real_root() else ["reference folder", REAL_ROOT]
+    if strict and report.skipped and not any(excuse in str(report.longrepr) for excuse in excuses):
         report.outcome, report.longrepr = "failed", f"would be skipped: {report.longrepr[2]}"
     return report

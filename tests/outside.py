@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
+REAL_ROOT = "takes real root"
 os.environ["PATH"] += ":/usr/sbin:/sbin"
 
 
@@ -17,6 +18,26 @@ def need(*programs):
     for program in programs:
         if not shutil.which(program):
             pytest.skip(f"{program} is not installed")
+
+
+def is_real_root():
+    """An ordinary user is root in the tests' user namespace too, but that has no other user to become."""
+    return os.geteuid() == 0 and Path("/proc/self/uid_map").read_text().split()[2] != "1"
+
+
+def need_real_root(why):
+    if not is_real_root():
+        pytest.skip(f"{why}, which {REAL_ROOT}")
+
+
+def run_shell(command, **options):
+    """Run a command line that works on files.
+
+    Started as root, tcpdump changes to its own user, which an ordinary user's namespace lacks. In a further
+    namespace that maps no user, the command is not root and owns the same files.
+    """
+    not_root = ["unshare", "--user"] if os.geteuid() == 0 and not is_real_root() else []
+    return subprocess.run([*not_root, "sh", "-c", command], capture_output=True, check=True, **options)
 
 
 def reference(path):

@@ -20,7 +20,7 @@ from oamstack.capture.read.frames import Capture
 from oamstack.wire.oampdu import OrganizationSpecific
 from tests.capture.scenes import A, explain_file, findings, frame, frames_of, lldp, peered
 from tests.capture.test_formats import assert_same, cooked, decoded, pcap, with_fcs
-from tests.outside import need, reference, tshark
+from tests.outside import need, reference, run_shell, tshark
 from tests.simulated import MAC_A, Cable
 
 
@@ -50,7 +50,7 @@ def form(plain):
 
 def shell(command):
     need(*re.findall(r"(?:^|[|;] )([a-z]\w+)", command))
-    subprocess.run(command, shell=True, check=True, capture_output=True)
+    run_shell(command)
 
 
 OUTER = Ether(src="02:00:00:00:09:01", dst="02:00:00:00:09:02")
@@ -338,7 +338,7 @@ def samples(tmp_path_factory):
     path.write_bytes(pcap([timed for mirror in MIRRORS for timed in mirrored(FRAMES[1:2], mirror, "IPv6")]))
     need("xz", "zstd", "bzip2", "zip", "tcpdump")
     commands = "cat", "xz", "zstd", "bzip2", "zip -q | cat", "tcpdump -r - -ne -tttt -XX"
-    made = [subprocess.run(c, shell=True, input=path.read_bytes(), capture_output=True, check=True) for c in commands]
+    made = [run_shell(command, input=path.read_bytes()) for command in commands]
     return path, [done.stdout for done in made]
 
 

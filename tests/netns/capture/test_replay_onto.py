@@ -10,7 +10,7 @@ import pytest
 from oamstack.capture.read.frames import Capture
 from oamstack.lab import wait_for
 from tests.capture.scenes import A, B, busy, explain_file, keepalive, lldp, peered
-from tests.outside import ROOT, need, tshark, write_pcap
+from tests.outside import ROOT, need, need_real_root, tshark, write_pcap
 from tests.simulated import MAC_A, MAC_B
 
 
@@ -76,12 +76,12 @@ def test_recorder_saves_both_directions_of_a_scenario(tmp_path):
 @pytest.mark.parametrize("link_type", ["LINUX_SLL", "LINUX_SLL2"])
 def test_tcpdump_on_any_records_the_same_frames(a, b, tmp_path, link_type):
     need("tcpdump")
+    need_real_root("a capturing tcpdump sets its user and groups")
     frames = [*(data for _, data in busy()[:60]), lldp(MAC_A, b"alpha")]
     command = ["tcpdump", "-i", "any", "-y", link_type, "-Z", "root", "--immediate-mode", "-s", "2000", "-w", "-"]
     with (tmp_path / "any.pcap").open("wb") as file:
         tcpdump = b.spawn([*command, "-c", str(len(frames))], stdout=file, stderr=subprocess.PIPE)
-    if not any(b"listening on" in line for line in tcpdump.stderr):
-        pytest.skip("tcpdump cannot change its user in this namespace")
+    assert any(b"listening on" in line for line in tcpdump.stderr)
     senders = {MAC_A: a.packet_socket(ethertype=0), MAC_B: b.packet_socket(ethertype=0)}
     for data in frames:
         senders[data[6:12]].send(data)

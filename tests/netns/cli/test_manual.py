@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from tests.manual import blocks
-from tests.outside import ROOT, need
+from tests.outside import ROOT, need, need_real_root
 
 ELSEWHERE = re.compile(r"tools/test|/opt/oamstack")
 PRELUDE = """
@@ -41,8 +41,7 @@ def script(page):
 )
 def test_the_commands_work(lab, a, b, page, printed):
     need("snmpwalk", "curl", "unshare", "mount")
-    if Path("/proc/self/setgroups").read_text().strip() == "deny":
-        pytest.skip("the page's commands take real root")
+    need_real_root("the page's commands run as on a real host")
     if page == "README.md" and not (ROOT / ".venv/installed").exists():
         pytest.skip("tools/demo would have to install; run tools/test")
     lab.cable(a, b)

@@ -11,7 +11,7 @@ import pytest
 
 from oamstack.lab import wait_for
 from tests.frames import PATIENT, Tap, counter, pdu, peered
-from tests.outside import need, tshark, write_pcap
+from tests.outside import need, need_real_root, tshark, write_pcap
 
 
 def names(daemon):
@@ -93,7 +93,8 @@ def test_multicast_groups_are_joined_while_enabled(lab, a, b):
 def test_half_duplex_stops_oam(a):
     need("ethtool")
     if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
-        pytest.skip("/dev/net/tun is not ours to open")
+        need_real_root("the test opens /dev/net/tun")
+        pytest.skip("this machine has no /dev/net/tun")
     with a.namespace.entered(), open("/dev/net/tun", "r+b", buffering=0) as tun:
         fcntl.ioctl(tun, 0x400454CA, struct.pack("16sH22x", b"eth0", 0x1002))
         a.set_link("eth0", state="up")

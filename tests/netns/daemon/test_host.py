@@ -6,13 +6,11 @@ import pwd
 import sys
 from pathlib import Path
 
-import pytest
-
 from oamstack.lab import wait_for
 from oamstack.linux.packet import ETH_P_ALL
 from oamstack.linux.sockets import OWN_LIMIT
 from tests.frames import PATIENT, Tap, counter, pdu, peered
-from tests.outside import ROOT, need
+from tests.outside import ROOT, need, need_real_root
 from tests.snmp_tools import AGENT, Manager
 
 
@@ -104,8 +102,7 @@ def test_a_port_whose_name_is_not_utf8_does_everything(lab, a, b):
 def test_user_leaves_root_and_keeps_three_capabilities(lab, a, b):
     nobody = pwd.getpwnam("nobody")
     folders = [*ROOT.parents, ROOT, *Path(sys.executable).resolve().parents]
-    if Path("/proc/self/uid_map").read_text().split()[2] == "1":
-        pytest.skip("only real root can become another user")
+    need_real_root("the daemon changes to another user")
     if hidden := [folder for folder in folders if not folder.stat().st_mode & 1]:
         done = a.oamstack("run", "--user", "nobody", "--state-dir", a.state_dir)
         assert (done.returncode, "cannot read" in done.stderr) == (1, True), hidden

@@ -7,11 +7,9 @@ import shlex
 import socket
 import subprocess
 
-import pytest
-
 from oamstack.lab import wait_for
 from tests.frames import PATIENT, peered
-from tests.outside import need, oamstack
+from tests.outside import need, need_real_root, oamstack
 
 NOBODY = 65534
 
@@ -70,10 +68,8 @@ def test_the_stop_command_gasps_only_at_shutdown(lab, a, b):
 def as_a_user(host, *capabilities):
     """The options that start the daemon as nobody. It may also read any file, so that it finds this Python."""
     need("setpriv")
-    try:
-        os.chown(host.folder, NOBODY, NOBODY)
-    except OSError:
-        pytest.skip("only root can become another user")
+    need_real_root("the daemon runs as another user")
+    os.chown(host.folder, NOBODY, NOBODY)
     granted = ",".join(f"+{name}" for name in (*capabilities, "dac_read_search"))
     flags = f"--reuid={NOBODY} --regid={NOBODY} --clear-groups --no-new-privs --pdeathsig=KILL"
     return [

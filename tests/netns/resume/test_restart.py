@@ -56,6 +56,14 @@ def children(daemon):
     return Path(f"/proc/{daemon.process.pid}/task/{daemon.process.pid}/children").read_text().split()
 
 
+def has_ended(pid):
+    """Whether the process is gone or a zombie. Only real root may list a zombie's descriptors, so ask its state."""
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] in "ZX"
+    except (FileNotFoundError, ProcessLookupError):
+        return True
+
+
 def descriptors(daemon):
     """Those of the state folder come and go."""
     count = 0
@@ -161,7 +169,7 @@ def test_the_stand_in_speaks_while_the_successor_loads_and_dies_with_it(lab, a, 
     stall()
     (stand_in,) = children(near)
     near.kill()
-    wait_for(lambda: not Path(f"/proc/{stand_in}/fd").exists() or not os.listdir(f"/proc/{stand_in}/fd"), "its end")
+    wait_for(lambda: has_ended(stand_in), "its end")
 
 
 def test_a_loop_ends_with_a_restart_of_either_end(lab, a, b):
