@@ -7,7 +7,7 @@ from oamstack.cli.main import COMMANDS
 from oamstack.config import reader, schema
 from tests.outside import ROOT, oamstack
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_every_port_key_and_command_is_described():
@@ -35,7 +35,8 @@ def test_the_example_is_valid_with_every_comment_removed(tmp_path):
 
 
 def test_version_completion_and_export(tmp_path):
-    assert re.fullmatch(r"oamstack \d+\.\d+\.\d+\n", oamstack("--version").stdout)
+    newest = re.search(r"^## (\d+\.\d+\.\d+)$", (ROOT / "CHANGELOG.md").read_text(), re.MULTILINE)[1]
+    assert oamstack("--version").stdout == f"oamstack {newest}\n"
     typed = {"_OAMSTACK_COMPLETE": "complete_bash", "COMP_WORDS": "oamstack loopback st", "COMP_CWORD": "2"}
     assert oamstack(env=typed).stdout.split() == ["start", "stop"]
     for _ in range(2):

@@ -3,7 +3,8 @@
 import bisect
 import math
 
-from oamstack.alarms.model import Alarm, Kind
+from oamstack.alarms.model import Alarm
+from oamstack.base.faults import Condition
 from oamstack.base.limits import UNSIGNED32_MAX
 
 
@@ -22,7 +23,7 @@ class ActiveList:
         self.last_index = 0
         self.last_raise = self.last_clear = -math.inf
 
-    def add(self, ifindex: int, kind: Kind, now: float, time: float) -> Alarm:
+    def add(self, ifindex: int, kind: Condition, now: float, time: float) -> Alarm:
         index = self.last_index % UNSIGNED32_MAX + 1
         while index in self.by_index:
             index = index % UNSIGNED32_MAX + 1

@@ -7,17 +7,15 @@ from typing import NamedTuple
 from oamstack.alarms.active import ActiveList
 from oamstack.alarms.announcer import GAP, Announcer, Told
 from oamstack.alarms.arc.table import Arc
-from oamstack.alarms.model import Alarm, Cause, Kind, Notification
+from oamstack.alarms.model import Alarm, Notification
 from oamstack.alarms.reporting import Reporter
 from oamstack.base.bind import bind
-from oamstack.link.conditions import Condition
+from oamstack.base.faults import Cause, Condition
 from oamstack.link.events import ConditionChanged
 from oamstack.node.events import Noted, PortAdded, PortRemoved
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
-
-_KINDS = {condition: Kind[condition.name] for condition in Condition}
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,9 +28,9 @@ class AlarmReported:
 
 def _noted(alarm: Alarm, raised: bool) -> Noted:
     state = "raised" if raised else "cleared"
-    detail = f"{state}: {alarm.kind.text}" + "; ARC silences it" * alarm.inhibited
+    detail = f"{state}: {alarm.kind.fault.text}" + "; ARC silences it" * alarm.inhibited
     fields = {"alarm": alarm.name, "state": state, "inhibited": alarm.inhibited}
-    return Noted(alarm.name, detail, fields, loss=raised and alarm.kind in (Kind.LINK_DOWN, Kind.PEER_LOST))
+    return Noted(alarm.name, detail, fields, loss=raised and alarm.kind in (Condition.LINK_DOWN, Condition.PEER_LOST))
 
 
 class _Resource:
@@ -42,14 +40,14 @@ class _Resource:
 
     def __init__(self, port: Port, wake: Callable[["_Resource", float], None]) -> None:
         self.port = port
-        self.active: dict[Kind, Alarm] = {}
-        self.announcers: dict[Kind, Announcer] = {}
+        self.active: dict[Condition, Alarm] = {}
+        self.announcers: dict[Condition, Announcer] = {}
         self.timer = Timer(bind(wake, self))
 
 
 class _Remembered(NamedTuple):
     active: list[Alarm]
-    told: dict[Kind, Told]
+    told: dict[Condition, Told]
 
 
 class Alarms:
@@ -76,7 +74,7 @@ class Alarms:
 
     @staticmethod
     def _causes(port: Port) -> set[Cause]:
-        return {_KINDS[condition].cause for condition in port.entity.conditions}
+        return {condition.fault.cause for condition in port.entity.conditions}
 
     def _remember(self, port: Port) -> _Remembered | None:
         if not (resource := self._resources.get(port.ifindex)):
@@ -99,26 +97,26 @@ class Alarms:
 
     def _follow(self, port: Port, _event: object, now: float) -> None:
         """Take all conditions at once: a port whose one problem gives way to another was never problem-free."""
-        self._update(port, {_KINDS[condition] for condition in port.entity.conditions}, now)
+        self._update(port, port.entity.conditions, now)
         self.arc.settle(port, now)
 
     def _removed(self, port: Port, _event: PortRemoved, now: float) -> None:
-        self._update(port, set(), now)
+        self._update(port, frozenset(), now)
         if resource := self._resources.get(port.ifindex):
             self._node.timers.schedule(resource.timer, now + GAP)
 
-    def _update(self, port: Port, kinds: set[Kind], now: float) -> None:
+    def _update(self, port: Port, kinds: frozenset[Condition], now: float) -> None:
         resource = self._resources.get(port.ifindex)
         if not resource:
             if not kinds:
                 return
             resource = self._resources[port.ifindex] = _Resource(port, self._wake)
         resource.port = port
-        for kind in sorted(kinds ^ resource.active.keys()):
+        for kind in sorted(kinds ^ resource.active.keys(), key=lambda kind: kind.value):
             announcer = resource.announcers.setdefault(kind, Announcer())
             if kind in kinds:
                 alarm = resource.active[kind] = self.active.add(port.ifindex, kind, now, self._node.wall(now))
-                alarm.inhibited = self.arc.covers(port, kind.cause, Notification.ALARM_ACTIVE_STATE)
+                alarm.inhibited = self.arc.covers(port, kind.fault.cause, Notification.ALARM_ACTIVE_STATE)
                 announcer.current = None if alarm.inhibited else alarm
             else:
                 self.active.remove(alarm := resource.active.pop(kind), now)
@@ -129,7 +127,7 @@ class Alarms:
     def _release(self, port: Port, now: float) -> None:
         """ARC covers less of the port than it did."""
         for alarm in self.active_of(port):
-            if alarm.inhibited and not self.arc.covers(port, alarm.kind.cause, Notification.ALARM_ACTIVE_STATE):
+            if alarm.inhibited and not self.arc.covers(port, alarm.kind.fault.cause, Notification.ALARM_ACTIVE_STATE):
                 resource = self._resources[port.ifindex]
                 announcer = resource.announcers[alarm.kind]
                 alarm.inhibited = False

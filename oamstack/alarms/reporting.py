@@ -10,8 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from oamstack.alarms.model import Cause, Kind, Notification
-from oamstack.link.conditions import Condition
+from oamstack.alarms.model import Notification
+from oamstack.base.faults import Cause, Condition
 from oamstack.link.eventlog import Location, LogEntry, LogType
 from oamstack.link.events import ConditionChanged, EventLogged
 from oamstack.node.events import PortAdded, PortRemoved
@@ -46,7 +46,7 @@ def _notification(entry: LogEntry) -> Notification:
 
 
 def _cause(subject: Subject) -> Cause:
-    return Kind[str(subject.name)].cause if subject else Cause.ANY
+    return Condition[str(subject.name)].fault.cause if subject else Cause.ANY
 
 
 def _lasts(port: Port, subject: Subject) -> bool:

@@ -5,11 +5,11 @@ docs/python.md describes it. All other modules are internal, except the scapy la
 
 from oamstack.api.entity import Entity
 from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.faults import Condition
 from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
 from oamstack.config import schema
 from oamstack.control.client import Client
-from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.link.eventlog import Location, LogEntry, LogType
 from oamstack.link.events import (

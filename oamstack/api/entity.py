@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from oamstack.base.faults import Condition
 from oamstack.base.interface import Counters, Interface
 from oamstack.base.settings import PortSettings
 from oamstack.link import commands, entity
-from oamstack.link.conditions import Condition
 from oamstack.link.events import HoldChanged
 from oamstack.protection.actions import Actions
 from oamstack.wire.oampdu import Body, Flags
@@ -28,7 +28,7 @@ class Entity(entity.Entity):
         counters: Callable[[], Counters] = dict,
     ) -> None:
         """`can_loop` promises to act on DataPathWanted; `counters` feeds the answers to Variable Requests."""
-        self.actions = Actions()
+        self.actions, self._was_held = Actions(), False
         super().__init__(interface, settings, now, can_loop=can_loop, counters=counters)
 
     def keepalive(self, now: float) -> bytes | None:
@@ -71,7 +71,7 @@ class Entity(entity.Entity):
         """End a hold now, also one that is latched."""
         if self.held:
             self.actions.release(self.settings, now)
-            self.event_queue.tell(HoldChanged(False))
+            self.settle(now)
 
     @property
     def held(self) -> bool:
@@ -79,11 +79,8 @@ class Entity(entity.Entity):
 
     def settle(self, now: float) -> None:
         super().settle(now)
-        was_held = self.held
-        self.actions.update(self.conditions, self.settings, now)
-        if self.held != was_held:
+        self.actions.follow(self, now)
+        if self.held != self._was_held:
+            self._was_held = self.held
             self.event_queue.tell(HoldChanged(self.held))
-        if self.critical != self.actions.critical:
-            self.critical = self.actions.critical
-            super().settle(now)
         self.settle_at = min(self.settle_at, self.actions.deadline)

@@ -3,20 +3,17 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from oamstack.base.faults import ACTION_KEYS, WITHOUT_OAM
 from oamstack.base.settings import PortSettings
 from oamstack.config.model import Snmp
 
-_KEYS = PortSettings.__struct_fields__
-_ACTIONS = tuple(key for key in _KEYS if key.startswith("on_"))
-_HIGH = tuple(key for key in _KEYS if "high" in key and key.endswith(("_threshold", "_ppm")))
+_ACTIONS = tuple(ACTION_KEYS.values())
 _NEIGHBOR = "expected_neighbor", "expected_neighbor_port"
+_LLDP = "lldp", "lldp_port_id", *_NEIGHBOR
 _HOLD = "quiet_time_s", "max_quiet_time_s", "hold_recovery", "min_links"
-# All but those of LLDP, of link traps, and of the holds that they may cause.
-_OAM = tuple(
-    key
-    for key in _KEYS
-    if key not in ("enabled", "link_traps", *_HOLD) and not {"lldp", "neighbor"} & set(key.split("_"))
-)
+# The keys that have an effect on a port where OAM is off. Every other key needs it.
+_WITHOUT_OAM = "enabled", "link_traps", *_LLDP, *_HOLD, *(condition.fault.key for condition in WITHOUT_OAM)
+_OAM = tuple(key for key in PortSettings.__struct_fields__ if key not in _WITHOUT_OAM)
 _GIVE_HOLD = 'set an action such as on_peer_lost = "hold"'
 
 
@@ -27,8 +24,10 @@ class Facts(NamedTuple):
 
 
 class Dependency(NamedTuple):
-    """`keys` have no effect while the need is not `met`, which depends on the keys `on`. A need that is a `switch`
-    turns a whole feature off, and that is no reason to warn of what an earlier block said of the feature."""
+    """Something that `keys` need in order to have an effect. Whether it is `met` depends on the keys `on`.
+
+    A `switch` turns a whole feature off, which is no reason to warn of what an earlier block said of that feature.
+    """
 
     keys: tuple[str, ...]
     on: tuple[str, ...]
@@ -81,20 +80,17 @@ def _dependencies() -> Iterator[Dependency]:
     yield Dependency(
         _OAM, ("enabled",), lambda f: f.settings.enabled, "while OAM is off; set enabled = true", switch=True
     )
-    yield _any_of(("on_high_errors", "on_peer_high_errors"), _HIGH, "without a threshold; set high_error_threshold")
+    for fault in (condition.fault for condition in ACTION_KEYS):
+        if fault.requires:
+            yield _any_of((fault.key,), *fault.requires)
+        if fault.tuned_by:
+            yield _any_of(fault.tuned_by, (fault.key,), f'while {fault.key} is "off"; give that an action')
     yield _any_of(("high_error_min_frames",), ("high_error_ppm",), "without a ratio; set high_error_ppm")
-    yield _any_of(("on_unexpected_peer",), ("expected_peer",), "while any peer will do; set expected_peer")
-    yield _any_of(("on_unexpected_neighbor",), _NEIGHBOR, "while any neighbor will do; set expected_neighbor")
     yield _any_of(_NEIGHBOR, ("lldp",), 'while LLDP is off; set lldp = "on" or "listen"')
     yield Dependency(
         ("lldp_port_id",), ("lldp", "enabled"), lambda f: f.settings.lldp == "on",
         'while the port sends no LLDP; set lldp = "on"', switch=True,
     )  # fmt: skip
-    yield _any_of(("on_low_light",), ("optics_interval_s",), "while no optics are read; set optics_interval_s")
-    yield _any_of(("no_peer_time_s",), ("on_no_peer",), 'while on_no_peer is "off"; give that an action')
-    yield _any_of(
-        ("flap_threshold", "flap_window_s"), ("on_flapping",), 'while on_flapping is "off"; give that an action'
-    )
     yield Dependency(
         ("hold_recovery", "max_quiet_time_s"), _ACTIONS, _holds, f"while nothing holds the port; {_GIVE_HOLD}"
     )

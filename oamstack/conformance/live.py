@@ -16,12 +16,14 @@ from oamstack.conformance.port import Arrival, Interrupted
 from oamstack.conformance.record import PROBE_MARK, PROBE_MARK_AT
 from oamstack.linux import bpf, packet
 from oamstack.linux.netlink import nftables
-from oamstack.linux.netlink import socket as netlink
-from oamstack.linux.netlink.links import LINK, NEWLINK, LinkWatcher
+from oamstack.linux.netlink.constants import IFF_UP, NETLINK_ROUTE, NF_NETDEV_INGRESS, RTM_NEWLINK
+from oamstack.linux.netlink.link_message import LINK
+from oamstack.linux.netlink.links import LinkWatcher
+from oamstack.linux.netlink.socket import Netlink
 from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS
 
 _SOL_PACKET, _AUXDATA, _IGNORE_OUTGOING = 263, 8, 23
-_TAG_VALID, _UP = 0x10, 0x1
+_TAG_VALID = 0x10
 _AUXILIARY, _STAMP = struct.Struct("=I12xHH"), struct.Struct("ll")  # tpacket_auxdata; timespec
 _LOAD_WORD, _SHIFT_RIGHT, _IF_EQUAL, _RETURN = 0x20, 0x74, 0x15, 0x06
 # OAMPDUs and our test frames, in both directions. The host's other traffic never reaches the capture.
@@ -35,7 +37,7 @@ _FILTER: list[bpf.Instruction] = [
     (_RETURN, 0, 0, 0),
 ]
 # A tap hears a frame before this drops it.
-_DISCARD = [nftables.Chain("parser", nftables.INGRESS, nftables.FIRST, [nftables.DROP])]
+_DISCARD = [nftables.Chain("parser", NF_NETDEV_INGRESS, nftables.FIRST, [nftables.DROP])]
 _LONGEST_SLEEP = 0.2  # so that `interrupt` is noticed
 
 
@@ -138,8 +140,8 @@ class LivePort:
             yield
         finally:
             with suppress(OSError):  # it has gone
-                self._set_link(_UP)
+                self._set_link(IFF_UP)
 
     def _set_link(self, flags: int) -> None:
-        with closing(netlink.Netlink(netlink.ROUTE)) as route:
-            route.request(NEWLINK, LINK.pack(0, 0, self.interface.ifindex, flags, _UP))
+        with closing(Netlink(NETLINK_ROUTE)) as route:
+            route.request(RTM_NEWLINK, LINK.pack(0, 0, self.interface.ifindex, flags, IFF_UP))

@@ -4,9 +4,9 @@ from typing import Any
 
 import structlog
 
+from oamstack.base.faults import Condition
 from oamstack.base.text import label, loss_time_warning
 from oamstack.link import events as link
-from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import LoopbackStatus
 from oamstack.node import events

@@ -24,7 +24,7 @@ _SIGNALS = signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGPWR
 
 
 def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_format: str, user: str | None) -> None:
-    """Until SIGTERM or SIGINT."""
+    """Runs the daemon until SIGTERM or SIGINT."""
     signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)  # until there is a daemon to act on them
     given, store, listener = handover.received(), Store(state_dir), Listener(socket_path)
     config = reader.load(invocation)
@@ -48,17 +48,17 @@ def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_for
             await daemon.serve(lambda: signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS))
         signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
         await asyncio.sleep(0)  # for a signal that came just before
-        log.info("restarting" if daemon.successor else "stopped")
+        log.info("restarting" if daemon.restarter.successor else "stopped")
         return daemon
 
     try:
         daemon = asyncio.run(main())
     finally:
         output.close()
-    if daemon.successor:
-        for number in daemon.missed_signals:
+    if daemon.restarter.successor:
+        for number in daemon.restarter.missed_signals:
             signal.raise_signal(number)  # it waits for the successor
-        handover.execute(daemon.successor)
+        handover.execute(daemon.restarter.successor)
 
 
 def _settle_in(store: Store, listener: Listener, user: str | None) -> None:

@@ -13,7 +13,7 @@ _SLICE = 0.005
 
 
 async def in_slices(items: Iterable[T]) -> AsyncIterator[T]:
-    """The items, with a turn for other work every few milliseconds."""
+    """Yields the items, with a turn for other work every few milliseconds."""
     began = time.monotonic()
     for item in items:
         yield item
@@ -30,7 +30,7 @@ async def uncancellable(work: Coroutine[object, object, T]) -> T:
 
 
 class CoalescedTask:
-    """Runs its step once for any number of pokes, and never twice at a time."""
+    """Runs its step once for any number of triggers, and never twice at a time."""
 
     def __init__(self, step: Callable[[], Awaitable[None]]) -> None:
         self._step = step

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from operator import attrgetter
 
+from oamstack.base.faults import Condition
 from oamstack.health.bins import PEERS, Count, Ledger, series
 from oamstack.health.fec import Fec, Meter
 from oamstack.health.optics import Optics, dbm
 from oamstack.health.peer import PeerErrors
 from oamstack.health.verdict import Facts, verdict
-from oamstack.link.conditions import Condition
 from oamstack.link.eventlog import Location
 from oamstack.link.events import ConditionChanged, EventLogged
 from oamstack.link.monitor import FRAME

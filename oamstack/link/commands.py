@@ -65,6 +65,17 @@ def stop_loopback(entity: Entity, now: float) -> None:
     entity.settle(now)
 
 
+def refuse_loopback(entity: Entity, now: float) -> None:
+    """Ends a loop, or its start, because the port is needed to make up min_links."""
+    entity.loopback.handle(Cause.LAST_MEMBER, now)
+    entity.settle(now)
+
+
+def recall_loopback(entity: Entity, peer: bytes, now: float) -> None:
+    """Tells the entity that an earlier daemon asked that peer to loop."""
+    entity.loopback.recall(peer, now)
+
+
 def _require_peering(entity: Entity, function: Functions | None) -> None:
     name = entity.interface.name
     if not entity.peer or not entity.peered:

@@ -1,10 +1,10 @@
 """What is wrong with a port now. Actions and alarms follow these conditions as they rise and clear."""
 
 import math
-from enum import Enum, auto
 
 from msgspec import Struct
 
+from oamstack.base.faults import WITHOUT_OAM, Condition
 from oamstack.base.settings import PortSettings
 from oamstack.link import address
 from oamstack.link.discovery import OperStatus
@@ -18,37 +18,11 @@ REJECTED = OperStatus.OAM_PEERING_LOCALLY_REJECTED, OperStatus.OAM_PEERING_REMOT
 _NO_LINK = OperStatus.LINK_FAULT, OperStatus.NON_OPER_HALF_DUPLEX
 
 
-class Condition(Enum):
-    """A restart hands their numbers to another release, so a new one goes last."""
-
-    LINK_DOWN = auto()
-    PEER_LOST = auto()
-    PEER_REJECTED = auto()
-    LOOPED = auto()
-    SEVERAL_SPEAKERS = auto()
-    UNEXPECTED_PEER = auto()
-    UNEXPECTED_NEIGHBOR = auto()
-    LINK_FAULT = auto()
-    DYING_GASP = auto()
-    CRITICAL_EVENT = auto()
-    ERROR_THRESHOLD = auto()
-    HIGH_ERRORS = auto()
-    PEER_LOOPING = auto()
-    PEER_HIGH_ERRORS = auto()
-    NO_PEER = auto()
-    FLAPPING = auto()
-    HOLD_LATCHED = auto()
-    LAST_MEMBER = auto()
-    LOW_LIGHT = auto()
-    FEC_ERRORS = auto()
-
-
 _NONE: frozenset[Condition] = frozenset()  # shared by all sound ports
-_WITHOUT_OAM = {Condition.UNEXPECTED_NEIGHBOR, Condition.LAST_MEMBER}
 
 
 class ConditionTracker(Struct, omit_defaults=True):
-    """The conditions that need memory.
+    """Tracks a port's conditions, with the timers and the past that they depend on.
 
     The peer is lost when a port that has peered hears nothing for the loss time, and also when a peering that
     broke does not return within it, or a peer that is heard never completes discovery: that is how the end that
@@ -93,7 +67,7 @@ class ConditionTracker(Struct, omit_defaults=True):
     ) -> frozenset[Condition]:
         if status is OperStatus.DISABLED:
             self.reset()
-            return self.external & _WITHOUT_OAM or _NONE
+            return self.external & WITHOUT_OAM or _NONE
         unheard = status is OperStatus.SEND_LOCAL_AND_REMOTE_OK
         self.has_peered |= status is OperStatus.OPERATIONAL
         if status is OperStatus.OPERATIONAL or status in REJECTED:

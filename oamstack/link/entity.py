@@ -8,10 +8,11 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from oamstack.base.faults import Condition
 from oamstack.base.interface import Counters, Interface
 from oamstack.base.settings import PortSettings
 from oamstack.link import address, advertise, discovery, events, severity, variables
-from oamstack.link.conditions import Condition, ConditionTracker
+from oamstack.link.conditions import ConditionTracker
 from oamstack.link.discovery import OperStatus, State
 from oamstack.link.event_queue import EventQueue
 from oamstack.link.eventlog import EventLog, Location
@@ -21,6 +22,7 @@ from oamstack.link.peer_interval import STANDARD_LOSS_TIME, PeerInterval
 from oamstack.link.peering import Peering, link_ok, while_releasing
 from oamstack.link.speakers import Peer, Speakers
 from oamstack.link.stats import Stats
+from oamstack.link.tally import Tally
 from oamstack.link.transmit import Transmitter
 from oamstack.wire import oampdu
 from oamstack.wire.ethernet import DecodeError
@@ -73,12 +75,12 @@ class Entity:
         *,
         can_loop: bool = False,
         counters: Callable[[], Counters] = dict,
+        defer_answer: Callable[[float], bool] | None = None,
     ) -> None:
-        """`can_loop` promises to act on DataPathWanted; `counters` feeds the answers to Variable Requests."""
+        """`can_loop` promises to act on DataPathWanted; `counters` feeds the answers to Variable Requests.
+        If `defer_answer` returns True, its owner fetches fresh counters, and then calls `release_answers`."""
         self.interface, self.settings = interface, settings
-        self.can_loop, self._counters = can_loop, counters
-        # An owner that returns True here fetches fresh counters, and then calls `transmitter.release_answers`.
-        self.defer_answer: Callable[[float], bool] | None = None
+        self.can_loop, self._counters, self.defer_answer = can_loop, counters, defer_answer
         self.stats = Stats()
         self.log = EventLog(settings.event_log_size)
         self.speakers, self.loopback, self.monitor = Speakers(), Loopback(), Monitor()
@@ -212,10 +214,12 @@ class Entity:
             if now - time < 1:
                 self.receive(frame, now)
 
-    def sample(self, counters: Counters, now: float) -> None:
-        """Take the interface's counters, at least once a second."""
+    def sample(self, counters: Counters, now: float, *, stale: bool = False) -> None:
+        """Take the interface's counters, at least once a second. They are `stale` if they lack a frame that left."""
         if not self.monitoring:
             return
+        if stale:
+            self.monitor.miss()
         speed = self.interface.speed_mbps
         fired, closed = self.monitor.sample(counters, now, self.settings, speed)
         high = [window for window in closed if self._weigh(window, Condition.HIGH_ERRORS, now)]
@@ -239,12 +243,32 @@ class Entity:
         self.tracker.external = self.tracker.external | {condition} if active else self.tracker.external - {condition}
         self.settle(now)
 
+    def set_critical(self, critical: bool, now: float) -> None:
+        """Sends the critical event flag, or no longer, on behalf of an action."""
+        self.critical = critical
+        self.settle(now)
+
     def data_path_applied(self, actions: DataPath, now: float, *, failed: bool = False) -> None:
         """Report what the parser and multiplexer now do."""
         self.loopback.set_applied(actions, now)
         if failed:
             self.loopback.handle(Cause.DATA_PATH_FAILED, now)
         self.settle(now)
+
+    def release_answers(self) -> None:
+        self.transmitter.release_answers()
+
+    def frames_left(self, count: int, when: float) -> None:
+        """Reports when the last frames from `frames_to_send` had really left, for the rate limit."""
+        self.transmitter.left(count, when)
+
+    def count_discards(self, frames: int) -> None:
+        """Reports frames that the multiplexer has dropped."""
+        self.stats.frames_lost_due_to_oam += frames
+
+    def take_errors(self) -> Tally:
+        """The errors that monitoring has found since the last call."""
+        return self.monitor.take_errors()
 
     # Receiving.
 
@@ -330,7 +354,18 @@ class Entity:
         self.objection = self.peering.objection
 
     def settle(self, now: float) -> None:
-        """Call it after changing a part from outside."""
+        """Derives all that follows from the parts' state. Every method that changes a part ends with it.
+
+        Each step reads only what the steps before it have derived:
+
+        | step | from | derives |
+        | --- | --- | --- |
+        | timing | the peer's interval | the loss time |
+        | discovery | the link, the settings and the peer | the status |
+        | loopback | the peering, and the peer's parser | the loopback status, and the command to send |
+        | conditions | all of those | what is wrong with the port |
+        | announcement | all of those | the Information OAMPDU to send |
+        """
         self._settle_timing()
         self._discover()
         self._settle_loopback(now)

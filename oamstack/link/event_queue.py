@@ -1,7 +1,8 @@
 """What a port has to tell its owner, and what of that goes into its event log."""
 
+from oamstack.base.faults import Condition
 from oamstack.link import events
-from oamstack.link.conditions import ERROR_HOLD, Condition, ConditionTracker
+from oamstack.link.conditions import ERROR_HOLD, ConditionTracker
 from oamstack.link.eventlog import EventLog, Location
 from oamstack.link.loopback import FORWARDING, DataPath
 from oamstack.wire.oampdu import Flags
@@ -18,7 +19,7 @@ class EventQueue:
         self._data_path, self._raised = FORWARDING, Flags(0)
 
     def resume(self, tracker: ConditionTracker, peer: bytes | None, raised: Flags) -> None:
-        """The owner knows of these already."""
+        """Starts from the state of an earlier daemon, of which the owner knows already."""
         self._tracker, self._peer, self._raised = tracker, peer, raised
         self.pending.clear()
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from oamstack.link.conditions import Condition
+from oamstack.base.faults import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.link.eventlog import LogEntry
 from oamstack.link.loopback import LoopbackStatus

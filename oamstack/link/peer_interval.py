@@ -17,8 +17,11 @@ _MARGIN = 1.15  # a loss time under so many intervals fails on jitter alone
 
 
 class PeerInterval(Struct, omit_defaults=True):
-    """`interval` is the latest that the peer has kept to twice in a row, and `fastest` the shortest such. `tenths`
-    is that interval in tenths of a second, and does not follow its jitter."""
+    """Measures the peer's interval. The resume file stores its fields.
+
+    `interval` is the latest that the peer has kept to twice in a row, and `fastest` the shortest such. `tenths` is that
+    interval in tenths of a second, and does not follow its jitter.
+    """
 
     mac: bytes = b""
     heard: float = -math.inf
@@ -50,7 +53,7 @@ class PeerInterval(Struct, omit_defaults=True):
         self.fastest, self.interval, self.tenths = math.inf, None, 0
 
     def lose_peer(self) -> None:
-        """A peer that comes back and is lost again, without one keep-alive between, may have been slowed down."""
+        """Notes a loss. A peer that is lost twice with no keep-alive between may have slowed down: measure it anew."""
         if not self.repeated:
             self._forget()
         self.repeated = False

@@ -4,10 +4,12 @@ Another release reads this, and the types that it names. Add fields with default
 """
 
 import dataclasses
+from collections.abc import Callable
 
 from msgspec import Struct
 
-from oamstack.link.conditions import Condition, ConditionTracker
+from oamstack.base.faults import Condition
+from oamstack.link.conditions import ConditionTracker
 from oamstack.link.discovery import OperStatus, State
 from oamstack.link.entity import Entity
 from oamstack.link.eventlog import Location, LogEntry, LogType
@@ -29,7 +31,8 @@ class Log(Struct, array_like=True):
 
 
 class Session(Struct, omit_defaults=True):
-    """A loopback is not part of it. `stats` are in the order of their fields; `sent` is as the pacer has it."""
+    """One entity's state, without its loopback. `stats` are in the order of their fields; `sent` is as the pacer has
+    it. `watch` and `cadence` are the stored names of the condition tracker and the peer's interval."""
 
     state: State
     status: OperStatus
@@ -70,7 +73,7 @@ def remember(entity: Entity) -> Session:
 
 
 def resume(entity: Entity, session: Session, now: float) -> None:
-    """For an entity that has just been made. It then tells only of what differs from before."""
+    """Gives that state to an entity that has just been made. It then tells only of what differs from before."""
     entity.peering.state, entity.oper_status, entity.info = session.state, session.status, session.info
     entity.tracker, entity.peer_interval, entity.conditions = session.watch, session.cadence, session.conditions
     entity.signalled, entity.critical = session.signalled, session.critical
@@ -91,3 +94,21 @@ def resume(entity: Entity, session: Session, now: float) -> None:
         entity.log.totals.update({(kind, location): count for kind, location, count in log.totals})
     entity.event_queue.resume(entity.tracker, session.peer.mac if session.peer else None, entity.raised_flags)
     entity.configure(entity.settings, now)
+
+
+def send_keepalives(entity: Entity, send: Callable[[bytes], bool], clock: Callable[[], float]) -> int:
+    """For a stand-in: sends the Information OAMPDUs that are due, and nothing that is queued. Gives how many left."""
+    entity.transmitter.drop_queue()
+    frames = entity.frames_to_send(clock())
+    sent = sum(map(send, frames))
+    if frames:
+        entity.frames_left(len(frames), clock())
+    return sent
+
+
+def take_back(entity: Entity, count: int, sent: list[float], now: float) -> None:
+    """Takes the port back from a stand-in, which sent `count` frames for it, the last ones at the times `sent`."""
+    entity.stats.information_tx += count
+    entity.transmitter.pacer.resume(sent)
+    entity.transmitter.replan()
+    entity.speakers.renew(now)

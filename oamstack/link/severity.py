@@ -1,8 +1,8 @@
 """When the errors of one window, ours or the peer's, count as high."""
 
+from oamstack.base.faults import Condition
 from oamstack.base.settings import PortSettings
 from oamstack.base.speed import symbols_per_second
-from oamstack.link.conditions import Condition
 from oamstack.link.monitor import FRAME, PERIOD, SECONDS, SYMBOL, Closed
 from oamstack.wire.tlvs import ThresholdEvent
 

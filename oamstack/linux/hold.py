@@ -1,25 +1,21 @@
-"""The kernel's means of taking a port out of service, while OAM and LLDP still pass.
+"""Reads and changes the kernel for protection/plan.py."""
 
-| means | moves traffic off the port | outlives the process |
-| --- | --- | --- |
-| dormant (RFC 2863) | for bridges, Open vSwitch bonds and routing daemons | yes |
-| the lowest `prio`, and not `primary` | in a bond with one active member | yes |
-| a `Filter` | for all other bonds, and for `block` | no |
-"""
-
-import errno
-from contextlib import closing
-from typing import NamedTuple
+import math
+import time
+from collections.abc import Callable, Collection
 
 from oamstack.link.looptest import ETHERTYPE
 from oamstack.linux.datapath import PASS_LOOPED, PASS_OAMPDUS
-from oamstack.linux.netlink import links
+from oamstack.linux.netlink import bond, link_message
 from oamstack.linux.netlink import nftables as nft
 from oamstack.linux.netlink.constants import (
     IF_LINK_MODE_DEFAULT,
     IF_LINK_MODE_DORMANT,
     IF_OPER_DORMANT,
+    IF_OPER_UNKNOWN,
     IF_OPER_UP,
+    IFF_LOWER_UP,
+    IFF_UP,
     IFLA_LINKMODE,
     IFLA_OPERSTATE,
     LACP_STATE_COLLECTING,
@@ -28,11 +24,13 @@ from oamstack.linux.netlink.constants import (
     NETLINK_ROUTE,
     NF_NETDEV_EGRESS,
     NF_NETDEV_INGRESS,
-    RTM_NEWLINK,
 )
+from oamstack.linux.netlink.marks import MarkStore
 from oamstack.linux.netlink.nftables import Chain, Tables
 from oamstack.linux.netlink.socket import Netlink, attribute
+from oamstack.protection.kernel import UNKNOWN_FILTER, Filter, KernelState, Link
 
+_TABLE = "oamstack-hold-"  # and the ifindex
 _ACTOR_STATE = 32  # its offset in an LACPDU's frame
 _NOT_IN_SYNC = 0xFF & ~(LACP_STATE_SYNCHRONIZATION | LACP_STATE_COLLECTING | LACP_STATE_DISTRIBUTING)
 _PASS_LLDP = nft.has_octets(12, b"\x88\xcc") + nft.ACCEPT
@@ -40,48 +38,80 @@ _PASS_SLOW = nft.has_octets(12, b"\x88\x09") + nft.ACCEPT
 _PASS_TEST = nft.has_octets(12, ETHERTYPE.to_bytes(2)) + nft.ACCEPT
 
 
-class Filter(NamedTuple):
-    """The nftables rules that keep traffic off a held port.
-
-    What the host sends goes out on the member `relief`, or nowhere with 0. `blocks` drops what arrives too.
-    With `lacp` LACPDUs pass, and while `withdrawn` they tell the partner not to use the link."""
-
-    device: str
-    relief: int = 0
-    blocks: bool = False
-    lacp: bool = False
-    withdrawn: bool = False
-
-    def chains(self) -> list[Chain]:
-        control = [_PASS_SLOW if self.lacp else PASS_OAMPDUS, _PASS_LLDP]
-        withdraw = [nft.has_octets(12, b"\x88\x09\x01") + nft.mask_octet(_ACTOR_STATE, _NOT_IN_SYNC)] * self.withdrawn
-        rest = nft.forward_to(self.relief) if self.relief else nft.DROP
-        out = Chain("out", NF_NETDEV_EGRESS, nft.FIRST, [PASS_LOOPED, _PASS_TEST, *withdraw, *control, rest])
-        return [out, *[Chain("in", NF_NETDEV_INGRESS, nft.FIRST + 1, [*control, nft.DROP])] * self.blocks]
+def chains(wanted: Filter) -> list[Chain]:
+    control = [_PASS_SLOW if wanted.lacp else PASS_OAMPDUS, _PASS_LLDP]
+    withdraw = [nft.has_octets(12, b"\x88\x09\x01") + nft.mask_octet(_ACTOR_STATE, _NOT_IN_SYNC)] * wanted.withdrawn
+    rest = nft.forward_to(wanted.fallback_member) if wanted.fallback_member else nft.DROP
+    out = Chain("out", NF_NETDEV_EGRESS, nft.FIRST, [PASS_LOOPED, _PASS_TEST, *withdraw, *control, rest])
+    return [out, *[Chain("in", NF_NETDEV_INGRESS, nft.FIRST + 1, [*control, nft.DROP])] * wanted.blocks]
 
 
-def _table(ifindex: int) -> str:
-    return f"oamstack-hold-{ifindex}"
+class LinuxKernel:
+    """The real `protection.kernel.Kernel`. One thread at a time may use it.
 
+    Its socket is open from the start, so that a port can be released when no descriptor is left. A filter is not read
+    back: the kernel has acknowledged it, and lets only its owner change it.
+    """
 
-def has_filter(tables: Tables, ifindex: int) -> bool:
-    return _table(ifindex) in tables.installed
+    def __init__(self, tables: Tables, send: Callable[[int, bytes], bool], marks: MarkStore) -> None:
+        self._tables, self._send, self._marks = tables, send, marks
+        self._route = Netlink(NETLINK_ROUTE)
+        inherited = (int(name.removeprefix(_TABLE)) for name in tables.installed if name.startswith(_TABLE))
+        self.filters = dict.fromkeys(inherited, (UNKNOWN_FILTER, -math.inf))  # each with when it was installed
 
+    def read(self, ifindexes: Collection[int]) -> KernelState:
+        found, masters = {}, set()
+        for ifindex in ifindexes:
+            if message := link_message.read_one(self._route, ifindex):
+                found[ifindex] = self._link(message)
+                masters.add(message.master)
+            else:
+                self.set_filter(ifindex, None)
+                self._marks.forget(ifindex)
+        return KernelState(found, [each for master in masters - {0} if (each := bond.read(self._route, master))])
 
-def set_filter(tables: Tables, ifindex: int, wanted: Filter | None) -> None:
-    """Installs or replaces a port's filter, or removes it with None. Raises OSError."""
-    tables.replace(_table(ifindex), wanted.device if wanted else "", wanted.chains() if wanted else [])
+    def _link(self, message: link_message.Message) -> Link:
+        return Link(
+            message.ifindex,
+            message.name,
+            bool(message.flags & IFF_UP),
+            bool(message.flags & IFF_LOWER_UP),
+            message.attributes[IFLA_LINKMODE][0] == IF_LINK_MODE_DORMANT,
+            message.attributes[IFLA_OPERSTATE][0] in (IF_OPER_UP, IF_OPER_UNKNOWN),
+            self._marks.read(message),
+            *self.filters.get(message.ifindex, (None, -math.inf)),
+        )
 
+    def set_mark(self, ifindex: int, name: str, value: str | None) -> None:
+        self._marks.write(self._route, ifindex, name, value)
 
-def set_dormant(ports: dict[int, bool]) -> None:
-    """Makes each port dormant (True) or lets it be up again (False), by ifindex. Raises OSError."""
-    with closing(Netlink(NETLINK_ROUTE)) as route:
-        for ifindex, held in ports.items():
-            # The link mode keeps the port dormant when carrier returns.
-            mode = attribute(IFLA_LINKMODE, bytes([IF_LINK_MODE_DORMANT if held else IF_LINK_MODE_DEFAULT]))
-            state = attribute(IFLA_OPERSTATE, bytes([IF_OPER_DORMANT if held else IF_OPER_UP]))
-            try:
-                route.request(RTM_NEWLINK, links.LINK.pack(0, 0, ifindex, 0, 0) + mode + state)
-            except OSError as error:
-                if error.errno != errno.ENODEV:
-                    raise
+    def set_dormant(self, ifindex: int, mode: bool, state: bool) -> None:
+        link_message.change(
+            self._route,
+            ifindex,
+            attribute(IFLA_LINKMODE, bytes([IF_LINK_MODE_DORMANT if mode else IF_LINK_MODE_DEFAULT]))
+            + attribute(IFLA_OPERSTATE, bytes([IF_OPER_DORMANT if state else IF_OPER_UP])),
+        )
+
+    def set_filter(self, ifindex: int, wanted: Filter | None) -> None:
+        self._tables.replace(f"{_TABLE}{ifindex}", wanted.device if wanted else "", chains(wanted) if wanted else [])
+        if wanted:
+            self.filters[ifindex] = wanted, time.monotonic()
+        else:
+            self.filters.pop(ifindex, None)
+
+    def send_lacpdu(self, bond_name: str, member: Link, source: bytes) -> None:
+        if frame := bond.lacpdu(bond_name, member.name, source):
+            self._send(member.ifindex, frame)
+
+    def set_bond_prio(self, member: int, prio: int) -> None:
+        bond.set_prio(self._route, member, prio)
+
+    def set_bond_primary(self, master: int, member: int) -> None:
+        bond.set_primary(self._route, master, member)
+
+    def set_bond_active(self, master: int, member: int) -> None:
+        bond.set_active(self._route, master, member)
+
+    def close(self) -> None:
+        self._route.close()

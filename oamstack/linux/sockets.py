@@ -50,7 +50,7 @@ _SHARED = tuple(RxSocket(ethertype, tagged=tagged) for ethertype, tagged in _KIN
 
 
 def own_rx_sockets(interface: Interface) -> tuple[RxSocket, ...]:
-    """Empty if the shared sockets hear the port."""
+    """The sockets that the port needs for itself; none if the shared ones hear it."""
     if interface.diverted:
         return (RxSocket(ETH_P_ALL, interface.ifindex),)
     return tuple(

@@ -94,9 +94,7 @@ class CounterFeed:
             if previous and ifindex in polled_before and (before := previous.get(ifindex)):
                 port.entity.sample(before, previous_at)
             if ifindex in self.coverage.polled and (counters := snapshot.get(ifindex)):
-                if ifindex in missed:
-                    port.entity.monitor.miss()
-                port.entity.sample(counters, taken)
+                port.entity.sample(counters, taken, stale=ifindex in missed)
             if port.entity.monitor.needs_samples(port.settings):
                 self._unsettled.add(ifindex)
             self._tell_errors(port, now)
@@ -105,5 +103,5 @@ class CounterFeed:
         self._bus.emit(None, events.Sampled(snapshot), now)
 
     def _tell_errors(self, port: Port, now: float) -> None:
-        if (tally := port.entity.monitor.take_errors()).errored:
+        if (tally := port.entity.take_errors()).errored:
             self._bus.emit(port, tally, now)

@@ -56,14 +56,14 @@ class Node:
         *,
         can_loop: bool = False,
         wall: Callable[[float], float] = float,
-        past: Snapshot | None = None,
+        snapshot: Snapshot | None = None,
         clock: Callable[[], float] | None = None,
         send_batch: Callable[[Frames], list[int]] | None = None,
     ) -> None:
         self.started_at, self.wall, self.can_loop = now, wall, can_loop
         self.host = Host()
         self.bus, self.timers, self.ports = Bus(), Timers(), Ports()
-        self.resume, self.tx_suspended = ResumeState(past), False
+        self.resume, self.tx_suspended = ResumeState(snapshot), False
         self._recall = self.resume.of_ports("port", Remembered, Port.remember)
         self.ready_at = math.inf  # when the interfaces that existed at the start had been added
         origin = self.resume.of_host("origin", tuple[float, float], lambda: (self.started_at, self.ready_at))
@@ -101,9 +101,14 @@ class Node:
     def update_interface(self, interface: Interface, now: float) -> None:
         port = self.ports.get(interface.ifindex)
         if port is None:
-            counters = bind(self.counters.of, interface.ifindex)
-            entity = Entity(interface, self.settings.of(interface, now), now, can_loop=self.can_loop, counters=counters)
-            entity.defer_answer = bind(self._requests.defer, interface.ifindex)
+            entity = Entity(
+                interface,
+                self.settings.of(interface, now),
+                now,
+                can_loop=self.can_loop,
+                counters=bind(self.counters.of, interface.ifindex),
+                defer_answer=bind(self._requests.defer, interface.ifindex),
+            )
             self.ports.add(port := Port(entity, self._wake, now))
             if remembered := self._recall(port):
                 port.resume(remembered, self.resume.exact, now)
@@ -183,7 +188,7 @@ class Node:
             for frame in frames:
                 self.send(port, frame)
             if self._clock:
-                entity.transmitter.left(len(frames), self._clock())
+                entity.frames_left(len(frames), self._clock())
         while event := entity.next_event():
             self.bus.emit(port, event, now)
         if self.ports.has(port) and not self.fastpath.adopt(entity, now):

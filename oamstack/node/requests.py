@@ -33,5 +33,5 @@ class Requests:
         self._timers.cancel(self._timer)
         waiting, self._waiting = self._waiting, set()
         for port in filter(None, map(self._ports.get, waiting)):
-            port.entity.transmitter.release_answers()
+            port.entity.release_answers()
             self._timers.schedule(port.timer, now)

@@ -29,19 +29,22 @@ class Record(msgspec.Struct, array_like=True):
 
 @dataclass
 class Snapshot:
-    """`exact` is False after a kill: the counters may then be behind those that managers have read."""
+    """The last daemon's records. `exact` is False after a kill, when its counters may be behind those last read."""
 
     records: dict[int, Record] = field(default_factory=dict)
     exact: bool = False
 
 
 class ResumeState:
-    """`dirty` has the ifindexes whose record has changed by more than counts. `unreadable` counts the sections that
-    were passed over."""
+    """Collects the parts' sections, and gives them those of the last daemon.
 
-    def __init__(self, past: Snapshot | None) -> None:
-        self._past = past.records if past else {}
-        self.exact = bool(past and past.exact)
+    `dirty` has the ifindexes whose record has changed by more than counts. `unreadable` counts the sections that were
+    passed over.
+    """
+
+    def __init__(self, snapshot: Snapshot | None) -> None:
+        self._snapshot = snapshot.records if snapshot else {}
+        self.exact = bool(snapshot and snapshot.exact)
         self.dirty: set[int] = set()
         self.on_dirty: Callable[[], None] = lambda: None
         self.unreadable = 0
@@ -57,7 +60,7 @@ class ResumeState:
         return self._recall(0, "", name, msgspec.msgpack.Decoder(kind))
 
     def _recall(self, ifindex: int, port: str, name: str, decoder: "msgspec.msgpack.Decoder[T]") -> T | None:
-        record = self._past.get(ifindex)
+        record = self._snapshot.get(ifindex)
         if not record or record.name != port or name not in record.sections:
             return None
         try:
@@ -68,7 +71,7 @@ class ResumeState:
 
     def knows(self, port: Port) -> bool:
         """Whether the port carries on from the last daemon."""
-        return (record := self._past.get(port.ifindex)) is not None and record.name == port.name
+        return (record := self._snapshot.get(port.ifindex)) is not None and record.name == port.name
 
     def touch(self, port: Port | None) -> None:
         if not self.dirty:
@@ -76,8 +79,8 @@ class ResumeState:
         self.dirty.add(port.ifindex if port else 0)
 
     def forget(self) -> None:
-        """The start is over."""
-        self._past = {}
+        """Drops the last daemon's records, once the start is over."""
+        self._snapshot = {}
 
     def record(self, port: Port | None) -> Record:
         if not port:

@@ -9,31 +9,17 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
+from oamstack.base.faults import ACTION_KEYS, Condition
 from oamstack.base.settings import PortSettings
-from oamstack.link.conditions import Condition
+from oamstack.link.entity import Entity
 
-TRIGGERS = {
-    Condition.PEER_LOST: "on_peer_lost",
-    Condition.PEER_REJECTED: "on_peer_rejected",
-    Condition.LINK_FAULT: "on_link_fault",
-    Condition.DYING_GASP: "on_dying_gasp",
-    Condition.CRITICAL_EVENT: "on_critical_event",
-    Condition.HIGH_ERRORS: "on_high_errors",
-    Condition.PEER_HIGH_ERRORS: "on_peer_high_errors",
-    Condition.UNEXPECTED_PEER: "on_unexpected_peer",
-    Condition.UNEXPECTED_NEIGHBOR: "on_unexpected_neighbor",
-    Condition.NO_PEER: "on_no_peer",
-    Condition.FLAPPING: "on_flapping",
-    Condition.LOW_LIGHT: "on_low_light",
-    Condition.FEC_ERRORS: "on_fec_errors",
-}
 GOOD_SPELL = 300  # seconds in service; twice the last quiet time, if that is longer
 _HOLDING = "hold", "block"
 
 
 @dataclass(frozen=True, slots=True)
 class Hold:
-    """`cause` is the condition that began it."""
+    """A port is to be out of service. `cause` is the condition that began that."""
 
     cause: Condition
     blocks: bool = False
@@ -44,16 +30,19 @@ class Hold:
 
 
 def _calling_for(actions: tuple[str, ...], conditions: frozenset[Condition], settings: PortSettings) -> list[Condition]:
-    return [found for found, key in TRIGGERS.items() if found in conditions and getattr(settings, key) in actions]
+    return [found for found, key in ACTION_KEYS.items() if found in conditions and getattr(settings, key) in actions]
 
 
 def _configured(actions: tuple[str, ...], settings: PortSettings) -> bool:
-    return any(getattr(settings, key) in actions for key in TRIGGERS.values())
+    return any(getattr(settings, key) in actions for key in ACTION_KEYS.values())
 
 
 class Actions(Struct, omit_defaults=True):
-    """`causes` are the conditions that call for the hold now. `hold_ends` is math.inf while there are any, and while
-    it is `latched`. `doublings` is how often the quiet time has been doubled."""
+    """One port's actions. The resume file stores its fields.
+
+    `causes` are the conditions that call for the hold now. `hold_ends` is math.inf while there are any, and while it
+    is `latched`. `doublings` is how often the quiet time has been doubled.
+    """
 
     hold: Hold | None = None
     causes: list[Condition] = []
@@ -73,7 +62,20 @@ class Actions(Struct, omit_defaults=True):
     def quiet_time(self, settings: PortSettings) -> int:
         return max(settings.quiet_time_s, min(settings.quiet_time_s << self.doublings, settings.max_quiet_time_s))
 
-    def update(self, conditions: frozenset[Condition], settings: PortSettings, now: float) -> None:
+    def follow(self, entity: Entity, now: float) -> bool:
+        """Acts on the entity's conditions, and sets its critical event flag and `holdLatched` to match. Call it when
+        its conditions or settings change, and at `deadline`. True if the entity was changed."""
+        self._update(entity.conditions, entity.settings, now)
+        changed = False
+        if entity.critical != self.critical:
+            entity.set_critical(self.critical, now)
+            changed = True
+        if self.latched != (Condition.HOLD_LATCHED in entity.tracker.external):
+            entity.set_condition(Condition.HOLD_LATCHED, self.latched, now)
+            changed = True
+        return changed
+
+    def _update(self, conditions: frozenset[Condition], settings: PortSettings, now: float) -> None:
         before, self.conditions = self.conditions, conditions
         self.excused &= conditions
         if conditions or self.hold or self.critical:
@@ -81,7 +83,7 @@ class Actions(Struct, omit_defaults=True):
             self._update_critical(before, settings, now)
 
     def release(self, settings: PortSettings, now: float) -> None:
-        """The operator's word: the hold ends, and what stands now calls for none until it has cleared."""
+        """Ends the hold for an operator. A condition that stands now calls for no hold until it has cleared."""
         self.excused = self.conditions
         self.hold, self.doublings, self.released_at = None, 0, -math.inf
         self._update_hold(settings, now)

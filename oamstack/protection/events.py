@@ -1,20 +1,29 @@
 """What protection tells the node's subscribers, and how each is logged."""
 
+import errno
 from dataclasses import dataclass
+from typing import Self
 
 from oamstack.base.text import label
 from oamstack.node.events import Line
 from oamstack.protection.actions import Hold
+from oamstack.protection.apply import Failure
+
+_REMEDIES = {
+    errno.EPERM: "grant the daemon CAP_NET_ADMIN",
+    errno.EMFILE: "raise the daemon's limit of open files",
+    errno.ENFILE: "raise the host's limit of open files",
+}
 
 
 @dataclass(frozen=True, slots=True)
-class WishChanged:
+class ActionsChanged:
     """The port's hold has begun, ended or changed, and the kernel is still to follow."""
 
 
 @dataclass(frozen=True, slots=True)
 class Held:
-    """`quiet_time_s` is None for a hold that only an operator ends."""
+    """The kernel has the port out of service. `quiet_time_s` is None for a hold that only an operator ends."""
 
     hold: Hold
     quiet_time_s: int | None
@@ -42,3 +51,22 @@ class HoldIgnored:
 
     def log(self) -> Line:
         return "warning", "hold_ignored", {"reason": f"{self.master} may go on using a dormant port", "remedy": "block"}
+
+
+@dataclass(frozen=True, slots=True)
+class HoldFailed:
+    """A step of a hold or of its release was not taken."""
+
+    port: str
+    reason: str
+    remedy: str
+
+    @classmethod
+    def of(cls, port: str, failure: Failure) -> Self:
+        error = failure.error
+        cause = error.strerror if error else "the kernel does not keep that change"
+        remedy = _REMEDIES.get((error and error.errno) or 0, "see `oamstack doctor`")
+        return cls(port, f"cannot {failure.purpose} ({cause})", remedy)
+
+    def log(self) -> Line:
+        return "error", "hold_failed", {"ports": [self.port], "reason": self.reason, "remedy": self.remedy}

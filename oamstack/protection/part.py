@@ -1,4 +1,4 @@
-"""Runs each port's actions on the node. The daemon carries a hold out, and reports here what became of it."""
+"""Runs each port's actions on the node, and keeps latched holds in the state file."""
 
 from functools import partial
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import msgspec
 
 from oamstack.base.errors import OamstackError
+from oamstack.base.faults import Condition
 from oamstack.base.text import label, printable
 from oamstack.config.store import Readers
-from oamstack.link.conditions import Condition
 from oamstack.link.events import ConditionChanged
 from oamstack.node import events
 from oamstack.node.change import Change
@@ -16,12 +16,11 @@ from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
 from oamstack.protection.actions import Actions, Hold
-from oamstack.protection.bonds import DEAD, Member, Wish
-from oamstack.protection.events import Held, HoldIgnored, HoldRefused, Released, WishChanged
+from oamstack.protection.events import ActionsChanged
+from oamstack.protection.holds import Holds
 
 LATCHED = "latched"  # by port name
 _CONDITIONS = {label(condition): condition for condition in Condition}
-_IGNORE_DORMANT = "openvswitch", "team"  # but for the members of an Open vSwitch bond
 _NONE = Actions()
 
 
@@ -48,28 +47,10 @@ class Protection:
         node.bus.on_port(events.PortChanged, self._changed)
         node.bus.on_port(ConditionChanged, lambda port, _event, now: self._update(port, now))
         node.bus.on_port(events.PortRemoved, self._removed)
-
-    # Reading.
+        self.holds = Holds(node, self.actions_of)
 
     def actions_of(self, port: Port) -> Actions:
         return self._ports[port][0] if port in self._ports else _NONE
-
-    def holding(self) -> list[Port]:
-        return [port for port, (actions, _) in self._ports.items() if actions.hold]
-
-    def as_member(self, port: Port, *, usable: bool, out: bool) -> Member:
-        entity, actions = port.entity, self.actions_of(port)
-        dead = bool(entity.conditions & DEAD)
-        if entity.loopback.stops_traffic:
-            wish = Wish.DEAD if dead else Wish.LOOPING
-        elif actions.hold:
-            wish = Wish.DEAD if dead else Wish.DEGRADED if actions.causes else Wish.RECOVERING
-        else:
-            wish = Wish.NONE
-        ends = sorted([entity.mac, entity.peer_interval.mac])
-        return Member(wish, port.interface.up, usable, out, dead, b"".join(ends))
-
-    # Writing.
 
     def release(self, change: Change, port: Port, *, force: bool) -> None:
         """Raises OamstackError if a cause of the hold still stands, unless forced."""
@@ -83,28 +64,9 @@ class Protection:
             if port in self._ports:
                 self._ports[port][0].release(port.settings, now)
                 self._update(port, now)
-                self._node.bus.emit(port, WishChanged(), now)
+                self._node.bus.emit(port, ActionsChanged(), now)
 
         change.then(apply)
-
-    def set_held(self, port: Port, held: bool, now: float) -> None:
-        port.held, actions, bus = held, self.actions_of(port), self._node.bus
-        if not held:
-            bus.emit(port, Released(), now)
-            bus.emit(port, events.Noted("released", "back in service"), now)
-        elif hold := actions.hold:
-            bus.emit(port, Held(hold, None if actions.latched else actions.quiet_time(port.settings)), now)
-            fields = {"cause": label(hold.cause), "action": hold.action}
-            bus.emit(port, events.Noted("held", "out of service: {action} for {cause}".format_map(fields), fields), now)
-            master = self._node.ports.get(port.interface.master)
-            if master and master.interface.kind in _IGNORE_DORMANT and not hold.blocks:
-                bus.emit(port, HoldIgnored(master.name), now)
-
-    def set_kept(self, port: Port, kept: bool, now: float) -> None:
-        """Whether the port stays in its bond against its hold, to make up min_links."""
-        self._set(port, Condition.LAST_MEMBER, kept, now)
-        if kept:
-            self._node.bus.emit(port, HoldRefused(), now)
 
     # Following the ports.
 
@@ -113,8 +75,9 @@ class Protection:
             self._ports[port] = actions, self._track(port)[1]
         elif latch := self._node.saved.get(LATCHED, {}).get(port.name):
             self._track(port)[0].hold = Hold(_CONDITIONS[latch.cause], latch.blocks)
-            self._node.bus.emit(port, WishChanged(), now)
         self._update(port, now)
+        if self.actions_of(port).hold:
+            self._node.bus.emit(port, ActionsChanged(), now)
 
     def _changed(self, port: Port, before: events.PortChanged, now: float) -> None:
         if before.interface.name == port.interface.name:
@@ -132,25 +95,17 @@ class Protection:
         if port not in self._ports and port.entity.conditions <= {Condition.LINK_DOWN}:
             return
         node, (actions, timer) = self._node, self._track(port)
-        before = actions.hold, bool(actions.causes)
-        actions.update(port.entity.conditions, port.settings, now)
+        before = actions.hold, actions.latched, bool(actions.causes)
+        changed_entity = actions.follow(port.entity, now)
         node.timers.schedule(timer, actions.deadline)
         node.resume.touch(port)
         hold = actions.hold
         latch = Latch(label(hold.cause), hold.blocks) if hold and actions.latched else None
         node.saved.put_soon(LATCHED, port.name, latch, now)
-        if (hold, bool(actions.causes)) != before:
-            node.bus.emit(port, WishChanged(), now)
-        if port.entity.critical != actions.critical:
-            with node.operating(port, now) as entity:
-                entity.critical = actions.critical
-                entity.settle(now)
-        self._set(port, Condition.HOLD_LATCHED, actions.latched, now)
-
-    def _set(self, port: Port, condition: Condition, active: bool, now: float) -> None:
-        if active != (condition in port.entity.tracker.external) and self._node.ports.has(port):
-            with self._node.operating(port, now) as entity:
-                entity.set_condition(condition, active, now)
+        if (hold, actions.latched, bool(actions.causes)) != before:
+            node.bus.emit(port, ActionsChanged(), now)
+        if changed_entity:
+            node.flush(port, now)
 
     def _removed(self, port: Port, _event: events.PortRemoved, _now: float) -> None:
         if found := self._ports.pop(port, None):

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from oamstack.base.bind import bind
+from oamstack.base.faults import Condition
 from oamstack.base.utf8 import fit
-from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import FORWARDING
 from oamstack.node.node import Node

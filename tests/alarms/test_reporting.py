@@ -6,18 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oamstack.alarms.model import Kind
 from oamstack.base.limits import UNSIGNED32_MAX
 from oamstack.link import commands
-from oamstack.link.conditions import Condition
 from oamstack.wire.oampdu import Flags
 from tests.alarms.rig import ALARM_STATE, DESTROY, GO, NALM, QI, THRESHOLD, Rig, row
 
 DOWN, UP, FAULT_ENTRY = (1, "raise", "linkDown"), (1, "clear", "linkDown"), (1, "local", "linkFault")
-
-
-def test_every_condition_is_an_alarm():
-    assert {kind.name for kind in Kind} == {condition.name for condition in Condition}
 
 
 def test_a_disabled_port_has_no_alarm():

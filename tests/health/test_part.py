@@ -46,7 +46,7 @@ class Optical(Rig):
     def restart(self):
         old, interface = self.node, self.port.interface
         past = Snapshot({1: old.resume.record(self.port)}, exact=True)
-        self.node = Node(Config(), dict(old.saved), lambda *_: True, self.now, wall=old.wall, past=past)
+        self.node = Node(Config(), dict(old.saved), lambda *_: True, self.now, wall=old.wall, snapshot=past)
         self.stack = Stack(self.node, self.now)
         self.node.bus.on_port(AlarmReported, self._alarm)
         self.node.update_interface(interface, self.now)

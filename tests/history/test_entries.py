@@ -33,8 +33,10 @@ def shown(rig):
 
 
 def clear(rig, *names):
+    arguments = SimpleNamespace(ports=names)
+
     async def run():
-        return [item async for item in ports.clear(SimpleNamespace(stack=rig.stack, now=lambda: rig.now), names)]
+        return [item async for item in ports.clear(SimpleNamespace(stack=rig.stack, now=lambda: rig.now), arguments)]
 
     return asyncio.run(run())
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 from oamstack.api import UsageError, port_settings
+from oamstack.base.faults import Condition
 from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
 from oamstack.link import address
-from oamstack.link.conditions import Condition
 from oamstack.link.loopback import LoopbackStatus
 from oamstack.wire.oampdu import Information
 from tests.simulated import MAC_A, MAC_B, MAC_C, Cable

@@ -2,8 +2,8 @@
 
 import pytest
 
+from oamstack.base.faults import Condition
 from oamstack.link import events
-from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.wire import oampdu
 from oamstack.wire.oampdu import Flags, Information

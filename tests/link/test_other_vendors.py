@@ -4,8 +4,8 @@ import struct
 
 import pytest
 
+from oamstack.base.faults import Condition
 from oamstack.link import events
-from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import LoopbackStatus
 from oamstack.link.variables import BY_LEAF, ieee_counter

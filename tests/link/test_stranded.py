@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from oamstack.base.errors import OamstackError
+from oamstack.base.faults import Condition
 from oamstack.link import events
-from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import DISCARDING, FORWARDING, RELEASE_TIME, LoopbackStatus
 from oamstack.wire.tlvs import Mode

@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from oamstack.link.conditions import Condition
+from oamstack.base.faults import Condition
 from oamstack.link.eventlog import LogType
 from oamstack.link.monitor import FRAME
 from oamstack.node.counters import Coverage

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import pytest
 
+from oamstack.base.faults import Condition
 from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
 from oamstack.link import commands
-from oamstack.link.conditions import Condition
 from oamstack.link.eventlog import LogType
 from oamstack.node import events
 from oamstack.node.change import Change

@@ -2,15 +2,22 @@
 
 import pytest
 
+from oamstack.base.faults import Condition
 from oamstack.link import commands, events
-from oamstack.link.conditions import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.protection.actions import GOOD_SPELL
 from oamstack.wire.oampdu import EventNotification, Flags
 from oamstack.wire.tlvs import EventType, ThresholdEvent
+from tests.protection.cable import NodeCable
 from tests.simulated import Cable
 
 SYMBOL, FRAME, PERIOD, SECONDS = EventType
+
+
+@pytest.fixture(params=[NodeCable, Cable], ids=["daemon", "api"])
+def make_cable(request):
+    """The daemon's ports and api.Entity must act alike."""
+    return request.param
 
 
 def hold_once(cable):
@@ -25,8 +32,8 @@ def hold_once(cable):
     return seconds
 
 
-def test_the_quiet_time_doubles_up_to_its_limit_and_falls_back_after_a_good_spell():
-    cable = Cable({"on_critical_event": "hold", "max_quiet_time_s": 100}).run_until_operational()
+def test_the_quiet_time_doubles_up_to_its_limit_and_falls_back_after_a_good_spell(make_cable):
+    cable = make_cable({"on_critical_event": "hold", "max_quiet_time_s": 100}).run_until_operational()
     assert [hold_once(cable) for _ in range(6)] == [10, 20, 40, 80, 100, 100]
     cable.advance(GOOD_SPELL - 10)
     assert hold_once(cable) == 100
@@ -34,8 +41,16 @@ def test_the_quiet_time_doubles_up_to_its_limit_and_falls_back_after_a_good_spel
     assert [hold_once(cable) for _ in range(2)] == [10, 20]
 
 
-def test_a_link_that_fails_only_under_load_is_tried_ever_less_often():
-    cable = Cable({"on_high_errors": "hold", "high_error_threshold": 10}).run_until_operational()
+@pytest.mark.parametrize(("spell", "next_hold"), [(790, 800), (810, 400)])
+def test_after_a_long_quiet_time_a_good_spell_is_twice_that(make_cable, spell, next_hold):
+    cable = make_cable({"on_critical_event": "hold", "quiet_time_s": 400}).run_until_operational()
+    assert hold_once(cable) == 400
+    cable.advance(spell)
+    assert hold_once(cable) == next_hold
+
+
+def test_a_link_that_fails_only_under_load_is_tried_ever_less_often(make_cable):
+    cable = make_cable({"on_high_errors": "hold", "high_error_threshold": 10}).run_until_operational()
     errors = 0
     for _ in range(3600):
         errors += 0 if cable.a.held else 50
@@ -44,12 +59,12 @@ def test_a_link_that_fails_only_under_load_is_tried_ever_less_often():
     assert sum(event.held for event in cable.reported(cable.a, events.HoldChanged)) == 9
 
 
-def test_a_latched_hold_ends_only_when_told_and_a_standing_cause_is_then_excused():
-    cable = Cable({"on_critical_event": "block", "hold_recovery": "manual"}).run_until_operational()
+def test_a_latched_hold_ends_only_when_told_and_a_standing_cause_is_then_excused(make_cable):
+    cable = make_cable({"on_critical_event": "block", "hold_recovery": "manual"}).run_until_operational()
     for raised in True, False, True:
         commands.signal(cable.b, Flags.CRITICAL_EVENT, raised, cable.now)
         cable.advance(5000)
-        assert cable.a.held
+        assert (cable.a.held, Condition.HOLD_LATCHED in cable.a.conditions) == (True, True)
     cable.a.release(cable.now)
     cable.advance(20)
     assert not cable.a.held
@@ -63,8 +78,8 @@ def test_a_latched_hold_ends_only_when_told_and_a_standing_cause_is_then_excused
 
 
 @pytest.mark.parametrize("carrier", [True, False])
-def test_repeated_loss_of_peering_or_carrier_is_a_cause(carrier):
-    cable = Cable({"on_flapping": "hold", "flap_threshold": 3, "flap_window_s": 30}, {"enabled": not carrier})
+def test_repeated_loss_of_peering_or_carrier_is_a_cause(make_cable, carrier):
+    cable = make_cable({"on_flapping": "hold", "flap_threshold": 3, "flap_window_s": 30}, {"enabled": not carrier})
 
     def flap(pause):
         if carrier:
@@ -87,8 +102,8 @@ def test_repeated_loss_of_peering_or_carrier_is_a_cause(carrier):
     assert not cable.a.held
 
 
-def test_no_peer_is_off_by_default_and_needs_carrier():
-    cable = Cable(b={"enabled": False})
+def test_no_peer_is_off_by_default_and_needs_carrier(make_cable):
+    cable = make_cable(b={"enabled": False})
     cable.advance(100)
     assert not cable.a.conditions
     cable.configure(cable.a, on_no_peer="hold", no_peer_time_s=20)
@@ -120,8 +135,8 @@ def report(cable, kind, window, errors):
         (SECONDS, 100, {"frame_seconds_high_threshold": 7}),
     ],
 )
-def test_each_of_the_peers_monitors_has_a_high_threshold(kind, window, keys):
-    cable = Cable({"on_high_errors": "hold", **keys}).run_until_operational()
+def test_each_of_the_peers_monitors_has_a_high_threshold(make_cable, kind, window, keys):
+    cable = make_cable({"on_high_errors": "hold", **keys}).run_until_operational()
     assert report(cable, kind, window, 6) == set()
     assert (report(cable, kind, window, 7), cable.a.held) == ({Condition.HIGH_ERRORS}, True)
     cable.advance(25)
@@ -140,8 +155,8 @@ def test_each_of_the_peers_monitors_has_a_high_threshold(kind, window, keys):
         ({"high_error_ppm": 100}, 500, 499, 0, False),  # under the floor
     ],
 )
-def test_each_of_our_monitors_has_a_high_threshold(keys, frames, errors, symbols, high):
-    cable = Cable(keys).run_until_operational()
+def test_each_of_our_monitors_has_a_high_threshold(make_cable, keys, frames, errors, symbols, high):
+    cable = make_cable(keys).run_until_operational()
     for n in range(11):
         counters = {"rx_packets": n * frames, "rx_crc_errors": n * errors, "aSymbolErrorDuringCarrier": n * symbols}
         cable.a.sample(counters, cable.now)
@@ -149,8 +164,8 @@ def test_each_of_our_monitors_has_a_high_threshold(keys, frames, errors, symbols
     assert (Condition.HIGH_ERRORS in cable.a.conditions) == high
 
 
-def test_the_peers_errors_can_have_their_own_action():
-    cable = Cable({"high_error_threshold": 5, "on_high_errors": "hold", "on_peer_high_errors": "log"})
+def test_the_peers_errors_can_have_their_own_action(make_cable):
+    cable = make_cable({"high_error_threshold": 5, "on_high_errors": "hold", "on_peer_high_errors": "log"})
     cable.run_until_operational()
     assert (report(cable, FRAME, 10, 50), cable.a.held) == ({Condition.PEER_HIGH_ERRORS}, False)
     for errors in 0, 50:
@@ -162,8 +177,8 @@ def test_the_peers_errors_can_have_their_own_action():
 FAST = {"pdu_interval_ms": 100, "lost_link_ms": 300, "on_peer_lost": "hold"}
 
 
-def test_a_peer_that_was_always_slow_costs_nothing_and_is_still_watched():
-    cable = Cable(FAST).run_until_operational(1)
+def test_a_peer_that_was_always_slow_costs_nothing_and_is_still_watched(make_cable):
+    cable = make_cable(FAST).run_until_operational(1)
     seen = len(cable.events[cable.a])
     cable.advance(600)
     (warning,) = cable.events[cable.a][seen:]
@@ -174,8 +189,8 @@ def test_a_peer_that_was_always_slow_costs_nothing_and_is_still_watched():
     assert cable.a.held
 
 
-def test_a_fast_peer_is_lost_at_the_loss_time_and_one_that_slows_down_costs_the_link_only_once():
-    cable = Cable(FAST, FAST).run_until_operational()
+def test_a_fast_peer_is_lost_at_the_loss_time_and_one_that_slows_down_costs_the_link_only_once(make_cable):
+    cable = make_cable(FAST, FAST).run_until_operational()
     cable.advance(2)
     assert not cable.a.timing_advice
     cable.cut(towards=cable.a)
@@ -190,8 +205,8 @@ def test_a_fast_peer_is_lost_at_the_loss_time_and_one_that_slows_down_costs_the_
     assert (cable.a.oper_status, cable.a.held, bool(cable.a.timing_advice)) == (OperStatus.OPERATIONAL, False, True)
 
 
-def test_shortening_the_loss_time_under_a_slow_peer_warns_and_keeps_the_peering():
-    cable = Cable().run_until_operational()
+def test_shortening_the_loss_time_under_a_slow_peer_warns_and_keeps_the_peering(make_cable):
+    cable = make_cable().run_until_operational()
     cable.advance(5)
     cable.configure(cable.a, **FAST)
     cable.advance(30)

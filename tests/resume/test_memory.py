@@ -5,12 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from oamstack.base.faults import Condition
+from oamstack.base.interface import Interface
 from oamstack.daemon.storage import resume_file
 from oamstack.link import commands, events, resume
-from oamstack.link.conditions import Condition
 from oamstack.link.loopback import FORWARDING, LoopbackStatus
-from oamstack.node.resume import Record
+from oamstack.node.resume import Record, Snapshot
 from oamstack.wire.oampdu import Flags
+from tests.protection.model import ModelHost, ModelKernel
 from tests.simulated import Cable
 
 
@@ -117,3 +119,14 @@ def test_each_port_has_its_own_window_and_its_last_record_counts():
 def test_what_cannot_be_trusted_is_passed_over(spoil, age, reason):
     with pytest.raises(resume_file.Unusable, match=reason):
         resume_file.parse(spoil(written(clean=True)), resume_file.clock() + age)
+
+
+@pytest.mark.parametrize(("name", "resumed"), [("eth1", True), ("eth2", False)])
+def test_saved_state_resumes_only_into_a_port_of_the_same_name(name, resumed):
+    keys = {"on_high_errors": "hold"}
+    old = ModelHost(ModelKernel([1]), keys)
+    old.set_condition(1, Condition.HIGH_ERRORS, True)
+    snapshot = Snapshot({1: old.node.resume.record(old.node.ports[1])})
+    new = ModelHost(ModelKernel([1]), keys, [Interface(1, name, bytes(6))], snapshot=snapshot)
+    new.run()
+    assert (new.held(), bool(new.node.ports[1].entity.conditions)) == ({1} if resumed else set(), resumed)

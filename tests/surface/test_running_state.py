@@ -28,12 +28,12 @@ def test_a_history_of_format_1_is_read_whole(tmp_path):
 
 def test_a_resume_file_of_format_1_is_taken_up_whole(monkeypatch):
     data = (FOLDER / "resume").read_bytes()
-    monkeypatch.setattr(resume_file, "_boot", lambda: data[20:36])
+    monkeypatch.setattr(resume_file, "boot", lambda: data[20:36])
     past = resume_file.parse(data, 0)
     (record,) = (record for record in past.records.values() if record.name == "eth0")
     now = msgspec.msgpack.decode(past.records[0].sections["origin"])[0] + 9
     config = Config((PortBlock(("eth0",), {"lost_link_ms": 60000, "on_critical_event": "hold"}),))
-    node = Node(config, {}, lambda *_: True, now, past=past)
+    node = Node(config, {}, lambda *_: True, now, snapshot=past)
     Stack(node, now)
     node.update_interface(Interface(record.ifindex, "eth0", bytes.fromhex("020000000066")), now)
     port = node.ports[record.ifindex]

@@ -3,7 +3,7 @@ import sys
 import pytest
 from scapy.utils import RawPcapReader
 
-from oamstack.link.conditions import Condition
+from oamstack.base.faults import Condition
 from oamstack.topology import table
 from oamstack.topology.events import TooManyNeighbors, TopologyReported, UnexpectedNeighbor
 from oamstack.wire import lldpdu

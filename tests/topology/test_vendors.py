@@ -2,9 +2,9 @@
 
 import pytest
 
+from oamstack.base.faults import Condition
 from oamstack.base.interface import Interface
 from oamstack.doctor import neighbors as doctor
-from oamstack.link.conditions import Condition
 from oamstack.snmp.mibs import lldp, ptopo
 from oamstack.wire import lldp_link, lldpdu
 from oamstack.wire.lldpdu import Identifier, ManagementAddress, OtherTlv

@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from oamstack.alarms.model import Cause, Notification
+from oamstack.alarms.model import Notification
 from oamstack.base.errors import OamstackError
+from oamstack.base.faults import Cause
 from oamstack.base.limits import IDLE_LIMIT
 
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from oamstack.alarms.arc import saved
 from oamstack.alarms.arc.row import STATE_NAMES, Row, Scope, State, advance
-from oamstack.alarms.model import Cause, Notification
+from oamstack.alarms.model import Notification
 from oamstack.base.errors import OamstackError
+from oamstack.base.faults import Cause
 from oamstack.base.text import label, printable
 from oamstack.node.change import Change
 from oamstack.node.events import Noted, PortAdded, PortChanged, PortRemoved, Sampled

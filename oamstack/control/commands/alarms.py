@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from oamstack.alarms.arc.row import STATE_NAMES, Row, Scope, State, request
-from oamstack.alarms.model import CAUSES, Cause
+from oamstack.alarms.model import CAUSES
 from oamstack.base.errors import UsageError
+from oamstack.base.faults import Cause
 from oamstack.base.text import label, nearest, printable
 from oamstack.control.command import PortFilter
 from oamstack.control.handler import Handlers, Items
@@ -35,7 +36,7 @@ async def alarms(runtime: Runtime, args: PortFilter) -> Items[Alarm]:
                 "index": alarm.index,
                 "alarm": alarm.name,
                 "probable_cause": alarm.probable_cause,
-                "description": alarm.kind.text,
+                "description": alarm.kind.fault.text,
                 "time": round(alarm.time, 3),
                 "age_s": int(runtime.now() - alarm.raised_at),
                 "inhibited": alarm.inhibited,

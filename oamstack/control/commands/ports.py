@@ -3,6 +3,7 @@
 import math
 from enum import IntFlag
 
+from oamstack.base.faults import Condition
 from oamstack.base.text import label
 from oamstack.control.command import NoArguments
 from oamstack.control.handler import Handlers, Items
@@ -22,7 +23,6 @@ from oamstack.control.replies.ports import (
     Tlv,
 )
 from oamstack.history.record import Record
-from oamstack.link.conditions import Condition
 from oamstack.link.monitor import SYMBOL, rules
 from oamstack.link.speakers import Peer
 from oamstack.link.stats import Stats

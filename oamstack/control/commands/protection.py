@@ -25,8 +25,8 @@ async def release(runtime: Runtime, args: ReleaseArguments) -> Items[Released]:
             protection.release(change.by("release"), port, force=args.force)
         return holds
 
-    holds, patience = await runtime.commit(build), runtime.now() + _RELEASE_TIMEOUT_S
+    holds, deadline = await runtime.commit(build), runtime.now() + _RELEASE_TIMEOUT_S
     for port, hold in holds.items():
-        while port.held and not protection.actions_of(port).hold and runtime.now() < patience:
+        while port.held and not protection.actions_of(port).hold and runtime.now() < deadline:
             await asyncio.sleep(0.01)
         yield {"port": port.name, "hold_cause": label(hold.cause) if hold else None}

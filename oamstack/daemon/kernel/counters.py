@@ -85,8 +85,8 @@ class Sampler:
             self._alarm = asyncio.get_running_loop().call_at(following, self._task.trigger)
 
     def _queue_slow(self, plan: Plan, known: frozenset[int]) -> set[int]:
-        """Gives the ports that have no new values. One that is new to the slow ones goes first: it may only have
-        met a busy moment."""
+        """Queues the slow ports for reading, and gives those that have no new values. One that is new to the slow
+        ones goes first: it may only have met a busy moment."""
         slow = [ifindex for ifindex in plan.hardware if ifindex in self._reader.slow and ifindex not in self._forget]
         if slow:
             self._slow_queue = dict.fromkeys([*(i for i in slow if i not in known), *self._slow_queue, *slow])

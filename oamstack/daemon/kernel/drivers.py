@@ -11,19 +11,19 @@ _MARGIN = 0.01
 
 
 class DriverQueue:
-    """`next_sample` is when `run_now` will be wanted again."""
+    """Runs calls into drivers one at a time, in a thread. `next_sample` is when `run_now` will be wanted again."""
 
     def __init__(self) -> None:
         self._turn, self._queue = asyncio.Lock(), asyncio.Lock()
         self._rested_at = self._cost = self.next_sample = 0.0
 
     async def run_now(self, call: Callable[[], T]) -> T:
-        """In a thread, after at most one call of `run_throttled`."""
+        """Runs the call next, after at most one call of `run_throttled`."""
         async with self._turn:
             return await asyncio.to_thread(call)
 
     async def run_throttled(self, call: Callable[[], T]) -> T:
-        """For a call that may be slow. Such calls get half of the time at most, and keep clear of the next sample."""
+        """Runs a call that may be slow. Such calls get half of the time at most, and keep clear of the next sample."""
         async with self._queue:
             await asyncio.sleep(self._rested_at - time.monotonic())
             if 0 < (room := self.next_sample - time.monotonic()) < self._cost + _MARGIN:

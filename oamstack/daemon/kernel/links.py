@@ -61,7 +61,7 @@ class Links:
             self._loop.remove_reader(source)
 
     def refresh_host(self) -> None:
-        """The kernel sends no news of a new host name, so this is also called from time to time."""
+        """Gives the node the host's name and addresses. Call it now and then: a new name comes with no news."""
         system = os.uname()
         # Managers know Linux by the first word, and take the third for its version.
         description = f"{system.sysname} {system.nodename} {system.release} {system.machine} oamstack {__version__}"

@@ -5,7 +5,6 @@ A loop that this host begins is saved before the peer is asked, since the peer m
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -15,7 +14,9 @@ import structlog
 from oamstack.base.errors import OamstackError
 from oamstack.base.text import parse_octets
 from oamstack.config.store import Readers
+from oamstack.daemon.kernel.holds import HoldApplier
 from oamstack.daemon.tasks import CoalescedTask
+from oamstack.link import commands
 from oamstack.link.events import DataPathWanted
 from oamstack.link.loopback import FORWARDING, DataPath
 from oamstack.linux.datapath import KernelDataPath
@@ -41,10 +42,9 @@ class LoopbackApplier:
         runtime: Runtime,
         kernel: KernelDataPath,
         sockets: PacketSockets,
-        make_way: Callable[[Port], Awaitable[None]],
+        holds: HoldApplier,
     ) -> None:
-        """`make_way` takes a port out of its bond before it loops."""
-        self._make_way = make_way
+        self._holds = holds
         node = self._node = runtime.stack.node
         self._runtime, self._kernel, self._sockets = runtime, kernel, sockets
         self._installed: dict[int, _Rules] = {}
@@ -59,7 +59,7 @@ class LoopbackApplier:
 
     def _recall(self, port: Port, _event: events.PortAdded, now: float) -> None:
         if self._node.can_loop and (mac := self._node.saved.get(_SECTION, {}).get(port.name)):
-            port.entity.loopback.recall(parse_octets(mac, 6), now)
+            commands.recall_loopback(port.entity, parse_octets(mac, 6), now)
 
     def _sampled(self, event: events.Sampled, now: float) -> None:
         self._mark(*self._installed)
@@ -77,7 +77,7 @@ class LoopbackApplier:
                 await self._runtime.commit(lambda change: change.save(_SECTION, port.name, mac.hex(":")))
 
     async def end_all(self) -> None:
-        """For a successor, which gets the socket that owns these tables."""
+        """Removes every port's rules. A successor gets the socket that owns these tables, and would not know them."""
         await self.task.close()
         for ifindex in self._installed:
             with suppress(OSError):
@@ -99,7 +99,7 @@ class LoopbackApplier:
             if port := node.ports.get(ifindex):
                 await self._remember(port)
                 if port.entity.loopback.applied == FORWARDING != port.entity.loopback.wanted:
-                    await self._make_way(port)
+                    await self._holds.leave_bond(port)
             name, wanted = (port.interface.name, port.entity.loopback.wanted) if port else ("", FORWARDING)
             discards, failed = 0, False
             try:
@@ -108,13 +108,13 @@ class LoopbackApplier:
                 failed = True
                 log.error("loopback_failed", port=name, reason=error.strerror)
             if port and node.ports.get(ifindex) is port:
-                port.entity.stats.frames_lost_due_to_oam += discards
+                port.entity.count_discards(discards)
                 if failed or port.entity.loopback.applied != wanted:
                     with node.operating(port, now := time.monotonic()) as entity:
                         entity.data_path_applied(self._kernel.actions(ifindex), now, failed=failed)
 
     def _apply(self, ifindex: int, name: str, wanted: DataPath) -> int:
-        """Returns the frames that the multiplexer has dropped since the last call."""
+        """Installs the rules, and returns the frames that the multiplexer has dropped since the last call."""
         kernel, rules = self._kernel, self._installed.get(ifindex)
         new = 0
         if rules and name:

@@ -23,7 +23,7 @@ _MANY_PORTS, _GATHER = 64, 0.01
 
 
 class FloodGuard:
-    """Traffic past the limit is dropped in the kernel until the next `next_second`."""
+    """Counts each port's frames. Traffic past the limit is dropped in the kernel until `next_second` is called."""
 
     def __init__(self, node: Node, sockets: PacketSockets) -> None:
         self._node, self._sockets = node, sockets
@@ -69,7 +69,7 @@ class FloodGuard:
 
 
 class Pump:
-    """`lag` is the most that a timer has been late; its reader resets it.
+    """Reads the sockets and fires the node's timers. `lag` is the most that a timer was late, until reset.
 
     A keep-alive that waits in a socket is not a lost peer. So while the pump is behind with the frames, the ports go
     on sending, and each gives its peer the standard's loss time more. Else each false loss would add to the load.
@@ -99,7 +99,7 @@ class Pump:
             self._resuming = self._loop.call_later(_GATHER, self._listen)
 
     def _read(self, seconds: float) -> float:
-        """For about that long at most. Gives the time up to which all frames are read, if it has caught up."""
+        """Reads frames for about that long at most. Gives the time up to which all are read, if it has caught up."""
         node, end = self._node, time.monotonic() + seconds
         while True:
             asked, (batch, emptied) = time.monotonic(), self._sockets.receive()
@@ -122,8 +122,8 @@ class Pump:
         self._arm()
 
     def _may_have_missed(self, now: float) -> bool:
-        """Call it when all frames are read. If a socket overflowed since the last time, the peers get as long again
-        to be heard."""
+        """Whether a keep-alive may have been dropped by a socket that overflowed. The peers then get as long again
+        to be heard. Call it when all frames are read."""
         away, self._fresh_at = now - self._fresh_at, now
         if away > _CATCHING_UP and (drops := self._sockets.drops) != self._drops:
             self._drops, self._wary_until = drops, max(self._wary_until, now + min(away, STANDARD_LOSS_TIME))

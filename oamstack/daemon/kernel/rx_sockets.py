@@ -36,7 +36,7 @@ class RxSockets:
         self._sockets.forget(port.ifindex)
 
     def _set_sockets(self, port: Port, rx_sockets: tuple[RxSocket, ...]) -> None:
-        """At once, since the port's first frame is about to leave, and its answer must be heard."""
+        """Opens or closes the port's own sockets. That cannot wait: the answer to its first frame must be heard."""
         if rx_sockets != self._own.get(port.ifindex, ()):
             self._own[port.ifindex] = rx_sockets
             if not rx_sockets:

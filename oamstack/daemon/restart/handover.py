@@ -28,7 +28,7 @@ class _Version(msgspec.Struct):
 
 
 class Descriptors(msgspec.Struct):
-    """`rx_sockets` are the packet sockets, in which frames have waited; `tables` owns the nftables tables."""
+    """What stays open through the restart. Frames have waited in `rx_sockets`; `tables` owns the nftables tables."""
 
     listener: int
     lock: int
@@ -47,7 +47,8 @@ class Descriptors(msgspec.Struct):
 
 
 class Handover(_Version):
-    """A trial has no `descriptors`. `memory` is as the resume file has it. `served` has the daemon's own addresses."""
+    """What the old daemon passes on. `memory` is as the resume file has it, and `served` has the daemon's own
+    addresses. A trial gets no `descriptors`."""
 
     memory: bytes
     served: list[str] = []
@@ -87,7 +88,7 @@ def _command() -> list[str]:
 
 
 async def try_out(handover: Handover) -> None:
-    """Raises OamstackError, with the reason, unless the installed code can start."""
+    """Runs the trial. Raises OamstackError, with the reason, unless the installed code can start."""
     environment = {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"}
     descriptor, pipes = _write(handover), asyncio.subprocess
     try:

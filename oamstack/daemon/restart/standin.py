@@ -12,10 +12,12 @@ import time
 import warnings
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import partial
 from typing import NoReturn
 
 import msgspec
 
+from oamstack.link import resume
 from oamstack.node.port import Port
 
 LIMIT = 30.0
@@ -30,7 +32,8 @@ class Spoken(msgspec.Struct, array_like=True):
 
 
 def start(ports: Collection[Port], send: Callable[[int, bytes], bool], keep: Collection[int]) -> tuple[int, int]:
-    """Its process ID, and the descriptor by which it is relieved. It closes every descriptor but `keep`."""
+    """Forks the stand-in, which closes every descriptor but `keep`. Gives its process ID, and the descriptor by which
+    it is relieved."""
     ours, theirs = socket.socketpair()
     with warnings.catch_warnings(action="ignore"):  # of the threads, whose locks the child never takes
         pid = os.fork()
@@ -46,30 +49,27 @@ def _run(ports: Collection[Port], send: Callable[[int, bytes], bool], line: sock
         for descriptor in {*map(int, os.listdir("/proc/self/fd"))} - keep:
             with suppress(OSError):
                 os.close(descriptor)
-        transmitters = {port.ifindex: port.entity.transmitter for port in ports}
-        counts = dict.fromkeys(transmitters, 0)
-        due = sorted((transmitter.deadline, ifindex) for ifindex, transmitter in transmitters.items())
+        entities = {port.ifindex: port.entity for port in ports}
+        counts = dict.fromkeys(entities, 0)
+        due = sorted((entity.transmitter.deadline, ifindex) for ifindex, entity in entities.items())
         end, poller = time.monotonic() + LIMIT, select.poll()
         poller.register(line, select.POLLIN)
         while (now := time.monotonic()) < end:
             if poller.poll(max(min(due[0][0] if due else end, end) - now, 0) * 1000):
-                spoken = {i: Spoken(count, transmitters[i].pacer.sent) for i, count in counts.items() if count}
+                spoken = {i: Spoken(n, entities[i].transmitter.pacer.sent) for i, n in counts.items() if n}
                 line.sendall(msgspec.msgpack.encode(spoken))
                 break
-            while due and due[0][0] <= (now := time.monotonic()):
-                transmitter = transmitters[ifindex := due[0][1]]
-                transmitter.drop_queue()
-                if frames := transmitter.frames(now):
-                    counts[ifindex] += sum(send(ifindex, frame) for frame in frames)
-                    transmitter.left(len(frames), time.monotonic())
-                heapq.heapreplace(due, (transmitter.deadline, ifindex))
+            while due and due[0][0] <= time.monotonic():
+                entity = entities[ifindex := due[0][1]]
+                counts[ifindex] += resume.send_keepalives(entity, partial(send, ifindex), time.monotonic)
+                heapq.heapreplace(due, (entity.transmitter.deadline, ifindex))
         line.close()
     finally:
         os._exit(0)
 
 
 def relieve(descriptor: int) -> dict[int, Spoken]:
-    """By ifindex. Once this returns, the stand-in sends no more."""
+    """Ends the stand-in, and gives what it sent, by ifindex. Once this returns, it sends no more."""
     data = b""
     with socket.socket(fileno=descriptor) as line, suppress(OSError, msgspec.DecodeError):
         line.settimeout(_RELIEVE_TIMEOUT_S)

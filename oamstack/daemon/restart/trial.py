@@ -17,7 +17,7 @@ from oamstack.stack.features import Stack
 
 
 def run(config: Config, store: Store, readers: Readers, handover: Handover) -> None:
-    """Raises whatever would keep the daemon from carrying on."""
+    """Builds a node that sends nothing, and raises whatever would keep the daemon from carrying on."""
     with suppress(OSError):
         os.nice(10)  # the old daemon's keep-alives come first
     try:
@@ -25,7 +25,7 @@ def run(config: Config, store: Store, readers: Readers, handover: Handover) -> N
     except resume_file.Unusable as error:
         raise OamstackError(f"The old daemon's state cannot be taken over, as {error}; stop it and start it.") from None
     now = time.monotonic()
-    node = Node(config, store.read(readers) if handover.store_usable else {}, lambda *_: True, now, past=past)
+    node = Node(config, store.read(readers) if handover.store_usable else {}, lambda *_: True, now, snapshot=past)
     Stack(node, now)
     with closing(LinkWatcher()) as watcher:
         for link in watcher.read().links:

@@ -26,7 +26,8 @@ _PAGE = 500
 
 
 class HistoryStore:
-    """Whatever holds `_turn` runs to its end, since its thread would go on using the file."""
+    """The history, on disk and in memory. Whatever holds `_turn` runs to its end, since its thread would go on using
+    the file."""
 
     def __init__(self, node: Node, buffer: EntryBuffer, folder: Path) -> None:
         self._node, self._buffer, self._file = node, buffer, HistoryFile(folder)

@@ -42,7 +42,7 @@ _DAMAGE = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, s
 
 
 class Unreadable(OamstackError):
-    """Trying again will not help, and the file is not ours to replace."""
+    """The file is damaged or too new. Trying again will not help, and it is not ours to replace."""
 
 
 class _Body(msgspec.Struct):
@@ -58,7 +58,7 @@ def unpack(entry: Entry) -> dict[str, Any]:
 
 
 class HistoryFile:
-    """One process has it from `open` to `close`. `counts` has each name's entries, the last one written to last."""
+    """The database, locked from `open` to `close`. `counts` has each name's entries, the last one written to last."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILES[0]
@@ -76,7 +76,7 @@ class HistoryFile:
         return self._connection
 
     def open(self) -> str | None:
-        """Returns the event of the last entry."""
+        """Opens or makes the file, and returns the event of its last entry."""
         try:
             with self._explained():
                 return self._open()
@@ -106,7 +106,7 @@ class HistoryFile:
         return str(unpack(Entry(*last))["event"]) if last else None
 
     def append(self, entries: Sequence[Entry], present: Collection[str] | None) -> None:
-        """All or none. Nothing is dropped while it is unknown which names are `present`."""
+        """Adds all the entries or none, and drops the surplus, unless it is unknown which names are `present`."""
         counts, dropped = dict(self.counts), self.dropped_id
         for name, count in Counter(entry.port for entry in entries).items():
             counts[name] = counts.pop(name, 0) + count

@@ -50,14 +50,14 @@ class ResumeWriter:
         return await self._packed(self._everything())
 
     def _everything(self) -> list[Port | None]:
-        """None is the host."""
+        """The host, as None, and every port in use."""
         return [None, *(port for port in self._node.ports.values() if port.in_use)]
 
     async def _packed(self, ports: Iterable[Port | None]) -> list[bytes]:
         return [resume_file.pack(self._node.resume.record(port)) async for port in in_slices(ports)]
 
     async def _store(self, ports: list[Port | None], write: Callable[[list[bytes]], None]) -> int:
-        """Gives the number of octets."""
+        """Writes the records of those ports, and gives the number of octets."""
         octets = 0
         for start in range(0, len(ports), _AT_A_TIME):
             records = await self._packed(ports[start : start + _AT_A_TIME])

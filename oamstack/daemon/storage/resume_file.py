@@ -27,16 +27,16 @@ _DECODER = msgspec.msgpack.Decoder(Record)
 
 
 class Unusable(Exception):
-    """Its text is the reason."""
+    """The file cannot be resumed from. Its text is the reason."""
 
 
 def clock() -> float:
-    """Unlike the monotonic clock, it counts the time that the host was suspended."""
+    """Seconds since the boot. Unlike the monotonic clock, it counts the time that the host was suspended."""
     return time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
-def _boot() -> bytes:
-    """Times and ifindexes hold only within one boot, and its namespaces."""
+def boot() -> bytes:
+    """Identifies this boot and its namespaces. Times and ifindexes hold only within them."""
     facts = []
     with suppress(OSError):
         facts.append(Path("/proc/sys/kernel/random/boot_id").read_text())
@@ -47,7 +47,7 @@ def _boot() -> bytes:
 
 
 def header(*, clean: bool) -> bytes:
-    return _HEADER.pack(_MAGIC, FORMAT, _boot(), clean, clock())
+    return _HEADER.pack(_MAGIC, FORMAT, boot(), clean, clock())
 
 
 def pack(record: Record) -> bytes:
@@ -56,13 +56,13 @@ def pack(record: Record) -> bytes:
 
 
 def parse(data: bytes, started: float) -> Snapshot:
-    """`started` is when this daemon was, by `clock`. Raises Unusable."""
+    """Reads the file's content. `started` is when this daemon was started, by `clock`. Raises Unusable."""
     if len(data) < _HEADER.size or not data.startswith(_MAGIC):
         raise Unusable("it is damaged")
-    _, found, boot, clean, alive = _HEADER.unpack_from(data)
+    _, found, its_boot, clean, alive = _HEADER.unpack_from(data)
     if found > FORMAT:
         raise Unusable(f"it has format {found}, newer than {FORMAT}")
-    if boot != _boot():
+    if its_boot != boot():
         raise Unusable("it is from another boot")
     records: dict[int, Record] = {}
     at = _HEADER.size
@@ -88,7 +88,7 @@ def parse(data: bytes, started: float) -> Snapshot:
 
 
 class ResumeFile:
-    """Each method blocks, and raises OSError."""
+    """Writes the file. Each method blocks, and raises OSError."""
 
     def __init__(self, folder: Path) -> None:
         self.path, self._fresh = (folder / name for name in FILES)
@@ -112,14 +112,14 @@ class ResumeFile:
         self.size = os.fstat(self._descriptor).st_size
 
     def append(self, records: Iterable[bytes]) -> None:
-        """And say that the daemon is alive."""
+        """Adds the records, and notes in the header that the daemon is alive."""
         if (data := b"".join(records)) and os.pwrite(self._descriptor, data, self.size) < len(data):
             raise OSError(0, "the disk is full")
         self.size += len(data)
         os.pwrite(self._descriptor, _STATE.pack(False, clock()), _HEADER.size - _STATE.size)
 
     def discard(self) -> None:
-        """What could not be kept up to date must not be resumed from."""
+        """Deletes the file. What could not be kept up to date must not be resumed from."""
         self.close()
         for path in self.path, self._fresh:
             with suppress(OSError):

@@ -27,7 +27,7 @@ class Writer:
         node.bus.on_host(events.SaveWanted, self.save_soon)
 
     async def commit(self, build: Callable[[Change], T]) -> T:
-        """What has reached the disk is applied, even if its caller has gone."""
+        """Builds a Change, saves it and applies it. That goes on even if the caller has gone."""
         return await uncancellable(self._commit(build))
 
     async def _commit(self, build: Callable[[Change], T]) -> T:

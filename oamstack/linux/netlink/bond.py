@@ -4,21 +4,12 @@ import errno
 import os
 import re
 import struct
-from contextlib import closing, suppress
-from enum import IntEnum
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
-from oamstack.linux.netlink import links
+from oamstack.linux.netlink import link_message
 from oamstack.linux.netlink.constants import (
     BOND_LINK_UP,
-    BOND_MODE_8023AD,
-    BOND_MODE_ACTIVEBACKUP,
-    BOND_MODE_ALB,
-    BOND_MODE_BROADCAST,
-    BOND_MODE_ROUNDROBIN,
-    BOND_MODE_TLB,
-    BOND_MODE_XOR,
     BOND_STATE_ACTIVE,
     IFLA_BOND_ACTIVE_SLAVE,
     IFLA_BOND_MODE,
@@ -32,14 +23,13 @@ from oamstack.linux.netlink.constants import (
     IFLA_INFO_SLAVE_KIND,
     IFLA_LINKINFO,
     IFLA_MASTER,
-    NETLINK_ROUTE,
     NLA_F_NESTED,
     NLM_F_DUMP,
     RTM_GETLINK,
-    RTM_NEWLINK,
 )
-from oamstack.linux.netlink.socket import Netlink, attribute, attributes
-from oamstack.linux.netlink.stacking import parse_link_info
+from oamstack.linux.netlink.link_message import LINK, WITHOUT_STATS, Message
+from oamstack.linux.netlink.socket import Netlink, attribute
+from oamstack.protection.kernel import Bond, BondMember, BondMode
 from oamstack.wire import ethernet
 from oamstack.wire.oampdu import SLOW_PROTOCOLS_ADDRESS
 
@@ -49,97 +39,47 @@ _LACP_FIELDS = re.compile(
 )
 
 
-class Mode(IntEnum):
-    BALANCE_RR = BOND_MODE_ROUNDROBIN
-    ACTIVE_BACKUP = BOND_MODE_ACTIVEBACKUP
-    BALANCE_XOR = BOND_MODE_XOR
-    BROADCAST = BOND_MODE_BROADCAST
-    LACP = BOND_MODE_8023AD
-    BALANCE_TLB = BOND_MODE_TLB
-    BALANCE_ALB = BOND_MODE_ALB
-
-    @property
-    def has_active_member(self) -> bool:
-        return self in (Mode.ACTIVE_BACKUP, Mode.BALANCE_TLB, Mode.BALANCE_ALB)
-
-
-class Member(NamedTuple):
-    """A port in a bond.
-
-    It is `usable` if the bond sends on it, or would after a failover. `prio` is None before Linux 6.0.
-    """
-
-    usable: bool
-    prio: int | None
-
-
-class Bond(NamedTuple):
-    """A bond as the kernel has it. `active`, `primary` and the keys of `members` are ifindexes, or 0 for none."""
-
-    ifindex: int
-    name: str
-    mode: Mode
-    active: int
-    primary: int
-    members: dict[int, Member]
-
-
 def _number(value: bytes | None) -> int:
     return int(struct.unpack("=i", value)[0]) if value else 0
 
 
-def _details(answer: bytes) -> tuple[dict[int, bytes], dict[int, bytes]]:
-    _, data, member_data = parse_link_info(dict(attributes(answer, links.LINK.size)).get(IFLA_LINKINFO, b""))
-    return dict(attributes(data)), dict(attributes(member_data))
+def read(route: Netlink, ifindex: int) -> Bond | None:
+    """Reads a bond and its members from the kernel. None if it has gone, or is no bond."""
+    master = link_message.read_one(route, ifindex)
+    kind, data, _ = master.link_info() if master else ("", {}, {})
+    if not master or kind != "bond":
+        return None
+    mode, members = BondMode(data[IFLA_BOND_MODE][0]), {}
+    wanted = LINK.pack(0, 0, 0, 0, 0) + WITHOUT_STATS + attribute(IFLA_MASTER, struct.pack("=I", ifindex))
+    for link in map(Message.parse, route.request(RTM_GETLINK, wanted, NLM_F_DUMP)):
+        _, _, member = link.link_info()
+        up = member.get(IFLA_BOND_SLAVE_MII_STATUS) == bytes([BOND_LINK_UP])
+        active = member.get(IFLA_BOND_SLAVE_STATE) == bytes([BOND_STATE_ACTIVE])
+        prio = _number(member[IFLA_BOND_SLAVE_PRIO]) if IFLA_BOND_SLAVE_PRIO in member else None
+        members[link.ifindex] = BondMember(up and (mode is not BondMode.LACP or active), prio)
+    active_member, primary = _number(data.get(IFLA_BOND_ACTIVE_SLAVE)), _number(data.get(IFLA_BOND_PRIMARY))
+    return Bond(ifindex, master.name, mode, active_member, primary, members)
 
 
-def read(ifindex: int, name: str) -> Bond | None:
-    """Reads a bond and its members from the kernel. None if it has gone."""
-    with closing(Netlink(NETLINK_ROUTE)) as route, suppress(OSError):
-        data, _ = _details(route.request(RTM_GETLINK, links.LINK.pack(0, 0, ifindex, 0, 0))[0])
-        mode, members = Mode(data[IFLA_BOND_MODE][0]), {}
-        wanted = links.LINK.pack(0, 0, 0, 0, 0) + attribute(IFLA_MASTER, struct.pack("=I", ifindex))
-        for answer in route.request(RTM_GETLINK, wanted, NLM_F_DUMP):
-            _, member = _details(answer)
-            up = member.get(IFLA_BOND_SLAVE_MII_STATUS) == bytes([BOND_LINK_UP])
-            active = member.get(IFLA_BOND_SLAVE_STATE) == bytes([BOND_STATE_ACTIVE])
-            usable = up and (mode is not Mode.LACP or active)
-            members[links.LINK.unpack_from(answer)[2]] = Member(
-                usable, _number(member[IFLA_BOND_SLAVE_PRIO]) if IFLA_BOND_SLAVE_PRIO in member else None
-            )
-        return Bond(
-            ifindex,
-            name,
-            mode,
-            _number(data.get(IFLA_BOND_ACTIVE_SLAVE)),
-            _number(data.get(IFLA_BOND_PRIMARY)),
-            members,
-        )
-    return None
-
-
-def _set(ifindex: int, kind: int, data: int, option: int, value: int) -> None:
+def _set(route: Netlink, ifindex: int, kind: int, data: int, option: int, value: int) -> None:
     info = attribute(kind, b"bond\0") + attribute(NLA_F_NESTED | data, attribute(option, struct.pack("=i", value)))
-    with closing(Netlink(NETLINK_ROUTE)) as route:
-        try:
-            route.request(
-                RTM_NEWLINK, links.LINK.pack(0, 0, ifindex, 0, 0) + attribute(NLA_F_NESTED | IFLA_LINKINFO, info)
-            )
-        except OSError as error:
-            if error.errno not in (errno.ENODEV, errno.EINVAL):  # it has gone, or lost its link meanwhile
-                raise
+    try:
+        link_message.change(route, ifindex, attribute(NLA_F_NESTED | IFLA_LINKINFO, info))
+    except OSError as error:
+        if error.errno not in (errno.ENODEV, errno.EINVAL):  # it has gone, or lost its link meanwhile
+            raise
 
 
-def set_prio(member: int, prio: int) -> None:
-    _set(member, IFLA_INFO_SLAVE_KIND, IFLA_INFO_SLAVE_DATA, IFLA_BOND_SLAVE_PRIO, prio)
+def set_prio(route: Netlink, member: int, prio: int) -> None:
+    _set(route, member, IFLA_INFO_SLAVE_KIND, IFLA_INFO_SLAVE_DATA, IFLA_BOND_SLAVE_PRIO, prio)
 
 
-def set_primary(bond: int, member: int) -> None:
-    _set(bond, IFLA_INFO_KIND, IFLA_INFO_DATA, IFLA_BOND_PRIMARY, member)
+def set_primary(route: Netlink, bond: int, member: int) -> None:
+    _set(route, bond, IFLA_INFO_KIND, IFLA_INFO_DATA, IFLA_BOND_PRIMARY, member)
 
 
-def set_active(bond: int, member: int) -> None:
-    _set(bond, IFLA_INFO_KIND, IFLA_INFO_DATA, IFLA_BOND_ACTIVE_SLAVE, member)
+def set_active(route: Netlink, bond: int, member: int) -> None:
+    _set(route, bond, IFLA_INFO_KIND, IFLA_INFO_DATA, IFLA_BOND_ACTIVE_SLAVE, member)
 
 
 def lacpdu(bond: str, member: str, source: bytes) -> bytes | None:
@@ -147,7 +87,7 @@ def lacpdu(bond: str, member: str, source: bytes) -> bytes | None:
 
     It is built from /proc, since netlink lacks the port numbers.
     """
-    with suppress(OSError):
+    with suppress(FileNotFoundError):
         text = Path("/proc/thread-self/net/bonding", bond).read_bytes()
         section = text.partition(b"Slave Interface: %s\n" % os.fsencode(member))[2].partition(b"Slave Interface")[0]
         if len(ends := _LACP_FIELDS.findall(section)) == 2:

@@ -25,10 +25,8 @@ from oamstack.linux.netlink.constants import (
     IFF_LOWER_UP,
     IFF_UP,
     IFLA_ADDRESS,
-    IFLA_ALT_IFNAME,
     IFLA_BOND_MODE,
     IFLA_CARRIER_CHANGES,
-    IFLA_EXT_MASK,
     IFLA_IFALIAS,
     IFLA_IFNAME,
     IFLA_LINK,
@@ -39,11 +37,9 @@ from oamstack.linux.netlink.constants import (
     IFLA_MTU,
     IFLA_OPERSTATE,
     IFLA_PROMISCUITY,
-    IFLA_PROP_LIST,
     NETLINK_GENERIC,
     NETLINK_ROUTE,
     NLM_F_DUMP,
-    RTEXT_FILTER_SKIP_STATS,
     RTM_DELADDR,
     RTM_DELLINK,
     RTM_GETLINK,
@@ -55,14 +51,13 @@ from oamstack.linux.netlink.constants import (
     RTNLGRP_IPV6_ROUTE,
     RTNLGRP_LINK,
 )
-from oamstack.linux.netlink.socket import Netlink, attribute, attributes, messages
+from oamstack.linux.netlink.link_message import LINK, WITHOUT_STATS, altnames
+from oamstack.linux.netlink.socket import Netlink, attributes, messages
 from oamstack.linux.netlink.stacking import Link, Stacking, parse_link_info
 
 _GROUPS = RTNLGRP_LINK, RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_IFADDR
 _ROUTE_GROUPS = RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE
 _AGGREGATING = [bytes([mode]) for mode in (BOND_MODE_ROUNDROBIN, BOND_MODE_XOR, BOND_MODE_BROADCAST, BOND_MODE_8023AD)]
-LINK = struct.Struct("=BxHiII")  # struct ifinfomsg
-NEWLINK = RTM_NEWLINK  # for conformance/live.py
 _BATCH = 256
 _MASTERS = "bond", "team", "bridge", "openvswitch"
 
@@ -85,8 +80,7 @@ def _number(value: bytes | None) -> int:
 
 def _names(found: dict[int, bytes]) -> tuple[str, ...]:
     """The name, then the altnames."""
-    altnames = [value for kind, value in attributes(found.get(IFLA_PROP_LIST, b"")) if kind == IFLA_ALT_IFNAME]
-    return tuple(os.fsdecode(name.rstrip(b"\0")) for name in (found[IFLA_IFNAME], *altnames))
+    return os.fsdecode(found[IFLA_IFNAME].rstrip(b"\0")), *altnames(found)
 
 
 class LinkWatcher:
@@ -165,7 +159,7 @@ class LinkWatcher:
     def _dump(self) -> News:
         # What waits is older than the dump, and the kernel reports no new loss until it is read.
         self._pending(self._changes, 1 << 16)
-        request = LINK.pack(0, 0, 0, 0, 0) + attribute(IFLA_EXT_MASK, struct.pack("=I", RTEXT_FILTER_SKIP_STATS))
+        request = LINK.pack(0, 0, 0, 0, 0) + WITHOUT_STATS
         self._known.clear()
         self._others.clear()
         links = [

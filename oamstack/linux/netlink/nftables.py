@@ -15,7 +15,6 @@ from oamstack.linux.netlink.constants import (
     NETLINK_NETFILTER,
     NF_ACCEPT,
     NF_DROP,
-    NF_NETDEV_INGRESS,
     NFNETLINK_V0,
     NFNL_MSG_BATCH_BEGIN,
     NFNL_MSG_BATCH_END,
@@ -80,7 +79,6 @@ from oamstack.linux.netlink.constants import (
 from oamstack.linux.netlink.socket import HEADER, Netlink, attribute, attributes, messages, raise_if_error
 
 _NFGENMSG = struct.Struct("!BBH")  # family, version and resource
-INGRESS = NF_NETDEV_INGRESS  # for conformance/live.py
 FIRST = -(2**31) + 1
 Rule = bytes  # each function below gives a piece of one
 Attributes = dict[int, "int | str | bytes | Attributes"]  # by their NFTA_ constants

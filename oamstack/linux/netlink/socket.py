@@ -11,7 +11,6 @@ from collections.abc import Iterator
 
 from oamstack.linux.netlink.constants import (
     NETLINK_ADD_MEMBERSHIP,
-    NETLINK_ROUTE,
     NLA_TYPE_MASK,
     NLM_F_ACK,
     NLM_F_DUMP_INTR,
@@ -23,7 +22,6 @@ from oamstack.linux.netlink.constants import (
 
 HEADER = struct.Struct("=IHHII")  # struct nlmsghdr
 _ATTRIBUTE = struct.Struct("=HH")  # struct nlattr
-ROUTE = NETLINK_ROUTE  # for conformance/live.py
 
 
 def attribute(kind: int, value: bytes) -> bytes:

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from oamstack.alarms import model
 from oamstack.alarms.active import ActiveList
-from oamstack.alarms.model import Alarm, Kind
+from oamstack.alarms.model import Alarm
 from oamstack.alarms.part import AlarmReported
+from oamstack.base.faults import Condition
 from oamstack.base.text import label, printable
 from oamstack.node.port import Port
 from oamstack.snmp import inet, syntax
@@ -59,21 +60,25 @@ def _index(alarm: Alarm) -> Oid:
 
 
 def _pointer(alarm: Alarm) -> Oid:
-    return *MODEL, 2, 1, 3, _LIST, int(alarm.kind), _RAISED_STATE
+    return *MODEL, 2, 1, 3, _LIST, alarm.kind.value, _RAISED_STATE
 
 
 class _Model(NamedTuple):
-    kind: Kind
+    kind: Condition
     raised: bool
 
     @property
     def description(self) -> str:
         kind = self.kind
-        return f"{label(kind)} ({label(kind.cause)}): {kind.text if self.raised else 'cleared'}"
+        return f"{label(kind)} ({label(kind.fault.cause)}): {kind.fault.text if self.raised else 'cleared'}"
 
 
 _MODELS = MappedRows(
-    {(_LIST, int(k), state): _Model(k, state == _RAISED_STATE) for k in Kind for state in (_CLEAR_STATE, _RAISED_STATE)}
+    {
+        (_LIST, k.value, state): _Model(k, state == _RAISED_STATE)
+        for k in Condition
+        for state in (_CLEAR_STATE, _RAISED_STATE)
+    }
 )
 
 
@@ -90,7 +95,7 @@ class _Active(NamedTuple):
     def description(self) -> str:
         alarm = self.alarm
         port = printable(self.context.node.ports[alarm.ifindex].name)
-        return f"{port}: {alarm.name} ({alarm.probable_cause}): {alarm.kind.text}"
+        return f"{port}: {alarm.name} ({alarm.probable_cause}): {alarm.kind.fault.text}"
 
 
 class _ActiveRows:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from oamstack.alarms.arc.row import STATE_NAMES, Row, Scope, State, StateRefused, Storage, TimeRefused, request
 from oamstack.alarms.arc.table import ROW_LIMIT, TableFull
-from oamstack.alarms.model import Cause, Notification
+from oamstack.alarms.model import Notification
+from oamstack.base.faults import Cause
 from oamstack.node.change import Change
 from oamstack.node.port import Port
 from oamstack.snmp import syntax

@@ -7,9 +7,10 @@ import pytest
 
 from oamstack.link.loopback import DISCARDING, REFLECTING, TESTING
 from oamstack.link.looptest import ETHERTYPE
+from oamstack.linux import hold
 from oamstack.linux.datapath import KernelDataPath
-from oamstack.linux.hold import Filter, set_filter
 from oamstack.linux.netlink.nftables import Tables
+from oamstack.protection.kernel import Filter
 from tests.outside import need
 
 FIRST = -2147483647
@@ -82,7 +83,7 @@ def test_the_chains_of_a_hold(tables, a, b):
         Filter("eth0", blocks=True, lacp=True, withdrawn=True): [out(WITHDRAW, SLOW, LLDP, "drop"), block(SLOW)],
     }.items():
         with a.namespace.entered():
-            set_filter(tables, ifindex, wanted)
+            tables.replace(f"oamstack-hold-{ifindex}", "eth0", hold.chains(wanted))
         assert listed(a) == written(b, f"oamstack-hold-{ifindex}", chains)
-    set_filter(tables, ifindex, None)
+    tables.replace(f"oamstack-hold-{ifindex}", "", [])
     assert listed(a) == []

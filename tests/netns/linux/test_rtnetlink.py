@@ -11,6 +11,8 @@ from oamstack.base.host import Route
 from oamstack.lab import wait_for
 from oamstack.linux import hold
 from oamstack.linux.netlink.links import LinkWatcher
+from oamstack.linux.netlink.marks import MarkStore
+from oamstack.linux.netlink.nftables import Tables
 
 
 def dump(host):
@@ -89,7 +91,7 @@ def test_addresses_are_read_as_pyroute2_reads_them(lab, a, b):
 def test_pyroute2_reads_back_a_dormant_port_and_its_release(lab, a, b):
     lab.cable(a, b)
     for held, expected in (True, ("DORMANT", 1)), (False, ("UP", 0)):
-        with a.namespace.entered():
-            hold.set_dormant({a.ifindex("eth0"): held})
+        with a.namespace.entered(), closing(hold.LinuxKernel(Tables(), None, MarkStore())) as kernel:
+            kernel.set_dormant(a.ifindex("eth0"), held, held)
         link = a.link("eth0")
         assert (link.get("IFLA_OPERSTATE"), link.get("IFLA_LINKMODE")) == expected

@@ -37,7 +37,7 @@ def test_a_held_port_keeps_peering_and_returns(lab, a, b):
     wait_for_state(a, "DORMANT")
     assert near.stop() == 0
     assert a.link("eth0").get("operstate") == "UP"
-    assert not json.loads((a.state_dir / "state.json").read_text())["sections"]["held"]
+    assert not json.loads((a.state_dir / "state.json").read_text())["sections"]["marks"]
 
 
 def test_the_next_start_releases_what_a_crash_left_held(lab, a, b):

@@ -1,0 +1,124 @@
+"""The faults that a port can have. Each is declared here once: its condition, its alarm, the [[port]] key that names
+its action, and the settings without which it is never found."""
+
+from enum import Enum, IntEnum
+from typing import NamedTuple, Self, get_args
+
+from msgspec import structs
+
+from oamstack.base.settings import PortSettings
+
+
+class Cause(IntEnum):
+    """The values of IANAItuProbableCause that apply to a port, and ARC's wildcard."""
+
+    ANY = 0
+    DEGRADED_SIGNAL = 3
+    FAR_END_RECEIVER_FAILURE = 4
+    LOSS_OF_FRAME = 6
+    LOSS_OF_SIGNAL = 8
+    REMOTE_ALARM_INTERFACE = 11
+    CONNECTION_ESTABLISHMENT_ERROR = 22
+    POWER_PROBLEM = 58
+
+
+class Requires(NamedTuple):
+    """A fault is found only while one of `keys` is set. `otherwise` completes "on_... has no effect"."""
+
+    keys: tuple[str, ...]
+    otherwise: str
+
+
+class Fault(NamedTuple):
+    """`cause` and `text` are those of the alarm. `key` names the action, if the fault can have one.
+
+    `tuned_by` are keys that matter only while that action is not "off". A fault `without_oam` is also found on a port
+    where OAM is disabled. With a `dead` one, the link most likely carries nothing in some direction.
+    """
+
+    cause: Cause
+    text: str
+    key: str = ""
+    requires: Requires | None = None
+    tuned_by: tuple[str, ...] = ()
+    without_oam: bool = False
+    dead: bool = False
+
+
+_A_HIGH_THRESHOLD = Requires(
+    (
+        "high_error_threshold",
+        "symbol_period_high_threshold",
+        "frame_period_high_threshold",
+        "frame_seconds_high_threshold",
+        "high_error_ppm",
+    ),
+    "without a threshold; set high_error_threshold",
+)
+_A_PEER = Requires(("expected_peer",), "while any peer will do; set expected_peer")
+_A_NEIGHBOR = Requires(
+    ("expected_neighbor", "expected_neighbor_port"), "while any neighbor will do; set expected_neighbor"
+)
+_OPTICS = Requires(("optics_interval_s",), "while no optics are read; set optics_interval_s")
+_DEGRADED, _MISWIRED = Cause.DEGRADED_SIGNAL, Cause.CONNECTION_ESTABLISHMENT_ERROR
+
+
+class Condition(Enum):
+    """What is wrong with a port. The number is the alarm's alarmModelIndex.
+
+    Managers keep these numbers, and a restart hands them to another release. So none changes, and a new one goes last.
+    """
+
+    fault: Fault
+
+    def __new__(cls, number: int, fault: Fault) -> Self:
+        member = object.__new__(cls)
+        member._value_, member.fault = number, fault
+        return member
+
+    LINK_DOWN = 1, Fault(Cause.LOSS_OF_SIGNAL, "the link is down")
+    PEER_LOST = 2, Fault(Cause.LOSS_OF_FRAME, "the OAM peer is lost", "on_peer_lost", dead=True)
+    PEER_REJECTED = 3, Fault(_MISWIRED, "one end rejects the peering", "on_peer_rejected")
+    LOOPED = 4, Fault(_MISWIRED, "the port hears its own frames", dead=True)
+    SEVERAL_SPEAKERS = 5, Fault(_MISWIRED, "several stations speak OAM on the link")
+    UNEXPECTED_PEER = 6, Fault(_MISWIRED, "the OAM peer is not the expected one", "on_unexpected_peer", _A_PEER)
+    UNEXPECTED_NEIGHBOR = 7, Fault(
+        _MISWIRED, "the LLDP neighbour is not the expected one", "on_unexpected_neighbor", _A_NEIGHBOR, without_oam=True
+    )  # fmt: skip
+    LINK_FAULT = 8, Fault(
+        Cause.FAR_END_RECEIVER_FAILURE, "the peer reports that it receives nothing", "on_link_fault", dead=True
+    )  # fmt: skip
+    DYING_GASP = 9, Fault(Cause.POWER_PROBLEM, "the peer sent a dying gasp", "on_dying_gasp")
+    CRITICAL_EVENT = 10, Fault(Cause.REMOTE_ALARM_INTERFACE, "the peer reports a critical event", "on_critical_event")
+    ERROR_THRESHOLD = 11, Fault(_DEGRADED, "errors crossed a threshold")
+    HIGH_ERRORS = 12, Fault(_DEGRADED, "errors crossed a high threshold", "on_high_errors", _A_HIGH_THRESHOLD)
+    PEER_LOOPING = 13, Fault(_MISWIRED, "the peer goes on looping, though it was told to stop", dead=True)
+    PEER_HIGH_ERRORS = 14, Fault(
+        _DEGRADED, "the peer's errors crossed a high threshold", "on_peer_high_errors", _A_HIGH_THRESHOLD
+    )  # fmt: skip
+    NO_PEER = 15, Fault(
+        _MISWIRED, "the link is up, and no OAM peer answers", "on_no_peer", tuned_by=("no_peer_time_s",)
+    )  # fmt: skip
+    FLAPPING = 16, Fault(
+        Cause.LOSS_OF_FRAME, "the link or the peering keeps failing", "on_flapping",
+        tuned_by=("flap_threshold", "flap_window_s"),
+    )  # fmt: skip
+    HOLD_LATCHED = 17, Fault(Cause.LOSS_OF_FRAME, "the port is held until an operator releases it")
+    LAST_MEMBER = 18, Fault(_DEGRADED, "the port should be held, but its bond needs it", without_oam=True)
+    LOW_LIGHT = 19, Fault(_DEGRADED, "the received light is below the module's limit", "on_low_light", _OPTICS)
+    FEC_ERRORS = 20, Fault(_DEGRADED, "the error rate before FEC is high", "on_fec_errors")
+
+
+ACTION_KEYS = {condition: condition.fault.key for condition in Condition if condition.fault.key}
+DEAD = frozenset(condition for condition in Condition if condition.fault.dead)
+WITHOUT_OAM = frozenset(condition for condition in Condition if condition.fault.without_oam)
+
+
+def check_action_keys(settings: type[PortSettings]) -> None:
+    """Raises TypeError unless the keys that take an action are exactly those that the faults name."""
+    taking = {field.name for field in structs.fields(settings) if "hold" in get_args(field.type)}
+    if unmatched := taking ^ set(ACTION_KEYS.values()):
+        raise TypeError(f"{', '.join(sorted(unmatched))} must be both a key of PortSettings and that of a Condition")
+
+
+check_action_keys(PortSettings)

@@ -1,1 +1,0 @@
-"""Carries holds out in the kernel."""

@@ -1,0 +1,74 @@
+"""Reads the configuration again, and logs what is doubtful in it."""
+
+import asyncio
+import os
+import stat
+import time
+from contextlib import suppress
+
+import structlog
+
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.config import reader
+from oamstack.daemon import systemd
+from oamstack.daemon.services import Services
+from oamstack.daemon.storage.state_file import Writer
+from oamstack.daemon.tasks import CoalescedTask, in_slices, uncancellable
+from oamstack.node import review
+from oamstack.node.node import Node
+
+log = structlog.get_logger()
+
+
+class Reloader:
+    """Whoever holds `turn` keeps a reload waiting. `on_signal` reloads with nobody to tell of an error."""
+
+    def __init__(self, invocation: reader.Invocation, node: Node, services: Services, writer: Writer) -> None:
+        self._invocation, self._node, self._services, self._writer = invocation, node, services, writer
+        self.turn = asyncio.Lock()
+        self.on_signal = CoalescedTask(self._reload_quietly)
+
+    async def reload(self) -> None:
+        """If it raises OamstackError, the old configuration still runs."""
+        await uncancellable(self._reload())  # a client that leaves must not leave it half done
+
+    async def _reload_quietly(self) -> None:
+        with suppress(OamstackError):  # it is logged
+            await self.reload()
+
+    async def _reload(self) -> None:
+        node = self._node
+        async with self.turn:
+            systemd.reloading()
+            try:
+                self.check_file()
+                config = await asyncio.to_thread(reader.load, self._invocation)
+                await self._services.configure(config)
+                async with self._writer.turn:
+                    node.settings.configure(config, time.monotonic())
+                    async for port in in_slices(node.ports.in_order()):
+                        node.refresh(port, time.monotonic())
+                self.report("reloaded")
+            except OamstackError as error:
+                log.error("reload_refused", reason=str(error))
+                raise
+            finally:
+                systemd.notify("READY=1")
+
+    def check_file(self) -> None:
+        """Raises UsageError if the file cannot be read a second time."""
+        if (path := self._node.settings.config.path) and os.path.exists(path) and stat.S_ISFIFO(os.stat(path).st_mode):
+            raise UsageError(f"{path} is a pipe, and cannot be read again; stop the daemon, and start it anew.")
+
+    def report(self, event: str, **fields: object) -> None:
+        """Logs the configuration's warnings, and then that event."""
+        ports = self._node.ports.in_order()
+        for pattern in self._node.settings.matcher.idle_patterns([port.interface for port in ports]):
+            log.warning("pattern_matches_nothing", pattern=pattern, remedy="none if the interface is still to come")
+        for advice in review.of_node(self._node):
+            if advice.kind not in ("no_match", "timers"):  # these have log lines of their own
+                log.warning("config_warning", reason=advice.text)
+        enabled = sum(port.settings.enabled for port in ports)
+        if not enabled and not self._node.settings.config.ports:
+            log.warning("no_port_enabled", remedy="give `oamstack run` a pattern, or add a [[port]] block")
+        log.info(event, **fields, ports=len(ports), enabled=enabled)

@@ -1,0 +1,62 @@
+"""Keeps the ports' marks in the state file, and reads the rows in which version 0.1.0 kept its holds."""
+
+from collections.abc import Iterator, Mapping
+
+import msgspec
+
+from oamstack.config.store import Readers, rows_of
+from oamstack.daemon.storage import resume_file
+from oamstack.node.node import Node
+from oamstack.protection.kernel import Marks
+from oamstack.protection.means import bond_options, dormant, filters, reason
+
+
+class _Row(msgspec.Struct, frozen=True):
+    """A port's marks, which hold only within one boot."""
+
+    boot: str
+    ifindex: int
+    marks: dict[str, str]
+
+
+class _LeftBond(msgspec.Struct, frozen=True):
+    ifindex: int
+    prio: int | None = None
+    primary: bool = False
+
+
+# All by port name. "held" has the port's ifindex.
+READERS: Readers = {"marks": rows_of(_Row), "held": rows_of(int), "left_bond": rows_of(_LeftBond)}
+
+
+class SavedMarks:
+    def __init__(self, node: Node) -> None:
+        self._node, self._boot = node, resume_file.boot().hex()
+
+    def read(self) -> dict[int, Marks]:
+        """By ifindex. Call it once the ports are known."""
+        rows = self._node.saved.get("marks", {}).values()
+        found: dict[int, Marks] = {row.ifindex: row.marks for row in rows if row.boot == self._boot}
+        for ifindex, marks in self._of_version_0_1():
+            found[ifindex] = {**marks, **found.get(ifindex, {})}
+        return {ifindex: marks for ifindex, marks in found.items() if ifindex in self._node.ports}
+
+    def _of_version_0_1(self) -> Iterator[tuple[int, Marks]]:
+        """Those rows do not say from which boot they are, so a hold counts only if the kernel shows it."""
+        ports, saved = self._node.ports, self._node.saved
+        for name, ifindex in saved.get("held", {}).items():
+            if (port := ports.by_name.get(name) or ports.get(ifindex)) and port.interface.kept_dormant:
+                yield port.ifindex, {reason.HELD: "unknown", dormant.MARK: "default"}
+        for name, row in saved.get("left_bond", {}).items():
+            if port := ports.by_name.get(name) or ports.get(row.ifindex):
+                options = bond_options.SavedBondOptions(row.prio or 0, row.primary)
+                yield port.ifindex, {bond_options.MARK: str(options), filters.MARK: "withdrawn"}
+
+    def write(self, marks: Mapping[int, Marks], now: float) -> None:
+        """Saves these in place of all others, without waiting for the disk."""
+        ports, saved = self._node.ports, self._node.saved
+        rows = {ports[i].name: _Row(self._boot, i, dict(found)) for i, found in marks.items() if i in ports}
+        for section in READERS:
+            wanted = rows if section == "marks" else {}
+            for name in {*saved.get(section, ()), *wanted}:
+                saved.put_soon(section, name, wanted.get(name), now)

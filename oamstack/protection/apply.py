@@ -1,0 +1,63 @@
+"""Takes a plan's steps, reads the kernel back, and says what has really become of each port."""
+
+import itertools
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from oamstack.protection.kernel import Kernel
+from oamstack.protection.means import Means
+from oamstack.protection.plan import Task, Wants, plan
+from oamstack.protection.wants import Role
+
+_ROUNDS = 8  # a member that returns lets another leave in the next round
+
+
+class Failure(NamedTuple):
+    """A step that was not taken. Without an `error`, the kernel accepted it and does not show it."""
+
+    purpose: str
+    error: OSError | None
+
+
+class Result(NamedTuple):
+    """One port as the kernel has it afterwards. It is `done` if no essential step is left."""
+
+    role: Role
+    done: bool
+    failure: Failure | None
+
+
+class Outcome(NamedTuple):
+    """`results` is by ifindex, and lacks the ports that have vanished."""
+
+    results: Mapping[int, Result]
+    again_at: float
+
+
+def apply(wants: Wants, kernel: Kernel, clock: Callable[[], float]) -> Outcome:
+    """Plans and acts until nothing is left that can be done. Raises OSError if the kernel cannot be read."""
+    failed: dict[tuple[int, Means], Failure] = {}
+    for round_ in itertools.count():
+        current = plan(wants, kernel.read(wants.keys()), clock())
+        possible = [task for task in current.tasks if (task.ifindex, task.means) not in failed]
+        if not possible or round_ == _ROUNDS:
+            break
+        for task in possible:
+            if failure := _take(task, kernel):
+                failed[task.ifindex, task.means] = failure
+
+    results = {ifindex: Result(role, True, None) for ifindex, role in current.roles.items()}
+    for task in current.tasks:
+        role, done, _ = results[task.ifindex]
+        failure = failed.get((task.ifindex, task.means)) or Failure(task.steps[-1].purpose, None)
+        results[task.ifindex] = Result(role, done and not any(step.essential for step in task.steps), failure)
+    return Outcome(results, current.again_at)
+
+
+def _take(task: Task, kernel: Kernel) -> Failure | None:
+    for step in task.steps:
+        try:
+            step.take(kernel)
+        except OSError as error:
+            return Failure(step.purpose, error)
+    return None

@@ -1,0 +1,113 @@
+"""The kernel as the plan sees it: what it holds for each port, and what can be asked of it.
+
+linux/hold.py implements this. The simulated tests have a model of it.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from enum import IntEnum
+from types import MappingProxyType
+from typing import NamedTuple, Protocol
+
+# What each means has noted on a port, by the name of the means: that it changed the port, and how to undo that.
+Marks = Mapping[str, str]
+
+
+class Filter(NamedTuple):
+    """An nftables table that lets only OAM and LLDP leave the port.
+
+    Other frames go out on `fallback_member`, or nowhere if that is 0. `blocks` drops what arrives too. With `lacp`
+    LACPDUs pass, and while `withdrawn` they tell the partner not to use the link.
+    """
+
+    device: str
+    fallback_member: int = 0
+    blocks: bool = False
+    lacp: bool = False
+    withdrawn: bool = False
+
+
+UNKNOWN_FILTER = Filter("")  # one that an earlier daemon installed, and handed over
+
+
+class Link(NamedTuple):
+    """One interface. `mode_dormant` is its link mode, and `oper_up` its operational state (RFC 2863)."""
+
+    ifindex: int
+    name: str
+    admin_up: bool = True
+    carrier: bool = True
+    mode_dormant: bool = False
+    oper_up: bool = True
+    marks: Marks = MappingProxyType({})
+    filter: Filter | None = None
+    filter_since: float = -math.inf
+
+    @property
+    def up(self) -> bool:
+        return self.admin_up and self.carrier
+
+
+class BondMode(IntEnum):
+    """The numbers are those of linux/if_bonding.h."""
+
+    BALANCE_RR = 0
+    ACTIVE_BACKUP = 1
+    BALANCE_XOR = 2
+    BROADCAST = 3
+    LACP = 4
+    BALANCE_TLB = 5
+    BALANCE_ALB = 6
+
+    @property
+    def has_active_member(self) -> bool:
+        return self in (BondMode.ACTIVE_BACKUP, BondMode.BALANCE_TLB, BondMode.BALANCE_ALB)
+
+
+class BondMember(NamedTuple):
+    """A member is `usable` if the bond sends on it, or would after a failover. `prio` is None before Linux 6.0."""
+
+    usable: bool
+    prio: int | None
+
+
+class Bond(NamedTuple):
+    """A Linux bond. `active`, `primary` and the keys of `members` are ifindexes, or 0 for none."""
+
+    ifindex: int
+    name: str
+    mode: BondMode
+    active: int
+    primary: int
+    members: Mapping[int, BondMember]
+
+
+class KernelState(NamedTuple):
+    """The links that were asked for and still exist, by ifindex, and the bonds that they are in."""
+
+    links: Mapping[int, Link]
+    bonds: Collection[Bond] = ()
+
+
+class Kernel(Protocol):
+    """Each method blocks, and raises OSError."""
+
+    def read(self, ifindexes: Collection[int]) -> KernelState: ...
+
+    def set_mark(self, ifindex: int, name: str, value: str | None) -> None:
+        """None removes the mark. A mark outlives the process."""
+
+    def set_dormant(self, ifindex: int, mode: bool, state: bool) -> None:
+        """Sets the link mode, and the operational state. The kernel ignores the state of a port without carrier."""
+
+    def set_filter(self, ifindex: int, wanted: Filter | None) -> None:
+        """A filter ends with the process."""
+
+    def send_lacpdu(self, bond_name: str, member: Link, source: bytes) -> None:
+        """Sends now what the bond would send on that member at its next turn."""
+
+    def set_bond_prio(self, member: int, prio: int) -> None: ...
+
+    def set_bond_primary(self, master: int, member: int) -> None: ...
+
+    def set_bond_active(self, master: int, member: int) -> None: ...

@@ -1,0 +1,27 @@
+"""One change that a means asks of the kernel."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from oamstack.protection.kernel import Kernel, Link
+
+
+class Step(NamedTuple):
+    """`purpose` completes "cannot ...". A port is held only once all its `essential` steps are taken."""
+
+    purpose: str
+    take: Callable[[Kernel], None]
+    essential: bool = True
+
+
+class Wait(NamedTuple):
+    """A means has a further step at that time."""
+
+    until: float
+
+
+def mark(link: Link, name: str, value: str | None) -> list[Step]:
+    """The step that sets or removes a mark, unless the link has it so already."""
+    if link.marks.get(name) == value:
+        return []
+    return [Step("mark the port", lambda kernel: kernel.set_mark(link.ifindex, name, value), essential=False)]

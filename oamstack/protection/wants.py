@@ -1,0 +1,45 @@
+"""What is wanted of a port, and the role that the plan gives it."""
+
+from typing import NamedTuple
+
+from oamstack.protection.actions import Hold
+from oamstack.protection.kernel import Bond, Link
+from oamstack.protection.min_links import HoldReason
+
+
+class Want(NamedTuple):
+    """What a port's actions and its loopback ask for.
+
+    It is `dead` if it most likely carries nothing in some direction, whatever its actions are. `source` is its OAM
+    address, and `key` is the same at both ends of its cable.
+    """
+
+    reason: HoldReason = HoldReason.NONE
+    hold: Hold | None = None
+    latched: bool = False
+    looping: bool = False
+    dead: bool = False
+    min_links: int = 1
+    source: bytes = b""
+    key: bytes = b""
+
+
+class Role(NamedTuple):
+    """A port with the plan's decision: it goes `out` of service, or not. `fallback_member` is the ifindex of the
+    member of its bond that takes its traffic, or 0."""
+
+    link: Link
+    want: Want
+    out: bool
+    bond: Bond | None = None
+    fallback_member: int = 0
+
+    @property
+    def hold(self) -> Hold | None:
+        """The hold that is to be carried out."""
+        return self.want.hold if self.out else None
+
+    @property
+    def refused(self) -> bool:
+        """Whether the port should leave, and stays to make up min_links."""
+        return bool(self.want.reason) and not self.out
