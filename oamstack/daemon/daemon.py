@@ -221,6 +221,9 @@ class Daemon:
     async def commit(self, build: Callable[[Change], T]) -> T:
         return await self._writer.commit(build)
 
+    async def saved(self, timeout: float) -> str | None:
+        return await self._writer.saved(timeout)
+
     async def fresh_counters(self) -> None:
         await self._sampler.fresh()
 

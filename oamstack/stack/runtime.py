@@ -26,6 +26,9 @@ class Runtime(Protocol):
         nothing else is written between the checks and the effect. If `build` raises, or the rows cannot be
         saved (OamstackError), nothing changes. A Change without rows needs no disk."""
 
+    async def saved(self, timeout: float) -> str | None:
+        """Waits for what `node.saved.put_soon` was given. If that is not on disk in time, gives the reason."""
+
     async def fresh_counters(self) -> None:
         """Return once `node.counters` is no older than this call."""
 

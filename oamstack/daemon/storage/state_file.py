@@ -23,6 +23,7 @@ class Writer:
         self._node, self._store = node, store
         self.turn = asyncio.Lock()
         self._unsaved = False
+        self._problem: str | None = None  # why the last write of unsaved rows failed
         self._task = CoalescedTask(self._flush)
         node.bus.on_host(events.SaveWanted, self.save_soon)
 
@@ -43,6 +44,15 @@ class Writer:
         self._unsaved = True
         self._task.trigger()
 
+    async def saved(self, timeout: float) -> str | None:
+        """Waits for the rows that are not on disk yet. If they do not get there in that time, gives the reason."""
+        try:
+            async with asyncio.timeout(timeout):
+                await uncancellable(self._flush())
+        except TimeoutError:
+            return f"The disk has not answered within {timeout:g} s; the daemon goes on trying."
+        return (self._store.problem or self._problem) if self._unsaved else None
+
     def retry(self) -> None:
         if self._unsaved:
             self._task.trigger()
@@ -54,7 +64,7 @@ class Writer:
                 try:
                     await asyncio.to_thread(self._store.write, self._store.encode(self._node.saved))
                 except OamstackError as error:
-                    self._unsaved = True
+                    self._unsaved, self._problem = True, str(error)
                     log.warning("state_not_saved", reason=str(error))
 
     async def close(self) -> None:
