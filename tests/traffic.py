@@ -142,3 +142,24 @@ def flowing(*traffics, interval=0.2):
             done.set()
         sender.result()
     send()
+
+
+@contextmanager
+def overloading(source, destination, seconds=60):
+    """Sends about 5 Mb/s of datagrams, large and small, so that a slower queue has no room for any frame."""
+    done, senders = threading.Event(), [source.socket() for _ in range(8)]
+
+    def send():
+        for _ in range(seconds * 100):
+            for sender, size in itertools.product(senders, [700, *[18] * 2]):
+                with suppress(OSError):
+                    sender.sendto(bytes(size), (destination, 9))
+            if done.wait(0.01):
+                return
+
+    (thread := threading.Thread(target=send)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

@@ -104,7 +104,7 @@ class Condition(Enum):
         tuned_by=("flap_threshold", "flap_window_s"),
     )  # fmt: skip
     HOLD_LATCHED = 17, Fault(Cause.LOSS_OF_FRAME, "the port is held until an operator releases it")
-    LAST_MEMBER = 18, Fault(_DEGRADED, "the port should be held, but its bond needs it", without_oam=True)
+    LAST_MEMBER = 18, Fault(_DEGRADED, "the port should be held, but its bond or group needs it", without_oam=True)
     LOW_LIGHT = 19, Fault(_DEGRADED, "the received light is below the module's limit", "on_low_light", _OPTICS)
     FEC_ERRORS = 20, Fault(_DEGRADED, "the error rate before FEC is high", "on_fec_errors")
 

@@ -29,7 +29,8 @@ class Interface:
     devices takes even link-local frames. It `needs_aggregation` if its bond works only with a far end that aggregates.
 
     `parent` is the ifindex of the device that a VLAN is on. `lower_down` is the kernel's word that a device below it
-    is down. `down_reason` is the driver's, and is given only with the news that the carrier has gone."""
+    is down. `down_reason` is the driver's, and is given only with the news that the carrier has gone. `marks` are
+    the altnames by which a daemon has noted its changes to the port; they are not among `altnames`."""
 
     ifindex: int
     name: str
@@ -54,6 +55,7 @@ class Interface:
     lower_down: bool = False
     carrier_changes: int | None = None
     down_reason: str | None = None
+    marks: tuple[str, ...] = ()
 
     @property
     def virtual(self) -> bool:

@@ -118,6 +118,7 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     max_quiet_time_s: Annotated[int, Meta(ge=0, le=604_800)] = 3600
     hold_recovery: Literal["auto", "manual"] = "auto"
     min_links: Annotated[int, Meta(ge=0, le=255)] = 1
+    group: Annotated[str, Meta(extra={"utf8": (0, 64)})] = ""
 
     lldp: Literal["on", "listen", "off"] = "on"
     lldp_port_id: Literal["name", "alias", "mac"] = "alias"

@@ -17,6 +17,7 @@ def release(
 ) -> None:
     """Put held ports back in service."""
     released = list(RELEASE.stream(common.client(socket), ports=ports, force=force))
+    common.warn_of(dict.fromkeys(filter(None, (port.get("warning") for port in released))))
     if as_json:
         return common.print_json({"ports": released})
     for port in released:

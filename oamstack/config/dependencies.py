@@ -10,7 +10,7 @@ from oamstack.config.model import Snmp
 _ACTIONS = tuple(ACTION_KEYS.values())
 _NEIGHBOR = "expected_neighbor", "expected_neighbor_port"
 _LLDP = "lldp", "lldp_port_id", *_NEIGHBOR
-_HOLD = "quiet_time_s", "max_quiet_time_s", "hold_recovery", "min_links"
+_HOLD = "quiet_time_s", "max_quiet_time_s", "hold_recovery", "min_links", "group"
 # The keys that have an effect on a port where OAM is off. Every other key needs it.
 _WITHOUT_OAM = "enabled", "link_traps", *_LLDP, *_HOLD, *(condition.fault.key for condition in WITHOUT_OAM)
 _OAM = tuple(key for key in PortSettings.__struct_fields__ if key not in _WITHOUT_OAM)
@@ -95,13 +95,16 @@ def _dependencies() -> Iterator[Dependency]:
         ("hold_recovery", "max_quiet_time_s"), _ACTIONS, _holds, f"while nothing holds the port; {_GIVE_HOLD}"
     )
     yield Dependency(
-        ("min_links",), _ACTIONS, lambda f: _holds(f) or (f.bonded and _loops(f)),
+        ("min_links",), _ACTIONS, lambda f: _holds(f) or ((f.bonded or f.settings.group) and _loops(f)),
         f"while nothing takes the port out of a bond; {_GIVE_HOLD}",
     )  # fmt: skip
     yield Dependency(
         ("quiet_time_s",), _ACTIONS, lambda f: _holds(f) or _acts(f, "critical-event"),
         f"while every action only logs; {_GIVE_HOLD}",
     )  # fmt: skip
+    yield Dependency(
+        ("group",), (), lambda f: not f.bonded, "in a bond, whose members share min_links anyway; remove it"
+    )
     manual = 'while only `oamstack release` ends a hold; set hold_recovery = "auto"'
     yield Dependency(("max_quiet_time_s",), ("hold_recovery",), lambda f: f.settings.hold_recovery == "auto", manual)
     yield Dependency(

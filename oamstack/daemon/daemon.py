@@ -27,8 +27,10 @@ from oamstack.daemon.kernel.counters import Sampler
 from oamstack.daemon.kernel.drivers import DriverQueue
 from oamstack.daemon.kernel.holds import HoldApplier
 from oamstack.daemon.kernel.links import Links
+from oamstack.daemon.kernel.loop_probe import LoopProbe
 from oamstack.daemon.kernel.loopback import LoopbackApplier
 from oamstack.daemon.kernel.phy import PhyReader
+from oamstack.daemon.kernel.queues import QueueWatcher
 from oamstack.daemon.kernel.receiving import Pump
 from oamstack.daemon.kernel.rx_sockets import RxSockets
 from oamstack.daemon.log import WINDOW, Log
@@ -106,8 +108,9 @@ class Daemon:
         self._gasp = Gasp(node)
         self._pump, self._links, drivers = Pump(node, sockets), Links(node), DriverQueue()
         self._sampler, self._phy = Sampler(node, drivers), PhyReader(node, drivers)
-        self._holds = HoldApplier(self.stack, self._inherited.tables, sockets.send)
-        self._loops = LoopbackApplier(self, KernelDataPath(self._inherited.tables), sockets, self._holds)
+        self._holds = HoldApplier(self.stack, self._inherited.tables, sockets.send, listener.path)
+        self._loop_probe, self._queues = LoopProbe(self.stack), QueueWatcher(sockets.sender)
+        self._loops = LoopbackApplier(self.stack, KernelDataPath(self._inherited.tables), sockets, self._holds)
         self._services, self._server = Services(self), Server(self)
         self._reloader = Reloader(invocation, node, self._services, self._writer)
         self._stopping = asyncio.Event()
@@ -120,7 +123,13 @@ class Daemon:
 
     async def _start(self, accept_signals: Callable[[], object]) -> None:
         node, cleanup, restarted = self._node, self._cleanup, self._node.tx_suspended
-        tasks = RxSockets(node, self._sockets).task, self._loops.task, self._reloader.on_signal
+        tasks = (
+            RxSockets(node, self._sockets).task,
+            self._loops.task,
+            self._loop_probe,
+            self._queues,
+            self._reloader.on_signal,
+        )
         for part in self.history_store, self._writer, self._sampler, self._phy, self._links, *tasks, self._services:
             cleanup.push_async_callback(part.close)
         cleanup.callback(self._pump.close)

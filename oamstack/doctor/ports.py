@@ -96,19 +96,23 @@ def running(every: list[Details], status: Status) -> Iterator[Check]:
     for condition, detail in ("looped", "hears its own frames."), ("severalSpeakers", "hears several stations."):
         found = [port["name"] for port in ports if condition in port["conditions"]]
         yield from _on(found, "miswired", "problem", detail, "OAM needs a link with two ends; check the cabling.")
-    idle = where(lambda port: port["held"] or port["loopback_status"] != "noLoopback")
+    idle = where(lambda port: port["held"] or port["loopback_status"] != "noLoopback" or port.get("out_for_loopback"))
     yield from _on(idle, "out_of_service", "warning", "held, or in loopback.", "`oamstack show PORT` says why.")
     yield from _on(
-        where(lambda port: port["link"]["dormant"] and not port["held"]), "dormant", "warning",
-        "dormant, and not held by this daemon.",
+        where(lambda port: port["link"]["dormant"] and port["name"] not in idle and not port["hold_cause"]),
+        "dormant", "warning", "dormant, and not held by this daemon.",
         "Unless another program needs that, run `ip link set PORT mode default state up`.",
     )  # fmt: skip
     for advice in dict.fromkeys(filter(None, (port["timing_advice"] for port in ports))):
         detail, _, remedy = advice.partition("; ")
         slow = [port["name"] for port in ports if port["timing_advice"] == advice]
         yield from _on(slow, "peer_interval", "warning", f"t{detail[1:]}.", remedy.capitalize())
+    for problem in dict.fromkeys(filter(None, (port.get("hold_problem") for port in every))):
+        detail, _, remedy = problem.rpartition("; ")
+        failing = [port["name"] for port in every if port.get("hold_problem") == problem]
+        yield from _on(failing, "hold_failed", "problem", f"the daemon {detail}.", f"{remedy[0].upper()}{remedy[1:]}.")
     yield from _on(
         where(lambda port: "lastMember" in port["conditions"]), "last_member", "problem",
-        "faulty, and kept in service because its bond has no better member.", "Mend this link, or another of the bond.",
+        "faulty, and kept in service because its bond or group has no better member.", "Mend this link, or another.",
     )  # fmt: skip
     yield from _no_counters([(port["name"], port["link"]["kind"]) for port in ports])

@@ -74,6 +74,13 @@ def refuse_loopback(entity: Entity, now: float) -> None:
 def recall_loopback(entity: Entity, peer: bytes, now: float) -> None:
     """Tells the entity that an earlier daemon asked that peer to loop."""
     entity.loopback.recall(peer, now)
+    entity.settle(now)
+
+
+def forget_loopback(entity: Entity, now: float) -> None:
+    """Stops treating the peer that this end asked to loop as one that may still do so."""
+    entity.loopback.began = None
+    entity.settle(now)
 
 
 def _require_peering(entity: Entity, function: Functions | None) -> None:

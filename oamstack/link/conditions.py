@@ -50,6 +50,12 @@ class ConditionTracker(Struct, omit_defaults=True):
         alone = self.alone_until if self.alone_until > now else math.inf
         return min(self.due, alone, *self.pulses.values())
 
+    def postpone(self, seconds: float, now: float) -> None:
+        """Does not count the last `seconds` as time in which a peering should have come."""
+        self.due += seconds
+        if self.alone_until > now - seconds:
+            self.alone_until += seconds
+
     def peer_fell_silent(self) -> None:
         self.lost |= self.has_peered
 

@@ -255,6 +255,13 @@ class Entity:
             self.loopback.handle(Cause.DATA_PATH_FAILED, now)
         self.settle(now)
 
+    def allow_for_absence(self, seconds: float, now: float) -> None:
+        """Reports that nobody has run the entity for that long. Its peer may have stood still too, as when both are
+        paused by a hypervisor, and so gets a full loss time from now."""
+        self.speakers.renew(now)
+        self.tracker.postpone(seconds, now)
+        self.settle(now)
+
     def release_answers(self) -> None:
         self.transmitter.release_answers()
 

@@ -75,7 +75,7 @@ class Cause(Enum):
     TOO_LONG = "loopback_limit_s has passed"
     FORBIDDEN = "the port's settings no longer allow it"
     LEFT_LOOPING = "the peer was left looping"
-    LAST_MEMBER = "its bond would have under min_links working members"
+    LAST_MEMBER = "its bond or group would have under min_links working members"
     NO_PEERING = "the peering ended"
     DATA_PATH_FAILED = "the kernel refused the loopback rules"
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Collection
+from contextlib import suppress
 
 from oamstack.link.looptest import ETHERTYPE
 from oamstack.linux.datapath import PASS_LOOPED, PASS_OAMPDUS
@@ -81,6 +82,11 @@ class LinuxKernel:
             self._marks.read(message),
             *self.filters.get(message.ifindex, (None, -math.inf)),
         )
+
+    def move_marks(self) -> None:
+        """Takes the marks from the state file into the kernel. Those that cannot move stay in memory."""
+        with suppress(OSError):
+            self._marks.move_to_kernel(self._route)
 
     def set_mark(self, ifindex: int, name: str, value: str | None) -> None:
         self._marks.write(self._route, ifindex, name, value)

@@ -23,7 +23,7 @@ ETH_P_ALL = 3
 BATCH = 64
 _SOL_PACKET, _ADD_MEMBERSHIP, _DROP_MEMBERSHIP, _STATISTICS, _ORIGDEV, _IGNORE_OUTGOING = 263, 1, 2, 6, 9, 23
 _MULTICAST, _PROMISCUOUS = 0, 1
-_AUXDATA = 8
+_AUXDATA, _QDISC_BYPASS = 8, 20
 _AUXILIARY = struct.Struct("Nii16xH2x0P")  # cmsghdr and tpacket_auxdata, for its VLAN tag
 _SO_TIMESTAMPNS = 35
 _LARGEST_FRAME = 9216
@@ -66,6 +66,11 @@ def send(sock: socket.socket, ifindex: int, frame: bytes) -> None:
     address = _ADDRESS.pack(socket.AF_PACKET, frame[12:14], ifindex)
     if _libc.sendto(sock.fileno(), frame, ctypes.c_size_t(len(frame)), 0, address, _ADDRESS.size) < 0:
         raise _failure()
+
+
+def bypass_queue(sock: socket.socket) -> None:
+    """Gives the socket's frames straight to the driver. Neither tc nor a capture on this host sees them."""
+    sock.setsockopt(_SOL_PACKET, _QDISC_BYPASS, 1)
 
 
 def ask_for_stamps(sock: socket.socket) -> None:

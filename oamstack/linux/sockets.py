@@ -12,19 +12,17 @@ import os
 import select
 import socket
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 from oamstack.base.interface import Interface
 from oamstack.linux import bpf, packet
 from oamstack.linux.packet import ETH_P_ALL
+from oamstack.linux.sender import Batch, Sender
 from oamstack.wire.lldpdu import GROUP_ADDRESSES, LLDP_TYPE, mark_tagged
 from oamstack.wire.oampdu import SLOW_PROTOCOLS_ADDRESS
 
 OWN_LIMIT = 256  # ports with sockets of their own; if more need them, one tap on all interfaces serves them
 _KINDS = (0x8809, False), (0x88CC, False), (0x88CC, True)  # EtherType, and whether for tagged frames
-_PRIORITY_CONTROL, _PRIORITY_INTERACTIVE = 7, 6
-Batch = list[tuple[int, bytes]]
 Muted = Sequence[tuple[int, bpf.Traffic]]
 
 
@@ -58,25 +56,15 @@ def own_rx_sockets(interface: Interface) -> tuple[RxSocket, ...]:
     )
 
 
-def _open_sender() -> socket.socket:
-    sender = packet.open_socket()
-    sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 << 20)
-    try:
-        sender.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _PRIORITY_CONTROL)  # Intel ice cards need it
-    except PermissionError:
-        sender.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, _PRIORITY_INTERACTIVE)
-    return sender
-
-
 class PacketSockets:
     """Its `fileno` is readable while a frame waits."""
 
     def __init__(self, inherited: Iterable[int] = ()) -> None:
         """`inherited` are the receiving sockets of the daemon before, which hear nothing more once these are open."""
-        self._sender = _open_sender()
+        self.sender = Sender()
+        self.send, self.send_batch, self.forget = self.sender.send, self.sender.send_batch, self.sender.forget
         self._poller, self._reader = select.epoll(), packet.Reader()
         self._rx: dict[RxSocket, socket.socket] = {}
-        self._writer = packet.Writer()
         self._tap_reader = packet.TapReader()
         self._readers: dict[int, Callable[[int], Batch]] = {}  # by descriptor
         self._apart: set[int] = set()  # the ports that the shared sockets do not serve
@@ -135,7 +123,7 @@ class PacketSockets:
         return found, emptied
 
     def descriptors(self) -> list[int]:
-        return [sock.fileno() for sock in (self._sender, *self._rx.values())]
+        return [sock.fileno() for sock in (*self.sender.sockets, *self._rx.values())]
 
     def hand_over(self) -> list[int]:
         """The receiving sockets, the shared ones first. They keep their frames, and their ports in the groups."""
@@ -152,34 +140,6 @@ class PacketSockets:
         """Call it once the groups are joined anew, or a NIC would filter them for a moment."""
         packet.close_soon(self._inherited)
         self._inherited = []
-
-    def send(self, ifindex: int, frame: bytes) -> bool:
-        try:
-            packet.send(self._sender, ifindex, frame)
-            return True
-        except BlockingIOError:
-            # Frames stuck in a stalled port's queue have used up the send buffer. A new socket has its own.
-            packet.close_soon([self._sender])
-            self._sender = _open_sender()
-        except OSError:
-            return False
-        with suppress(OSError):
-            packet.send(self._sender, ifindex, frame)
-            return True
-        return False
-
-    def send_batch(self, frames: Batch) -> list[int]:
-        """Gives the ifindexes of the frames that the kernel refused."""
-        refused, done = [], 0
-        while (done := done + self._writer.write(self._sender.fileno(), frames[done:])) < len(frames):
-            if not self.send(*frames[done]):  # the batch ends at a frame that fails, and tells no reason
-                refused.append(frames[done][0])
-            done += 1
-        return refused
-
-    def forget(self, ifindex: int) -> None:
-        """The port has gone."""
-        self._writer.forget(ifindex)
 
     def mute(self, muted: Muted) -> None:
         changed, self._muted = {port for port, _ in {*muted} ^ {*self._muted}}, tuple(muted)
@@ -202,5 +162,5 @@ class PacketSockets:
 
     def close(self) -> None:
         self._poller.close()
-        for thread in packet.close_soon([self._sender, *self._rx.values()]):
+        for thread in packet.close_soon([*self.sender.sockets, *self._rx.values()]):
             thread.join()

@@ -53,8 +53,13 @@ def _peer_info(_: Stack, port: Port) -> Samples:
 
 
 def _hold(stack: Stack, port: Port) -> Samples:
-    if hold := stack.protection.actions_of(port).hold:
+    if hold := stack.protection.hold_of(port):
         yield {"cause": label(hold.cause), "action": hold.action}, 1
+
+
+def _hold_failed(stack: Stack, port: Port) -> Samples:
+    if stack.protection.holds.state_of(port).problem:
+        yield {}, 1
 
 
 def _quiet_time(stack: Stack, port: Port) -> Samples:
@@ -104,6 +109,7 @@ PORT_FAMILIES = (
     _plain("port_loopback_status", "dot3OamLoopbackStatus; 1 is none.", lambda port: port.entity.loopback_status),
     PortFamily("port_flaps_total", "Times it left operational.", lambda s, p: [({}, s.history.record_of(p).flaps)]),
     _plain("port_held", "1 while an action holds the port out of service.", lambda port: port.held),
+    PortFamily("port_hold_failed", "1 while a step of a hold, or of its release, keeps failing.", _hold_failed),
     PortFamily("port_hold_info", "The cause and action of the port's hold.", _hold),
     PortFamily("port_quiet_time_seconds", "The quiet time, with its back-off.", _quiet_time),
     PortFamily("peer_interval_seconds", "The peer's keep-alive interval, as measured.", _peer_interval),

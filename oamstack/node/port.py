@@ -25,7 +25,7 @@ class Port:
     """`name` is printable; the interface has the kernel's own. `added_at` is when its counters began; `changed_at`
     is when it last went up or down, None if never."""
 
-    __slots__ = ("added_at", "changed_at", "entity", "floods", "held", "name", "send_errors", "timer")
+    __slots__ = ("added_at", "changed_at", "entity", "excused_at", "floods", "held", "name", "send_errors", "timer")
 
     def __init__(self, entity: Entity, wake: Callable[["Port", float], None], now: float) -> None:
         self.entity = entity
@@ -35,6 +35,7 @@ class Port:
         self.changed_at: float | None = None
         self.send_errors = 0
         self.floods = 0
+        self.excused_at = -1  # the count of Information OAMPDUs heard when a silence was last excused
         self.held = False  # in the kernel; the entity only wishes it
 
     def remember(self) -> Remembered:

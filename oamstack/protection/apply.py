@@ -1,7 +1,7 @@
 """Takes a plan's steps, reads the kernel back, and says what has really become of each port."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from oamstack.protection.kernel import Kernel
@@ -20,11 +20,13 @@ class Failure(NamedTuple):
 
 
 class Result(NamedTuple):
-    """One port as the kernel has it afterwards. It is `done` if no essential step is left."""
+    """One port as the kernel has it afterwards. It is `done` if no essential step is left. `changed_by` has the
+    means that took an essential step."""
 
     role: Role
-    done: bool
-    failure: Failure | None
+    changed_by: Collection[Means]
+    done: bool = True
+    failure: Failure | None = None
 
 
 class Outcome(NamedTuple):
@@ -37,6 +39,7 @@ class Outcome(NamedTuple):
 def apply(wants: Wants, kernel: Kernel, clock: Callable[[], float]) -> Outcome:
     """Plans and acts until nothing is left that can be done. Raises OSError if the kernel cannot be read."""
     failed: dict[tuple[int, Means], Failure] = {}
+    changed: dict[int, set[Means]] = {}
     for round_ in itertools.count():
         current = plan(wants, kernel.read(wants.keys()), clock())
         possible = [task for task in current.tasks if (task.ifindex, task.means) not in failed]
@@ -45,12 +48,14 @@ def apply(wants: Wants, kernel: Kernel, clock: Callable[[], float]) -> Outcome:
         for task in possible:
             if failure := _take(task, kernel):
                 failed[task.ifindex, task.means] = failure
+            elif task.essential:
+                changed.setdefault(task.ifindex, set()).add(task.means)
 
-    results = {ifindex: Result(role, True, None) for ifindex, role in current.roles.items()}
+    results = {ifindex: Result(role, changed.get(ifindex, ())) for ifindex, role in current.roles.items()}
     for task in current.tasks:
-        role, done, _ = results[task.ifindex]
+        result = results[task.ifindex]
         failure = failed.get((task.ifindex, task.means)) or Failure(task.steps[-1].purpose, None)
-        results[task.ifindex] = Result(role, done and not any(step.essential for step in task.steps), failure)
+        results[task.ifindex] = result._replace(done=result.done and not task.essential, failure=failure)
     return Outcome(results, current.again_at)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from oamstack.base.text import label
+from oamstack.link.loopback import Cause
 from oamstack.node.events import Line
 from oamstack.protection.actions import Hold
 from oamstack.protection.apply import Failure
@@ -40,9 +41,24 @@ class Released:
 
 
 @dataclass(frozen=True, slots=True)
+class HeldAgain:
+    def log(self) -> Line:
+        return "warning", "port_held_again", {"reason": "another program had set the port up during its hold"}
+
+
+@dataclass(frozen=True, slots=True)
+class LeftOut:
+    """The daemon stops, and the port's peer may still send every frame back."""
+
+    def log(self) -> Line:
+        remedy = "end the loop at the far end, and start the daemon again"
+        return "warning", "port_left_out", {"reason": "its peer may still be looping", "remedy": remedy}
+
+
+@dataclass(frozen=True, slots=True)
 class HoldRefused:
     def log(self) -> Line:
-        return "warning", "hold_refused", {"reason": "its bond would have under min_links working members"}
+        return "warning", "hold_refused", {"reason": Cause.LAST_MEMBER.value}
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +81,7 @@ class HoldFailed:
     def of(cls, port: str, failure: Failure) -> Self:
         error = failure.error
         cause = error.strerror if error else "the kernel does not keep that change"
-        remedy = _REMEDIES.get((error and error.errno) or 0, "see `oamstack doctor`")
+        remedy = _REMEDIES.get((error and error.errno) or 0, "look in the kernel's log for the reason")
         return cls(port, f"cannot {failure.purpose} ({cause})", remedy)
 
     def log(self) -> Line:

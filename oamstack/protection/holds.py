@@ -1,19 +1,31 @@
 """Tells the plan what the node's ports want, and tells the node what became of them."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from oamstack.base.faults import DEAD, Condition
 from oamstack.base.text import label
 from oamstack.link import commands
 from oamstack.link.events import ConditionChanged, DataPathWanted, LoopbackChanged
+from oamstack.link.loopback import FORWARDING
 from oamstack.node import events
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.protection.actions import Actions, Hold
 from oamstack.protection.apply import Failure, Outcome, Result
-from oamstack.protection.events import ActionsChanged, Held, HoldFailed, HoldIgnored, HoldRefused, Released
+from oamstack.protection.events import (
+    ActionsChanged,
+    Held,
+    HeldAgain,
+    HoldFailed,
+    HoldIgnored,
+    HoldRefused,
+    LeftOut,
+    Released,
+)
 from oamstack.protection.kernel import Marks
-from oamstack.protection.means import reason
+from oamstack.protection.loops import Loops
+from oamstack.protection.means import dormant, reason
 from oamstack.protection.min_links import HoldReason
 from oamstack.protection.plan import is_changed
 from oamstack.protection.wants import Want
@@ -21,15 +33,29 @@ from oamstack.protection.wants import Want
 _IGNORE_DORMANT = "openvswitch", "team"  # but for the members of an Open vSwitch bond
 
 
+class HoldState(NamedTuple):
+    """What the kernel was last seen to do with a port, besides `Port.held`. `problem` names a step that has failed."""
+
+    blocked: bool = False
+    out_for_loopback: bool = False
+    problem: str | None = None
+
+
+_IN_SERVICE = HoldState()
+Latch = Callable[[Port, Hold, float], None]  # gives a port a hold that only an operator ends
+
+
 class Holds:
     """Its owner passes `wants` to `apply.apply`, and the outcome to `report`, whenever `on_change` is called."""
 
-    def __init__(self, node: Node, actions_of: Callable[[Port], Actions]) -> None:
-        self._node, self._actions_of = node, actions_of
+    def __init__(self, node: Node, actions_of: Callable[[Port], Actions], latch: Latch) -> None:
+        self._node, self._actions_of, self._latch = node, actions_of, latch
         self.on_change: Callable[[], None] = lambda: None
+        self.loops = Loops(node, self._concern)
         self._concerned: set[Port] = set()  # they want to leave, or something is still to be undone
-        self._planned: set[int] = set()  # those, their bonds and the other members
-        self._failures: dict[Port, str] = {}
+        self._planned: set[int] = set()  # those, their bonds, and the other members of their bonds and groups
+        self._groups: set[str] = set()
+        self._states: dict[Port, HoldState] = {}
         self._stopping = False
         node.bus.on_port(ActionsChanged, self._concern)
         for kind in events.PortAdded, events.PortChanged, events.PortRemoved:
@@ -37,13 +63,20 @@ class Holds:
         for news in ConditionChanged, LoopbackChanged, DataPathWanted:
             node.bus.on_port(news, self._changed)
 
-    def adopt(self, port: Port, marks: Marks) -> None:
+    def state_of(self, port: Port) -> HoldState:
+        return self._states.get(port, _IN_SERVICE)
+
+    def adopt(self, port: Port, marks: Marks, now: float) -> None:
         """Takes over a port that an earlier daemon has changed."""
         port.held = reason.HELD in marks
+        if hold := reason.latched_hold(marks):
+            self._latch(port, hold, now)
+        if peer := reason.looped_peer(marks):
+            self.loops.recall(port, peer, now)
         self._concern(port)
 
     def stop(self) -> None:
-        """From now on every port is wanted in service."""
+        """From now on every port is wanted in service, unless its peer may still loop."""
         self._stopping = True
 
     def _concern(self, port: Port, *_: object) -> None:
@@ -53,7 +86,7 @@ class Holds:
     def _changed(self, port: Port, _event: object, _now: float) -> None:
         if port.entity.loopback.stops_traffic or Condition.LAST_MEMBER in port.entity.conditions:
             self._concern(port)
-        elif port.ifindex in self._planned or port.interface.master in self._planned:
+        elif {port.ifindex, port.interface.master} & self._planned or port.settings.group in self._groups:
             self.on_change()
 
     # What is wanted.
@@ -62,7 +95,9 @@ class Holds:
         """For the ports that are concerned, and for those that may have to stand in for them."""
         ports = self._node.ports
         bonds = {bond.ifindex for port in self._concerned if (bond := self._bond_of(port))}
-        siblings = [port for port in ports.values() if port.interface.master in bonds] if bonds else []
+        groups = self._groups = {port.settings.group for port in self._concerned} - {""}
+        others = ports.values() if bonds or groups else ()
+        siblings = [port for port in others if port.interface.master in bonds or port.settings.group in groups]
         # A port that has vanished comes first, since another may have its ifindex by now.
         wants = {port.ifindex: self._want(port) for port in sorted([*self._concerned, *siblings], key=ports.has)}
         self._planned = {*wants, *bonds}
@@ -73,13 +108,16 @@ class Holds:
         return master if master and master.interface.kind == "bond" else None
 
     def _want(self, port: Port) -> Want:
-        entity, actions = port.entity, self._actions_of(port)
+        entity, settings, actions = port.entity, port.settings, self._actions_of(port)
         dead, key = bool(entity.conditions & DEAD), b"".join(sorted([entity.mac, entity.peer_interval.mac]))
-        want = Want(dead=dead, min_links=port.settings.min_links, source=entity.mac, key=key)
-        if self._stopping or not self._node.ports.has(port):
-            return want
-        looping = entity.loopback.stops_traffic
-        if not looping and not actions.hold:
+        want = Want(dead=dead, group=settings.group, min_links=settings.min_links, source=entity.mac, key=key)
+        hold, began = None if self._stopping else actions.hold, entity.loopback.began
+        # Our own loop rules end with the process; a peer that has not left its loop does not.
+        looping = (
+            bool(began and entity.loopback.wanted != FORWARDING) if self._stopping else entity.loopback.stops_traffic
+        )
+        looping = looping or self.loops.may_remain(port)
+        if not (looping or hold) or not self._node.ports.has(port):
             return want
         if dead:
             why = HoldReason.DEAD
@@ -87,7 +125,9 @@ class Holds:
             why = HoldReason.LOOPING
         else:
             why = HoldReason.DEGRADED if actions.causes else HoldReason.RECOVERING
-        return want._replace(reason=why, hold=actions.hold, latched=actions.latched, looping=looping)
+        return want._replace(
+            reason=why, hold=hold, latched=actions.latched, looping=looping, looped_peer=began if looping else None
+        )
 
     # What became of it.
 
@@ -95,7 +135,7 @@ class Holds:
         for port in [port for port in self._concerned if not self._node.ports.has(port)]:
             if port.ifindex in self._planned:
                 self._concerned.discard(port)
-                self._failures.pop(port, None)
+                self._states.pop(port, None)
         for ifindex, result in outcome.results.items():
             if reported := self._node.ports.get(ifindex):
                 self._report(reported, result, now)
@@ -103,13 +143,18 @@ class Holds:
     def report_unread(self, error: OSError, now: float) -> None:
         """The kernel could not be read, so nothing is known to have changed."""
         for port in list(self._concerned):
-            self._set_failure(port, Failure("read the port's state", error), now)
+            self._set_state(port, self.state_of(port), Failure("read the port's state", error), now)
 
     def _report(self, port: Port, result: Result, now: float) -> None:
         role = result.role
-        self._set_failure(port, result.failure, now)
+        state = HoldState(bool(role.link.filter and role.link.filter.blocks), role.out and role.want.looping)
+        if self._stopping and state.out_for_loopback:
+            self._node.bus.emit(port, LeftOut(), now)
+        self._set_state(port, state, result.failure, now)
         if role.hold and result.done and not port.held:
-            self._held(port, role.hold, now)
+            self._held(port, Hold(role.hold.cause, state.blocked), now)
+        elif role.hold and result.done and dormant.steps in result.changed_by:
+            self._node.bus.emit(port, HeldAgain(), now)
         elif role.hold and not result.done:
             port.held = False
         elif port.held and not role.hold and result.done:
@@ -142,9 +187,12 @@ class Holds:
             if kept:
                 self._node.bus.emit(port, HoldRefused(), now)
 
-    def _set_failure(self, port: Port, failure: Failure | None, now: float) -> None:
-        if not failure:
-            self._failures.pop(port, None)
-        elif (failed := HoldFailed.of(port.name, failure)).reason != self._failures.get(port):
-            self._failures[port] = failed.reason
-            self._node.bus.emit(port, failed, now)
+    def _set_state(self, port: Port, state: HoldState, failure: Failure | None, now: float) -> None:
+        if failure:
+            failed = HoldFailed.of(port.name, failure)
+            if (problem := f"{failed.reason}; {failed.remedy}") != self.state_of(port).problem:
+                self._node.bus.emit(port, failed, now)
+                self._node.bus.emit(port, events.Noted("holdFailed", failed.reason), now)
+        self._states[port] = state._replace(problem=problem if failure else None)
+        if self._states[port] == _IN_SERVICE:
+            del self._states[port]

@@ -1,4 +1,4 @@
-"""Chooses the members that may leave a bond: all that should, except those that make up its `min_links`."""
+"""Chooses the members that may leave a bond or a group: all that should, except those that make up its `min_links`."""
 
 from collections.abc import Mapping
 from enum import IntEnum

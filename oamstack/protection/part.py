@@ -47,26 +47,41 @@ class Protection:
         node.bus.on_port(events.PortChanged, self._changed)
         node.bus.on_port(ConditionChanged, lambda port, _event, now: self._update(port, now))
         node.bus.on_port(events.PortRemoved, self._removed)
-        self.holds = Holds(node, self.actions_of)
+        self.holds = Holds(node, self.actions_of, self._latch)
 
     def actions_of(self, port: Port) -> Actions:
         return self._ports[port][0] if port in self._ports else _NONE
 
+    def hold_of(self, port: Port) -> Hold | None:
+        """The hold that the port's actions want. Once it is held, that blocks only if the kernel does."""
+        hold = self.actions_of(port).hold
+        return Hold(hold.cause, self.holds.state_of(port).blocked) if hold and port.held else hold
+
     def release(self, change: Change, port: Port, *, force: bool) -> None:
-        """Raises OamstackError if a cause of the hold still stands, unless forced."""
+        """Ends the port's hold when the change is applied. That adds no row to it, so it need not wait for the disk.
+        Raises OamstackError if a cause of the hold still stands, unless forced."""
+        loops = self.holds.loops
         if (causes := self.actions_of(port).causes) and not force:
             names = " and ".join(map(label, causes))
             raise OamstackError(f"{port.name} still has {names}, and would be held again; mend that, or give --force.")
-        if port.name in self._node.saved.get(LATCHED, {}):
-            change.save(LATCHED, port.name, None)
+        if loops.may_remain(port) and not force:
+            raise OamstackError(f"The peer on {port.name} may still be looping; end that there, or give --force.")
 
         def apply(now: float) -> None:
+            if port in loops.doubted:
+                loops.forget(port, now)
             if port in self._ports:
                 self._ports[port][0].release(port.settings, now)
                 self._update(port, now)
                 self._node.bus.emit(port, ActionsChanged(), now)
 
         change.then(apply)
+
+    def _latch(self, port: Port, hold: Hold, now: float) -> None:
+        """Takes up a latched hold that the kernel remembers, though the state file may not."""
+        if not self.actions_of(port).hold and port.settings.hold_recovery == "manual":
+            self._track(port)[0].hold = hold
+            self._update(port, now)
 
     # Following the ports.
 

@@ -6,7 +6,7 @@ may be cut short at any step, and the next one carries on.
 
 | rule | where |
 | --- | --- |
-| A port leaves if it has a hold or a loop, unless its bond would have under `min_links` working members | `_roles` |
+| A port leaves if it has a hold or a loop, unless its bond or group would have under `min_links` that work | `_roles` |
 | Where some must stay, those with the mildest faults stay | min_links.py |
 | Each means gives the steps that the port's role still needs of it | means/ |
 | Ports return before others leave | `plan` |
@@ -33,6 +33,10 @@ class Task(NamedTuple):
     means: Means
     steps: list[Step]
 
+    @property
+    def essential(self) -> bool:
+        return any(step.essential for step in self.steps)
+
 
 class Plan(NamedTuple):
     """`again_at` is when to plan again even if nothing changes."""
@@ -43,7 +47,7 @@ class Plan(NamedTuple):
 
 
 def plan(wants: Wants, state: KernelState, now: float) -> Plan:
-    """`wants` must have every member of the bonds concerned, or the missing ones do not count as working."""
+    """`wants` must have every member of the bonds and groups concerned; a missing one counts as failed."""
     roles, tasks, again_at = _roles(wants, state), [], math.inf
     for role in sorted(roles.values(), key=lambda role: role.out):
         for means in MEANS if role.out else reversed(MEANS):
@@ -64,6 +68,13 @@ def _roles(wants: Wants, state: KernelState) -> dict[int, Role]:
     for bond in state.bonds:
         members = [roles[ifindex] for ifindex in bond.members if ifindex in roles]
         roles |= {role.link.ifindex: role for role in _in_bond(bond, members)}
+    groups: dict[str, list[Role]] = {}
+    for role in roles.values():
+        if role.want.group and not role.bond:
+            groups.setdefault(role.want.group, []).append(role)
+    for members in groups.values():
+        leaving, _ = _choose(members, {role.link.ifindex: role.link.oper_up for role in members})
+        roles |= {role.link.ifindex: role._replace(out=role.link.ifindex in leaving) for role in members}
     return roles
 
 

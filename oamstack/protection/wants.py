@@ -10,15 +10,18 @@ from oamstack.protection.min_links import HoldReason
 class Want(NamedTuple):
     """What a port's actions and its loopback ask for.
 
-    It is `dead` if it most likely carries nothing in some direction, whatever its actions are. `source` is its OAM
-    address, and `key` is the same at both ends of its cable.
+    `looped_peer` is the address of a peer that this port asked to loop. The port is `dead` if it most likely carries
+    nothing in some direction, whatever its actions are. `source` is its OAM address, and `key` is the same at both ends
+    of its cable.
     """
 
     reason: HoldReason = HoldReason.NONE
     hold: Hold | None = None
     latched: bool = False
     looping: bool = False
+    looped_peer: bytes | None = None
     dead: bool = False
+    group: str = ""
     min_links: int = 1
     source: bytes = b""
     key: bytes = b""

@@ -17,8 +17,10 @@ class Rig:
     """One port with fast timers, whose peer was heard just now. The rig is also the pump's sockets and its loop."""
 
     def __init__(self, monkeypatch):
-        self.now, self.waiting, self.drops = 0.0, [], 0
-        monkeypatch.setattr(receiving, "time", SimpleNamespace(monotonic=lambda: self.now))
+        self.now, self.cpu, self.waiting, self.drops = 0.0, 0.0, [], 0
+        monkeypatch.setattr(
+            receiving, "time", SimpleNamespace(monotonic=lambda: self.now, process_time=lambda: self.cpu)
+        )
         monkeypatch.setattr(receiving, "asyncio", SimpleNamespace(get_running_loop=lambda: self))
         config = Config((PortBlock(("eth1",), {"pdu_interval_ms": 100, "lost_link_ms": 300}),))
         node = Node(config, {}, lambda *_: True, 0)
@@ -78,11 +80,26 @@ def test_a_peer_whose_keep_alives_the_socket_dropped_is_kept_and_then_judged_as_
     assert rig.time_to_loss() == pytest.approx(0.3, abs=0.01)
 
 
-@pytest.mark.parametrize(("away", "drops", "lost_after"), [(0.5, 0, 0), (0.5, 5, 0.5), (2, 5, 2), (30, 5, 0)])
-def test_a_silent_peer_gains_the_time_of_a_short_deafness_and_no_more(rig, away, drops, lost_after):
-    rig.now += away
+@pytest.mark.parametrize(("busy", "drops", "lost_after"), [(0.5, 0, 0), (0.5, 5, 0.5)])
+def test_a_silent_peer_gains_the_time_of_a_short_deafness_and_no_more(rig, busy, drops, lost_after):
+    rig.now += busy
+    rig.cpu += busy
     rig.drops += drops
     assert rig.time_to_loss() == pytest.approx(lost_after, abs=0.11)
+
+
+@pytest.mark.parametrize(("away", "cpu"), [(0.25, 0), (0.5, 0), (6, 0), (6, 6), (3600, 0)])
+def test_a_daemon_that_was_away_gives_its_peer_a_full_loss_time(rig, away, cpu):
+    rig.now += away
+    rig.cpu += cpu  # a guest may be charged with the time for which it was paused
+    assert rig.time_to_loss() == pytest.approx(0.3, abs=0.01)
+
+
+def test_a_dead_peer_is_lost_though_the_daemon_is_away_again_and_again(rig):
+    for _ in range(3):
+        rig.now += 0.25
+        rig.run(0.01)
+    assert not rig.entity.peer
 
 
 def test_drops_while_the_daemon_keeps_up_put_off_no_loss(rig):

@@ -117,7 +117,7 @@ class ModelHost:
             self.node.update_interface(interface, kernel.now)
         for link in kernel.links.values():
             if link.marks:
-                self.protection.holds.adopt(self.node.ports[link.ifindex], link.marks)
+                self.protection.holds.adopt(self.node.ports[link.ifindex], link.marks, kernel.now)
         self.node.start(kernel.now)
 
     def _record(self, port, event, _now):

@@ -39,10 +39,17 @@ def fail(host, ifindex, condition=DEGRADED, active=True):
 
 
 class AnyOrder(RuleBasedStateMachine):
-    @initialize(mode=st.sampled_from([None, *BondMode]), min_links=st.integers(0, 2), manual=st.booleans())
-    def make(self, mode, min_links, manual):
-        self.bond, self.min_links = None if mode is None else bond_of(mode), 0 if mode is None else min_links
-        self.keys = KEYS | {"min_links": min_links, "hold_recovery": "manual" if manual else "auto"}
+    @initialize(
+        mode=st.sampled_from([None, *BondMode]), group=st.booleans(), min_links=st.integers(0, 2), manual=st.booleans()
+    )
+    def make(self, mode, group, min_links, manual):
+        self.bond = None if mode is None else bond_of(mode)
+        self.min_links = min_links if self.bond or group else 0
+        self.keys = KEYS | {
+            "min_links": min_links,
+            "hold_recovery": "manual" if manual else "auto",
+            "group": "g" * group,
+        }
         self.kernel, self.faults, self.failing = ModelKernel(PORTS, self.bond), set(), False
         self.kernel.after_change = self.check_the_step
         self.start({})
@@ -81,6 +88,13 @@ class AnyOrder(RuleBasedStateMachine):
         self.host.release(ifindex)
         self.advance(0)
 
+    @rule(ifindex=st.sampled_from(PORTS))
+    def set_state_up(self, ifindex):
+        if (link := self.kernel.links[ifindex]).up and link.mode_dormant and not self.failing:
+            self.kernel.change(ifindex, oper_up=True)
+            self.host.hear_of_links()
+            self.advance(0)
+
     @rule(method=st.sampled_from([None, *CHANGES]))
     def refuse(self, method):
         self.kernel.before_change, self.failing = refusing(method), bool(method)
@@ -118,7 +132,7 @@ class AnyOrder(RuleBasedStateMachine):
     def what_is_said_is_so(self):
         for ifindex in PORTS if not self.failing else ():
             link, port = self.kernel.links[ifindex], self.host.node.ports[ifindex]
-            assert port.held == link.mode_dormant
+            assert port.held == link.mode_dormant == (link.mode_dormant and not link.oper_up)
             if self.host.protection.actions_of(port).hold:
                 assert port.held != (Condition.LAST_MEMBER in port.entity.conditions)
             else:
@@ -233,3 +247,80 @@ def test_a_block_stays_one_when_its_cause_clears_and_another_stands():
     host.configure(1, on_dying_gasp="hold")
     host.advance(0)
     assert (kernel.links[1].filter, host.held()) == (None, {1})
+
+
+def test_a_group_shares_min_links_and_another_group_does_not_count():
+    host = ModelHost(kernel := ModelKernel(PORTS), KEYS | {"group": "uplinks"})
+    host.configure(3, group="other")
+    for ifindex in PORTS:
+        fail(host, ifindex, DEAD)
+    assert host.held() == {1}
+    host.configure(3, group="uplinks")
+    host.advance(0)
+    assert len(host.held()) == 2
+    (kept,) = {*PORTS} - host.held()
+    kernel.set_carrier(kept, False)
+    host.advance(0)
+    assert sum(map(kernel.carries, PORTS)) == 1
+
+
+def test_a_port_that_another_program_keeps_dormant_does_not_make_up_min_links():
+    host = ModelHost(kernel := ModelKernel([1, 2]), KEYS | {"group": "uplinks"})
+    kernel.set_dormant(2, True, True)
+    fail(host, 1)
+    assert host.held() == set()
+    kernel.set_dormant(2, True, False)
+    host.advance(0)
+    assert host.held() == {1}
+
+
+@pytest.mark.parametrize("method", ["set_dormant", "set_mark"])
+def test_a_release_that_fails_is_tried_again_and_names_its_cause(method):
+    host = ModelHost(kernel := ModelKernel([1]), KEYS)
+    fail(host, 1)
+    kernel.before_change = refusing(method)
+    host.release(1)
+    host.advance(10)
+    problem = host.protection.holds.state_of(host.node.ports[1]).problem
+    assert problem.endswith("(Too many open files); raise the daemon's limit of open files")
+    assert bool(host.held()) != kernel.carries(1)
+    kernel.before_change = refusing()
+    host.advance(1)
+    assert (host.held(), kernel.links[1]) == (set(), ModelKernel([1]).links[1])
+
+
+def test_a_port_that_loses_carrier_during_the_hold_is_left_for_its_supplicant_to_authorise():
+    host = ModelHost(kernel := ModelKernel([1]), KEYS)
+    kernel.set_dormant(1, True, False)
+    fail(host, 1)
+    for carrier in False, True:
+        kernel.set_carrier(1, carrier)
+        host.advance(0)
+    host.release(1)
+    host.advance(0)
+    assert (host.held(), kernel.links[1].mode_dormant, kernel.links[1].oper_up) == (set(), True, False)
+
+
+def test_a_peer_that_may_still_loop_keeps_the_port_out_until_test_frames_stay_away():
+    kernel = ModelKernel([1])
+    kernel.set_mark(1, "loop", "02000000000b")
+    host = ModelHost(kernel, KEYS, can_loop=True)
+    port, loops = host.node.ports[1], host.protection.holds.loops
+
+    def carries_after(count, came_back=False):
+        for _ in range(count):
+            loops.probed(port, came_back, kernel.now)
+        host.advance(0)
+        return kernel.carries(1)
+
+    assert [carries_after(0), carries_after(5), carries_after(1, True), carries_after(5)] == [False] * 4
+    assert Condition.PEER_LOOPING in port.entity.conditions
+    kernel.set_carrier(1, False)
+    host.advance(0)
+    carries_after(10)
+    kernel.set_carrier(1, True)
+    host.advance(0)
+    assert [carries_after(5), carries_after(1)] == [False, True]
+    assert [carries_after(100), carries_after(1, True)] == [True, False]  # the link was only cut
+    assert carries_after(7200)
+    assert (loops.doubted, port.entity.conditions) == ({}, set())

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from itertools import zip_longest
 
+from oamstack.base.text import printable
 from oamstack.cli import table
 from oamstack.cli.table import Cell
 from oamstack.control.replies.ports import (
@@ -93,6 +94,9 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
         ["Rejected because", port["objection"]],
         ["Conditions", port["conditions"] and (" ".join(port["conditions"]), "red")],
         ["Held" if port["held"] else "Not held", (held := _hold(port)) and (held, "red")],
+        ["Hold failed", (problem := port.get("hold_problem")) and (problem, "red")],
+        ["Out of service", port.get("out_for_loopback") and (_loop(port), "yellow")],
+        ["Group", (group := port.get("group")) and printable(group)],
         ["Timers", f"keep-alive every {port['pdu_interval_ms']} ms; peer lost after {port['lost_link_ms']} ms"],
         ["Peer's timer", interval and f"keep-alive every {interval} ms"],
         ["Warning", port["timing_advice"] and (port["timing_advice"], "yellow")],
@@ -112,9 +116,11 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
 def _hold(port: Details) -> str | None:
     cause, remaining = port["hold_cause"], port["hold_remaining_s"]
     if "lastMember" in port["conditions"]:
-        return f"in spite of {cause}: its bond would have under min_links working members"
+        return f"in spite of {cause}: its bond or group would have under min_links working members"
     if not port["held"]:
-        return None
+        return cause and f"in spite of {cause}"
+    if not cause:
+        return "its release has not taken effect yet"
     if "holdLatched" in port["conditions"]:
         until = f"until `oamstack release {port['name']}`"
     elif remaining is None:
@@ -122,6 +128,12 @@ def _hold(port: Details) -> str | None:
     else:
         until = f"for {remaining} s more of quiet time"
     return f"{'blocked' if port['hold_action'] == 'block' else 'out of service'} because of {cause}, {until}"
+
+
+def _loop(port: Details) -> str:
+    if port["peer"] or port["loopback_status"] != "noLoopback":
+        return "for the loopback"
+    return "until the peer, which is not heard, no longer sends test frames back"
 
 
 def _ends(port: Details) -> Iterator[str]:

@@ -118,7 +118,7 @@ def summary(stack: Stack, port: Port) -> Summary:
 def in_full(stack: Stack, port: Port, now: float) -> Details:
     entity, interface, record = port.entity, port.interface, stack.history.record_of(port)
     actions = stack.protection.actions_of(port)
-    hold_ends = actions.hold_ends
+    hold_ends, state = actions.hold_ends, stack.protection.holds.state_of(port)
     return {
         **summary(stack, port),
         "mac": entity.mac.hex(":"),
@@ -136,7 +136,10 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "lost_link_ms": port.settings.lost_link_ms,
         "hold_remaining_s": None if hold_ends == math.inf else max(math.ceil(hold_ends - now), 0),
         "hold_cause": label(actions.hold.cause) if actions.hold else None,
-        "hold_action": actions.hold.action if actions.hold else None,
+        "hold_action": hold.action if (hold := stack.protection.hold_of(port)) else None,
+        "hold_problem": state.problem,
+        "out_for_loopback": state.out_for_loopback,
+        "group": port.settings.group or None,
         "quiet_time_s": actions.quiet_time(port.settings),
         "timing_advice": entity.timing_advice,
         "negotiated_pdu_size": entity.max_pdu_size,

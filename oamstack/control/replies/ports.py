@@ -1,6 +1,6 @@
 """Ports, in brief and in full."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from oamstack.control.command import Arguments, NoArguments, PortFilter, Reply
 
@@ -87,6 +87,9 @@ class Details(State, End):
     hold_remaining_s: int | None
     hold_cause: str | None
     hold_action: str | None
+    hold_problem: NotRequired[str | None]
+    out_for_loopback: NotRequired[bool]
+    group: NotRequired[str | None]
     quiet_time_s: int
     timing_advice: str | None
     negotiated_pdu_size: int

@@ -1,6 +1,6 @@
 """Holds."""
 
-from typing import Annotated, TypedDict
+from typing import Annotated, NotRequired, TypedDict
 
 from msgspec import Meta
 
@@ -8,10 +8,11 @@ from oamstack.control.command import Arguments, Reply
 
 
 class Released(TypedDict):
-    """`hold_cause` is None if the port had no hold."""
+    """A port that is back in service. `hold_cause` is None if it had no hold."""
 
     port: str
     hold_cause: str | None
+    warning: NotRequired[str | None]
 
 
 class ReleaseArguments(Arguments, kw_only=True):

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from oamstack.daemon.storage.marks import SavedMarks
 from oamstack.daemon.tasks import CoalescedTask
 from oamstack.linux.hold import LinuxKernel
-from oamstack.linux.netlink.marks import MarkStore
+from oamstack.linux.netlink import marks
 from oamstack.linux.netlink.nftables import Tables
 from oamstack.node.node import Send
 from oamstack.node.port import Port
@@ -20,9 +20,9 @@ _AGAIN_S = 1.0  # after a failure; and while a bond is concerned, since LACP sen
 
 
 class HoldApplier:
-    def __init__(self, stack: Stack, tables: Tables, send: Send) -> None:
+    def __init__(self, stack: Stack, tables: Tables, send: Send, control_socket: str) -> None:
         self._node, self._holds = stack.node, stack.protection.holds
-        self._marks = MarkStore()
+        self._marks = marks.MarkStore(control_socket)
         self._kernel, self._saved = LinuxKernel(tables, send, self._marks), SavedMarks(stack.node)
         self._thread = ThreadPoolExecutor(1)  # its own, so that it never waits behind the disk
         self._turn, self._task = asyncio.Lock(), CoalescedTask(self.run)
@@ -31,15 +31,20 @@ class HoldApplier:
 
     async def start(self) -> None:
         """Takes over what the last daemon left. Call it once the ports are known."""
-        self._marks.in_memory = self._saved.read()
-        for port in self._node.ports.values():
-            if (marks := self._marks.in_memory.get(port.ifindex, {})) or port.ifindex in self._kernel.filters:
-                self._holds.adopt(port, marks)
+        saved = self._saved.read()
+        for port in list(self._node.ports.values()):
+            # Another daemon on this host keeps its marks, unless the port is now ours.
+            ours = port.interface.marks if port.in_use or self._marks.owns(port.interface.marks) else ()
+            if (found := {**saved.get(port.ifindex, {}), **marks.parse(ours)}) or port.ifindex in self._kernel.filters:
+                self._holds.adopt(port, found, time.monotonic())
+        self._marks.in_memory = saved
+        if saved:
+            await asyncio.get_running_loop().run_in_executor(self._thread, self._kernel.move_marks)
         self._holds.on_change = self._task.trigger
         await self.run()
 
-    async def leave_bond(self, port: Port) -> None:
-        """Returns once a port that is to loop has left its bond, or its loop was refused."""
+    async def leave_service(self, port: Port) -> None:
+        """Returns once a port that is to loop is out of service, or its loop was refused."""
         await self.run()
         found, since = self._kernel.filters.get(port.ifindex, (None, 0))
         if found and found.withdrawn:

@@ -1,6 +1,7 @@
 """Makes the kernel's parser and multiplexer do what each port's loopback state asks.
 
-A loop that this host begins is saved before the peer is asked, since the peer may go on looping after a crash here.
+A port leaves service before it loops, and is then marked with the peer that it loops, since that peer may go on looping
+after a crash here. The state file has the same, for after a reboot.
 """
 
 import asyncio
@@ -11,19 +12,17 @@ from dataclasses import dataclass
 import msgspec
 import structlog
 
-from oamstack.base.errors import OamstackError
 from oamstack.base.text import parse_octets
 from oamstack.config.store import Readers
 from oamstack.daemon.kernel.holds import HoldApplier
 from oamstack.daemon.tasks import CoalescedTask
-from oamstack.link import commands
 from oamstack.link.events import DataPathWanted
 from oamstack.link.loopback import FORWARDING, DataPath
 from oamstack.linux.datapath import KernelDataPath
 from oamstack.linux.sockets import PacketSockets
 from oamstack.node import events
 from oamstack.node.port import Port
-from oamstack.stack.runtime import Runtime
+from oamstack.stack.features import Stack
 
 log = structlog.get_logger()
 _SECTION = "looping"  # the peer's address, by port name
@@ -39,14 +38,14 @@ class _Rules:
 class LoopbackApplier:
     def __init__(
         self,
-        runtime: Runtime,
+        stack: Stack,
         kernel: KernelDataPath,
         sockets: PacketSockets,
         holds: HoldApplier,
     ) -> None:
         self._holds = holds
-        node = self._node = runtime.stack.node
-        self._runtime, self._kernel, self._sockets = runtime, kernel, sockets
+        node = self._node = stack.node
+        self._loops, self._kernel, self._sockets = stack.protection.holds.loops, kernel, sockets
         self._installed: dict[int, _Rules] = {}
         self._dirty: dict[int, None] = {}
         self.task = CoalescedTask(self._reconcile)
@@ -58,8 +57,8 @@ class LoopbackApplier:
         node.bus.on_host(events.Stopping, self._forget_ended)
 
     def _recall(self, port: Port, _event: events.PortAdded, now: float) -> None:
-        if self._node.can_loop and (mac := self._node.saved.get(_SECTION, {}).get(port.name)):
-            commands.recall_loopback(port.entity, parse_octets(mac, 6), now)
+        if mac := self._node.saved.get(_SECTION, {}).get(port.name):
+            self._loops.recall(port, parse_octets(mac, 6), now)
 
     def _sampled(self, event: events.Sampled, now: float) -> None:
         self._mark(*self._installed)
@@ -70,11 +69,9 @@ class LoopbackApplier:
             if (port := self._node.ports.by_name.get(name)) and not port.entity.loopback.began:
                 self._node.saved.put_soon(_SECTION, name, None, now)
 
-    async def _remember(self, port: Port) -> None:
-        mac = port.entity.loopback.began
-        if mac and self._node.saved.get(_SECTION, {}).get(port.name) != mac.hex(":"):
-            with suppress(OamstackError):  # without the record, the next start still releases the peer
-                await self._runtime.commit(lambda change: change.save(_SECTION, port.name, mac.hex(":")))
+    def _remember(self, port: Port) -> None:
+        if mac := port.entity.loopback.began:
+            self._node.saved.put_soon(_SECTION, port.name, mac.hex(":"), time.monotonic())
 
     async def end_all(self) -> None:
         """Removes every port's rules. A successor gets the socket that owns these tables, and would not know them."""
@@ -97,9 +94,9 @@ class LoopbackApplier:
         while self._dirty:
             del self._dirty[ifindex := next(iter(self._dirty))]
             if port := node.ports.get(ifindex):
-                await self._remember(port)
+                self._remember(port)
                 if port.entity.loopback.applied == FORWARDING != port.entity.loopback.wanted:
-                    await self._holds.leave_bond(port)
+                    await self._holds.leave_service(port)
             name, wanted = (port.interface.name, port.entity.loopback.wanted) if port else ("", FORWARDING)
             discards, failed = 0, False
             try:

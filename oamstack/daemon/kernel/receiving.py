@@ -19,6 +19,7 @@ _QUIET = 20  # up to here a port's frames are not told apart
 # Seconds in one turn of the loop. Other work gets 5 ms a turn, so an overload slows that first.
 _READING, _CATCHING_UP, _TIMERS = 0.005, 0.08, 0.02
 _FRESH = 0.02
+_SHORT_ABSENCE, _LONG_ABSENCE = 0.05, 1.0
 _MANY_PORTS, _GATHER = 64, 0.01
 
 
@@ -80,6 +81,7 @@ class Pump:
         self.guard = FloodGuard(node, sockets)
         self.lag = 0.0
         self._fresh_at, self._drops, self._wary_until = time.monotonic(), 0, -math.inf
+        self._due_at, self._worked = math.inf, time.process_time()  # when the timers were due, and the CPU time used
         self._loop = asyncio.get_running_loop()
         self._alarm: asyncio.TimerHandle | None = None
         self._resuming: asyncio.TimerHandle | None = None
@@ -112,14 +114,28 @@ class Pump:
         if self._alarm:
             self._alarm.cancel()
         deadline = max(self._node.deadline, time.monotonic())
-        self._alarm = None if deadline == math.inf else self._loop.call_at(deadline, self._ring, deadline)
+        self._due_at = min(self._due_at, deadline)
+        self._alarm = None if deadline == math.inf else self._loop.call_at(deadline, self._ring)
 
-    def _ring(self, deadline: float) -> None:
-        self.lag = max(self.lag, time.monotonic() - deadline)
-        read_until, now = self._read(_CATCHING_UP), time.monotonic()
+    def _ring(self) -> None:
+        due_at, began = self._due_at, time.monotonic()
+        self.lag = max(self.lag, began - due_at)
+        read_until = self._read(_CATCHING_UP)
+        now = self._allow_for_absence(due_at)
         behind = now - read_until > _FRESH or self._may_have_missed(now)
         self._node.handle_timer(now, until=now + _TIMERS, grace=STANDARD_LOSS_TIME if behind else 0)
+        self._allow_for_absence(now)
+        self._due_at = math.inf
         self._arm()
+
+    def _allow_for_absence(self, since: float) -> float:
+        """Tells the node if the process has stood still since then, and gives the time. A short delay does not count
+        if the process was at work meanwhile, or a busy daemon would find every loss late."""
+        now, worked = time.monotonic(), time.process_time() - self._worked
+        self._worked += worked
+        if (away := now - since) > _LONG_ABSENCE or away > max(_SHORT_ABSENCE, 2 * worked):
+            self._node.allow_for_absence(away, now)
+        return now
 
     def _may_have_missed(self, now: float) -> bool:
         """Whether a keep-alive may have been dropped by a socket that overflowed. The peers then get as long again

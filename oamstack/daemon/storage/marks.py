@@ -1,4 +1,4 @@
-"""Keeps the ports' marks in the state file, and reads the rows in which version 0.1.0 kept its holds."""
+"""Keeps the ports' marks in the state file where the kernel cannot, and reads the rows of version 0.1.0's holds."""
 
 from collections.abc import Iterator, Mapping
 

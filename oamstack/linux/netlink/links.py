@@ -6,6 +6,7 @@ import socket
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import filterfalse
 
 from oamstack.base.host import HostAddress
 from oamstack.base.interface import Interface
@@ -52,6 +53,7 @@ from oamstack.linux.netlink.constants import (
     RTNLGRP_LINK,
 )
 from oamstack.linux.netlink.link_message import LINK, WITHOUT_STATS, altnames
+from oamstack.linux.netlink.marks import is_mark
 from oamstack.linux.netlink.socket import Netlink, attributes, messages
 from oamstack.linux.netlink.stacking import Link, Stacking, parse_link_info
 
@@ -79,8 +81,8 @@ def _number(value: bytes | None) -> int:
 
 
 def _names(found: dict[int, bytes]) -> tuple[str, ...]:
-    """The name, then the altnames."""
-    return os.fsdecode(found[IFLA_IFNAME].rstrip(b"\0")), *altnames(found)
+    """The name, then the altnames that are not our marks."""
+    return os.fsdecode(found[IFLA_IFNAME].rstrip(b"\0")), *filterfalse(is_mark, altnames(found))
 
 
 class LinkWatcher:
@@ -194,6 +196,7 @@ class LinkWatcher:
             master=_number(found.get(IFLA_MASTER)),
             kept_dormant=found.get(IFLA_LINKMODE) == bytes([IF_LINK_MODE_DORMANT]),
             altnames=names[1:],
+            marks=tuple(filter(is_mark, altnames(found))),
             parent=_number(found.get(IFLA_LINK)) if kind == "vlan" and IFLA_LINK_NETNSID not in found else 0,
             lower_down=found.get(IFLA_OPERSTATE) == bytes([IF_OPER_LOWERLAYERDOWN]),
             carrier_changes=_number(found[IFLA_CARRIER_CHANGES]) if IFLA_CARRIER_CHANGES in found else None,

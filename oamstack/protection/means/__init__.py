@@ -6,6 +6,7 @@ If one of its steps fails, its later steps for that port wait.
 
 | means | moves traffic off the port | outlives the process |
 | --- | --- | --- |
+| reason | no; it tells the next daemon why the port is out | yes |
 | dormant | for bridges, Open vSwitch bonds and routing daemons | yes |
 | bond_options | in a bond with one active member | yes |
 | filters | in all other bonds, and for `block` | no |

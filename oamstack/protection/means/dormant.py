@@ -1,19 +1,36 @@
-"""Makes a port dormant (RFC 2863). The link mode keeps it so when carrier returns."""
+"""Makes a port dormant (RFC 2863). The link mode keeps it so when carrier returns.
+
+An 802.1X supplicant uses the same two attributes: it keeps the mode dormant, and sets the state to up once the port is
+authorised. So the mark records how the port would be without us, and a release leaves it that way.
+"""
 
 from collections.abc import Iterator
 
+from oamstack.protection.kernel import Link
 from oamstack.protection.step import Step, mark
 from oamstack.protection.wants import Role
 
 MARK = "dormant"
+# Each value of the mark, with whether the link mode and the state are to be left dormant.
+_AFTERWARDS = {"default": (False, False), "kept": (True, True), "authorised": (True, False)}
 
 
 def steps(role: Role, _now: float) -> Iterator[Step]:
     link = role.link
-    if role.hold:
-        yield from mark(link, MARK, "default")
+    if role.hold or (role.out and not role.bond):
+        yield from mark(link, MARK, _without_us(link))
         if not link.mode_dormant or link.oper_up:
             yield Step("make the port dormant", lambda kernel: kernel.set_dormant(link.ifindex, True, True))
     elif MARK in link.marks:
-        yield Step("wake the port", lambda kernel: kernel.set_dormant(link.ifindex, False, False))
+        mode, state = _AFTERWARDS[_without_us(link)]
+        if not state and (link.mode_dormant != mode or link.up != link.oper_up):
+            yield Step("wake the port", lambda kernel: kernel.set_dormant(link.ifindex, mode, state))
         yield from mark(link, MARK, None)
+
+
+def _without_us(link: Link) -> str:
+    """Follows what the other program does during the hold: it authorises the port, loses carrier, or lets go."""
+    noted = link.marks.get(MARK)
+    if not link.mode_dormant or noted not in (None, "kept", "authorised"):
+        return "default"
+    return "authorised" if link.oper_up or (noted == "authorised" and link.up) else "kept"

@@ -109,9 +109,9 @@ def stall(host, port):
 
 def test_a_stalled_transmit_queue(lab, a, b):
     pair = Pair(lab, a, b)
-    pair.far.client.set("eth0", lost_link_ms=1500)
     stall(a, "eth0")
-    pair.far.wait_for(conditions=["peerLost"])
+    heard = counter(pair.far, "information_rx")
+    wait_for(lambda: counter(pair.far, "information_rx") > heard + 2, "keep-alives to go around the queue")
     a.run("tc", "qdisc", "del", "dev", "eth0", "root")
     pair.assert_unharmed()
 

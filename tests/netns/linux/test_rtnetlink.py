@@ -91,7 +91,7 @@ def test_addresses_are_read_as_pyroute2_reads_them(lab, a, b):
 def test_pyroute2_reads_back_a_dormant_port_and_its_release(lab, a, b):
     lab.cable(a, b)
     for held, expected in (True, ("DORMANT", 1)), (False, ("UP", 0)):
-        with a.namespace.entered(), closing(hold.LinuxKernel(Tables(), None, MarkStore())) as kernel:
+        with a.namespace.entered(), closing(hold.LinuxKernel(Tables(), None, MarkStore(""))) as kernel:
             kernel.set_dormant(a.ifindex("eth0"), held, held)
         link = a.link("eth0")
         assert (link.get("IFLA_OPERSTATE"), link.get("IFLA_LINKMODE")) == expected

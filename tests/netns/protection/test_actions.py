@@ -5,15 +5,11 @@ import json
 from oamstack.lab import wait_for
 from oamstack.wire.oampdu import Flags
 from tests.frames import PATIENT, STABLE, STRANGER, counter, pdu, peered
+from tests.netns.protection.rig import marks, wait_for_state
 from tests.peers import StubbornSwitch, running
 from tests.traffic import End, Traffic
 
 HOLD = PATIENT + 'on_critical_event = "hold"\nquiet_time_s = 1\n'
-
-
-def wait_for_state(host, state, port="eth0"):
-    wanted = state, int(state == "DORMANT")
-    wait_for(lambda: (host.link(port).get("operstate"), host.link(port).get("linkmode")) == wanted, state)
 
 
 def critical(daemon, raised):
@@ -37,7 +33,7 @@ def test_a_held_port_keeps_peering_and_returns(lab, a, b):
     wait_for_state(a, "DORMANT")
     assert near.stop() == 0
     assert a.link("eth0").get("operstate") == "UP"
-    assert not json.loads((a.state_dir / "state.json").read_text())["sections"]["marks"]
+    assert not marks(a)
 
 
 def test_the_next_start_releases_what_a_crash_left_held(lab, a, b):
