@@ -30,7 +30,7 @@ def check(
         for block in matcher.blocks(interface):
             taken[id(block)].append(printable(interface.name))
     # The file may be meant for another host, so a block without ports is only listed as such.
-    advice = review(loaded, resolve.host_settings(loaded, {}), present, {})
+    advice = review(loaded, resolve.host_settings(loaded, {}), present, {}, matcher)
     warnings = [found.text for found in advice if found.kind != "no_match"]
     common.warn_of(warnings)
     if as_json:

@@ -38,10 +38,16 @@ def check_size(patterns: Iterable[str]) -> None:
                 )
 
 
-def _numbers(first: str, last: str) -> str:
-    """As in a shell, a leading zero gives every number the same width."""
+def bounds(first: str, last: str) -> tuple[int, int, int]:
+    """A range's width, lowest and highest number. As in a shell, a leading zero gives every number the same width;
+    without one the width is 0."""
     width = max(len(first), len(last)) if any(len(end) > 1 and end[0] == "0" for end in (first, last)) else 0
     low, high = sorted((int(first), int(last)))
+    return width, low, high
+
+
+def _numbers(first: str, last: str) -> str:
+    width, low, high = bounds(first, last)
     return f"(?:{'|'.join(str(number).zfill(width) for number in range(low, high + 1))})"
 
 
@@ -52,7 +58,7 @@ def _with_ranges(pattern: str) -> re.Pattern[str]:
     return re.compile(re.sub(_MARK, lambda _: _numbers(*next(ranges)), plain))
 
 
-def _fits(pattern: str, name: str) -> bool:
+def fits(pattern: str, name: str) -> bool:
     return bool(_with_ranges(pattern).match(name)) if ".." in pattern else fnmatch.fnmatchcase(name, pattern)
 
 
@@ -66,8 +72,8 @@ def covers(pattern: str, names: list[str], *, wildcards: bool = True) -> bool:
     if pattern in names:
         return True
     if has_wildcard(pattern):
-        return wildcards and _fits(pattern, names[0])
-    return ".." in pattern and any(_fits(pattern, name) for name in names)
+        return wildcards and fits(pattern, names[0])
+    return ".." in pattern and any(fits(pattern, name) for name in names)
 
 
 def matches(patterns: Iterable[str], interface: Interface) -> bool:

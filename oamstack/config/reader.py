@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,7 +15,7 @@ from msgspec import Struct, structs
 from oamstack.base.errors import UsageError
 from oamstack.base.settings import HostSettings, PortSettings
 from oamstack.base.text import printable
-from oamstack.config import patterns, schema
+from oamstack.config import nesting, patterns, schema
 from oamstack.config.model import Community, Config, Metrics, PortBlock, Snmp, Target, User
 
 DEFAULT_FILE = "/etc/oamstack.toml"
@@ -25,6 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+Read = Callable[[Path], str]
 S = TypeVar("S", bound=Struct)
 
 
@@ -40,13 +42,18 @@ class Invocation:
     community: str | None = None
 
 
-def load(invocation: Invocation) -> Config:
+def load(invocation: Invocation, read: Read | None = None) -> Config:
+    """`read` takes the place of `read_text`, for the file and for those of its secrets."""
     path = invocation.file or (DEFAULT_FILE if os.path.exists(DEFAULT_FILE) else None)
+    return load_from(path, invocation, read or read_text)
+
+
+def load_from(path: str | None, invocation: Invocation, read: Read) -> Config:
     config = Config()
     if path:
-        text = read_text(Path(path))
+        text, folder = read(Path(path)), Path(path).parent
         try:
-            config = replace(_parse(text, Path(path).parent), path=path)
+            config = replace(_parse(text, lambda file: read(folder / file)), path=path)
         except UsageError as error:
             raise UsageError(f"{printable(path)}: {error}") from None
     config = _add_command_line(config, invocation)
@@ -98,10 +105,12 @@ def _other_format(text: str) -> str | None:
     return "JSON" if first.startswith("{") else None
 
 
-def _parse(text: str, folder: Path) -> Config:
+def _parse(text: str, read_secret: Read) -> Config:
+    if not _other_format(text):  # the parser stops at the first line of those
+        nesting.check(text)
     try:
         document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         reason = str(error)
         if other := _other_format(text):
             remedy = 'write a [[port]] line, then lines such as match = ["eth*"], as `oamstack export config` does'
@@ -124,7 +133,7 @@ def _parse(text: str, folder: Path) -> Config:
             for section, struct in host_sections.items()
             for key, value in schema.check_keys(struct, document.get(section, {}), f" in [{section}]").items()
         },
-        _complete(schema.build(Snmp, document.get("snmp", {}), " in [snmp]"), folder),
+        _complete(schema.build(Snmp, document.get("snmp", {}), " in [snmp]"), read_secret),
         schema.build(Metrics, document.get("metrics", {}), " in [metrics]"),
     )
     return replace(config, sections=frozenset(document), padded_secrets=_padded_secrets(config.snmp))
@@ -160,30 +169,30 @@ def _port_block(block: object, number: int) -> PortBlock:
     return PortBlock(match, values)
 
 
-def _with_secret(block: S, key: str, folder: Path, where: str, *, required: bool = True) -> S:
+def _with_secret(block: S, key: str, read_secret: Read, where: str, *, required: bool = True) -> S:
     """The block with `key` filled from the file that `key_file` names."""
     value, file = getattr(block, key), getattr(block, f"{key}_file")
     if (value and file) or (required and not value and not file):
         raise UsageError(f'The {where} needs "{key}" or "{key}_file"; give exactly one.')
     if file:
-        secret = {key: read_text(folder / file).rstrip("\n")}
+        secret = {key: read_secret(Path(file)).rstrip("\n")}
         if "\n" in secret[key]:
             raise UsageError(f"{printable(file)} has more than one line; keep only the secret in it.")
         return structs.replace(block, **schema.check_keys(type(block), secret, f" read from {printable(file)}"))
     return block
 
 
-def _complete_user(user: User, folder: Path) -> User:
+def _complete_user(user: User, read_secret: Read) -> User:
     where = f'user "{printable(user.name)}"'
-    user = _with_secret(user, "auth_key", folder, where)
-    user = _with_secret(user, "priv_key", folder, where, required=user.priv != "none")
+    user = _with_secret(user, "auth_key", read_secret, where)
+    user = _with_secret(user, "priv_key", read_secret, where, required=user.priv != "none")
     priv = "aes128" if user.priv == "aes" or (user.priv == "none" and user.priv_key) else user.priv
     return structs.replace(user, auth="sha1" if user.auth == "sha" else user.auth, priv=priv)
 
 
-def _complete_target(target: Target, users: set[str], folder: Path) -> Target:
+def _complete_target(target: Target, users: set[str], read_secret: Read) -> Target:
     where = f"target {target.address}"
-    target = _with_secret(target, "community", folder, where, required=False)
+    target = _with_secret(target, "community", read_secret, where, required=False)
     if bool(target.community) == bool(target.user):
         raise UsageError(f'The {where} needs "community" or "user"; give exactly one.')
     if target.user and target.user not in users:
@@ -191,16 +200,16 @@ def _complete_target(target: Target, users: set[str], folder: Path) -> Target:
     return target
 
 
-def _complete(snmp: Snmp, folder: Path) -> Snmp:
+def _complete(snmp: Snmp, read_secret: Read) -> Snmp:
     users = {user.name for user in snmp.user}
     if len(users) < len(snmp.user):
         raise UsageError("Two [[snmp.user]] blocks have the same name; rename or remove one.")
     communities = enumerate(snmp.community, 1)
     return structs.replace(
         snmp,
-        community=tuple(_with_secret(block, "name", folder, f"community block {n}") for n, block in communities),
-        user=tuple(_complete_user(user, folder) for user in snmp.user),
-        target=tuple(_complete_target(target, users, folder) for target in snmp.target),
+        community=tuple(_with_secret(block, "name", read_secret, f"community block {n}") for n, block in communities),
+        user=tuple(_complete_user(user, read_secret) for user in snmp.user),
+        target=tuple(_complete_target(target, users, read_secret) for target in snmp.target),
     )
 
 

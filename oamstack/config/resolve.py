@@ -1,7 +1,7 @@
 """The settings in force: defaults, then the configuration, then what was saved."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +9,11 @@ import msgspec
 
 from oamstack.base.interface import Interface
 from oamstack.base.settings import HostSettings, PortSettings
+from oamstack.config.index import PatternIndex
 from oamstack.config.model import Config, PortBlock
 from oamstack.config.patterns import STACKED_KINDS as STACKED_KINDS
-from oamstack.config.patterns import is_plain, matches, names_of
+from oamstack.config.patterns import matches as matches
+from oamstack.config.patterns import names_of
 
 
 class Override(msgspec.Struct, frozen=True):
@@ -38,38 +40,79 @@ class Configured:
 
 
 class Matcher:
-    """Finds a port's blocks without trying each, since a generated file may have one for every port."""
+    """Finds a port's blocks without trying each, since a generated file may have thousands. Threads may share it."""
 
     def __init__(self, config: Config) -> None:
         self._blocks = config.ports
-        self._wild: set[int] = set()
-        self._named: dict[str, set[int]] = {}
-        self._patterns: list[list[str]] = []
+        self._taking: dict[str, list[int]] = {}  # the numbers of the blocks that have a pattern
+        self._excluding: dict[int, set[str]] = {}  # a block's patterns with a "!", without it
         for number, block in enumerate(config.ports):
-            self._patterns.append([pattern for pattern in block.match if not is_plain(pattern) or pattern[:1] == "!"])
             for pattern in block.match:
-                (self._named.setdefault(pattern, set()) if is_plain(pattern) else self._wild).add(number)
+                if pattern.startswith("!"):
+                    self._excluding.setdefault(number, set()).add(pattern[1:])
+                else:
+                    self._taking.setdefault(pattern, []).append(number)
+        self._takers = PatternIndex(self._taking)
+        self._excluders = PatternIndex(pattern for each in self._excluding.values() for pattern in each)
+        self._by_key = functools.cache(self._sort_by_key)
+        self._last_words = functools.lru_cache(maxsize=1024)(self._find_last_words)
+
+    def _covering(self, interface: Interface) -> tuple[set[str], frozenset[str]]:
+        """The patterns that take the interface, and those that exclude it."""
+        names = names_of(interface)
+        taking = self._takers.covering(names, wildcards=interface.kind not in STACKED_KINDS)
+        return taking, frozenset(self._excluders.covering(names))
+
+    def _allowed(self, numbers: Iterable[int], excluding: frozenset[str]) -> Iterator[int]:
+        return (number for number in numbers if excluding.isdisjoint(self._excluding.get(number, ())))
+
+    def _sort_by_key(self, pattern: str) -> list[list[int]]:
+        """All the blocks with that pattern, and then for each key those of them that give it."""
+        giving: dict[str, list[int]] = {}
+        for number in self._taking[pattern]:
+            for key in self._blocks[number].values:
+                giving.setdefault(key, []).append(number)
+        return [self._taking[pattern], *giving.values()]
+
+    def _find_last_words(self, pattern: str, excluding: frozenset[str]) -> set[int]:
+        lasts = (next(self._allowed(reversed(numbers), excluding), None) for numbers in self._by_key(pattern))
+        return {number for number in lasts if number is not None}
 
     def blocks(self, interface: Interface) -> list[PortBlock]:
-        names = names_of(interface)
-        named = {number for name in names for number in self._named.get(name, ())}
-        return [
-            self._blocks[number]
-            for number in sorted(self._wild | named)
-            if matches(names[:1] * (number in named) + self._patterns[number], interface)
-        ]
+        """Every block that takes the interface, in the file's order."""
+        taking, excluding = self._covering(interface)
+        numbers = {number for pattern in taking for number in self._allowed(self._taking[pattern], excluding)}
+        return [self._blocks[number] for number in sorted(numbers)]
+
+    def deciding(self, interface: Interface) -> list[PortBlock]:
+        """As `blocks`, but without those that later blocks with the same pattern overrule in every key."""
+        taking, excluding = self._covering(interface)
+        numbers = {number for pattern in taking for number in self._last_words(pattern, excluding)}
+        return [self._blocks[number] for number in sorted(numbers)]
 
     def configured(self, interface: Interface) -> Configured:
-        blocks = self.blocks(interface)
+        blocks = self.deciding(interface)
         values = {key: value for block in blocks for key, value in block.values.items()}
         sources = {key: block.source for block in blocks for key in block.values}
         return Configured(blocks[-1].source if blocks else None, values, sources)
 
     def idle_patterns(self, interfaces: Sequence[Interface]) -> list[str]:
         """The patterns that take no interface."""
-        names = {name for interface in interfaces for name in names_of(interface)}
-        patterns = dict.fromkeys(p for block in self._blocks for p in block.match if p[:1] != "!" and p not in names)
-        return [p for p in patterns if is_plain(p) or not any(matches([p], found) for found in interfaces)]
+        busy = {pattern for interface in interfaces for pattern in self._covering(interface)[0]}
+        return [pattern for pattern in self._taking if pattern not in busy]
+
+    def idle_blocks(self, interfaces: Sequence[Interface]) -> list[PortBlock]:
+        """The blocks that take no interface."""
+        left: dict[str, set[int]] = {}
+        busy: set[int] = set()
+        covering = map(self._covering, interfaces)
+        for pattern, excluding in {(pattern, excluding) for taking, excluding in covering for pattern in taking}:
+            if pattern not in left:
+                left[pattern] = set(self._taking[pattern])
+            if taken := set(self._allowed(left[pattern], excluding)):
+                left[pattern] = left[pattern] - taken
+                busy |= taken
+        return [block for number, block in enumerate(self._blocks) if number not in busy]
 
 
 def port_settings(configured: Configured, overrides: Mapping[str, Override]) -> PortSettings:

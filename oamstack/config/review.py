@@ -1,6 +1,7 @@
 """What is valid, and probably not what was meant. `config check`, the start, `reload`, `set` and `doctor` all ask."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, Literal, NamedTuple
 
 from oamstack.base.interface import Interface
@@ -8,6 +9,7 @@ from oamstack.base.settings import HostSettings, PortSettings
 from oamstack.base.text import listed, loss_time_warning, printable, spelled
 from oamstack.config import patterns, resolve
 from oamstack.config.dependencies import DEPENDENCIES, Facts, notifies
+from oamstack.config.index import PatternIndex
 from oamstack.config.model import Config
 from oamstack.config.resolve import Matcher, Override
 
@@ -25,12 +27,17 @@ class Advice(NamedTuple):
     ports: tuple[str, ...] = ()
 
 
-def review(config: Config, host: HostSettings, interfaces: Sequence[Interface], saved: SavedPorts) -> list[Advice]:
+def review(
+    config: Config,
+    host: HostSettings,
+    interfaces: Sequence[Interface],
+    saved: SavedPorts,
+    matcher: Matcher | None = None,
+) -> list[Advice]:
     """A block is also judged for ports that the host does not have yet."""
-    matcher = Matcher(config)
+    matcher = matcher or Matcher(config)
     idle = matcher.idle_patterns(interfaces)
-    taken = {id(block) for interface in interfaces for block in matcher.blocks(interface)}
-    empty = dict.fromkeys(block.match for block in config.ports if id(block) not in taken)
+    empty = dict.fromkeys(block.match for block in matcher.idle_blocks(interfaces))
     awaited = {pattern for match in empty for pattern in match}
     coming = [pattern for pattern in idle if pattern in awaited or patterns.is_plain(pattern)]
     ports = [(printable(found.name), found) for found in interfaces]
@@ -38,12 +45,12 @@ def review(config: Config, host: HostSettings, interfaces: Sequence[Interface], 
     remedy = "correct it, unless its ports are still to come"
     groups = (
         _spelling(config, interfaces),
-        [Advice("no_match", f"The block with match = {_spelled(match)} takes no port; {remedy}.") for match in empty],
+        (Advice("no_match", f"The block with match = {_spelled(match)} takes no port; {remedy}.") for match in empty),
         of_ports(matcher, config, ports, saved),
         [Advice("no_effect", text) for text in _of_host(config, host, ports, saved, matcher)],
         [Advice("secret", text) for text in config.padded_secrets],
     )
-    return [advice for group in groups for advice in list(group)[:_LIMIT]]
+    return [advice for group in groups for advice in islice(group, _LIMIT)]
 
 
 def _spelled(value: object) -> str:
@@ -53,13 +60,14 @@ def _spelled(value: object) -> str:
 def _spelling(config: Config, interfaces: Sequence[Interface]) -> Iterator[Advice]:
     names = [patterns.names_of(interface) for interface in interfaces]
     known = {name for each in names for name in each}
-    for pattern in dict.fromkeys(pattern for block in config.ports for pattern in block.match):
-        bare = pattern.removeprefix("!")
-        if bare in known or not (meant := patterns.respelled(pattern)):
-            continue
+    every = dict.fromkeys(pattern for block in config.ports for pattern in block.match)
+    doubtful = {p: meant for p in every if p.removeprefix("!") not in known and (meant := patterns.respelled(p))}
+    index = PatternIndex(pattern.removeprefix("!") for pattern in doubtful)
+    covering = {pattern for each in names for pattern in index.covering(each)}
+    for pattern, meant in doubtful.items():
         if patterns.misleads(pattern):
             flaw = "has brackets, which stand for a single character"
-        elif patterns.is_plain(bare) or not any(patterns.covers(bare, each) for each in names):
+        elif pattern.removeprefix("!") not in covering:
             flaw = "matches no port as it is written"
         else:
             continue
@@ -77,9 +85,9 @@ def of_ports(
     flaws: dict[tuple[Kind, str], list[str]] = {}
     judged: dict[object, list[tuple[Kind, str]]] = {}  # most ports are alike
     for name, interface in ports:
-        blocks, overrides = matcher.blocks(interface), saved.get(name, {})
+        blocks, overrides = matcher.deciding(interface), saved.get(name, {})
         values, bonded = {key: found.value for key, found in overrides.items()}, bool(interface.bonds)
-        if (alike := (*map(id, blocks), repr(values), bonded)) not in judged:
+        if (alike := (repr([block.values for block in blocks]), repr(values), bonded)) not in judged:
             facts = Facts(resolve.port_settings(matcher.configured(interface), overrides), config.snmp, bonded)
             judged[alike] = list(_flaws(facts, [*(block.values for block in blocks), values], changed))
         for flaw in judged[alike]:

@@ -9,7 +9,11 @@ from contextlib import suppress
 import structlog
 
 from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.interface import Interface
 from oamstack.config import reader
+from oamstack.config.model import Config
+from oamstack.config.resolve import Matcher
+from oamstack.control.reviewing import off_loop
 from oamstack.daemon import systemd
 from oamstack.daemon.services import Services
 from oamstack.daemon.storage.state_file import Writer
@@ -18,6 +22,7 @@ from oamstack.node import review
 from oamstack.node.node import Node
 
 log = structlog.get_logger()
+_PATTERNS_LOGGED = 100
 
 
 class Reloader:
@@ -42,12 +47,14 @@ class Reloader:
             systemd.reloading()
             try:
                 self.check_file()
-                config = await asyncio.to_thread(reader.load, self._invocation)
+                interfaces = [port.interface for port in node.ports.values()]
+                config, matcher = await off_loop(lambda: self._load(interfaces))
                 await self._services.configure(config)
                 async with self._writer.turn:
-                    node.settings.configure(config, time.monotonic())
+                    node.settings.configure(config, time.monotonic(), matcher)
                     async for port in in_slices(node.ports.in_order()):
                         node.refresh(port, time.monotonic())
+                await self.log_warnings()
                 self.report("reloaded")
             except OamstackError as error:
                 log.error("reload_refused", reason=str(error))
@@ -55,19 +62,31 @@ class Reloader:
             finally:
                 systemd.notify("READY=1")
 
+    def _load(self, interfaces: list[Interface]) -> tuple[Config, Matcher]:
+        config = reader.load(self._invocation)
+        matcher = Matcher(config)
+        for interface in interfaces:  # it builds its index as it is used, and the loop shall find that done
+            matcher.deciding(interface)
+        return config, matcher
+
     def check_file(self) -> None:
         """Raises UsageError if the file cannot be read a second time."""
         if (path := self._node.settings.config.path) and os.path.exists(path) and stat.S_ISFIFO(os.stat(path).st_mode):
             raise UsageError(f"{path} is a pipe, and cannot be read again; stop the daemon, and start it anew.")
 
-    def report(self, event: str, **fields: object) -> None:
-        """Logs the configuration's warnings, and then that event."""
-        ports = self._node.ports.in_order()
-        for pattern in self._node.settings.matcher.idle_patterns([port.interface for port in ports]):
+    async def log_warnings(self) -> None:
+        idle = await off_loop(review.idle_patterns(self._node))
+        for pattern in idle[:_PATTERNS_LOGGED]:
             log.warning("pattern_matches_nothing", pattern=pattern, remedy="none if the interface is still to come")
-        for advice in review.of_node(self._node):
+        if more := len(idle[_PATTERNS_LOGGED:]):
+            log.warning("config_warning", reason=f"{more:,} more of the patterns match nothing.")
+        async for advice in in_slices(await off_loop(review.of_node(self._node))):
             if advice.kind not in ("no_match", "timers"):  # these have log lines of their own
                 log.warning("config_warning", reason=advice.text)
+
+    def report(self, event: str, **fields: object) -> None:
+        """Logs that event, with the number of ports."""
+        ports = self._node.ports.values()
         enabled = sum(port.settings.enabled for port in ports)
         if not enabled and not self._node.settings.config.ports:
             log.warning("no_port_enabled", remedy="give `oamstack run` a pattern, or add a [[port]] block")

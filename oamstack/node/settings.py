@@ -18,9 +18,9 @@ class Settings:
         self.host = resolve.host_settings(config, {})
         self.configure(config, now)
 
-    def configure(self, config: Config, now: float) -> None:
+    def configure(self, config: Config, now: float, matcher: resolve.Matcher | None = None) -> None:
         """Take a new configuration. Follow it with `Node.refresh` on every port."""
-        self.config, self.matcher = config, resolve.Matcher(config)
+        self.config, self.matcher = config, matcher or resolve.Matcher(config)
         saved = self._saved.get("host", {})
         for key in saved.keys() - resolve.current(saved, config.host).keys():
             self._saved.put_soon("host", key, None, now)

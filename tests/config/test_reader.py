@@ -139,7 +139,7 @@ MISTAKES = [
     (PORT + 'mode =\u00a0"active"', "retype the no-break space"),
     (PORT + "mode = \u201cactive\u201d", "retype the left double quotation mark"),
     (PORT + "mode =\n", "correct it there"),
-    ("a = " + "[" * 5000, "not valid TOML"),
+    ("a = " + "[" * 5000, "more than 16 deep"),
     (CLEAN.encode("latin-1"), "Line 2 of /oamstack.toml is not UTF-8 text"),
     (codecs.BOM_UTF16_LE + b"a", "not UTF-16"),
     (b"#" * (reader.SIZE_LIMIT + 1), "larger than 4 MiB"),

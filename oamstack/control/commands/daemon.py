@@ -4,6 +4,7 @@ from oamstack.base.text import printable
 from oamstack.control.command import NoArguments
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.daemon import RELOAD, RESTART, STATUS, WARNINGS, Advice, Reloaded, Report, Restarting
+from oamstack.control.reviewing import off_loop
 from oamstack.node import review
 from oamstack.stack.runtime import Runtime
 
@@ -17,7 +18,7 @@ async def status(runtime: Runtime, _: NoArguments) -> Items[Report]:
 
 @HANDLERS.add(WARNINGS)
 async def warnings(runtime: Runtime, _: NoArguments) -> Items[Advice]:
-    for advice in review.of_node(runtime.stack.node):
+    for advice in await off_loop(review.of_node(runtime.stack.node)):
         yield {"kind": advice.kind, "text": advice.text, "ports": list(advice.ports)}
 
 
@@ -25,7 +26,8 @@ async def warnings(runtime: Runtime, _: NoArguments) -> Items[Advice]:
 async def reload(runtime: Runtime, _: NoArguments) -> Items[Reloaded]:
     await runtime.reload()
     path = runtime.stack.node.settings.config.path
-    yield {"file": path and printable(path), "warnings": [found.text for found in review.of_node(runtime.stack.node)]}
+    advice = await off_loop(review.of_node(runtime.stack.node))
+    yield {"file": path and printable(path), "warnings": [found.text for found in advice]}
 
 
 @HANDLERS.add(RESTART)

@@ -1,5 +1,6 @@
 """Commands that show and change settings."""
 
+import asyncio
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -25,6 +26,7 @@ from oamstack.control.replies.settings import (
     SetArguments,
     Setting,
 )
+from oamstack.control.reviewing import off_loop
 from oamstack.node import review
 from oamstack.node.change import Change
 from oamstack.node.node import Node
@@ -33,6 +35,7 @@ from oamstack.stack.runtime import Runtime
 
 HANDLERS = Handlers()
 _HIDDEN = "(hidden)"
+_AT_A_TIME = 32
 
 
 @HANDLERS.add(SET)
@@ -46,7 +49,7 @@ async def set_keys(runtime: Runtime, args: SetArguments) -> Items[Changed]:
         return chosen
 
     chosen = await runtime.commit(build)
-    warning = "\n".join(advice.text for advice in review.of_change(node, chosen, args.settings))
+    warning = "\n".join(advice.text for advice in await off_loop(review.of_change(node, chosen, args.settings)))
     changed: Changed = {
         "port": args.port,
         "settings": schema.check_keys(PortSettings, args.settings),
@@ -91,7 +94,9 @@ async def show(runtime: Runtime, args: PortFilter) -> Items[HostConfig | PortCon
         "snmp": _snmp(config),
         "metrics": msgspec.to_builtins(config.metrics),
     }
-    for found in ports:
+    for number, found in enumerate(ports, 1):
+        if not number % _AT_A_TIME:  # a port that is left out gives the loop no turn
+            await asyncio.sleep(0)
         settings = _port(node, found)
         if args.port or any(setting["source"] != "default" for setting in settings.values()):
             yield {"name": found.name, "present": True, "settings": settings}
