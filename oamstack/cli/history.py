@@ -8,8 +8,8 @@ import shutil
 import signal
 import subprocess
 import time
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from typing import Annotated
 
@@ -25,6 +25,7 @@ from oamstack.control.replies.history import HISTORY, Entry
 
 _HEADINGS = "TIME", "PORT", "EVENT", "DETAIL"
 _RECONNECT = 0.25
+_ENDING = signal.SIGTERM, signal.SIGHUP, signal.SIGINT, signal.SIGQUIT
 
 
 def history(
@@ -61,10 +62,8 @@ def history(
         with suppress(KeyboardInterrupt):
             for entry in entries:
                 print(json.dumps(entry) if as_json else "{}  {:8}  {:15}  {}".format(*_row(entry)), flush=True)
-                if command and (failure := _run(command, entry, timeout)):
-                    what = f"entry {entry['id']} ({entry['port'] or 'host'} {entry['event']})"
-                    retry = f"`--after {entry['id'] - 1}` runs it from there again"
-                    common.warn(printable(f"{command[0]} {failure} for {what}; {retry}."))
+                if command:
+                    _give(command, entry, timeout)
     elif as_json:
         common.print_json({"history": list(entries)})
     elif rows := [_row(entry) for entry in entries]:
@@ -129,14 +128,53 @@ def _command(program: str) -> list[str]:
     return words
 
 
-def _run(command: list[str], entry: Entry, timeout: float) -> str | None:
-    """What went wrong, if anything."""
+def _give(command: list[str], entry: Entry, timeout: float) -> None:
+    with _deferred_signals() as on_start:
+        if failure := _run(command, entry, timeout, on_start):
+            what = f"entry {entry['id']} ({entry['port'] or 'host'} {entry['event']})"
+            retry = f"`--after {entry['id'] - 1}` runs it from there again"
+            common.warn(printable(f"{command[0]} {failure} for {what}; {retry}."))
+
+
+@contextmanager
+def _deferred_signals() -> Iterator[Callable[[int], None]]:
+    """A signal that would end this command first kills the process group that is named meanwhile, and takes effect
+    only on leaving. The program has a session of its own, so nothing else would end it."""
+    caught: list[int] = []
+    groups: list[int] = []
+
+    def kill() -> None:
+        for group in groups if caught else ():
+            with suppress(ProcessLookupError):
+                os.killpg(group, signal.SIGKILL)
+
+    def catch(number: int, _frame: object) -> None:
+        caught.append(number)
+        kill()
+
+    def name(group: int) -> None:
+        groups.append(group)
+        kill()
+
+    before = {n: signal.signal(n, catch) for n in _ENDING if signal.getsignal(n) is not signal.SIG_IGN}
+    try:
+        yield name
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
+
+
+def _run(command: list[str], entry: Entry, timeout: float, on_start: Callable[[int], None]) -> str | None:
+    """What went wrong, if anything. `on_start` is given the program's process group."""
     try:
         process = subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
     except OSError as error:
         return f"could not be started ({error.strerror})"
     with process:
         try:
+            on_start(process.pid)
             process.communicate(json.dumps(entry).encode() + b"\n", timeout)
         except subprocess.TimeoutExpired:
             return f"was killed after {timeout:g} s"

@@ -17,9 +17,19 @@ from oamstack.base.errors import OamstackError
 from oamstack.base.text import printable
 
 FORMAT = 1
+Identity = tuple[int, int]
 Sections = dict[str, dict[str, Any]]
 # For each section, what turns a row's key and JSON into its value. It raises ValueError or OamstackError.
 Readers = Mapping[str, Callable[[str, Any], Any]]
+
+
+def identity(file: Path | int) -> Identity | None:
+    """Tells a file from another that has since been given its name. None if there is no such file."""
+    try:
+        found = os.stat(file)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return found.st_dev, found.st_ino
 
 
 def rows_of(kind: Any) -> Callable[[str, Any], Any]:
@@ -44,22 +54,44 @@ class Store:
         self.folder = Path(folder)
         self.file = self.folder / "state.json"
         self.problem: str | None = None
+        self._taken = f"Another daemon uses {self.folder}; give this one its own --state-dir."
         self._folder_fd = -1
+        self._has_file = False
 
     def open(self, readers: Readers) -> Sections:
         """Take the folder for this process, and read it."""
         try:
-            self.folder.mkdir(mode=0o750, parents=True, exist_ok=True)
-            self._folder_fd = os.open(self.folder, os.O_RDONLY | os.O_DIRECTORY)
-            fcntl.flock(self._folder_fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._take_folder()
+            self._has_file = self.file.exists()
             return self.read(readers)
         except BlockingIOError:
-            self.problem = f"Another daemon uses {self.folder}; give this one its own --state-dir."
+            self.problem = self._taken
         except OSError as error:
             self.problem = f"Cannot use {self.folder} ({error.strerror}); mend that, or give --state-dir."
         except OamstackError as error:
             self.problem = str(error)
         return {}
+
+    def _take_folder(self) -> None:
+        self.folder.mkdir(mode=0o750, parents=True, exist_ok=True)
+        descriptor = os.open(self.folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            os.close(descriptor)
+            raise
+        self.close()
+        self._folder_fd = descriptor
+
+    def _has_folder(self) -> bool:
+        return self._folder_fd >= 0 and identity(self.folder) == identity(self._folder_fd)
+
+    def is_gone(self) -> bool:
+        """Whether the folder, or the file that was in it, has been deleted. `write` makes them anew."""
+        try:
+            return not self._has_folder() or (self._has_file and not identity(self.file))
+        except OSError:
+            return False
 
     def read(self, readers: Readers) -> Sections:
         try:
@@ -90,12 +122,17 @@ class Store:
             raise OamstackError(f"Nothing can be saved. {self.problem}")
         fresh = self.file.with_suffix(".new")
         try:
+            if not self._has_folder():
+                self._take_folder()
             with open(fresh, "wb", opener=lambda path, flags: os.open(path, flags, 0o640)) as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
             os.replace(fresh, self.file)
+            self._has_file = True
             os.fsync(self._folder_fd)
+        except BlockingIOError:
+            raise OamstackError(self._taken) from None
         except OSError as error:
             with suppress(OSError):
                 fresh.unlink()

@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 
 import structlog
+from msgspec.structs import replace
 
 from oamstack.config import reader
 from oamstack.config.store import Store
@@ -15,6 +16,7 @@ from oamstack.control.listener import Listener
 from oamstack.daemon.daemon import READERS, Daemon
 from oamstack.daemon.log import Log
 from oamstack.daemon.restart import handover, trial
+from oamstack.daemon.restart.tried import TriedConfig
 from oamstack.daemon.storage import history_file, resume_file
 from oamstack.linux import hardware, packet, process
 from oamstack.linux.privileges import Account
@@ -27,22 +29,30 @@ def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_for
     """Runs the daemon until SIGTERM or SIGINT."""
     signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)  # until there is a daemon to act on them
     given, store, listener = handover.received(), Store(state_dir), Listener(socket_path)
-    config = reader.load(invocation)
+    tried, stale = TriedConfig(invocation, socket_path), None
     if given and not given.descriptors:
-        trial.run(config, store, READERS, given)
+        trial.run(config := tried.load(), store, READERS, given)
+        tried.leave(config)
         return handover.pass_trial()
     if given and given.descriptors:
+        config, stale = tried.take()
         listener.adopt(given.descriptors.listener, given.descriptors.lock)
     else:
+        config = reader.load(invocation)
         _settle_in(store, listener, user)
+        tried.discard()
     sys.setswitchinterval(0.001)  # how long a worker thread can keep the loop waiting for the interpreter
     gc.set_threshold(20_000, 20, 20)  # a cold start makes many objects, and hardly any garbage
     process.spare_memory()
     output = Log(log_format)
+    if stale:
+        log.warning("config_not_in_force", reason=stale, remedy="run `oamstack config check`, then `oamstack reload`")
 
     async def main() -> Daemon:
         async with AsyncExitStack() as cleanup:
             daemon = Daemon(invocation, config, store, listener, output, cleanup, given)
+            if given:
+                daemon.history_store.inherit(given.history, given.history_dropped_id)
             for number, handler in zip(_SIGNALS, (daemon.stop, daemon.stop, daemon.hangup, daemon.gasp), strict=True):
                 asyncio.get_running_loop().add_signal_handler(number, handler)
             await daemon.serve(lambda: signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS))
@@ -58,7 +68,11 @@ def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_for
     if daemon.restarter.successor:
         for number in daemon.restarter.missed_signals:
             signal.raise_signal(number)  # it waits for the successor
-        handover.execute(daemon.restarter.successor)
+        unsaved = daemon.stack.history.buffer  # only now, as the history is the last part to close
+        handover.execute(
+            replace(daemon.restarter.successor, history=unsaved.entries, history_dropped_id=unsaved.dropped_id)
+        )
+    tried.discard()  # of a restart that a stop has overtaken
 
 
 def _settle_in(store: Store, listener: Listener, user: str | None) -> None:

@@ -63,6 +63,13 @@ class EntryBuffer:
             last_id += len(self.entries)
         self.last_id = max(self.last_id, last_id)
 
+    def put_first(self, entries: list[Entry], dropped_id: int) -> None:
+        """Takes the entries that the last daemon could not save, with their ids."""
+        if entries:
+            self.continue_from(entries[-1].id)
+        self.entries = entries + self.entries
+        self.dropped_id = max(self.dropped_id, dropped_id)
+
     def _make_room(self) -> None:
         """Drops entries from a full buffer. The ports with the most entries lose their oldest."""
         later: Counter[str] = Counter()

@@ -16,6 +16,7 @@ import msgspec
 
 from oamstack.base.errors import OamstackError
 from oamstack.base.text import printable
+from oamstack.history.buffer import Entry
 
 VERSION = 1
 TRIAL_LIMIT = 120.0
@@ -48,7 +49,7 @@ class Descriptors(msgspec.Struct):
 
 class Handover(_Version):
     """What the old daemon passes on. `memory` is as the resume file has it, and `served` has the daemon's own
-    addresses. A trial gets no `descriptors`."""
+    addresses. `history` has the entries that are not on disk. A trial gets no `descriptors`."""
 
     memory: bytes
     served: list[str] = []
@@ -57,6 +58,8 @@ class Handover(_Version):
     tables: list[str] = []
     stand_in_pid: int = 0
     restarts: int = 0
+    history: list[Entry] = []
+    history_dropped_id: int = 0
 
 
 def received() -> Handover | None:

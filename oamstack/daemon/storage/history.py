@@ -12,9 +12,10 @@ import structlog
 
 from oamstack import __version__
 from oamstack.base.errors import OamstackError
+from oamstack.daemon.storage.disk import on_disk
 from oamstack.daemon.storage.history_file import HistoryFile, Unreadable, unpack
 from oamstack.daemon.tasks import CoalescedTask, uncancellable
-from oamstack.history.buffer import HOST, EntryBuffer
+from oamstack.history.buffer import HOST, Entry, EntryBuffer
 from oamstack.history.reader import Page
 from oamstack.node import events
 from oamstack.node.node import Node
@@ -37,13 +38,20 @@ class HistoryStore:
         self._timer: asyncio.TimerHandle | None = None
         self._retry_at = -math.inf
         self._before_start = 0
+        self._last_inherited: str | None = None
         self._opened = self._ports_known = False
         node.bus.on_host(events.Started, self._started)
+
+    def inherit(self, entries: list[Entry], dropped_id: int) -> None:
+        """Takes over what the last daemon had only in memory. Call it before `start`."""
+        self._buffer.put_first(entries, dropped_id)
+        self._last_inherited = unpack(entries[-1])["event"] if entries else None
 
     async def start(self) -> None:
         """Opens the file, which nothing else does sooner."""
         async with self._turn:
             last = await self._open()
+        last = self._last_inherited or last
         self._opened, self._before_start = True, self._buffer.last_id
         self._buffer.on_added = self._save_soon
         unclean = None if last is None else last != "stopped"
@@ -64,7 +72,7 @@ class HistoryStore:
         await self._save()
         async with self._turn:
             self._retry_at = math.inf
-            await asyncio.to_thread(self._file.close)
+            await on_disk(self._file.close)
 
     def _note(self, event: str, detail: str, **fields: object) -> None:
         self._node.bus.emit(None, events.Noted(event, detail, fields), time.monotonic())
@@ -83,6 +91,11 @@ class HistoryStore:
         self._timer = None
         self._task.trigger()
 
+    def check(self) -> None:
+        """Sees soon that the file is still there, even if no entry comes."""
+        if self._opened and not self.problem and not self._timer:
+            self._task.trigger()
+
     async def save(self) -> None:
         await uncancellable(self._save())
 
@@ -90,8 +103,8 @@ class HistoryStore:
         async with self._turn:
             if not self._file.is_open and time.monotonic() >= self._retry_at:
                 await self._open()
-            if self._file.is_open and self._buffer.entries and time.monotonic() >= self._retry_at:
-                await self._append()
+            if self._file.is_open and time.monotonic() >= self._retry_at:
+                await self._write()
         if self.problem and self._retry_at < math.inf:
             self._save_soon(_RETRY)
         self._news.set()
@@ -102,19 +115,31 @@ class HistoryStore:
         self._buffer.continue_from(self._file.last_id)
         return last
 
-    async def _append(self) -> None:
-        entries = list(self._buffer.entries)
-        present = {HOST, *self._node.ports.by_name} if self._ports_known else None
-        await self._try(lambda: self._file.append(entries, present))
-        if self._file.last_id == entries[-1].id:
+    async def _write(self) -> None:
+        if not await self._in_place():
+            return
+        if entries := list(self._buffer.entries):
+            present = {HOST, *self._node.ports.by_name} if self._ports_known else None
+            await self._try(lambda: self._file.append(entries, present))
+            if self._file.last_id != entries[-1].id:
+                return
             self._buffer.saved(self._file.last_id)
-            if self.problem:
-                self.problem = None
-                log.info("history_saved_again")
+            if not await self._in_place():  # it may have been deleted during the write
+                return
+        if self.problem:
+            self.problem = None
+            log.info("history_saved_again")
+
+    async def _in_place(self) -> bool:
+        """Whether the open file is the one in the state folder. If it has been deleted, it is put back first."""
+        if restored := await self._try(self._file.restore):
+            log.warning("history_file_gone", file=str(self._file.path), outcome=restored)
+            self._buffer.continue_from(self._file.last_id)
+        return restored is not None
 
     async def _try(self, work: Callable[[], T]) -> T | None:
         try:
-            return await asyncio.to_thread(work)
+            return await on_disk(work)
         except OamstackError as error:
             if not self.problem:
                 log.warning("history_not_saved", reason=str(error))

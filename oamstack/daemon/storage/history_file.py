@@ -1,11 +1,12 @@
 """The history's file, an SQLite database whose user_version is its format. Every call blocks."""
 
+import math
 import os
 import shutil
 import sqlite3
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,12 @@ import msgspec
 
 from oamstack.base.errors import OamstackError
 from oamstack.base.text import printable
+from oamstack.config.store import Identity, identity
 from oamstack.history import limits
 from oamstack.history.buffer import Entry
 
 FORMAT = 1
-FILES = "history.db", "history.db-wal", "history.db-journal"
+FILES = "history.db", "history.db-wal", "history.db-journal", "history.new"
 _MAGIC = b"SQLite format 3\0"
 _SCHEMA = f"""
     BEGIN;
@@ -65,6 +67,8 @@ class HistoryFile:
         self.counts: dict[str, int] = {}
         self.last_id = self.dropped_id = 0
         self._connection: sqlite3.Connection | None = None
+        self._log, self._copy = folder / FILES[1], folder / FILES[3]
+        self._identities: list[Identity | None] = []  # of the database and its log, as they were opened
 
     @property
     def is_open(self) -> bool:
@@ -103,7 +107,41 @@ class HistoryFile:
         (self.dropped_id,) = db.execute("SELECT id FROM dropped").fetchone()
         last = db.execute("SELECT * FROM entries ORDER BY id DESC LIMIT 1").fetchone()
         self.last_id = last[0] if last else 0
+        self._identities = [identity(self.path), identity(self._log)]
         return str(unpack(Entry(*last))["event"]) if last else None
+
+    def restore(self) -> str:
+        """Puts the history back if its file has been deleted: the open database still has every entry. Says what it
+        did, or gives "" if the file is in place."""
+        with self._explained():
+            database, log = identity(self.path), identity(self._log)
+            if [database, log] == self._identities:
+                return ""
+            ours = database in (None, self._identities[0])
+            if ours:
+                self._write_copy()
+            if log == self._identities[1]:  # SQLite would replay it over the new file
+                self._log.unlink(missing_ok=True)
+            if ours:
+                self._copy.replace(self.path)
+        self.close()
+        self.open()
+        return "written anew, with all its entries" if ours else "the file that took its place is used"
+
+    def _write_copy(self) -> None:
+        self.path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
+        self._copy.unlink(missing_ok=True)
+        self._check_room(math.prod(self._db.execute(f"PRAGMA page_{of}").fetchone()[0] for of in ("count", "size")))
+        with open(os.open(self._copy, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o640), "rb") as file:
+            with closing(sqlite3.connect(self._copy)) as copy:
+                copy.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
+                self._db.backup(copy)
+            os.fsync(file.fileno())
+
+    def _check_room(self, needed: int) -> None:
+        disk = shutil.disk_usage(self.path.parent)
+        if disk.free - needed < min(_RESERVE, disk.total // 4) and disk.total:
+            raise OamstackError(f"The disk of {self.path} is full, or nearly; make room.")
 
     def append(self, entries: Sequence[Entry], present: Collection[str] | None) -> None:
         """Adds all the entries or none, and drops the surplus, unless it is unknown which names are `present`."""
@@ -111,10 +149,7 @@ class HistoryFile:
         for name, count in Counter(entry.port for entry in entries).items():
             counts[name] = counts.pop(name, 0) + count
         with self._explained(), self._db as db:
-            disk = shutil.disk_usage(self.path.parent)
-            needed = 2 * sum(len(entry.body) + 64 for entry in entries)  # in the log, and then in the file
-            if disk.free - needed < min(_RESERVE, disk.total // 4) and disk.total:
-                raise OamstackError(f"The disk of {self.path} is full, or nearly; make room.")
+            self._check_room(2 * sum(len(entry.body) + 64 for entry in entries))  # in the log, and then in the file
             for start in range(0, len(entries), _ROWS_AT_A_TIME):
                 rows = entries[start : start + _ROWS_AT_A_TIME]
                 marks = ",".join(["(?,?,?,?)"] * len(rows))

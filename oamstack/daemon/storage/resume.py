@@ -9,6 +9,7 @@ from pathlib import Path
 import structlog
 
 from oamstack.daemon.storage import resume_file
+from oamstack.daemon.storage.disk import on_disk
 from oamstack.daemon.storage.resume_file import HEARTBEAT, ResumeFile
 from oamstack.daemon.tasks import in_slices
 from oamstack.node.node import Node
@@ -61,7 +62,7 @@ class ResumeWriter:
         octets = 0
         for start in range(0, len(ports), _AT_A_TIME):
             records = await self._packed(ports[start : start + _AT_A_TIME])
-            await asyncio.to_thread(write, records)
+            await on_disk(write, records)
             octets += sum(map(len, records))
         return octets
 
@@ -78,21 +79,23 @@ class ResumeWriter:
         dirty, node.resume.dirty = node.resume.dirty, set()
         written = 0
         try:
-            if clean or now >= self._rewrite_at or self._file.size > self._limit:
+            if clean or self._file.gone or now >= self._rewrite_at or self._file.size > self._limit:
                 self._rewrite_at = now + max(_COUNTS_EVERY, len(node.ports) / _PORTS_PER_SECOND)
-                await asyncio.to_thread(self._file.begin)
+                await on_disk(self._file.begin)
                 written = await self._store(self._everything(), self._file.draft)
-                await asyncio.to_thread(self._file.publish, clean=clean)
+                await on_disk(self._file.publish, clean=clean)
                 self._limit, self._failing = 3 * self._file.size + _SLACK, False
             elif self._file.size and dirty:
                 written = await self._store([None, *filter(None, map(node.ports.get, dirty))], self._file.append)
             elif self._file.size:
-                await asyncio.to_thread(self._file.append, [])
+                await on_disk(self._file.append, [])
         except OSError as error:
-            await asyncio.to_thread(self._file.discard)
+            await on_disk(self._file.discard)
             if not self._failing:
                 log.warning("resume_not_saved", file=str(self._file.path), reason=error.strerror)
             self._failing = True
+            if isinstance(error, FileNotFoundError):  # deleted while it was written
+                self._rewrite_at = -math.inf
         return written
 
     async def close(self, *, save: bool) -> None:

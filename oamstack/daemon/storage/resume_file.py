@@ -14,6 +14,7 @@ from pathlib import Path
 
 import msgspec
 
+from oamstack.config.store import identity
 from oamstack.node.resume import Record, Snapshot
 
 FORMAT = 1
@@ -94,9 +95,11 @@ class ResumeFile:
         self.path, self._fresh = (folder / name for name in FILES)
         self._descriptor = -1
         self.size = 0
+        self.gone = False  # `append` has found it deleted
 
     def begin(self) -> None:
         """A new file gets its records from `draft`, and takes the old one's place with `publish`."""
+        self.path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
         with open(self._fresh, "wb", opener=lambda path, flags: os.open(path, flags, 0o640)) as file:
             file.write(bytes(_HEADER.size))
 
@@ -117,6 +120,7 @@ class ResumeFile:
             raise OSError(0, "the disk is full")
         self.size += len(data)
         os.pwrite(self._descriptor, _STATE.pack(False, clock()), _HEADER.size - _STATE.size)
+        self.gone = identity(self.path) != identity(self._descriptor)
 
     def discard(self) -> None:
         """Deletes the file. What could not be kept up to date must not be resumed from."""
@@ -128,4 +132,4 @@ class ResumeFile:
     def close(self) -> None:
         if self._descriptor >= 0:
             os.close(self._descriptor)
-        self._descriptor, self.size = -1, 0
+        self._descriptor, self.size, self.gone = -1, 0, False

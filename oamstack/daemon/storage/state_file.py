@@ -9,6 +9,7 @@ import structlog
 
 from oamstack.base.errors import OamstackError
 from oamstack.config.store import Store
+from oamstack.daemon.storage.disk import on_disk
 from oamstack.daemon.tasks import CoalescedTask, uncancellable
 from oamstack.node import events
 from oamstack.node.change import Change
@@ -36,7 +37,7 @@ class Writer:
             change = Change(self._node)
             result = build(change)
             if change.rows:
-                await asyncio.to_thread(self._store.write, self._store.encode(change.merged()))
+                await on_disk(self._store.write, self._store.encode(change.merged()))
             change.apply(time.monotonic())
             return result
 
@@ -57,12 +58,20 @@ class Writer:
         if self._unsaved:
             self._task.trigger()
 
+    def check(self) -> None:
+        """Sees soon that the file is still there, even if nothing changes."""
+        if not self._unsaved:
+            self._task.trigger()
+
     async def _flush(self) -> None:
         async with self.turn:
+            if not self._unsaved and not self._store.problem and await on_disk(self._store.is_gone):
+                log.warning("state_file_gone", file=str(self._store.file), outcome="it is being written anew")
+                self._unsaved = True
             if self._unsaved and not self._store.problem:
                 self._unsaved = False
                 try:
-                    await asyncio.to_thread(self._store.write, self._store.encode(self._node.saved))
+                    await on_disk(self._store.write, self._store.encode(self._node.saved))
                 except OamstackError as error:
                     self._unsaved, self._problem = True, str(error)
                     log.warning("state_not_saved", reason=str(error))

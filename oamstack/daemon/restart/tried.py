@@ -1,0 +1,88 @@
+"""The configuration that passed the trial, which the trial leaves for the new daemon.
+
+It goes through a file beside the control socket, so the old daemon has no part in it and may be of any release. The
+file has the secrets too: only its owner can read it, and the new daemon deletes it.
+"""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.text import printable
+from oamstack.config import reader
+from oamstack.config.model import Config
+
+
+class _Tried(msgspec.Struct):
+    """`texts` has each file that was read, by its path."""
+
+    daemon_pid: int
+    path: bytes | None
+    texts: dict[bytes, str]
+
+
+class TriedConfig:
+    def __init__(self, invocation: reader.Invocation, socket_path: str) -> None:
+        self._invocation, self._file = invocation, Path(f"{socket_path}.tried")
+        self._texts: dict[bytes, str] = {}
+
+    # In the trial.
+
+    def load(self) -> Config:
+        self.discard()
+        return reader.load(self._invocation, self._read)
+
+    def _read(self, path: Path) -> str:
+        if bytes(path) not in self._texts:
+            self._texts[bytes(path)] = reader.read_text(path)
+        return self._texts[bytes(path)]
+
+    def leave(self, config: Config) -> None:
+        """If the file cannot be written, the new daemon reads the configuration for itself."""
+        tried = _Tried(os.getppid(), os.fsencode(config.path) if config.path else None, self._texts)
+        with suppress(OSError), open(self._file, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+            file.write(msgspec.msgpack.encode(tried))
+
+    # In the new daemon.
+
+    def take(self) -> tuple[Config, str | None]:
+        """The configuration to run with, and the reason if it is not what the files say now. There is no way back
+        to the old daemon, and an exit would leave its holds behind, so this never fails."""
+        with suppress(OSError, msgspec.DecodeError, KeyError, OamstackError):
+            tried = self._left()
+            path = os.fsdecode(tried.path) if tried.path else None
+            config = reader.load_from(path, self._invocation, lambda path: tried.texts[bytes(path)])
+            change = _change(tried)
+            return config, change and f"{change} The daemon runs with the configuration that passed the trial."
+        try:
+            return reader.load(self._invocation), None
+        except OamstackError as error:
+            lost = f"The trial could leave no copy in {printable(str(self._file))}, so the daemon runs without one."
+            return Config(path=self._invocation.file or reader.DEFAULT_FILE), f"{error} {lost}"
+
+    def _left(self) -> _Tried:
+        with open(os.open(self._file, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK), "rb") as file:
+            if os.fstat(file.fileno()).st_uid != os.geteuid():
+                raise OamstackError("It is another user's file.")
+            self.discard()
+            tried = msgspec.msgpack.decode(file.read(), type=_Tried)
+        if tried.daemon_pid != os.getpid():
+            raise OamstackError("It is from another daemon's trial.")
+        return tried
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            self._file.unlink()
+
+
+def _change(tried: _Tried) -> str | None:
+    for path, text in tried.texts.items():
+        try:
+            if reader.read_text(Path(os.fsdecode(path))) != text:
+                return f"{printable(os.fsdecode(path))} has changed since the trial."
+        except UsageError as error:
+            return str(error)
+    return None
