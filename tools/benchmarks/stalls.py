@@ -74,7 +74,8 @@ def _slow_disk() -> Iterator[Row]:
             near.wait_for("eth99", oper_status="operational")
             peering = time.monotonic() - began
             near.wait_for_log("history_file_gone")
-            _timed(a, "set", "eth0", "vendor_info=7")
+            if _timed(a, "set", "eth0", "vendor_info=7") < 5:
+                raise RuntimeError("The disk was not slowed.")
             _timed(a, "restart")
             time.sleep(0.5)
         yield _gap("while fsync takes 5 s", {port: each for port, each in times.items() if port != "eth99"})
