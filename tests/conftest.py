@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from oamstack.base.errors import OamstackError
 from oamstack.lab import Lab, isolate
-from tests.outside import REAL_ROOT, is_real_root
+from tests.outside import NO_GIT_HISTORY, REAL_ROOT, is_real_root
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -55,11 +55,11 @@ def b(lab):
 def pytest_runtest_makereport(item, call):
     """CI installs every outside program, so there a skip is a failure.
 
-    Only the reference folder may be absent, and an ordinary user may leave out what needs real root.
+    Only the reference folder and git's history may be absent, and an ordinary user may leave out what needs real root.
     """
     report = yield
     strict = os.environ.get("OAMSTACK_NO_SKIPS")
-    excuses = ["reference folder"] if is_real_root() else ["reference folder", REAL_ROOT]
+    excuses = ["reference folder", NO_GIT_HISTORY, *([] if is_real_root() else [REAL_ROOT])]
     if strict and report.skipped and not any(excuse in str(report.longrepr) for excuse in excuses):
         report.outcome, report.longrepr = "failed", f"would be skipped: {report.longrepr[2]}"
     return report

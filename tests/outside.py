@@ -11,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 REAL_ROOT = "takes real root"
+NO_GIT_HISTORY = "the checkout has no git history"
 os.environ["PATH"] += ":/usr/sbin:/sbin"
 
 

@@ -156,6 +156,7 @@ class Daemon:
         node.start(self.now())
         if not self._store.problem:
             self._resume_writer.start()
+        await self._reloader.log_warnings()
         await self._server.start(self._listener.socket)
         self._report_start()
         gc.freeze()  # a full collection over every port's objects would hold the loop
@@ -203,6 +204,8 @@ class Daemon:
             self._pump.lag = 0
             self._pump.guard.next_second()
             systemd.alive()
+            self._writer.check()
+            self.history_store.check()
             if second % WINDOW == 0:
                 self._output.next_window()
                 self._links.refresh_host()

@@ -22,10 +22,12 @@ from oamstack.control.replies.ports import (
     Summary,
     Tlv,
 )
+from oamstack.control.reviewing import off_loop
 from oamstack.history.record import Record
 from oamstack.link.monitor import SYMBOL, rules
 from oamstack.link.speakers import Peer
 from oamstack.link.stats import Stats
+from oamstack.node import review
 from oamstack.node.events import Noted
 from oamstack.node.port import Port
 from oamstack.stack.features import Stack
@@ -38,8 +40,7 @@ HANDLERS = Handlers()
 
 @HANDLERS.add(IDLE_PATTERNS)
 async def idle_patterns(runtime: Runtime, _: NoArguments) -> Items[IdlePatterns]:
-    node = runtime.stack.node
-    yield {"patterns": node.settings.matcher.idle_patterns([port.interface for port in node.ports.in_order()])}
+    yield {"patterns": await off_loop(review.idle_patterns(runtime.stack.node))}
 
 
 @HANDLERS.add(SHOW)
