@@ -10,7 +10,7 @@ from tests.outside import ROOT
 from tests.protection.model import ModelHost, ModelKernel
 
 # The methods of an entity's parts that change nothing.
-READING = {"totals", "refresh_ms", "needs_samples", "sent_between", "items", "values", "get", "hex"}
+READING = {"oldest", "totals", "refresh_ms", "needs_samples", "sent_between", "items", "values", "get", "hex"}
 
 
 def test_an_action_key_without_a_fault_is_refused():

@@ -60,6 +60,7 @@ _A_NEIGHBOR = Requires(
     ("expected_neighbor", "expected_neighbor_port"), "while any neighbor will do; set expected_neighbor"
 )
 _OPTICS = Requires(("optics_interval_s",), "while no optics are read; set optics_interval_s")
+_UPLINKS = Requires(("uplinks",), "while the port follows none; set uplinks")
 _DEGRADED, _MISWIRED = Cause.DEGRADED_SIGNAL, Cause.CONNECTION_ESTABLISHMENT_ERROR
 
 
@@ -107,6 +108,10 @@ class Condition(Enum):
     LAST_MEMBER = 18, Fault(_DEGRADED, "the port should be held, but its bond or group needs it", without_oam=True)
     LOW_LIGHT = 19, Fault(_DEGRADED, "the received light is below the module's limit", "on_low_light", _OPTICS)
     FEC_ERRORS = 20, Fault(_DEGRADED, "the error rate before FEC is high", "on_fec_errors")
+    UPLINKS_LOST = 22, Fault(
+        Cause.REMOTE_ALARM_INTERFACE, "too few of the port's uplinks work", "on_uplinks_lost", _UPLINKS,
+        without_oam=True,
+    )  # fmt: skip
 
 
 ACTION_KEYS = {condition: condition.fault.key for condition in Condition if condition.fault.key}

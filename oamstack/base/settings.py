@@ -119,6 +119,9 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     hold_recovery: Literal["auto", "manual"] = "auto"
     min_links: Annotated[int, Meta(ge=0, le=255)] = 1
     group: Annotated[str, Meta(extra={"utf8": (0, 64)})] = ""
+    uplinks: Annotated[tuple[Annotated[str, Meta(extra={"utf8": (1, 255)})], ...], Meta(max_length=256)] = ()
+    min_uplinks: Annotated[int, Meta(ge=1, le=255)] = 1
+    on_uplinks_lost: Literal["log", "critical-event", "hold", "block", "down"] = "log"
 
     lldp: Literal["on", "listen", "off"] = "on"
     lldp_port_id: Literal["name", "alias", "mac"] = "alias"

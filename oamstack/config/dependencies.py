@@ -11,8 +11,9 @@ _ACTIONS = tuple(ACTION_KEYS.values())
 _NEIGHBOR = "expected_neighbor", "expected_neighbor_port"
 _LLDP = "lldp", "lldp_port_id", *_NEIGHBOR
 _HOLD = "quiet_time_s", "max_quiet_time_s", "hold_recovery", "min_links", "group"
+_UPLINKS = "uplinks", "min_uplinks", "no_peer_time_s"
 # The keys that have an effect on a port where OAM is off. Every other key needs it.
-_WITHOUT_OAM = "enabled", "link_traps", *_LLDP, *_HOLD, *(condition.fault.key for condition in WITHOUT_OAM)
+_WITHOUT_OAM = "enabled", "link_traps", *_LLDP, *_HOLD, *_UPLINKS, *(condition.fault.key for condition in WITHOUT_OAM)
 _OAM = tuple(key for key in PortSettings.__struct_fields__ if key not in _WITHOUT_OAM)
 _GIVE_HOLD = 'set an action such as on_peer_lost = "hold"'
 
@@ -38,7 +39,7 @@ class Dependency(NamedTuple):
 
 def _any_of(keys: tuple[str, ...], on: tuple[str, ...], reason: str) -> Dependency:
     return Dependency(
-        keys, on, lambda facts: any(getattr(facts.settings, key) not in (0, "", "off") for key in on), reason
+        keys, on, lambda facts: any(getattr(facts.settings, key) not in (0, "", "off", ()) for key in on), reason
     )
 
 
@@ -47,7 +48,7 @@ def _acts(facts: Facts, *actions: str) -> bool:
 
 
 def _holds(facts: Facts) -> bool:
-    return _acts(facts, "hold", "block")
+    return _acts(facts, "hold", "block", "down")
 
 
 def _loops(facts: Facts) -> bool:
@@ -84,7 +85,14 @@ def _dependencies() -> Iterator[Dependency]:
         if fault.requires:
             yield _any_of((fault.key,), *fault.requires)
         if fault.tuned_by:
-            yield _any_of(fault.tuned_by, (fault.key,), f'while {fault.key} is "off"; give that an action')
+            shared = ("uplinks",) * bool({*fault.tuned_by} & {*_UPLINKS})
+            yield _any_of(fault.tuned_by, (fault.key, *shared), f'while {fault.key} is "off"; give that an action')
+    yield _any_of(("min_uplinks",), ("uplinks",), "while the port follows none; set uplinks")
+    yield Dependency(
+        ("on_uplinks_lost",), ("enabled",),
+        lambda f: f.settings.enabled or f.settings.on_uplinks_lost != "critical-event",
+        "while OAM is off, which would carry the flag; set enabled = true",
+    )  # fmt: skip
     yield _any_of(("high_error_min_frames",), ("high_error_ppm",), "without a ratio; set high_error_ppm")
     yield _any_of(_NEIGHBOR, ("lldp",), 'while LLDP is off; set lldp = "on" or "listen"')
     yield Dependency(

@@ -15,7 +15,7 @@ from msgspec import Struct, structs
 from oamstack.base.errors import UsageError
 from oamstack.base.settings import HostSettings, PortSettings
 from oamstack.base.text import printable
-from oamstack.config import nesting, patterns, schema
+from oamstack.config import nesting, patterns, schema, uplinks
 from oamstack.config.model import Community, Config, Metrics, PortBlock, Snmp, Target, User
 
 DEFAULT_FILE = "/etc/oamstack.toml"
@@ -57,6 +57,7 @@ def load_from(path: str | None, invocation: Invocation, read: Read) -> Config:
         except UsageError as error:
             raise UsageError(f"{printable(path)}: {error}") from None
     config = _add_command_line(config, invocation)
+    uplinks.check(config)
     snmp = config.snmp
     if snmp.listen and not snmp.community and not snmp.user:
         raise UsageError("SNMP would listen but let nobody in; add --community, [[snmp.community]] or [[snmp.user]].")

@@ -10,7 +10,7 @@ import structlog
 
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.interface import Interface
-from oamstack.config import reader
+from oamstack.config import reader, uplinks
 from oamstack.config.model import Config
 from oamstack.config.resolve import Matcher
 from oamstack.control.reviewing import off_loop
@@ -64,6 +64,7 @@ class Reloader:
 
     def _load(self, interfaces: list[Interface]) -> tuple[Config, Matcher]:
         config = reader.load(self._invocation)
+        uplinks.check(config, interfaces)
         matcher = Matcher(config)
         for interface in interfaces:  # it builds its index as it is used, and the loop shall find that done
             matcher.deciding(interface)

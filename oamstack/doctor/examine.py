@@ -9,7 +9,7 @@ from oamstack.control.client import Client
 from oamstack.control.replies.daemon import STATUS, WARNINGS, Report
 from oamstack.control.replies.ports import IDLE_PATTERNS, SHOW_IN_FULL
 from oamstack.control.replies.topology import NEIGHBORS
-from oamstack.doctor import host, neighbors, ports, services
+from oamstack.doctor import actions, host, neighbors, ports, services
 from oamstack.doctor.check import Check
 
 
@@ -41,4 +41,5 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         planned = list(ports.planned(config, interfaces))
         yield from planned
         none_runs = any(check.check == "ports" for check in planned)
+    yield from actions.check(actions.settings_of(client if status and not config_file else None, config, interfaces))
     yield from (check for check in advice if not (none_runs and check.check == "no_match"))

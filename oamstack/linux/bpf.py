@@ -85,6 +85,12 @@ def of_ethertype(ethertype: int) -> list[Instruction]:
     return [*_unless((_LOAD_HALF, 0, 0, 12), ethertype), *_INCOMING, _KEEP]
 
 
+def routes_of(kinds: Sequence[int], protocols: Sequence[int]) -> list[Instruction]:
+    """For a netlink socket: drops the messages of those kinds, unless their rtm_protocol is one of those."""
+    others = [(_IF_EQUAL, len(kinds) - n, 0, socket.htons(kind)) for n, kind in enumerate(kinds)]
+    return [(_LOAD_HALF, 0, 0, 4), *others, _KEEP, *_unless((_LOAD_BYTE, 0, 0, 21), *protocols), _KEEP]
+
+
 def attach(sock: socket.socket, program: Sequence[Instruction]) -> None:
     code = ctypes.create_string_buffer(b"".join(struct.pack("=HBBI", *instruction) for instruction in program))
     sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(program), ctypes.addressof(code)))

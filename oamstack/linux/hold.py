@@ -25,11 +25,15 @@ from oamstack.linux.netlink.constants import (
     NETLINK_ROUTE,
     NF_NETDEV_EGRESS,
     NF_NETDEV_INGRESS,
+    RTM_NEWLINK,
 )
 from oamstack.linux.netlink.marks import MarkStore
 from oamstack.linux.netlink.nftables import Chain, Tables
+from oamstack.linux.netlink.routes import RouteTable
 from oamstack.linux.netlink.socket import Netlink, attribute
 from oamstack.protection.kernel import UNKNOWN_FILTER, Filter, KernelState, Link
+from oamstack.protection.means import detours
+from oamstack.protection.routes import Route, Routes
 
 _TABLE = "oamstack-hold-"  # and the ifindex
 _ACTOR_STATE = 32  # its offset in an LACPDU's frame
@@ -57,6 +61,7 @@ class LinuxKernel:
     def __init__(self, tables: Tables, send: Callable[[int, bytes], bool], marks: MarkStore) -> None:
         self._tables, self._send, self._marks = tables, send, marks
         self._route = Netlink(NETLINK_ROUTE)
+        self.routes, self.has_detours = RouteTable(), False
         inherited = (int(name.removeprefix(_TABLE)) for name in tables.installed if name.startswith(_TABLE))
         self.filters = dict.fromkeys(inherited, (UNKNOWN_FILTER, -math.inf))  # each with when it was installed
 
@@ -69,7 +74,25 @@ class LinuxKernel:
             else:
                 self.set_filter(ifindex, None)
                 self._marks.forget(ifindex)
-        return KernelState(found, [each for master in masters - {0} if (each := bond.read(self._route, master))])
+        bonds = [each for master in masters - {0} if (each := bond.read(self._route, master))]
+        try:
+            return KernelState(
+                found, bonds, self._read_routes(any(detours.MARK in each.marks for each in found.values()))
+            )
+        except OSError as error:
+            return KernelState(found, bonds, routes_error=error)
+
+    def _read_routes(self, wanted: bool) -> Routes:
+        found = self.routes.read() if wanted or self.has_detours else {}
+        self.has_detours = any(route.ours for competing in found.values() for route in competing)
+        if not wanted and not self.has_detours:
+            self.routes.stop_following()
+        return found
+
+    def look_for_detours(self) -> None:
+        """Finds those that an earlier daemon left, even for a port that has gone since."""
+        with suppress(OSError):
+            self.has_detours = self.routes.has_detours()
 
     def _link(self, message: link_message.Message) -> Link:
         return Link(
@@ -110,6 +133,16 @@ class LinuxKernel:
         if frame := bond.lacpdu(bond_name, member.name, source):
             self._send(member.ifindex, frame)
 
+    def set_up(self, ifindex: int, up: bool) -> None:
+        self._route.request(RTM_NEWLINK, link_message.LINK.pack(0, 0, ifindex, IFF_UP * up, IFF_UP))
+
+    def add_route(self, route: Route) -> None:
+        self.has_detours = True
+        self.routes.add(route)
+
+    def delete_route(self, route: Route) -> None:
+        self.routes.delete(route)
+
     def set_bond_prio(self, member: int, prio: int) -> None:
         bond.set_prio(self._route, member, prio)
 
@@ -121,3 +154,4 @@ class LinuxKernel:
 
     def close(self) -> None:
         self._route.close()
+        self.routes.close()

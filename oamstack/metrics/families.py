@@ -62,6 +62,11 @@ def _hold_failed(stack: Stack, port: Port) -> Samples:
         yield {}, 1
 
 
+def _uplinks(stack: Stack, port: Port) -> Samples:
+    if port.settings.uplinks:
+        yield {}, len(stack.protection.followers.state_of(port).working)
+
+
 def _quiet_time(stack: Stack, port: Port) -> Samples:
     yield {}, stack.protection.actions_of(port).quiet_time(port.settings)
 
@@ -110,6 +115,7 @@ PORT_FAMILIES = (
     PortFamily("port_flaps_total", "Times it left operational.", lambda s, p: [({}, s.history.record_of(p).flaps)]),
     _plain("port_held", "1 while an action holds the port out of service.", lambda port: port.held),
     PortFamily("port_hold_failed", "1 while a step of a hold, or of its release, keeps failing.", _hold_failed),
+    PortFamily("port_uplinks_working", "The uplinks that work, of a port that follows some.", _uplinks),
     PortFamily("port_hold_info", "The cause and action of the port's hold.", _hold),
     PortFamily("port_quiet_time_seconds", "The quiet time, with its back-off.", _quiet_time),
     PortFamily("peer_interval_seconds", "The peer's keep-alive interval, as measured.", _peer_interval),

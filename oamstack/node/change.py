@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import msgspec
 
+from oamstack.base.interface import Interface
 from oamstack.base.settings import HostSettings, PortSettings
-from oamstack.config import schema
+from oamstack.config import patterns, schema, uplinks
 from oamstack.config.resolve import Override
 from oamstack.config.store import Readers, Sections
 from oamstack.node import events
@@ -51,6 +52,7 @@ class Change:
         self._effects: list[tuple[Effect, Effect | None]] = []
         self._replaced: dict[tuple[str, str], Any] = {}
         self._source = ""
+        self._uplinks: dict[Interface, tuple[str, ...]] = {}
 
     def by(self, source: str) -> Self:
         """Say who asks for it, for the history: a command, or a manager. Never give a secret."""
@@ -76,6 +78,15 @@ class Change:
         overrides = {key: Override(value, configured.get(key)) for key, value in checked.items()}
         name = port.name
         self.save("ports", name, (self._row("ports", name) or {}) | overrides)
+        if checked.get("uplinks"):
+            patterns.check_size(checked["uplinks"])
+            self._uplinks[port.interface] = tuple(checked["uplinks"])
+
+    def check(self) -> None:
+        """Raises UsageError if the keys that were set do not go together."""
+        if self._uplinks:
+            present = {port.interface: port.settings.uplinks for port in self.node.ports.values()}
+            uplinks.refuse_cycle(present | self._uplinks)
 
     def set_host(self, key: str, value: object) -> None:
         """`key` is such as "system.contact"."""

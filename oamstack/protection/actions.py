@@ -14,7 +14,7 @@ from oamstack.base.settings import PortSettings
 from oamstack.link.entity import Entity
 
 GOOD_SPELL = 300  # seconds in service; twice the last quiet time, if that is longer
-_HOLDING = "hold", "block"
+_HOLDING = "hold", "block", "down"
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,10 +23,11 @@ class Hold:
 
     cause: Condition
     blocks: bool = False
+    down: bool = False
 
     @property
     def action(self) -> str:
-        return "block" if self.blocks else "hold"
+        return "down" if self.down else "block" if self.blocks else "hold"
 
 
 def _calling_for(actions: tuple[str, ...], conditions: frozenset[Condition], settings: PortSettings) -> list[Condition]:
@@ -37,11 +38,16 @@ def _configured(actions: tuple[str, ...], settings: PortSettings) -> bool:
     return any(getattr(settings, key) in actions for key in ACTION_KEYS.values())
 
 
+def can_hold(settings: PortSettings) -> bool:
+    return _configured(_HOLDING, settings)
+
+
 class Actions(Struct, omit_defaults=True):
     """One port's actions. The resume file stores its fields.
 
     `causes` are the conditions that call for the hold now. `hold_ends` is math.inf while there are any, and while it
-    is `latched`. `doublings` is how often the quiet time has been doubled.
+    is `latched`. `doublings` is how often the quiet time has been doubled. While `trying`, the port does not pass its
+    uplinks' fault on (see deadlock.py).
     """
 
     hold: Hold | None = None
@@ -54,12 +60,30 @@ class Actions(Struct, omit_defaults=True):
     critical_ends: float = math.inf
     conditions: frozenset[Condition] = frozenset()
     excused: frozenset[Condition] = frozenset()
+    down: bool = False
+    down_ends: float = math.inf
+    trying: bool = False
+
+    @property
+    def wanted(self) -> Hold | None:
+        """The hold to carry out now. While `trying`, a port that should be down is blocked instead."""
+        if not self.hold or not self.down:
+            return self.hold
+        return Hold(Condition.UPLINKS_LOST, blocks=self.trying, down=not self.trying)
+
+    @property
+    def for_uplinks(self) -> bool:
+        """Whether the port is held for its uplinks, and not only for a fault of its own."""
+        began_so = self.hold and self.hold.cause is Condition.UPLINKS_LOST and not self.causes
+        return bool(began_so or self.down or Condition.UPLINKS_LOST in self.causes)
 
     @property
     def deadline(self) -> float:
-        return min(self.hold_ends, self.critical_ends)
+        return min(self.hold_ends, self.critical_ends, self.down_ends)
 
     def quiet_time(self, settings: PortSettings) -> int:
+        if self.hold and self.hold.cause is Condition.UPLINKS_LOST:
+            return settings.quiet_time_s
         return max(settings.quiet_time_s, min(settings.quiet_time_s << self.doublings, settings.max_quiet_time_s))
 
     def follow(self, entity: Entity, now: float) -> bool:
@@ -92,11 +116,11 @@ class Actions(Struct, omit_defaults=True):
         standing = self.conditions - self.excused
         self.causes = _calling_for(_HOLDING, standing, settings)
         if self.causes:
-            if not self.hold:
+            if not self.hold and self.causes != [Condition.UPLINKS_LOST]:  # then the port itself has not failed
                 self._back_off(settings, now)
             blocks = bool(_calling_for(("block",), standing, settings)) or bool(self.hold and self.hold.blocks)
             self.hold, self.hold_ends = Hold(self.hold.cause if self.hold else self.causes[0], blocks), math.inf
-        elif self.hold and not (settings.enabled and _configured(_HOLDING, settings)):
+        elif self.hold and not ((settings.enabled or settings.uplinks) and _configured(_HOLDING, settings)):
             self.hold = None
         if self.hold and self.hold.blocks and not _configured(("block",), settings):
             self.hold = Hold(self.hold.cause)
@@ -106,7 +130,20 @@ class Actions(Struct, omit_defaults=True):
         elif (ends := min(self.hold_ends, now + self.quiet_time(settings))) > now:
             self.hold_ends = ends
         else:
-            self.hold, self.hold_ends, self.released_at = None, math.inf, now
+            self.released_at = self.released_at if self.hold.cause is Condition.UPLINKS_LOST else now
+            self.hold, self.hold_ends = None, math.inf
+        self._update_down(settings, now)
+
+    def _update_down(self, settings: PortSettings, now: float) -> None:
+        """Unlike a block, `down` has a quiet time of its own: no other fault can clear on a port that is down."""
+        if not self.hold or settings.on_uplinks_lost != "down" or not settings.uplinks:
+            self.down, self.down_ends = False, math.inf
+        elif Condition.UPLINKS_LOST in self.causes or (self.down and self.latched and not self.causes):
+            self.down, self.down_ends = True, math.inf
+        elif self.down and (ends := min(self.down_ends, now + self.quiet_time(settings))) > now:
+            self.down_ends = ends
+        else:
+            self.down, self.down_ends = False, math.inf
 
     def _back_off(self, settings: PortSettings, now: float) -> None:
         quiet = self.quiet_time(settings)
@@ -117,6 +154,9 @@ class Actions(Struct, omit_defaults=True):
 
     def _update_critical(self, before: frozenset[Condition], settings: PortSettings, now: float) -> None:
         causes = _calling_for(("critical-event",), self.conditions, settings)
+        if self.trying and causes in ([], [Condition.UPLINKS_LOST]) and Condition.UPLINKS_LOST in self.conditions:
+            self.critical, self.critical_ends = False, math.inf
+            return
         # A critical event answers one only briefly, or two such ports would keep each other's flag up for ever.
         if Condition.CRITICAL_EVENT in causes:
             causes.remove(Condition.CRITICAL_EVENT)

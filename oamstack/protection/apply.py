@@ -1,12 +1,13 @@
 """Takes a plan's steps, reads the kernel back, and says what has really become of each port."""
 
 import itertools
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 from oamstack.protection.kernel import Kernel
-from oamstack.protection.means import Means
-from oamstack.protection.plan import Task, Wants, plan
+from oamstack.protection.plan import Wants, plan
+from oamstack.protection.routes import Prefix, still_using
+from oamstack.protection.step import Task
 from oamstack.protection.wants import Role
 
 _ROUNDS = 8  # a member that returns lets another leave in the next round
@@ -21,27 +22,29 @@ class Failure(NamedTuple):
 
 class Result(NamedTuple):
     """One port as the kernel has it afterwards. It is `done` if no essential step is left. `changed_by` has the
-    means that took an essential step."""
+    means that took an essential step, and `routes` the static routes that still use a port that is out."""
 
     role: Role
-    changed_by: Collection[Means]
+    changed_by: Collection[Hashable]
+    routes: Sequence[Prefix]
     done: bool = True
     failure: Failure | None = None
 
 
 class Outcome(NamedTuple):
-    """`results` is by ifindex, and lacks the ports that have vanished."""
+    """`results` is by ifindex, and lacks the ports that have vanished. It is `unfinished` if a step is left."""
 
     results: Mapping[int, Result]
     again_at: float
+    unfinished: bool = False
 
 
 def apply(wants: Wants, kernel: Kernel, clock: Callable[[], float]) -> Outcome:
     """Plans and acts until nothing is left that can be done. Raises OSError if the kernel cannot be read."""
-    failed: dict[tuple[int, Means], Failure] = {}
-    changed: dict[int, set[Means]] = {}
+    failed: dict[tuple[int, Hashable], Failure] = {}
+    changed: dict[int, set[Hashable]] = {}
     for round_ in itertools.count():
-        current = plan(wants, kernel.read(wants.keys()), clock())
+        current = plan(wants, state := kernel.read(wants.keys()), clock())
         possible = [task for task in current.tasks if (task.ifindex, task.means) not in failed]
         if not possible or round_ == _ROUNDS:
             break
@@ -51,12 +54,15 @@ def apply(wants: Wants, kernel: Kernel, clock: Callable[[], float]) -> Outcome:
             elif task.essential:
                 changed.setdefault(task.ifindex, set()).add(task.means)
 
-    results = {ifindex: Result(role, changed.get(ifindex, ())) for ifindex, role in current.roles.items()}
-    for task in current.tasks:
+    results = {
+        ifindex: Result(role, changed.get(ifindex, ()), still_using(state.routes, role.want.routed) if role.out else ())
+        for ifindex, role in current.roles.items()
+    }
+    for task in (task for task in current.tasks if task.ifindex in results):
         result = results[task.ifindex]
         failure = failed.get((task.ifindex, task.means)) or Failure(task.steps[-1].purpose, None)
         results[task.ifindex] = result._replace(done=result.done and not task.essential, failure=failure)
-    return Outcome(results, current.again_at)
+    return Outcome(results, current.again_at, bool(current.tasks))
 
 
 def _take(task: Task, kernel: Kernel) -> Failure | None:

@@ -1,6 +1,7 @@
 """Tells the plan what the node's ports want, and tells the node what became of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 from oamstack.base.faults import DEAD, Condition
@@ -11,6 +12,7 @@ from oamstack.link.loopback import FORWARDING
 from oamstack.node import events
 from oamstack.node.node import Node
 from oamstack.node.port import Port
+from oamstack.node.ports import Ports
 from oamstack.protection.actions import Actions, Hold
 from oamstack.protection.apply import Failure, Outcome, Result
 from oamstack.protection.events import (
@@ -28,28 +30,31 @@ from oamstack.protection.loops import Loops
 from oamstack.protection.means import dormant, reason
 from oamstack.protection.min_links import HoldReason
 from oamstack.protection.plan import is_changed
+from oamstack.protection.routes import Prefix
 from oamstack.protection.wants import Want
 
 _IGNORE_DORMANT = "openvswitch", "team"  # but for the members of an Open vSwitch bond
 
 
 class HoldState(NamedTuple):
-    """What the kernel was last seen to do with a port, besides `Port.held`. `problem` names a step that has failed."""
+    """What the kernel was last seen to do with a port, besides `Port.held`. `routes` are the static routes that still
+    lead through it, and `problem` names a step that has failed."""
 
     blocked: bool = False
     out_for_loopback: bool = False
+    routes: tuple[Prefix, ...] = ()
     problem: str | None = None
 
 
 _IN_SERVICE = HoldState()
-Latch = Callable[[Port, Hold, float], None]  # gives a port a hold that only an operator ends
+Adopt = Callable[[Port, Hold, bool, float], None]  # takes up a marked hold, which may be latched
 
 
 class Holds:
     """Its owner passes `wants` to `apply.apply`, and the outcome to `report`, whenever `on_change` is called."""
 
-    def __init__(self, node: Node, actions_of: Callable[[Port], Actions], latch: Latch) -> None:
-        self._node, self._actions_of, self._latch = node, actions_of, latch
+    def __init__(self, node: Node, actions_of: Callable[[Port], Actions], adopt: Adopt) -> None:
+        self._node, self._actions_of, self._adopt = node, actions_of, adopt
         self.on_change: Callable[[], None] = lambda: None
         self.loops = Loops(node, self._concern)
         self._concerned: set[Port] = set()  # they want to leave, or something is still to be undone
@@ -69,8 +74,8 @@ class Holds:
     def adopt(self, port: Port, marks: Marks, now: float) -> None:
         """Takes over a port that an earlier daemon has changed."""
         port.held = reason.HELD in marks
-        if hold := reason.latched_hold(marks):
-            self._latch(port, hold, now)
+        if marked := reason.marked_hold(marks):
+            self._adopt(port, *marked, now)
         if peer := reason.looped_peer(marks):
             self.loops.recall(port, peer, now)
         self._concern(port)
@@ -86,7 +91,11 @@ class Holds:
     def _changed(self, port: Port, _event: object, _now: float) -> None:
         if port.entity.loopback.stops_traffic or Condition.LAST_MEMBER in port.entity.conditions:
             self._concern(port)
-        elif {port.ifindex, port.interface.master} & self._planned or port.settings.group in self._groups:
+        elif {
+            port.ifindex,
+            port.interface.master,
+            port.interface.parent,
+        } & self._planned or port.settings.group in self._groups:
             self.on_change()
 
     # What is wanted.
@@ -101,6 +110,10 @@ class Holds:
         # A port that has vanished comes first, since another may have its ifindex by now.
         wants = {port.ifindex: self._want(port) for port in sorted([*self._concerned, *siblings], key=ports.has)}
         self._planned = {*wants, *bonds}
+        leaving = {ifindex for ifindex, want in wants.items() if want.reason}
+        for ifindex, devices in routed_devices(ports, leaving).items():
+            wants[ifindex] = wants[ifindex]._replace(routed=devices)
+            self._planned.update(devices)
         return wants
 
     def _bond_of(self, port: Port) -> Port | None:
@@ -111,7 +124,7 @@ class Holds:
         entity, settings, actions = port.entity, port.settings, self._actions_of(port)
         dead, key = bool(entity.conditions & DEAD), b"".join(sorted([entity.mac, entity.peer_interval.mac]))
         want = Want(dead=dead, group=settings.group, min_links=settings.min_links, source=entity.mac, key=key)
-        hold, began = None if self._stopping else actions.hold, entity.loopback.began
+        hold, began = None if self._stopping else actions.wanted, entity.loopback.began
         # Our own loop rules end with the process; a peer that has not left its loop does not.
         looping = (
             bool(began and entity.loopback.wanted != FORWARDING) if self._stopping else entity.loopback.stops_traffic
@@ -119,7 +132,9 @@ class Holds:
         looping = looping or self.loops.may_remain(port)
         if not (looping or hold) or not self._node.ports.has(port):
             return want
-        if dead:
+        if hold and actions.for_uplinks:
+            why = HoldReason.UPLINKS_LOST
+        elif dead:
             why = HoldReason.DEAD
         elif looping:
             why = HoldReason.LOOPING
@@ -147,12 +162,13 @@ class Holds:
 
     def _report(self, port: Port, result: Result, now: float) -> None:
         role = result.role
-        state = HoldState(bool(role.link.filter and role.link.filter.blocks), role.out and role.want.looping)
+        blocked = bool(role.link.filter and role.link.filter.blocks)
+        state = HoldState(blocked, role.out and role.want.looping, tuple(result.routes))
         if self._stopping and state.out_for_loopback:
             self._node.bus.emit(port, LeftOut(), now)
         self._set_state(port, state, result.failure, now)
         if role.hold and result.done and not port.held:
-            self._held(port, Hold(role.hold.cause, state.blocked), now)
+            self._held(port, replace(role.hold, blocks=blocked), now)
         elif role.hold and result.done and dormant.steps in result.changed_by:
             self._node.bus.emit(port, HeldAgain(), now)
         elif role.hold and not result.done:
@@ -196,3 +212,18 @@ class Holds:
         self._states[port] = state._replace(problem=problem if failure else None)
         if self._states[port] == _IN_SERVICE:
             del self._states[port]
+
+
+def routed_devices(ports: Ports, ifindexes: Collection[int]) -> dict[int, tuple[int, ...]]:
+    """For each of those ports, the devices whose routes lead through it alone: the port itself unless it is in a
+    bridge or a bond, and the VLANs on it."""
+    found: dict[int, tuple[int, ...]] = {}
+    for port in ports.values() if ifindexes else ():
+        master, lowest = ports.get(port.interface.master), port
+        while parent := ports.get(lowest.interface.parent):
+            if lowest.ifindex in ifindexes:
+                break
+            lowest = parent
+        if lowest.ifindex in ifindexes and (not master or master.interface.kind == "vrf"):
+            found[lowest.ifindex] = *found.get(lowest.ifindex, ()), port.ifindex
+    return found

@@ -9,6 +9,8 @@ from enum import IntEnum
 from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
+from oamstack.protection.routes import Route, Routes
+
 # What each means has noted on a port, by the name of the means: that it changed the port, and how to undo that.
 Marks = Mapping[str, str]
 
@@ -83,10 +85,15 @@ class Bond(NamedTuple):
 
 
 class KernelState(NamedTuple):
-    """The links that were asked for and still exist, by ifindex, and the bonds that they are in."""
+    """The links that were asked for and still exist, by ifindex, and the bonds that they are in.
+
+    The static `routes` are read only while a link has the mark of the detours, or a detour is left.
+    """
 
     links: Mapping[int, Link]
     bonds: Collection[Bond] = ()
+    routes: Routes = MappingProxyType({})
+    routes_error: OSError | None = None
 
 
 class Kernel(Protocol):
@@ -105,6 +112,12 @@ class Kernel(Protocol):
 
     def send_lacpdu(self, bond_name: str, member: Link, source: bytes) -> None:
         """Sends now what the bond would send on that member at its next turn."""
+
+    def set_up(self, ifindex: int, up: bool) -> None: ...
+
+    def add_route(self, route: Route) -> None: ...
+
+    def delete_route(self, route: Route) -> None: ...
 
     def set_bond_prio(self, member: int, prio: int) -> None: ...
 

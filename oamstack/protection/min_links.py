@@ -15,6 +15,7 @@ class HoldReason(IntEnum):
     LOOPING = 2  # sound, once its loop is ended
     DEGRADED = 3
     DEAD = 4
+    UPLINKS_LOST = 5  # it never stays: its neighbour is to fail over to another device
 
 
 class Member(NamedTuple):
@@ -44,7 +45,7 @@ def choose(members: Mapping[K, Member], min_links: int) -> tuple[set[K], list[K]
     working = [name for name, member in members.items() if not member.reason and not member.dead and works(member)]
     leaving = set()
     for name in sorted((name for name, member in members.items() if member.reason), key=rank):
-        if len(working) >= min_links or not members[name].up:
+        if len(working) >= min_links or not members[name].up or members[name].reason is HoldReason.UPLINKS_LOST:
             leaving.add(name)
         elif works(members[name]):
             working.append(name)

@@ -1,5 +1,6 @@
 """Runs each port's actions on the node, and keeps latched holds in the state file."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,8 +16,11 @@ from oamstack.node.change import Change
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
+from oamstack.protection import deadlock
 from oamstack.protection.actions import Actions, Hold
+from oamstack.protection.deadlock import DeadlockBreaker
 from oamstack.protection.events import ActionsChanged
+from oamstack.protection.followers import Followers
 from oamstack.protection.holds import Holds
 
 LATCHED = "latched"  # by port name
@@ -27,6 +31,7 @@ _NONE = Actions()
 class Latch(msgspec.Struct, frozen=True):
     cause: str
     blocks: bool = False
+    down: bool = False
 
 
 def _read_latch(_name: str, row: Any) -> Latch:
@@ -35,7 +40,7 @@ def _read_latch(_name: str, row: Any) -> Latch:
     return latch
 
 
-READERS: Readers = {LATCHED: _read_latch}
+READERS: Readers = {LATCHED: _read_latch, **deadlock.READERS}
 
 
 class Protection:
@@ -47,15 +52,17 @@ class Protection:
         node.bus.on_port(events.PortChanged, self._changed)
         node.bus.on_port(ConditionChanged, lambda port, _event, now: self._update(port, now))
         node.bus.on_port(events.PortRemoved, self._removed)
-        self.holds = Holds(node, self.actions_of, self._latch)
+        self.followers = Followers(node)
+        self.holds = Holds(node, self.actions_of, self._adopt)
+        DeadlockBreaker(node, self.followers, self._set_trying)
 
     def actions_of(self, port: Port) -> Actions:
         return self._ports[port][0] if port in self._ports else _NONE
 
     def hold_of(self, port: Port) -> Hold | None:
         """The hold that the port's actions want. Once it is held, that blocks only if the kernel does."""
-        hold = self.actions_of(port).hold
-        return Hold(hold.cause, self.holds.state_of(port).blocked) if hold and port.held else hold
+        hold = self.actions_of(port).wanted
+        return replace(hold, blocks=self.holds.state_of(port).blocked) if hold and port.held else hold
 
     def release(self, change: Change, port: Port, *, force: bool) -> None:
         """Ends the port's hold when the change is applied. That adds no row to it, so it need not wait for the disk.
@@ -77,11 +84,22 @@ class Protection:
 
         change.then(apply)
 
-    def _latch(self, port: Port, hold: Hold, now: float) -> None:
-        """Takes up a latched hold that the kernel remembers, though the state file may not."""
-        if not self.actions_of(port).hold and port.settings.hold_recovery == "manual":
-            self._track(port)[0].hold = hold
+    def _adopt(self, port: Port, hold: Hold, latched: bool, now: float) -> None:
+        """Takes up a hold that the kernel remembers, if it must go on: no fault on the link would bring it back."""
+        if self.actions_of(port).hold:
+            return
+        if latched and port.settings.hold_recovery == "manual":
+            actions = self._track(port)[0]
+            actions.hold, actions.down = Hold(hold.cause, hold.blocks), hold.down
             self._update(port, now)
+        elif hold.cause is Condition.UPLINKS_LOST:
+            self.followers.adopt(port, now)
+
+    def _set_trying(self, port: Port, trying: bool, now: float) -> None:
+        if (actions := self.actions_of(port)).trying != trying and port in self._ports:
+            actions.trying = trying
+            self._update(port, now)
+            self._node.bus.emit(port, ActionsChanged(), now)
 
     # Following the ports.
 
@@ -89,7 +107,8 @@ class Protection:
         if isinstance(event, events.PortAdded) and (actions := self._recall(port)):
             self._ports[port] = actions, self._track(port)[1]
         elif latch := self._node.saved.get(LATCHED, {}).get(port.name):
-            self._track(port)[0].hold = Hold(_CONDITIONS[latch.cause], latch.blocks)
+            actions = self._track(port)[0]
+            actions.hold, actions.down = Hold(_CONDITIONS[latch.cause], latch.blocks), latch.down
         self._update(port, now)
         if self.actions_of(port).hold:
             self._node.bus.emit(port, ActionsChanged(), now)
@@ -110,14 +129,14 @@ class Protection:
         if port not in self._ports and port.entity.conditions <= {Condition.LINK_DOWN}:
             return
         node, (actions, timer) = self._node, self._track(port)
-        before = actions.hold, actions.latched, bool(actions.causes)
+        before = actions.wanted, actions.latched, bool(actions.causes)
         changed_entity = actions.follow(port.entity, now)
         node.timers.schedule(timer, actions.deadline)
         node.resume.touch(port)
         hold = actions.hold
-        latch = Latch(label(hold.cause), hold.blocks) if hold and actions.latched else None
+        latch = Latch(label(hold.cause), hold.blocks, actions.down) if hold and actions.latched else None
         node.saved.put_soon(LATCHED, port.name, latch, now)
-        if (hold, actions.latched, bool(actions.causes)) != before:
+        if (actions.wanted, actions.latched, bool(actions.causes)) != before:
             node.bus.emit(port, ActionsChanged(), now)
         if changed_entity:
             node.flush(port, now)

@@ -10,6 +10,7 @@ may be cut short at any step, and the next one carries on.
 | Where some must stay, those with the mildest faults stay | min_links.py |
 | Each means gives the steps that the port's role still needs of it | means/ |
 | Ports return before others leave | `plan` |
+| The static routes avoid all the ports that are out | means/detours.py |
 """
 
 import math
@@ -18,24 +19,12 @@ from typing import NamedTuple
 
 from oamstack.protection import min_links
 from oamstack.protection.kernel import Bond, KernelState, Link
-from oamstack.protection.means import MEANS, Means
+from oamstack.protection.means import MEANS, detours
 from oamstack.protection.min_links import Member
-from oamstack.protection.step import Step, Wait
+from oamstack.protection.step import Step, Task, Wait
 from oamstack.protection.wants import Role, Want
 
 Wants = Mapping[int, Want]  # by ifindex
-
-
-class Task(NamedTuple):
-    """The steps that one means needs for one port, in their order."""
-
-    ifindex: int
-    means: Means
-    steps: list[Step]
-
-    @property
-    def essential(self) -> bool:
-        return any(step.essential for step in self.steps)
 
 
 class Plan(NamedTuple):
@@ -55,7 +44,7 @@ def plan(wants: Wants, state: KernelState, now: float) -> Plan:
             again_at = min([again_at, *(item.until for item in needed if isinstance(item, Wait))])
             if steps := [item for item in needed if isinstance(item, Step)]:
                 tasks.append(Task(role.link.ifindex, means, steps))
-    return Plan(roles, tasks, again_at)
+    return Plan(roles, [*tasks, *detours.tasks(roles.values(), state)], again_at)
 
 
 def is_changed(link: Link) -> bool:

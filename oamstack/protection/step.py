@@ -1,6 +1,6 @@
 """One change that a means asks of the kernel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 from oamstack.protection.kernel import Kernel, Link
@@ -12,6 +12,18 @@ class Step(NamedTuple):
     purpose: str
     take: Callable[[Kernel], None]
     essential: bool = True
+
+
+class Task(NamedTuple):
+    """The steps that one means needs for one port, in their order. If one fails, the later ones are not taken."""
+
+    ifindex: int
+    means: Hashable
+    steps: list[Step]
+
+    @property
+    def essential(self) -> bool:
+        return any(step.essential for step in self.steps)
 
 
 class Wait(NamedTuple):

@@ -12,7 +12,7 @@ class Want(NamedTuple):
 
     `looped_peer` is the address of a peer that this port asked to loop. The port is `dead` if it most likely carries
     nothing in some direction, whatever its actions are. `source` is its OAM address, and `key` is the same at both ends
-    of its cable.
+    of its cable. `routed` has the ifindexes of the devices whose routes lead through it.
     """
 
     reason: HoldReason = HoldReason.NONE
@@ -25,6 +25,7 @@ class Want(NamedTuple):
     min_links: int = 1
     source: bytes = b""
     key: bytes = b""
+    routed: tuple[int, ...] = ()
 
 
 class Role(NamedTuple):

@@ -3,6 +3,7 @@
 import errno
 import math
 import os
+from functools import partial
 
 from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
@@ -21,7 +22,8 @@ class Killed(BaseException):
 class ModelKernel:
     """`before_change(method)` is called ahead of each change, and may raise. `after_change()` follows it."""
 
-    def __init__(self, ifindexes, bond=None):
+    def __init__(self, ifindexes, bond=None, number=0):
+        self.number = number  # in its ports' addresses
         self.links = {ifindex: Link(ifindex, f"eth{ifindex}") for ifindex in ifindexes}
         self.bond, self.now = bond, 0.0
         self.withdrawn = set()  # the members that the LACP partner has been told not to use
@@ -41,7 +43,7 @@ class ModelKernel:
     def set_carrier(self, ifindex, carrier):
         link = self.links[ifindex]
         if carrier != link.carrier:
-            self.change(ifindex, carrier=carrier, oper_up=carrier and not link.mode_dormant)
+            self.change(ifindex, carrier=carrier, oper_up=carrier and link.admin_up and not link.mode_dormant)
         if self.bond and ifindex in self.bond.members:
             self._member(ifindex, usable=carrier)
 
@@ -80,6 +82,10 @@ class ModelKernel:
         found = self.links[member.ifindex].filter
         (self.withdrawn.add if found and found.withdrawn else self.withdrawn.discard)(member.ifindex)
 
+    def _set_up(self, ifindex, up):
+        link = self.links[ifindex]
+        self.change(ifindex, admin_up=up, oper_up=up and link.carrier and not link.mode_dormant)
+
     def _set_bond_prio(self, member, prio):
         self._member(member, prio=prio)
 
@@ -103,9 +109,10 @@ def refusing(*methods, code=errno.EMFILE):
 class ModelHost:
     """One run of the daemon. `events` has (port, event) for all that its bus carried."""
 
-    def __init__(self, kernel, keys, interfaces=None, saved=None, send=lambda *_: True, **options):
+    def __init__(self, kernel, keys, interfaces=None, saved=None, send=lambda *_: True, by_port=None, **options):
         self.kernel, self.events = kernel, []
-        config = Config((PortBlock(("eth*",), {"lldp": "off", **keys}),))
+        own = (PortBlock((f"eth{ifindex}",), values) for ifindex, values in (by_port or {}).items())
+        config = Config((PortBlock(("eth*",), {"lldp": "off", **keys}), *own))
         self.node = Node(config, saved or {}, send, kernel.now, **options)
         self.node.bus.on_any(self._record)
         self.protection = Stack(self.node, kernel.now).protection
@@ -128,7 +135,7 @@ class ModelHost:
     def _interface(self, ifindex):
         link, bond = self.kernel.links[ifindex], self.kernel.bond
         return Interface(
-            ifindex, link.name, bytes([2, 0, 0, 0, 0, ifindex]), link.admin_up, link.carrier,
+            ifindex, link.name, bytes([2, 0, 0, 0, self.kernel.number, ifindex]), link.admin_up, link.up,
             master=bond.ifindex if bond and ifindex in bond.members else 0,
             dormant=link.up and not link.oper_up, kept_dormant=link.mode_dormant,
         )  # fmt: skip
@@ -175,3 +182,63 @@ class ModelHost:
 
     def held(self):
         return {port.ifindex for port in self.node.ports.values() if port.held}
+
+
+class ModelNetwork:
+    """Hosts and cables on one clock. A port loses carrier while its far end is set down, and frames for the ends in
+    `cut`, each a host and an ifindex, are lost."""
+
+    STEP = 0.05
+
+    def __init__(self):
+        self.hosts, self.cut, self.now = {}, set(), 0.0
+        self._far, self._in_flight, self._starts = {}, [], {}
+
+    def add(self, name, ifindexes, by_port, keys):
+        kernel = ModelKernel(ifindexes, number=len(self.hosts))
+
+        def send(ifindex, frame):
+            self._in_flight.append(((kernel, ifindex), frame))
+            return True
+
+        self._starts[kernel] = name, partial(ModelHost, kernel, keys, send=send, by_port=by_port)
+        return self._start(kernel)
+
+    def _start(self, kernel, **options):
+        name, start = self._starts[kernel]
+        self.hosts[name] = start(**options)
+        return self.hosts[name]
+
+    def start_again(self, host, **options):
+        return self._start(host.kernel, saved=host.node.saved, **options)
+
+    def cable(self, *ends):
+        near, far = ((host.kernel, ifindex) for host, ifindex in ends)
+        self._far |= {near: far, far: near}
+
+    def advance(self, seconds):
+        self.time_until(lambda: False, seconds)
+
+    def time_until(self, condition, limit=60):
+        """How long it took until the condition held, or None if it did not within the limit."""
+        began = self.now
+        while self.now < began + limit - 1e-6:
+            self.now += self.STEP
+            for (kernel, ifindex), (far_kernel, far_ifindex) in self._far.items():
+                kernel.set_carrier(ifindex, far_kernel.links[far_ifindex].admin_up)
+            frames, self._in_flight = self._in_flight, []
+            for host in self.hosts.values():
+                host.advance(self.now - host.kernel.now)
+            for origin, frame in frames:
+                self._deliver(origin, frame)
+            for host in self.hosts.values():
+                host.run()
+            if condition():
+                return self.now - began
+        return None
+
+    def _deliver(self, origin, frame):
+        kernel, ifindex = self._far.get(origin, (None, 0))
+        host = kernel and self.hosts[self._starts[kernel][0]]
+        if host and (host, ifindex) not in self.cut and kernel.links[ifindex].up:
+            host.node.receive(ifindex, frame, self.now)

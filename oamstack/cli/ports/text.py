@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from itertools import zip_longest
 
-from oamstack.base.text import printable
+from oamstack.base.text import listed, printable
 from oamstack.cli import table
 from oamstack.cli.table import Cell
 from oamstack.control.replies.ports import (
@@ -14,10 +14,11 @@ from oamstack.control.replies.ports import (
     State,
     Summary,
     Tlv,
+    Uplinks,
 )
 
 _LEAST_WANTED_FIRST = "NEIGHBOR", "FLAPS", "FOR"
-_NAME_WIDTH = 20
+_NAME_WIDTH, _MAIN_TABLE = 20, 254
 NO_PORTS = "This host has no Ethernet port."
 _STYLES = {"operational": "green", "disabled": "dim", "linkFault": "red", "nonOperHalfDuplex": "red"}
 _WINDOWS = {
@@ -96,6 +97,8 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
         ["Held" if port["held"] else "Not held", (held := _hold(port)) and (held, "red")],
         ["Hold failed", (problem := port.get("hold_problem")) and (problem, "red")],
         ["Out of service", port.get("out_for_loopback") and (_loop(port), "yellow")],
+        ["Still routed", (routed := _routes(port)) and (routed, "yellow")],
+        ["Uplinks", (uplinks := port.get("uplinks")) and _uplinks(uplinks)],
         ["Group", (group := port.get("group")) and printable(group)],
         ["Timers", f"keep-alive every {port['pdu_interval_ms']} ms; peer lost after {port['lost_link_ms']} ms"],
         ["Peer's timer", interval and f"keep-alive every {interval} ms"],
@@ -127,7 +130,22 @@ def _hold(port: Details) -> str | None:
         until = f"until {port['quiet_time_s']} s after that has cleared"
     else:
         until = f"for {remaining} s more of quiet time"
-    return f"{'blocked' if port['hold_action'] == 'block' else 'out of service'} because of {cause}, {until}"
+    state = {"block": "blocked", "down": "set down"}.get(port["hold_action"] or "", "out of service")
+    return f"{state} because of {cause}, {until}"
+
+
+def _routes(port: Details) -> str:
+    """The static routes that have no other way."""
+    shown = port.get("still_routed", [])[:10]
+    names = [each["destination"] + f" in table {each['table']}" * (each["table"] != _MAIN_TABLE) for each in shown]
+    more = port.get("still_routed_count", 0) - len(shown)
+    return ", ".join(names) + f" and {more:,} more" * bool(more)
+
+
+def _uplinks(uplinks: Uplinks) -> tuple[str, str]:
+    working, failed = uplinks["working"], [f"{name} {reason}" for name, reason in uplinks["failed"].items()]
+    words = [f"{len(working)} working, {uplinks['needed']} needed", *[listed(failed)] * bool(failed)]
+    return "; ".join(words), "green" if len(working) >= uplinks["needed"] else "red"
 
 
 def _loop(port: Details) -> str:

@@ -21,6 +21,7 @@ from oamstack.control.replies.ports import (
     ShowArguments,
     Summary,
     Tlv,
+    Uplinks,
 )
 from oamstack.control.reviewing import off_loop
 from oamstack.history.record import Record
@@ -36,6 +37,7 @@ from oamstack.topology import names
 from oamstack.wire.tlvs import EntityInfo, EventType, OrganizationTlv
 
 HANDLERS = Handlers()
+_ROUTES = 100  # that are listed for a port
 
 
 @HANDLERS.add(IDLE_PATTERNS)
@@ -118,7 +120,7 @@ def summary(stack: Stack, port: Port) -> Summary:
 
 def in_full(stack: Stack, port: Port, now: float) -> Details:
     entity, interface, record = port.entity, port.interface, stack.history.record_of(port)
-    actions = stack.protection.actions_of(port)
+    actions, hold = stack.protection.actions_of(port), stack.protection.hold_of(port)
     hold_ends, state = actions.hold_ends, stack.protection.holds.state_of(port)
     return {
         **summary(stack, port),
@@ -136,11 +138,14 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "pdu_interval_ms": port.settings.pdu_interval_ms,
         "lost_link_ms": port.settings.lost_link_ms,
         "hold_remaining_s": None if hold_ends == math.inf else max(math.ceil(hold_ends - now), 0),
-        "hold_cause": label(actions.hold.cause) if actions.hold else None,
-        "hold_action": hold.action if (hold := stack.protection.hold_of(port)) else None,
+        "hold_cause": label(hold.cause) if hold else None,
+        "hold_action": hold.action if hold else None,
         "hold_problem": state.problem,
         "out_for_loopback": state.out_for_loopback,
         "group": port.settings.group or None,
+        "still_routed": [{"destination": each.destination, "table": each.table} for each in state.routes[:_ROUTES]],
+        "still_routed_count": len(state.routes),
+        "uplinks": _uplinks(stack, port),
         "quiet_time_s": actions.quiet_time(port.settings),
         "timing_advice": entity.timing_advice,
         "negotiated_pdu_size": entity.max_pdu_size,
@@ -156,6 +161,13 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "counters": {name: record.shown(name, count) for name, count in _counters(port).items()},
         "cleared_at": record.cleared_at,
     }
+
+
+def _uplinks(stack: Stack, port: Port) -> Uplinks | None:
+    if not port.settings.uplinks:
+        return None
+    working, failed = stack.protection.followers.state_of(port)
+    return {"needed": port.settings.min_uplinks, "working": working, "failed": failed}
 
 
 def _counters(port: Port) -> dict[str, int]:

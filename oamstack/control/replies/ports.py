@@ -58,6 +58,19 @@ class Down(TypedDict):
     reason: str
 
 
+class StillRouted(TypedDict):
+    destination: str
+    table: int
+
+
+class Uplinks(TypedDict):
+    """`failed` has the reason by the uplink's name."""
+
+    needed: int
+    working: list[str]
+    failed: dict[str, str]
+
+
 class State(TypedDict):
     name: str
     ifindex: int
@@ -90,6 +103,9 @@ class Details(State, End):
     hold_problem: NotRequired[str | None]
     out_for_loopback: NotRequired[bool]
     group: NotRequired[str | None]
+    still_routed: NotRequired[list[StillRouted]]
+    still_routed_count: NotRequired[int]
+    uplinks: NotRequired[Uplinks | None]
     quiet_time_s: int
     timing_advice: str | None
     negotiated_pdu_size: int

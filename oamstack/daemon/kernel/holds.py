@@ -5,17 +5,23 @@ import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import structlog
+
 from oamstack.daemon.storage.marks import SavedMarks
 from oamstack.daemon.tasks import CoalescedTask
 from oamstack.linux.hold import LinuxKernel
-from oamstack.linux.netlink import marks
+from oamstack.linux.netlink import marks, routes
 from oamstack.linux.netlink.nftables import Tables
 from oamstack.node.node import Send
 from oamstack.node.port import Port
+from oamstack.protection.actions import can_hold
 from oamstack.protection.apply import Outcome, apply
+from oamstack.protection.holds import routed_devices
 from oamstack.protection.means.filters import PARTNER_TIME
+from oamstack.protection.routes import Prefix
 from oamstack.stack.features import Stack
 
+log = structlog.get_logger()
 _AGAIN_S = 1.0  # after a failure; and while a bond is concerned, since LACP sends no news
 
 
@@ -38,34 +44,55 @@ class HoldApplier:
             if (found := {**saved.get(port.ifindex, {}), **marks.parse(ours)}) or port.ifindex in self._kernel.filters:
                 self._holds.adopt(port, found, time.monotonic())
         self._marks.in_memory = saved
-        if saved:
-            await asyncio.get_running_loop().run_in_executor(self._thread, self._kernel.move_marks)
+        await asyncio.get_running_loop().run_in_executor(self._thread, self._prepare, self._moves_routes())
         self._holds.on_change = self._task.trigger
         await self.run()
 
+    def _moves_routes(self) -> bool:
+        ports = self._node.ports
+        return bool(routed_devices(ports, {ifindex for ifindex, port in ports.items() if can_hold(port.settings)}))
+
+    def _prepare(self, moves_routes: bool) -> None:
+        self._kernel.move_marks()
+        self._kernel.look_for_detours()
+        if moves_routes:
+            routes.load_codec()
+
     async def leave_service(self, port: Port) -> None:
-        """Returns once a port that is to loop is out of service, or its loop was refused."""
+        """Returns once a port that is to loop is out of service, or its loop was refused. An LACP partner and a
+        routing daemon get a moment to act on that."""
         await self.run()
-        found, since = self._kernel.filters.get(port.ifindex, (None, 0))
-        if found and found.withdrawn:
-            await asyncio.sleep(since + PARTNER_TIME - time.monotonic())
+        found, _ = self._kernel.filters.get(port.ifindex, (None, 0))
+        routed = routed_devices(self._node.ports, {port.ifindex}).get(port.ifindex, ())
+        if (found and found.withdrawn) or any(address.ifindex in routed for address in self._node.host.addresses):
+            await asyncio.sleep(PARTNER_TIME)
 
     async def run(self) -> None:
         async with self._turn:
-            loop, wants = asyncio.get_running_loop(), self._holds.wants()
+            loop, wants, kernel = asyncio.get_running_loop(), self._holds.wants(), self._kernel
             outcome = Outcome({}, math.inf)
+            loop.remove_reader(kernel.routes.news)
             try:
-                if wants:
-                    outcome = await loop.run_in_executor(self._thread, apply, wants, self._kernel, time.monotonic)
+                if wants or kernel.has_detours:
+                    outcome = await loop.run_in_executor(self._thread, apply, wants, kernel, time.monotonic)
+                else:
+                    kernel.routes.stop_following()
             except OSError as error:
                 self._holds.report_unread(error, time.monotonic())
                 again = True
             else:
                 self._holds.report(outcome, time.monotonic())
-                again = any(result.failure or result.role.bond for result in outcome.results.values())
+                again = outcome.unfinished or any(result.role.bond for result in outcome.results.values())
+                loop.add_reader(kernel.routes.news, self._routes_changed)
+            while kernel.routes.displaced:
+                _log_displaced(kernel.routes.displaced.pop())
             self._saved.write(self._marks.in_memory, now := time.monotonic())
             self._next_step_at = outcome.again_at
             self._run_again_at(min(outcome.again_at, now + _AGAIN_S if again else math.inf))
+
+    def _routes_changed(self) -> None:
+        asyncio.get_running_loop().remove_reader(self._kernel.routes.news)
+        self._task.trigger()
 
     def _run_again_at(self, when: float) -> None:
         if self._timer:
@@ -86,5 +113,16 @@ class HoldApplier:
                 await asyncio.sleep(self._next_step_at + 0.001 - time.monotonic())
                 await self.run()
         self._run_again_at(math.inf)
+        asyncio.get_running_loop().remove_reader(self._kernel.routes.news)
         self._thread.shutdown()
         self._kernel.close()
+
+
+def _log_displaced(prefix: Prefix) -> None:
+    log.warning(
+        "detour_displaced",
+        route=prefix.destination,
+        table=prefix.table,
+        reason="a command deleted or replaced our detour, so the route behind it is still there",
+        remedy="if that route was meant, delete it by its next hop, or with its proto",
+    )

@@ -36,6 +36,7 @@ class Writer:
         async with self.turn:
             change = Change(self._node)
             result = build(change)
+            change.check()
             if change.rows:
                 await on_disk(self._store.write, self._store.encode(change.merged()))
             change.apply(time.monotonic())

@@ -38,18 +38,27 @@ class Device(NamedTuple):
     master: int
 
 
-def _default_route(requests: Netlink, family: int) -> tuple[int, bytes]:
-    """The ifindex and the source address of the family's default route; 0 and empty without one."""
+def _look_up(requests: Netlink, family: int, address: bytes, flags: int = 0) -> bytes:
+    question = _RTMSG.pack(family, 8 * len(address), flags) + attribute(RTA_DST, address)
+    return requests.request(RTM_GETROUTE, question)[0]
 
-    def ask(packed: bytes, flags: int) -> bytes:
-        question = _RTMSG.pack(family, 8 * len(packed), flags) + attribute(RTA_DST, packed)
-        return requests.request(RTM_GETROUTE, question)[0]
 
+def match_default(requests: Netlink, family: int) -> tuple[bytes, bytes] | None:
+    """An address that the family's default route serves, and that route's message. None without such a route."""
     for text in _ELSEWHERE[family]:
         with suppress(OSError):
-            if not _RTMSG.unpack_from(ask(packed := ip_address(text).packed, RTM_F_FIB_MATCH))[1]:
-                found = dict(attributes(ask(packed, 0), _RTMSG.size))
-                return struct.unpack("=I", found.get(RTA_OIF, bytes(4)))[0], found.get(RTA_PREFSRC, b"")
+            route = _look_up(requests, family, packed := ip_address(text).packed, RTM_F_FIB_MATCH)
+            if not _RTMSG.unpack_from(route)[1]:
+                return packed, route
+    return None
+
+
+def _default_route(requests: Netlink, family: int) -> tuple[int, bytes]:
+    """The ifindex and the source address of the family's default route; 0 and empty without one."""
+    with suppress(OSError):
+        if matched := match_default(requests, family):
+            found = dict(attributes(_look_up(requests, family, matched[0]), _RTMSG.size))
+            return struct.unpack("=I", found.get(RTA_OIF, bytes(4)))[0], found.get(RTA_PREFSRC, b"")
     return 0, b""
 
 

@@ -1,4 +1,4 @@
-"""The means of taking a port out of service, while OAM and LLDP still pass. Each is one file.
+"""The means of taking a port out of service, one file each.
 
 A means is a pure function from a port's role to the steps that are still needed, so it gives none once the kernel is
 as it should be. It marks the port before it changes anything that outlives the process, and removes that mark last.
@@ -10,15 +10,17 @@ If one of its steps fails, its later steps for that port wait.
 | dormant | for bridges, Open vSwitch bonds and routing daemons | yes |
 | bond_options | in a bond with one active member | yes |
 | filters | in all other bonds, and for `block` | no |
+| detours | for the host's static routes | yes |
+| down | at the neighbour, which loses carrier; OAM and LLDP stop too | yes |
 """
 
 from collections.abc import Callable, Iterable
 
-from oamstack.protection.means import bond_options, dormant, filters, reason
+from oamstack.protection.means import bond_options, detours, dormant, down, filters, reason
 from oamstack.protection.step import Step, Wait
 from oamstack.protection.wants import Role
 
 Means = Callable[[Role, float], Iterable[Step | Wait]]
 
 # In the order in which a port leaves service. It returns in the opposite order.
-MEANS: tuple[Means, ...] = reason.steps, dormant.steps, bond_options.steps, filters.steps
+MEANS: tuple[Means, ...] = reason.steps, dormant.steps, bond_options.steps, filters.steps, detours.steps, down.steps

@@ -22,10 +22,11 @@ def _spelled(hold: Hold, latched: bool) -> str:
     return f"{label(hold.cause)},{hold.action}{',latched' * latched}"
 
 
-def latched_hold(marks: Marks) -> Hold | None:
-    """The hold that the marks name, if only an operator may end it."""
-    holds = (Hold(cause, blocks) for cause in Condition for blocks in (False, True))
-    return next((hold for hold in holds if _spelled(hold, True) == marks.get(HELD)), None)
+def marked_hold(marks: Marks) -> tuple[Hold, bool] | None:
+    """The hold that the marks name, and whether it is latched."""
+    cause, action, *rest = f"{marks.get(HELD)},".split(",")
+    found = next((each for each in Condition if label(each) == cause), None)
+    return (Hold(found, action == "block", action == "down"), "latched" in rest) if found else None
 
 
 def looped_peer(marks: Marks) -> bytes | None:
