@@ -5,7 +5,9 @@ import json
 from oamstack.lab import wait_for
 from oamstack.wire.oampdu import Flags
 from tests.frames import PATIENT, STABLE, STRANGER, counter, pdu, peered
-from tests.netns.protection.rig import marks, wait_for_state
+from tests.manual import blocks
+from tests.netns.protection.rig import Peer, marks, wait_for_state
+from tests.outside import need
 from tests.peers import StubbornSwitch, running
 from tests.traffic import End, Traffic
 
@@ -134,3 +136,16 @@ def test_a_slow_peer_is_named_and_costs_nothing(lab, a, b):
         for command in ["show", "eth0"], ["doctor"]:
             assert "lost_link_ms = 300 does not cover" in a.oamstack(*command).stdout
         assert not near.logged("condition_raised")
+
+
+def test_the_manuals_way_to_save_a_ruleset_leaves_our_tables_out(lab, a, b):
+    need("nft")
+    peer, near = Peer(lab, a, b), a.start(config=PATIENT + 'on_critical_event = "block"\n')
+    assert a.run("nft", "add table inet own; add chain inet own input; add table ip more").returncode == 0
+    peer.fault(True)
+    near.wait_for(held=True)
+    (command,) = blocks("docs/protection.md", "Saving the nftables ruleset")
+    a.run("sh", "-c", f"{command.replace('sudo ', '')}nft list ruleset > whole.nft", cwd=a.folder)
+    assert a.run("nft", "-f", a.folder / "whole.nft").returncode
+    assert b.run("nft", "-f", a.folder / "ruleset.nft").returncode == 0
+    assert b.run("nft", "list", "tables").stdout == "table inet own\ntable ip more\n"
