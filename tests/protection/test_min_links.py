@@ -31,7 +31,12 @@ def test_both_ends_choose_alike_whatever_their_order():
     assert choose({"x": x, "y": y}, 1) == choose({"y": y, "x": x}, 1) == ({"y"}, ["x"])
 
 
-members = st.builds(Member, st.sampled_from(HoldReason), *[st.booleans()] * 4, st.binary(max_size=1))
+def test_a_member_whose_uplinks_are_lost_never_stays():
+    assert choose({"a": member(HoldReason.UPLINKS_LOST)}, 1) == ({"a"}, [])
+
+
+own_faults = st.sampled_from([reason for reason in HoldReason if reason is not HoldReason.UPLINKS_LOST])
+members = st.builds(Member, own_faults, *[st.booleans()] * 4, st.binary(max_size=1))
 
 
 @given(st.lists(members, max_size=6), st.integers(0, 3))
