@@ -1,0 +1,1 @@
+"""`oamstack map`."""

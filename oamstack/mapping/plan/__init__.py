@@ -1,0 +1,1 @@
+"""Cabling plans: reading them, and comparing them with a map."""
