@@ -31,8 +31,12 @@ def natural(text: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", text)]
 
 
+def _without_domain(name: str) -> str:
+    return name.partition(".")[0].casefold()
+
+
 def _rank(link: Link) -> tuple[object, ...]:
-    return get_args(LinkStatus).index(link.status), -(link.errors or 0), -link.events, natural(str(link))
+    return get_args(LinkStatus).index(link.status), -(link.errors or 0), -(link.events or 0), natural(str(link))
 
 
 def _name_apart(systems: list[System]) -> None:
@@ -94,7 +98,8 @@ class _Directory:
                     bool(self._ports.get((system, neighbor.port_id))),
                 ),
             )
-            if best.name == neighbor.name or not neighbor.name or best.name in (*best.asked_as, best.chassis_id):
+            nameless = not neighbor.name or best.name in (best.address, best.chassis_id)
+            if nameless or _without_domain(best.name) == _without_domain(neighbor.name):
                 return best
         # A host that did not give its chassis ID is known by how it was asked.
         candidates = (self._without_chassis.get(key) for key in (*addresses, neighbor.name))

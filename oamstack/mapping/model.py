@@ -94,9 +94,11 @@ class Link:
         return sum(known) if known else None
 
     @property
-    def events(self) -> int:
+    def events(self) -> int | None:
         """The OAM event notifications of both ends. Each is counted once, though both ends may have counted it."""
         a, b = (end.port for end in self.ends)
+        if {a.events_sent, a.events_received, b.events_sent, b.events_received} == {None}:
+            return None
         return sum(max(near.events_sent or 0, far.events_received or 0) for near, far in ((a, b), (b, a)))
 
     @property
@@ -106,7 +108,7 @@ class Link:
         unanswered = running in (["activeSendLocal"], ["passiveWait"])  # as towards any device without OAM
         if running and not peered and not unanswered:
             return "oamDown"
-        if not peered and len(self.hearing) == 1 and all(end.system.read for end in self.ends):
+        if len(self.hearing) == 1 and all(end.system.read for end in self.ends):
             return "oneWay"
         if self.errors or self.events:
             return "errors"

@@ -31,7 +31,7 @@ def cables(text: str) -> list[Cable]:
     try:
         graphs = GraphParser.parser.parse_string(text, parse_all=True)
     except ParseBaseException as error:
-        where = f"line {error.lineno} is not DOT ({error.line.strip()[:80]})"
+        where = f"what starts on line {error.lineno} is not DOT ({error.line.strip()[:80]})"
         raise UsageError(f'{where}; write a cable as "leaf-1":"swp1" -- "spine-1":"swp2", with the quotes.') from None
     return [cable for graph in graphs for cable in _edges(graph)]
 

@@ -19,6 +19,8 @@ def read(path: Path, warn: Callable[[str], None]) -> list[Cable]:
     """Each cable once, though the file may list it from both ends. Raises UsageError."""
     try:
         text = _text(path)
+        if not text.strip():
+            raise UsageError("the file is empty; check that it is the right one.")
         if _DOT.match(text) or path.suffix.lower() in (".dot", ".gv"):
             from oamstack.mapping.plan import dot
 
