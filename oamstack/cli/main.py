@@ -28,6 +28,7 @@ COMMANDS = {
     "query": "peer:query",
     "signal": "peer:signal",
     "neighbors": "topology:neighbors",
+    "map": "map.command:map_hosts",
     "alarms": "alarms:alarms",
     "top": "topn:top",
     "decode": "capture.commands:decode",
