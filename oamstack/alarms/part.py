@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from oamstack.alarms import describe, linked
 from oamstack.alarms.active import ActiveList
 from oamstack.alarms.announcer import GAP, Announcer, Told
 from oamstack.alarms.arc.table import Arc
@@ -11,8 +12,10 @@ from oamstack.alarms.model import Alarm, Notification
 from oamstack.alarms.reporting import Reporter
 from oamstack.base.bind import bind
 from oamstack.base.faults import Cause, Condition
+from oamstack.base.meanings import LINK_DOWN
 from oamstack.link.events import ConditionChanged
-from oamstack.node.events import Noted, PortAdded, PortRemoved
+from oamstack.node.describing import Description
+from oamstack.node.events import Noted, PortAdded, PortChanged, PortRemoved
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
@@ -24,13 +27,6 @@ class AlarmReported:
 
     alarm: Alarm
     active: bool
-
-
-def _noted(alarm: Alarm, raised: bool) -> Noted:
-    state = "raised" if raised else "cleared"
-    detail = f"{state}: {alarm.kind.fault.text}" + "; ARC silences it" * alarm.inhibited
-    fields = {"alarm": alarm.name, "state": state, "inhibited": alarm.inhibited}
-    return Noted(alarm.name, detail, fields, loss=raised and alarm.kind in (Condition.LINK_DOWN, Condition.PEER_LOST))
 
 
 class _Resource:
@@ -61,6 +57,7 @@ class Alarms:
             self.active.resume(past)
         self._recall = node.resume.of_ports("alarms", _Remembered, self._remember)
         node.bus.on_port(PortAdded, self._added)
+        node.bus.on_port(PortChanged, self._changed)
         node.bus.on_port(ConditionChanged, self._follow)
         node.bus.on_port(PortRemoved, self._removed)
 
@@ -72,6 +69,34 @@ class Alarms:
     def inhibits(self, port: Port) -> bool:
         return any(row.active for row in self.arc.rows_of(port).values())
 
+    def why_down(self, port: Port) -> str | None:
+        """Why the port has no link: carrierLost, adminDown, protoDown or neverUp."""
+        return linked.why_down(self._node, port)
+
+    def describe(self, port: Port, kind: Condition, now: float) -> Description:
+        """An active alarm in words, as the port stands now."""
+        self._node.bus.emit(port, found := describe.active(kind, port.entity, self.why_down(port)), now)
+        return found
+
+    def _note(self, port: Port, alarm: Alarm, raised: bool, now: float) -> None:
+        state = "raised" if raised else "cleared"
+        fields: dict[str, object] = {"alarm": alarm.name, "state": state, "inhibited": alarm.inhibited}
+        if raised:
+            found = self.describe(port, alarm.kind, now)
+            text, fields = found.text, fields | found.fields
+        else:
+            text = describe.cleared(alarm.kind, port.entity, vanished=not self._node.ports.has(port))
+        loss = raised and alarm.kind in (Condition.LINK_DOWN, Condition.PEER_LOST)
+        detail = f"{state}: {text}" + "; ARC silences it" * alarm.inhibited
+        self._node.bus.emit(port, Noted(alarm.name, detail, fields, loss=loss), now)
+
+    def _changed(self, port: Port, before: PortChanged, now: float) -> None:
+        """linkDown stays active when its cause changes, so that gets an entry of its own."""
+        linked.remember(self._node, port, now)
+        was, why = before.interface.down_cause, self.why_down(port)
+        if was and why and was != port.interface.down_cause and port.settings.enabled:
+            self._node.bus.emit(port, Noted("linkDownChanged", f"now {LINK_DOWN[why].text}", {"link_down": why}), now)
+
     @staticmethod
     def _causes(port: Port) -> set[Cause]:
         return {condition.fault.cause for condition in port.entity.conditions}
@@ -82,6 +107,7 @@ class Alarms:
         return _Remembered(self.active_of(port), {kind: each.remember() for kind, each in resource.announcers.items()})
 
     def _added(self, port: Port, event: PortAdded, now: float) -> None:
+        linked.remember(self._node, port, now)
         if past := self._recall(port):
             resource = self._resources[port.ifindex] = _Resource(port, self._wake)
             for alarm in past.active:
@@ -121,7 +147,7 @@ class Alarms:
             else:
                 self.active.remove(alarm := resource.active.pop(kind), now)
                 announcer.current = None
-            self._node.bus.emit(port, _noted(alarm, kind in kinds), now)
+            self._note(port, alarm, kind in kinds, now)
             self._announce(resource, announcer, now)
 
     def _release(self, port: Port, now: float) -> None:

@@ -33,3 +33,12 @@ def spell_duration(seconds: int) -> str:
         number, seconds = divmod(seconds, size)
         parts += [f"{number}{unit}"] * bool(number)
     return "".join(parts) or "0s"
+
+
+def spell_span(seconds: float) -> str:
+    """A measured length of time, to the precision that a person wants."""
+    if seconds < 0.1:
+        return f"{seconds * 1000:.0f} ms"
+    if seconds < 119.5:
+        return f"{round(seconds, 1 if seconds < 10 else 0):g} s"
+    return spell_duration(round(seconds) if seconds < 3600 else round(seconds / 60) * 60)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from oamstack.base.errors import UsageError
+from oamstack.base.meanings import explained
 from oamstack.base.times import spell_duration
 from oamstack.cli.common import (
     AsJson,
@@ -39,10 +40,10 @@ def alarms(port: OptionalPort = None, more: MorePorts = None, as_json: AsJson = 
             (
                 alarm["port"],
                 (alarm["alarm"], "dim" if alarm["inhibited"] else "red"),
-                alarm["probable_cause"],
+                explained(alarm["probable_cause"]),
                 spell_duration(alarm["age_s"]),
                 ("inhibited", "yellow") if alarm["inhibited"] else "reported",
-                alarm["description"],
+                alarm.get("detail", alarm["description"]),
             )
             for alarm in found
         )

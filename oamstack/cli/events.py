@@ -7,12 +7,14 @@ from typing import Annotated
 
 import typer
 
+from oamstack.base.meanings import meaning
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
 from oamstack.cli.table import Cell
 from oamstack.control.replies.events import EVENTS, Event
 
 _HEADINGS = "TIME", "PORT", "WHERE", "EVENT", "DETAIL"
+_LINK_FAULT = {"local": "the link went down", "remote": "the peer receives nothing"}
 _UNITS = {"erroredSymbolEvent": "symbols", "erroredFramePeriodEvent": "frames"}
 
 
@@ -44,5 +46,7 @@ def _row(entry: Event) -> list[Cell]:
         unit = _UNITS.get(entry["type"])
         window = f"{entry['window']:,} {unit}" if unit else f"{entry['window'] / 10:g} s"
         detail = f"{entry['value']:,} in {window} (threshold {entry['threshold']:,}, total {entry['running_total']:,})"
+    means = _LINK_FAULT[entry["location"]] if entry["type"] == "linkFault" else meaning(entry["type"])
+    detail = f"{means}: {detail}" if means and detail else means or detail
     when = time.strftime("%b %d %H:%M:%S", time.localtime(entry["time"]))
     return [when, entry["port"], entry["location"], entry["type"], detail]

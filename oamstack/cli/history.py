@@ -8,22 +8,31 @@ import shutil
 import signal
 import subprocess
 import time
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from datetime import datetime
+from itertools import chain
 from typing import Annotated
 
 import typer
 
+from oamstack.base import meanings
 from oamstack.base.errors import OamstackError, UsageError
-from oamstack.base.text import printable
-from oamstack.base.times import parse_time
-from oamstack.cli import common
+from oamstack.base.faults import Condition
+from oamstack.base.moments import period, spell_moment
+from oamstack.base.text import label, nearest, printable
+from oamstack.cli import common, past
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
 from oamstack.control.client import Client
 from oamstack.control.replies.history import HISTORY, Entry
 
 _HEADINGS = "TIME", "PORT", "EVENT", "DETAIL"
+_ALARMS = {label(condition): condition.fault.text for condition in Condition}
+_EVENTS = (
+    "status", "linkDownChanged", "held", "released", "holdFailed", "loopback", "neighborAdded", "neighborChanged",
+    "neighborRemoved", "settings", "arc", "portAdded", "portRemoved", "portRenamed", "countersCleared", "reloaded",
+    "started", "stopped",
+)  # fmt: skip
 _RECONNECT = 0.25
 _ENDING = signal.SIGTERM, signal.SIGHUP, signal.SIGINT, signal.SIGQUIT
 
@@ -39,13 +48,16 @@ def history(
     timeout: Annotated[
         float, typer.Option("--exec-timeout", metavar="SECONDS", min=0.1, max=86_400, help="Kill it after so long.")
     ] = 30,
-    since: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Begin so long ago, such as 2h, or at 2026-01-31T08:00.")
+    since: past.Since = None,
+    until: past.Until = None,
+    events: Annotated[
+        list[str] | None, typer.Option("--event", metavar="NAME,...", help="Only these, such as linkDown,held.")
     ] = None,
     last: Annotated[
         int | None, typer.Option("--last", "-n", metavar="N", min=0, help="Begin with the last N entries.")
     ] = None,
     after: Annotated[int | None, typer.Option(metavar="ID", min=0, help="Begin after the entry with this id.")] = None,
+    state_dir: past.StateDir = None,
     socket: Socket = None,
     as_json: AsJson = False,
 ) -> None:
@@ -54,10 +66,27 @@ def history(
     if command and (since, last, after) == (None, None, None):
         last = 0
     follow = follow or bool(command)
-    start = 0 if since is None else _moment(since)
-    entries = _entries(
-        common.client(socket), follow, port=common.joined(port, more), since=start, last=last, after=after
-    )
+    if follow and (until, state_dir) != (None, None):
+        raise UsageError("--follow and --exec wait for the daemon's new entries; leave out --until and --state-dir.")
+    client, port = common.client(socket), common.joined(port, more)
+    start, end = period(since, until, time.time())
+    saved = None if follow else past.on_disk(client, state_dir)
+    kinds = _kinds(events, from_daemon(client) if saved is None else saved) if events else None
+
+    def wanted(entry: Entry) -> bool:
+        return start <= entry["time"] <= end and (kinds is None or entry["event"].lower() in kinds)
+
+    entries: Iterable[Entry]
+    if saved is not None:
+        names = None if port is None else past.chosen(port, {entry["port"] for entry in saved})
+        own = (entry for entry in saved if entry["id"] > (after or 0) and (names is None or entry["port"] in names))
+        entries = deque(filter(wanted, own), last)
+    elif last and (kinds or until):  # the daemon would count the entries that are left out here
+        earlier = list(from_daemon(client, port=port, since=start, after=after))
+        later = from_daemon(client, True, port=port, since=start, after=earlier[-1]["id"] if earlier else after)
+        entries = chain(deque(filter(wanted, earlier), last), filter(wanted, later) if follow else ())
+    else:
+        entries = filter(wanted, from_daemon(client, follow, port=port, since=start, last=last, after=after))
     if follow:
         with suppress(KeyboardInterrupt):
             for entry in entries:
@@ -73,22 +102,41 @@ def history(
 
 
 def _row(entry: Entry) -> list[str]:
-    when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(entry["time"]))
-    return [when, *map(printable, (entry["port"] or "-", entry["event"], entry["detail"]))]
+    return [spell_moment(entry["time"]), *map(printable, (entry["port"] or "-", entry["event"], _detail(entry)))]
 
 
-def _moment(text: str) -> float:
-    with suppress(ValueError):
-        if not text.strip().isdigit():  # a bare number is a date, or Unix time
-            return time.time() - float(parse_time(text))
-    try:
-        return float(text) if re.fullmatch(r"\d{9,11}(\.\d+)?", text) else datetime.fromisoformat(text).timestamp()
-    except (ValueError, OverflowError):
-        raise UsageError(f'--since "{text[:40]}" is no time; give one like 90s, 15m, 2h, 7d or 2026-01-31.') from None
+def _detail(entry: Entry) -> str:
+    """With the meaning beside a MIB's word. An earlier release noted a clear in the words of its raise."""
+    event, detail = entry["event"], entry["detail"]
+    if detail.startswith(("activeSendLocal with", "passiveWait with")):  # in passing: the peer has just been heard
+        return detail
+    if event in ("status", "loopback"):
+        return re.sub(r"^\w+", lambda word: meanings.explained(word[0]), detail)
+    if (text := _ALARMS.get(event)) and detail.startswith(f"cleared: {text}"):
+        return detail.replace(text, meanings.no_longer(text), 1)
+    return detail
 
 
-def _entries(
-    client: Client, follow: bool, *, port: str | None, since: float, last: int | None, after: int | None
+def _kinds(options: list[str], every: Iterable[Entry]) -> set[str]:
+    """The events that --event names, in lower case. `every` entry is read only for a name that is not a usual one."""
+    asked = {word.strip().lower(): word for option in options for word in option.split(",")}
+    known = {name.lower(): name for name in (*_EVENTS, *_ALARMS)}
+    if asked.keys() - known.keys():
+        known |= {entry["event"].lower(): entry["event"] for entry in every}
+    for word in (asked[key] for key in asked if key not in known):
+        remedy = nearest(word, known.values()) or f"an alarm's name, or one of {', '.join(_EVENTS)}"
+        raise UsageError(f'The history has no event "{printable(word[:40])}"; try {remedy}.')
+    return set(asked)
+
+
+def from_daemon(
+    client: Client,
+    follow: bool = False,
+    *,
+    port: str | None = None,
+    since: float = 0,
+    last: int | None = None,
+    after: int | None = None,
 ) -> Iterator[Entry]:
     """Once it has reached the daemon, a follower comes back to where it was whenever the connection ends."""
     reached = connected = False

@@ -4,40 +4,56 @@ from pkgutil import resolve_name
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from oamstack import __version__
 from oamstack.cli import common, signals
+from oamstack.cli.examples import EXAMPLES
 
-# Where in oamstack.cli each one is: a function, or a Typer of several. `--help` keeps this order.
-COMMANDS = {
-    "run": "daemon:run",
-    "reload": "daemon:reload",
-    "restart": "daemon:restart",
-    "status": "status:status",
-    "doctor": "doctor:doctor",
-    "demo": "demo:demo",
-    "export": "export:export",
-    "show": "ports.show:show",
-    "clear": "ports.clear:clear",
-    "history": "history:history",
-    "health": "health:health",
-    "events": "events:events",
-    "set": "settings:set_keys",
-    "release": "protection:release",
-    "query": "peer:query",
-    "signal": "peer:signal",
-    "neighbors": "topology:neighbors",
-    "map": "map.command:map_hosts",
-    "alarms": "alarms:alarms",
-    "top": "topn:top",
-    "decode": "capture.commands:decode",
-    "replay": "capture.commands:replay",
-    "conformance": "conformance:conformance",
-    "config": "settings:configuration",
-    "loopback": "loopback:loopback",
-    "arc": "alarms:arc",
+# The commands by job, in the order of `--help`, and where in oamstack.cli each one is: a function, a Typer of several,
+# or a finished command.
+GROUPS = {
+    "See how the links are now": {
+        "show": "ports.show:show",
+        "alarms": "alarms:alarms",
+        "doctor": "doctor:doctor",
+        "health": "health:health",
+        "neighbors": "topology:neighbors",
+        "map": "map.command:map_hosts",
+        "top": "topn:top",
+        "check": "plugin:check",
+    },
+    "Find out what happened": {
+        "explain": "explain:explain",
+        "history": "history:history",
+        "events": "events:events",
+        "decode": "capture.commands:decode",
+        "replay": "capture.commands:replay",
+        "bundle": "bundle.command:bundle",
+    },
+    "Test a link": {
+        "loopback": "loopback:loopback",
+        "query": "peer:query",
+        "signal": "peer:signal",
+        "conformance": "conformance:conformance",
+    },
+    "Change ports and settings": {
+        "set": "settings:set_keys",
+        "config": "settings:configuration",
+        "arc": "alarms:arc",
+        "release": "protection:release",
+        "clear": "ports.clear:clear",
+    },
+    "Set up and run the daemon": {
+        "run": "daemon:run",
+        "status": "status:status",
+        "reload": "daemon:reload",
+        "restart": "daemon:restart",
+        "export": "export:export",
+        "demo": "demo:demo",
+    },
 }
+COMMANDS = {name: place for group in GROUPS.values() for name, place in group.items()}
 
 
 class _Lazy(TyperGroup):
@@ -50,17 +66,35 @@ class _Lazy(TyperGroup):
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if cmd_name not in COMMANDS:
             return None
-        found, holder = resolve_name(f"oamstack.cli.{COMMANDS[cmd_name]}"), typer.Typer(rich_markup_mode=None)
-        if isinstance(found, typer.Typer):
-            holder.add_typer(found, name=cmd_name)
-        else:
-            holder.command(cmd_name)(found)
-        return typer.main.get_group(holder).commands[cmd_name]
+        command = _load(cmd_name)
+        for each in command, *getattr(command, "commands", {}).values():
+            each.short_help = " ".join((each.help or "").partition("\n\n")[0].split())  # or click would cut it short
+        if examples := EXAMPLES.get(cmd_name):
+            command.epilog = "\n  ".join(["\b\nFor example:", *examples])
+        return command
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, COMMANDS))
+        for title, names in GROUPS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), self.get_command(ctx, name).short_help) for name in names])
+
+
+def _load(name: str) -> Any:
+    found, holder = resolve_name(f"oamstack.cli.{COMMANDS[name]}"), typer.Typer(rich_markup_mode=None)
+    if isinstance(found, TyperCommand):
+        return found
+    if isinstance(found, typer.Typer):
+        holder.add_typer(found, name=name)
+    else:
+        holder.command(name)(found)
+    return typer.main.get_group(holder).commands[name]
 
 
 app = typer.Typer(
     cls=_Lazy,
     no_args_is_help=True,
+    epilog="`oamstack COMMAND --help` gives a command's options. In trouble, begin with `oamstack doctor`.",
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from oamstack.base.errors import UsageError
+from oamstack.base.meanings import explained
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket, client, joined, print_json, print_table
 from oamstack.cli.link_facts import phrases
 from oamstack.cli.table import Cell, lines, styled
@@ -54,7 +55,7 @@ def _in_full(item: Neighbor) -> Iterator[str]:
     rows: list[tuple[str, object]] = [
         ("learned", _learned(item)),
         ("expected", {True: "yes", False: "no", None: None}[item["expected"]]),
-        ("OAM", item["oam_status"] + (", with this neighbor" if item["oam_peer"] else "")),
+        ("OAM", explained(item["oam_status"]) + (", with this neighbor" if item["oam_peer"] else "")),
         ("chassis ID", f"{item['chassis_id']} ({item['chassis_id_subtype']})"),
         ("port ID", f"{item['port_id']} ({item['port_id_subtype']})"),
         ("port description", item["port_description"]),
@@ -78,7 +79,7 @@ def _row(item: Neighbor) -> list[Cell]:
         _short(item["neighbor_port"]),
         item["address"],
         _learned(item),
-        (status, "green" if status == "operational" else "dim" if status == "disabled" else "yellow"),
+        (explained(status), "green" if status == "operational" else "dim" if status == "disabled" else "yellow"),
     ]
 
 

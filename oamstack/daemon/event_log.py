@@ -4,7 +4,9 @@ from typing import Any
 
 import structlog
 
+from oamstack.alarms import describe
 from oamstack.base.faults import Condition
+from oamstack.base.meanings import status_meaning
 from oamstack.base.text import label, loss_time_warning
 from oamstack.link import events as link
 from oamstack.link.discovery import OperStatus
@@ -52,13 +54,15 @@ def _port_line(port: Port, event: object) -> Line | None:
     entity, settings = port.entity, port.settings
     match event:
         case link.StatusChanged(status) if status not in _PASSED_THROUGH:
-            return "info", "status", {"status": label(status)}
+            means = status_meaning(label(status), port.interface.down_cause)
+            return "info", "status", {"status": label(status), **({"meaning": means} if means else {})}
         case link.PeerChanged(mac) if mac:
             return "info", "peer_found", {"peer": mac.hex(":")}
         case link.ConditionChanged(condition, True):
             why = {"reason": entity.objection or "the peer rejects this port"}
             fields = why if condition is Condition.PEER_REJECTED else {}
-            return "warning", "condition_raised", {"condition": label(condition), **fields}
+            means = describe.active(condition, entity, port.interface.down_cause).text
+            return "warning", "condition_raised", {"condition": label(condition), **fields, "meaning": means}
         case link.ConditionChanged(condition, False):
             return "info", "condition_cleared", {"condition": label(condition)}
         case link.EventLogged(entry):

@@ -1,19 +1,44 @@
 # Prometheus alert rules for oamstack. Trouble that begins while alarm reporting control
 # (`oamstack arc set`) covers a port stays silent, and fires afterwards if it remains.
+# A port that is set down, or that has never had a link, fires nothing.
 groups:
   - name: oamstack
     rules:
       - alert: OamLinkFailed
-        expr: oamstack_alarm_active{inhibited="false", alarm=~"linkDown|peerLost|linkFault|dyingGasp|peerLooping|lastMember"}
+        expr: >
+          oamstack_alarm_active{inhibited="false", alarm=~"linkDown|peerLost|linkFault|dyingGasp|peerLooping|lastMember"}
+          unless on (instance, port) oamstack_port_link_down{reason=~"adminDown|neverUp|protoDown"}
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} {{ $labels.port }}: {{ $labels.alarm }} ({{ $labels.probable_cause }})"
+          summary: "{{ $labels.instance }} {{ $labels.port }}: {{ $labels.alarm }}; run oamstack explain {{ $labels.port }}"
 
+      # uplinksLost stands apart, since the daemon itself may have set the port down for it.
       - alert: OamLinkDegraded
-        expr: oamstack_alarm_active{inhibited="false", alarm!~"linkDown|peerLost|linkFault|dyingGasp|peerLooping|lastMember"}
+        expr: >
+          (oamstack_alarm_active{inhibited="false", alarm!~"linkDown|peerLost|linkFault|dyingGasp|peerLooping|lastMember"}
+          unless on (instance, port) oamstack_port_link_down{reason=~"adminDown|neverUp"})
+          or oamstack_alarm_active{inhibited="false", alarm="uplinksLost"}
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} {{ $labels.port }}: {{ $labels.alarm }} ({{ $labels.probable_cause }})"
+          summary: "{{ $labels.instance }} {{ $labels.port }}: {{ $labels.alarm }}; run oamstack doctor"
+
+      - alert: OamPortProtoDown
+        expr: >
+          oamstack_port_link_down{reason="protoDown"}
+          and on (instance, port) oamstack_alarm_active{inhibited="false", alarm="linkDown"}
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }}: a program on the host holds the port down (protodown)"
+
+      # Three failures in 15 minutes. The counter also has those that were over before the next scrape.
+      - alert: OamLinkFlapping
+        expr: >
+          oamstack_port_failures_total - min_over_time(oamstack_port_failures_total[15m]) >= 3
+          unless on (instance, port) max_over_time(oamstack_port_arc[15m]) == 1
+          unless on (instance, port) oamstack_port_link_down{reason=~"adminDown|neverUp"}
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }} failed {{ $value }} times in 15 minutes; run oamstack explain {{ $labels.port }}"
 
       # A port that has had no peer since the daemon started has no alarm.
       - alert: OamNotPeered
@@ -28,12 +53,14 @@ groups:
 
       - alert: OamPortOutOfService
         expr: >
-          (oamstack_port_held == 1 or oamstack_port_loopback_status != 1)
+          (label_replace(oamstack_port_held == 1, "state", "held", "", "")
+          or on (instance, port) label_replace(oamstack_port_loopback_status != 1, "state", "in loopback", "", ""))
           unless on (instance, port) oamstack_port_arc == 1
+          unless on (instance, port) oamstack_port_link_down{reason=~"adminDown|neverUp"}
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} {{ $labels.port }} is held or in loopback, and carries no traffic"
+          summary: "{{ $labels.instance }} {{ $labels.port }} is {{ $labels.state }}, and carries no traffic"
 
       - alert: OamPeerTooSlow
         expr: oamstack_peer_too_slow == 1

@@ -1,15 +1,18 @@
 """Which checks run, and in which order."""
 
+import time
 from collections.abc import Iterator
 
 from oamstack.base.errors import OamstackError
 from oamstack.config import resolve
 from oamstack.config.review import review
 from oamstack.control.client import Client
+from oamstack.control.replies.alarms import ALARMS
 from oamstack.control.replies.daemon import STATUS, WARNINGS, Report
 from oamstack.control.replies.ports import IDLE_PATTERNS, SHOW_IN_FULL
+from oamstack.control.replies.settings import CONFIG_SHOW
 from oamstack.control.replies.topology import NEIGHBORS
-from oamstack.doctor import actions, host, neighbors, ports, services
+from oamstack.doctor import actions, alarms, flapping, host, neighbors, ports, saved, services
 from oamstack.doctor.check import Check
 
 
@@ -35,7 +38,11 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         yield from host.other_speakers([port["name"] for port in found if port["lldp"] == "on"], status["pid"])
         if none_runs := not any(port["admin_state"] == "enabled" for port in found):
             yield ports.none_enabled(IDLE_PATTERNS.call(client)["patterns"])
-        yield from ports.running(found, status)
+        settings = list(CONFIG_SHOW.stream(client))
+        yield from ports.running(found, status, saved.turned_off(settings))
+        yield from alarms.active(list(ALARMS.stream(client)), found)
+        yield from flapping.checks(client, found, time.time())
+        yield from saved.overrides(settings)
         yield from neighbors.mismatches(list(NEIGHBORS.stream(client)))
     else:
         planned = list(ports.planned(config, interfaces))

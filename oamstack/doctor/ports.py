@@ -5,23 +5,20 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 
 from oamstack.base.interface import Interface
-from oamstack.base.text import listed, printable
+from oamstack.base.meanings import NOT_HEARD, meaning
+from oamstack.base.text import printable
 from oamstack.config import resolve
 from oamstack.config.model import Config
 from oamstack.control.replies.ports import Details
 from oamstack.doctor.check import Check, Result
+from oamstack.doctor.check import on_ports as _on
 from oamstack.doctor.host import other_speakers
 from oamstack.stack.status import Status
 
 # Link kinds and drivers that never count an errored frame.
 _WITHOUT_ERRORS = {"veth", "tun", "dummy", "bridge", "macvlan", "macvtap", "vlan", "netkit", "virtio_net", "hv_netvsc"}
+_END_LOOPBACK = "If no test is running, end it with `oamstack loopback stop PORT`."
 _SILENCE_TIMEOUT_S = 3  # after the start, before silence counts as a problem
-
-
-def _on(ports: list[str], check: str, result: Result, detail: str, remedy: str) -> Iterator[Check]:
-    """One check for all ports with the same trouble."""
-    if ports:
-        yield Check(check, result, f"{listed(ports)}: {detail}", remedy, tuple(ports))
 
 
 def _half_duplex(ports: list[str]) -> Iterator[Check]:
@@ -63,41 +60,54 @@ def planned(config: Config, interfaces: list[Interface]) -> Iterator[Check]:
     yield from _no_counters([(printable(found.name), found.kind) for found in enabled])
 
 
-def running(every: list[Details], status: Status) -> Iterator[Check]:
+def out_of_service(port: Details) -> str | None:
+    """Why the daemon keeps traffic off the port, if it does."""
+    if port["held"]:
+        return f"held out of service because of {port['hold_cause']}" if port["hold_cause"] else "held out of service"
+    if (status := port["loopback_status"]) != "noLoopback":
+        return f"in loopback ({meaning(status)})"
+    return "out of service, since the peer may still be looping" if port.get("out_for_loopback") else None
+
+
+def _overall(ports: list[Details], turned_off: list[str]) -> Iterator[Check]:
+    up = sum(port["oper_status"] == "operational" for port in ports)
+    detail = f"{up:,} of {len(ports) + len(turned_off):,} ports are operational."
+    if up:
+        yield Check("ports", "ok", detail)
+    elif ports and not any(port["link"]["up"] for port in ports):
+        yield Check("ports", "problem", f"{detail} No port that runs OAM has a link.")
+    elif ports:
+        yield Check("ports", "note", detail)
+
+
+def running(every: list[Details], status: Status, turned_off: list[str]) -> Iterator[Check]:
+    """What no alarm tells of. `turned_off` are the ports on which a saved setting disables OAM."""
     ports = [port for port in every if port["admin_state"] == "enabled"]
 
     def where(test: Callable[[Details], object]) -> list[str]:
         return [port["name"] for port in ports if test(port)]
 
     def having(*statuses: str) -> list[str]:
-        return where(lambda port: port["oper_status"] in statuses and "looped" not in port["conditions"])
+        return where(
+            lambda port: port["oper_status"] in statuses and not {"looped", "peerLost"} & {*port["conditions"]}
+        )
 
-    if up := having("operational"):
-        yield Check("ports", "ok", f"{len(up):,} of {len(ports):,} ports are operational.")
+    yield from _overall(ports, turned_off)
     yield from _half_duplex(having("nonOperHalfDuplex"))
-    yield from _on(having("linkFault"), "link_down", "warning", "the link is down.", "Check the cable, and `ip link`.")
     result: Result = "problem" if status["uptime_s"] > _SILENCE_TIMEOUT_S else "warning"
     yield from _on(
         having("activeSendLocal"), "unanswered", result, "sends OAMPDUs, and hears none.",
-        "Enable OAM at the far end; if it is on, the link fails towards us, or a device between drops OAMPDUs.",
+        "Enable OAM at the far end; if it is on, check the fibre that arrives here, and any device between.",
     )  # fmt: skip
     yield from _on(
         having("passiveWait"), "both_passive", result, "passive, and hears nothing; two passive ends never peer.",
         "Make one end active: `oamstack set PORT mode=active`.",
     )  # fmt: skip
-    yield from _on(
-        having("sendLocalAndRemoteOk"), "unheard", "problem", "hears its peer, but is not heard.",
-        "The link fails away from us: check the transmit fibre, and the far end's receiver.",
-    )  # fmt: skip
-    yield from _on(
-        having("oamPeeringLocallyRejected", "oamPeeringRemotelyRejected"), "rejected", "problem",
-        "one end rejects the other.", "Compare the two ends in `oamstack show PORT` with what each requires.",
-    )  # fmt: skip
-    for condition, detail in ("looped", "hears its own frames."), ("severalSpeakers", "hears several stations."):
-        found = [port["name"] for port in ports if condition in port["conditions"]]
-        yield from _on(found, "miswired", "problem", detail, "OAM needs a link with two ends; check the cabling.")
-    idle = where(lambda port: port["held"] or port["loopback_status"] != "noLoopback" or port.get("out_for_loopback"))
-    yield from _on(idle, "out_of_service", "warning", "held, or in loopback.", "`oamstack show PORT` says why.")
+    yield from _on(having("sendLocalAndRemoteOk"), "unheard", "problem", f"{NOT_HEARD.text}.", NOT_HEARD.advice)
+    idle = {port["name"]: why for port in ports if (why := out_of_service(port))}
+    for why in dict.fromkeys(idle.values()):
+        remedy = "`oamstack show PORT` says until when." if why.startswith("held") else _END_LOOPBACK
+        yield from _on([name for name in idle if idle[name] == why], "out_of_service", "warning", f"{why}.", remedy)
     yield from _on(
         where(lambda port: port["link"]["dormant"] and port["name"] not in idle and not port["hold_cause"]),
         "dormant", "warning", "dormant, and not held by this daemon.",
@@ -111,8 +121,4 @@ def running(every: list[Details], status: Status) -> Iterator[Check]:
         detail, _, remedy = problem.rpartition("; ")
         failing = [port["name"] for port in every if port.get("hold_problem") == problem]
         yield from _on(failing, "hold_failed", "problem", f"the daemon {detail}.", f"{remedy[0].upper()}{remedy[1:]}.")
-    yield from _on(
-        where(lambda port: "lastMember" in port["conditions"]), "last_member", "problem",
-        "faulty, and kept in service because its bond or group has no better member.", "Mend this link, or another.",
-    )  # fmt: skip
     yield from _no_counters([(port["name"], port["link"]["kind"]) for port in ports])

@@ -1,11 +1,12 @@
 """Turns the node's events into entries, and keeps each port's record."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import msgspec
 
-from oamstack.base.bind import bind
+from oamstack.base.meanings import why_it_fell
 from oamstack.base.settings import HostSettings
 from oamstack.base.text import label, printable
 from oamstack.history.buffer import HOST, EntryBuffer
@@ -66,25 +67,28 @@ class History:
         if not (record := self._records.get(port)):
             return
         self._stop_waiting(port)
+        previous = record.status
         if record.enter(event.status, port.entity, self._node.wall(now)):
-            self._note_status(port, now, record.down_reason)
+            self._note_status(port, previous, now, record.down_reason)
         elif event.status in _PASSED_THROUGH:
-            timer = self._passing[port] = Timer(bind(self._note_status, port))
+            timer = self._passing[port] = Timer(partial(self._note_status, port, previous))
             self._node.timers.schedule(timer, now + _STUCK_AFTER)
         else:
-            self._note_status(port, now)
+            self._note_status(port, previous, now)
 
     def _stop_waiting(self, port: Port) -> None:
         if timer := self._passing.pop(port, None):
             self._node.timers.cancel(timer)
 
-    def _note_status(self, port: Port, now: float, reason: str = "") -> None:
+    def _note_status(self, port: Port, previous: OperStatus, now: float, reason: str = "") -> None:
         detail = label(self._records[port].status)
-        fields = {"status": detail}
+        fields = {"status": detail, "previous": label(previous)}
+        if link_down := port.interface.down_cause:
+            fields["link_down"] = link_down
         if reason:
-            detail, fields["reason"] = f"{detail}: {reason}", reason
+            detail, fields["reason"] = f"{detail}: {why_it_fell(reason, link_down)}", reason
         elif peer := port.entity.peer:
-            fields["peer"] = peer.mac.hex(":")
+            fields["peer"], fields["peer_mode"] = peer.mac.hex(":"), label(peer.info.mode)
             detail += f" with {fields['peer']}"
         self._note(port, Noted("status", detail, fields), now)
 

@@ -9,7 +9,11 @@ from oamstack.link.entity import Entity
 
 @dataclass(slots=True)
 class Record:
-    """Times are Unix times. `flaps` only rises; `zero` has the counts that `show` subtracts, as of `cleared_at`."""
+    """Times are Unix times. `flaps` only rises; `zero` has the counts that `show` subtracts, as of `cleared_at`.
+
+    `failures` counts each loss of the peering or of carrier, unless the port was set down or OAM was disabled.
+    `down_cause` is why the port had no link at its last flap, if it had none.
+    """
 
     status_since: float
     status: OperStatus = OperStatus.DISABLED
@@ -18,14 +22,20 @@ class Record:
     down_reason: str = ""
     cleared_at: float | None = None
     zero: dict[str, int] | None = None
+    failures: int = 0
+    down_cause: str | None = None
 
     def enter(self, status: OperStatus, entity: Entity, time: float) -> bool:
         """Whether that was a flap."""
         flapped = self.status is OperStatus.OPERATIONAL
+        lost_link = status is OperStatus.LINK_FAULT and self.status not in (status, OperStatus.DISABLED)
+        if (flapped or lost_link) and entity.interface.admin_up and status is not OperStatus.DISABLED:
+            self.failures += 1
         self.status, self.status_since = status, time
         if flapped:
             self.flaps += 1
             self.down_at, self.down_reason = time, _why_down(entity)
+            self.down_cause = entity.interface.down_cause
         return flapped
 
     def clear(self, counts: dict[str, int], time: float) -> None:

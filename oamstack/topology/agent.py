@@ -5,9 +5,11 @@ from collections.abc import Callable
 
 from oamstack.base.bind import bind
 from oamstack.base.faults import Condition
+from oamstack.base.text import printable
 from oamstack.base.utf8 import fit
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import FORWARDING
+from oamstack.node.describing import Description
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
@@ -133,6 +135,15 @@ class PortAgent:
     def witnesses(self, now: float) -> tuple[list[Connection], float]:
         """The neighbours that are taken to be at the end of the cable, and when that changes by itself."""
         return expectation.witnesses(self.table, self._node.settings.host.topology.lldp_interval_s, now)
+
+    def describe(self, alarm: Description, now: float) -> None:
+        """Names the expected neighbour and the one that was found, in the alarm for a wrong one."""
+        if alarm.condition is Condition.UNEXPECTED_NEIGHBOR and (heard := self.witnesses(now)[0]):
+            system, port = self.port.settings.expected_neighbor, self.port.settings.expected_neighbor_port
+            expected = f"{system or 'any neighbour'}" + f" port {port}" * bool(port)
+            alarm.miscabled(
+                printable(expected), f"{names.system_of(heard[0]):.100} port {names.port_of(heard[0]):.100}"
+            )
 
     def check_expectation(self, now: float) -> float:
         """A port is miscabled when it has such neighbours, and none of them is the one that it names.

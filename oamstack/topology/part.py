@@ -13,6 +13,7 @@ from oamstack.link.events import LoopbackChanged, PeerChanged, StatusChanged
 from oamstack.link.loopback import LoopbackStatus
 from oamstack.node import events
 from oamstack.node.change import Change
+from oamstack.node.describing import Description
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
@@ -59,6 +60,7 @@ class Topology:
         node.bus.on_port(events.PortChanged, self._port_changed)
         node.bus.on_port(events.PortRemoved, self._port_removed)
         node.bus.on_port(events.LldpReceived, self._received)
+        node.bus.on_port(Description, self._describe)
         node.bus.on_port(PeerChanged, self._peer_changed)
         node.bus.on_port(StatusChanged, self._status_changed)
         node.bus.on_port(LoopbackChanged, self._status_changed)
@@ -251,6 +253,10 @@ class Topology:
             port, frame = below, lldpdu.mark_tagged(lldpdu.untag(frame)[0])
         if (agent := self.agents.get(port)) and agent.receive(frame, self.local, now):
             self._settle(agent, now)
+
+    def _describe(self, port: Port, alarm: Description, now: float) -> None:
+        if agent := self.agents.get(port):
+            agent.describe(alarm, now)
 
     def _peer_changed(self, port: Port, _event: PeerChanged, now: float) -> None:
         if agent := self.agents.get(port):

@@ -1,4 +1,4 @@
-"""The commands that read capture files."""
+"""The commands that read captures."""
 
 import gc
 import os
@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from oamstack.cli import common
+from oamstack.base.errors import OamstackError, UsageError
+from oamstack.cli import common, complete
 from oamstack.cli.common import AsJson
 
 if TYPE_CHECKING:
@@ -52,14 +53,28 @@ def _opened(*files: str, show_progress: bool = True) -> Iterator[list["Capture"]
 
 
 def decode(
-    file: File,
+    file: Annotated[str | None, typer.Argument(metavar="FILE", help=_FORMS)] = None,
+    port: Annotated[
+        str | None,
+        typer.Option("--port", metavar="PORT", help="Show this port's frames live.", autocompletion=complete.ports),
+    ] = None,
+    count: Annotated[int | None, typer.Option(metavar="N", min=1, help="With --port: end after N frames.")] = None,
+    seconds: Annotated[str | None, typer.Option(metavar="TIME", help="With --port: end after that time.")] = None,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show every field.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Print the OAMPDUs and LLDPDUs of a capture, one line a frame."""
+    """Print the OAMPDUs and LLDPDUs of a capture or a port, one line a frame."""
     from oamstack.cli.capture import lines
 
     render = lines.json_line if as_json else lines.verbose_lines if verbose else lines.line
+    if port is not None and file is None:
+        from oamstack.cli.capture.live import follow
+
+        return follow(port, render, count, None if seconds is None else common.parse_duration(seconds))
+    if file is None or port is not None:
+        raise UsageError("decode reads either a capture or a port; give FILE, or --port PORT.")
+    if (count, seconds) != (None, None):
+        raise UsageError("--count and --seconds end a live capture; add --port PORT, or leave them out.")
     with _opened(file, show_progress=not sys.stdout.isatty()) as (capture,):
         for frame in capture:
             sys.stdout.write(render(frame) + "\n")
@@ -89,8 +104,6 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Tell what happened on the link in a capture, and why."""
-    from oamstack.base.errors import UsageError
-
     files = list(dict.fromkeys([file, *(more or ())]))
     if len(files) > _FILE_LIMIT:
         raise UsageError(f"At most {_FILE_LIMIT} files are lined up; join those of one clock with `mergecap -w NEW`.")
@@ -111,7 +124,6 @@ def replay(
 
 
 def _send(file: str, port: str, station: str | None, speed: float, link: str | None, as_json: bool) -> None:
-    from oamstack.base.errors import OamstackError, UsageError
     from oamstack.base.text import parse_octets
     from oamstack.capture.transmit import send
 

@@ -1,6 +1,7 @@
 """`oamstack alarms` and `oamstack arc`."""
 
 from collections.abc import Iterator
+from typing import cast
 
 from oamstack.alarms.arc.row import STATE_NAMES, Row, Scope, State, request
 from oamstack.alarms.model import CAUSES
@@ -30,7 +31,8 @@ async def alarms(runtime: Runtime, args: PortFilter) -> Items[Alarm]:
     stack = runtime.stack
     for each in stack.node.ports.select(args.port):
         for alarm in stack.alarms.active_of(each):
-            yield {
+            found = stack.alarms.describe(each, alarm.kind, runtime.now())
+            item: Alarm = {
                 "port": each.name,
                 "ifindex": alarm.ifindex,
                 "index": alarm.index,
@@ -40,7 +42,10 @@ async def alarms(runtime: Runtime, args: PortFilter) -> Items[Alarm]:
                 "time": round(alarm.time, 3),
                 "age_s": int(runtime.now() - alarm.raised_at),
                 "inhibited": alarm.inhibited,
+                "detail": printable(found.text),
+                "advice": found.advice,
             }
+            yield cast(Alarm, {**found.fields, **item})
 
 
 def _cause(name: str) -> Cause:

@@ -1,6 +1,6 @@
 """Active alarms, and alarm reporting control."""
 
-from typing import Annotated, TypedDict
+from typing import Annotated, NotRequired, TypedDict
 
 from msgspec import Meta
 
@@ -8,6 +8,8 @@ from oamstack.control.command import Arguments, PortFilter, Reply
 
 
 class Alarm(TypedDict):
+    """`description` is the same for every alarm of a name, and `detail` tells of this one."""
+
     port: str
     ifindex: int
     index: int
@@ -17,6 +19,12 @@ class Alarm(TypedDict):
     time: float
     age_s: int
     inhibited: bool
+    detail: NotRequired[str]
+    advice: NotRequired[str]
+    link_down: NotRequired[str]
+    peer_heard: NotRequired[bool]
+    expected: NotRequired[str]
+    found: NotRequired[str]
 
 
 class ArcRow(TypedDict):

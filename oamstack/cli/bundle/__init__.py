@@ -1,0 +1,1 @@
+"""`oamstack bundle`: one archive with what a ticket needs."""

@@ -1,0 +1,76 @@
+"""Captures the OAMPDUs and LLDPDUs that some ports send and receive. It needs no daemon, and disturbs none."""
+
+import select
+import socket
+import struct
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+from oamstack.linux import bpf, packet
+from oamstack.wire.lldpdu import LLDP_TYPE, NEAREST_BRIDGE_ADDRESS
+from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS
+
+_SOL_PACKET, _IGNORE_OUTGOING, _TAG_VALID = 263, 23, 0x10
+_AUXILIARY, _STAMP = struct.Struct("=I12xHH"), struct.Struct("ll")  # tpacket_auxdata; timespec
+_LOAD_WORD, _SHIFT_RIGHT, _IF_EQUAL, _RETURN = 0x20, 0x74, 0x15, 0x06
+# The host's other traffic never reaches the capture.
+_FILTER: list[bpf.Instruction] = [
+    (_LOAD_WORD, 0, 0, 12),
+    (_SHIFT_RIGHT, 0, 0, 8),
+    (_IF_EQUAL, 2, 0, int.from_bytes(OAM_PREFIX)),
+    (_SHIFT_RIGHT, 0, 0, 8),
+    (_IF_EQUAL, 0, 1, int.from_bytes(LLDP_TYPE)),
+    (_RETURN, 0, 0, 0xFFFF),
+    (_RETURN, 0, 0, 0),
+]
+
+
+class Captured(NamedTuple):
+    """`tag` is the VLAN tag that the kernel has taken out of `data`, if any."""
+
+    port: str
+    time_ns: int
+    data: bytes
+    tag: bytes
+    outgoing: bool
+
+
+class Tap:
+    """`ports` has each name's ifindex. Raises OamstackError without CAP_NET_RAW."""
+
+    def __init__(self, ports: Mapping[str, int]) -> None:
+        self._ports: dict[socket.socket, str] = {}
+        for name, ifindex in ports.items():
+            self._ports[sock := packet.open_socket()] = name
+            packet.ask_for_stamps(sock)
+            packet.ask_for_tags(sock)
+            packet.listen(sock, _FILTER, packet.ETH_P_ALL, ifindex)
+            with suppress(OSError):  # before Linux 4.20 they are not ignored in the first place
+                sock.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 0)
+            for group in SLOW_PROTOCOLS_ADDRESS, NEAREST_BRIDGE_ADDRESS:
+                packet.set_membership(sock, ifindex, group, True)
+
+    def frames(self, until: float) -> Iterator[Captured]:
+        """Until that monotonic time, or until every port has vanished."""
+        while (left := until - time.monotonic()) > 0 and any(sock.getsockname()[0] for sock in self._ports):
+            for sock in select.select(list(self._ports), [], [], min(left, 1))[0]:
+                try:
+                    data, notes, _, address = sock.recvmsg(0xFFFF, 256)
+                except OSError:  # told once, when the port goes down
+                    continue
+                note = {level: value for level, _, value in notes}
+                status, control, kind = _AUXILIARY.unpack(note[_SOL_PACKET])
+                tag = struct.pack("!HH", kind or 0x8100, control) if status & _TAG_VALID else b""
+                seconds, nanoseconds = _STAMP.unpack(note[socket.SOL_SOCKET])
+                outgoing = address[2] == socket.PACKET_OUTGOING
+                yield Captured(self._ports[sock], seconds * 10**9 + nanoseconds, data, tag, outgoing)
+
+    def drops(self) -> int:
+        """Frames that came faster than they were read, since the last call."""
+        return sum(map(packet.read_drops, self._ports))
+
+    def close(self) -> None:
+        for thread in packet.close_soon(self._ports):
+            thread.join()
