@@ -1,9 +1,11 @@
 """Which ports have ever had a link. That tells a cut cable from a spare port, also after a reboot."""
 
+from oamstack.config.store import Readers, rows_of
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 
 SECTION = "linked"  # of the state file: a row for each such port's name
+READERS: Readers = {SECTION: rows_of(bool)}
 LIMIT = 8192  # rows; beyond it, the oldest name that no interface has is forgotten
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from oamstack.base.errors import OamstackError
 from oamstack.base.moments import spell_moment
 from oamstack.control.client import Client
 from oamstack.control.replies.history import HISTORY
@@ -45,7 +46,12 @@ def recent(client: Client, ports: Sequence[Details], since: float, now: float, *
 
 def checks(client: Client, ports: Sequence[Details], now: float) -> Iterator[Check]:
     """Flapping is a problem while it is fresh, and a warning for a day."""
-    found = sorted(recent(client, ports, now - _LOOK_BACK_S, now, faults=False).items(), key=lambda item: -item[1].last)
+    try:
+        flapped = recent(client, ports, now - _LOOK_BACK_S, now, faults=False)
+    except OamstackError as error:  # the history waits for the disk
+        yield Check("flapping", "warning", f"The history cannot be read, so flapping is not known. {error}")
+        return
+    found = sorted(flapped.items(), key=lambda item: -item[1].last)
     for name, (own, last) in found[:_SHOWN]:
         detail = f"{name}: flapping, last at {spell_moment(last)}: {summary(own)}."
         remedy = (

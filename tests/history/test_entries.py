@@ -59,7 +59,7 @@ def test_an_outage(rig):
         ("status", "passiveWait: the peer was silent for 5000 ms", None),
         ("peerLost", "raised: the OAM peer is lost; dark", -40),
         ("status", "operational with 02:00:00:aa:aa:aa", None),
-        ("peerLost", "cleared: the OAM peer is lost", None),
+        ("peerLost", "cleared: the two ends hear each other again", None),
     ]
     port = shown(rig)
     assert (port["flaps"], port["status_since"] - port["last_down"]["time"]) == (1, 1)

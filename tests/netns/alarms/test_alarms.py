@@ -100,7 +100,7 @@ def test_the_published_mibs_read_what_is_served(lab, a, b):
     assert "Wrong Type" not in text
     for line in (
         f"::ifIndex.{ifindex}\n",
-        "= STRING: eth0: linkDown (lossOfSignal): the link is down\n",
+        "= STRING: eth0: linkDown (lossOfSignal): the link is down: no carrier\n",
         'alarmModelNotificationId."".2.1 = OID: ALARM-MIB::alarmClearState\n',
         'alarmActiveVariableOidVal."".1.2 = OID: ALARM-MIB::alarmActiveState\n',
         f"arcState.11.1.3.6.1.2.1.2.2.1.1.{ifindex}.58.2.0.0 = INTEGER: nalmTI(3)\n",

@@ -19,6 +19,35 @@ tests:
           - {labels: '{alertname="OamPortOutOfService", port="forgotten"}', value: 1}
           - {labels: '{alertname="OamLinkFailed", port="last"}', value: 1}
           - {labels: '{alertname="OamPeerTooSlow", port="slow"}', value: 1}
+  - interval: 1m
+    input_series:
+      - {series: 'oamstack_port_link_down{instance="h", port="spare", reason="neverUp"}', values: 1x20}
+      - {series: 'oamstack_alarm_active{instance="h", port="spare", alarm="linkDown", inhibited="false"}', values: 1x20}
+      - {series: 'oamstack_port_link_down{instance="h", port="off", reason="adminDown"}', values: 1x20}
+      - {series: 'oamstack_alarm_active{instance="h", port="off", alarm="linkDown", inhibited="false"}', values: 1x20}
+      - {series: 'oamstack_port_link_down{instance="h", port="cut", reason="carrierLost"}', values: 1x20}
+      - {series: 'oamstack_alarm_active{instance="h", port="cut", alarm="linkDown", inhibited="false"}', values: 1x20}
+      - {series: 'oamstack_port_link_down{instance="h", port="mlag", reason="protoDown"}', values: 1x20}
+      - {series: 'oamstack_alarm_active{instance="h", port="mlag", alarm="linkDown", inhibited="false"}', values: 1x20}
+      - {series: 'oamstack_port_link_down{instance="h", port="tracked", reason="adminDown"}', values: 1x20}
+      - {series: 'oamstack_alarm_active{instance="h", port="tracked", alarm="linkDown", inhibited="false"}', values: 1x20}
+      - {series: 'oamstack_port_operational{instance="h", port="spare"}', values: 0x20}
+      - {series: 'oamstack_port_held{instance="h", port="off"}', values: 1x20}
+      - {series: 'oamstack_alarm_active{instance="h", port="off", alarm="holdLatched", inhibited="false"}', values: 1x20}
+      - {series: 'oamstack_alarm_active{instance="h", port="tracked", alarm="uplinksLost", inhibited="false"}', values: 1x20}
+      - {series: 'oamstack_port_failures_total{instance="h", port="flaps"}', values: 7x10 10x10}
+      - {series: 'oamstack_port_failures_total{instance="h", port="twice"}', values: 0x10 2x10}
+      - {series: 'oamstack_port_failures_total{instance="h", port="restarted"}', values: 9x10 0x10}
+      - {series: 'oamstack_port_failures_total{instance="h", port="serviced"}', values: 0x10 6x10}
+      - {series: 'oamstack_port_arc{instance="h", port="serviced"}', values: 1x12 0x8}
+    promql_expr_test:
+      - expr: count by (alertname, port, severity) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="OamLinkFailed", port="cut", severity="critical"}', value: 1}
+          - {labels: '{alertname="OamPortProtoDown", port="mlag", severity="warning"}', value: 1}
+          - {labels: '{alertname="OamLinkDegraded", port="tracked", severity="warning"}', value: 1}
+          - {labels: '{alertname="OamLinkFlapping", port="flaps", severity="warning"}', value: 1}
   - interval: 5m
     input_series:
       - {series: 'oamstack_optics_rx_power_dbm{instance="h", port="fading", lane="1"}', values: -3-0.01x310}

@@ -1,6 +1,7 @@
 """/metrics and the alert rules, judged by Prometheus's own programs."""
 
 import json
+import re
 import subprocess
 import urllib.request
 from contextlib import suppress
@@ -58,7 +59,11 @@ def test_prometheus_fires_on_a_cut_cable(lab, a, b):
     lab.cable(a, b, "mgmt")
     a.add_address("mgmt", "192.0.2.1")
     b.add_address("mgmt", "192.0.2.2")
-    _, far, cable = peered(lab, a, b, METRICS)
+    lab.cable(a, b, "eth1", "unwatched")
+    add_port_without_link(a, "eth9")
+    near, far, cable = peered(lab, a, b, METRICS, cable=lab.faulty_cable)
+    a.set_link("eth1", state="down")
+    near.wait_for("eth1", link_down="adminDown")
     job = {"job_name": "oamstack", "static_configs": [{"targets": ["192.0.2.1:9809", "192.0.2.2:9809"]}]}
     timing = {"scrape_interval": "1s", "evaluation_interval": "500ms"}
     (a.folder / "p.yml").write_text(json.dumps({"global": timing, "rule_files": [str(RULES)], "scrape_configs": [job]}))
@@ -75,12 +80,30 @@ def test_prometheus_fires_on_a_cut_cable(lab, a, b):
             return sorted(series["metric"]["instance"] for series in answer["data"]["result"])
         return None
 
-    firing = 'ALERTS{alertname="OamLinkFailed", alertstate="firing", port="eth0"}'
+    firing = 'ALERTS{alertname="OamLinkFailed", alertstate="firing"}'
     wait_for(lambda: len(instances("oamstack_port_operational == 1") or ()) == 2, "both to be scraped", 90)
     assert instances(firing) == []
     far.client.call("arc-set", ports=["eth0"])
-    cable.pull()
+    for host in a, b:
+        cable.pull(host)
     wait_for(lambda: instances('oamstack_alarm_active{inhibited="true"}') and instances(firing))
     assert instances(firing) == ["192.0.2.1:9809"]
     far.client.call("arc-clear", ports=["eth0"])
     wait_for(lambda: len(instances(firing)) == 2)
+    assert instances('ALERTS{port=~"eth1|eth9"}') == []
+
+
+def add_port_without_link(host, name):
+    with host.netlink() as route:
+        route.link("add", ifname=name, kind="veth", peer=f"far-{name}", state="up")
+
+
+def test_a_cut_cable_is_no_spare_port_after_a_reboot(lab, a, b):
+    lab.cable(a, b)
+    add_port_without_link(a, "eth9")
+    a.start(config=METRICS).stop()
+    a.delete_link("eth0")
+    add_port_without_link(a, "eth0")  # the kernel knows nothing of its past
+    a.start()
+    reasons = re.findall(r'^oamstack_port_link_down{port="(\w+)",reason="(\w+)"}', fetch(a), re.MULTILINE)
+    assert sorted(reasons) == [("eth0", "carrierLost"), ("eth9", "neverUp")]
