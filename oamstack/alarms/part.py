@@ -70,7 +70,7 @@ class Alarms:
         return any(row.active for row in self.arc.rows_of(port).values())
 
     def why_down(self, port: Port) -> str | None:
-        """Why the port has no link: carrierLost, adminDown, protoDown or neverUp."""
+        """Why the port has no link: a key of meanings.LINK_DOWN."""
         return linked.why_down(self._node, port)
 
     def describe(self, port: Port, kind: Condition, now: float) -> Description:

@@ -45,10 +45,12 @@ class Words(NamedTuple):
     advice: str
 
 
+_MEND_UPLINKS = "Mend the uplinks; `oamstack show PORT` names them."
 # Why a port has no link.
 LINK_DOWN = {
     "carrierLost": Words("the link is down: no carrier", "Check the cable, the modules and the far port."),
     "adminDown": Words("the port is set down", "If that was not meant, run `ip link set PORT up`."),
+    "heldDown": Words("oamstack has set the port down, since its uplinks failed", _MEND_UPLINKS),
     "protoDown": Words(
         "a program holds the port down (protodown)",
         "`ip -d link show PORT` may give the reason; look at MLAG, EVPN or link tracking on this host.",
@@ -97,9 +99,7 @@ _ALARMS = {
     "lowLight": Words("low light is no longer measured", "Clean the connectors of the fibre that arrives here."),
     "fecErrors": Words("the error rate before FEC is no longer high", _ERRORS),
     "silentLoss": Words("loss over the limit is no longer measured", "Check the devices between the two ends."),
-    "uplinksLost": Words(
-        "the port no longer lacks its uplinks", "Mend the uplinks; `oamstack alarms` shows their faults."
-    ),
+    "uplinksLost": Words("the port no longer lacks its uplinks", _MEND_UPLINKS),
 }
 # The link carries nothing, or has no stand-in. The shipped alert rules page for the same ones.
 CRITICAL_ALARMS = "linkDown", "peerLost", "linkFault", "dyingGasp", "peerLooping", "lastMember"
@@ -124,7 +124,8 @@ def why_it_fell(reason: str, link_down: str | None) -> str:
     """Why a port left operational. `reason` has the same words however the link went down, and JSON keeps them."""
     if link_down == "carrierLost":
         return reason.replace("the link went down", "the link lost carrier")
-    return {"adminDown": "the port was set down", "protoDown": "a program set protodown"}.get(link_down or "", reason)
+    words = {"adminDown": "the port was set down", "heldDown": "oamstack set the port down"}
+    return "a program set protodown" if link_down == "protoDown" else words.get(link_down or "", reason)
 
 
 def no_longer(text: str) -> str:

@@ -76,7 +76,9 @@ def _length(outage: Explained) -> str:
     span = spell_span(outage["seconds"])
     if outage["end"] is None:
         return f"{span} so far"
-    return span if outage["start_seen"] and outage["end_seen"] else f"{span} known"
+    if not outage["end_seen"]:
+        return "unknown"
+    return span if outage["start_seen"] else f"at least {span}"
 
 
 def _print_lines(found: list[Explained]) -> None:

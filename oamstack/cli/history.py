@@ -29,9 +29,9 @@ from oamstack.control.replies.history import HISTORY, Entry
 _HEADINGS = "TIME", "PORT", "EVENT", "DETAIL"
 _ALARMS = {label(condition): condition.fault.text for condition in Condition}
 _EVENTS = (
-    "status", "linkDownChanged", "held", "released", "holdFailed", "loopback", "neighborAdded", "neighborChanged",
-    "neighborRemoved", "settings", "arc", "portAdded", "portRemoved", "portRenamed", "countersCleared", "reloaded",
-    "started", "stopped",
+    "status", "linkDownChanged", "held", "released", "holdFailed", "uplinksFailed", "uplinksTried", "loopback",
+    "neighborAdded", "neighborChanged", "neighborRemoved", "settings", "arc", "portAdded", "portRemoved", "portRenamed",
+    "countersCleared", "reloaded", "started", "stopped",
 )  # fmt: skip
 _RECONNECT = 0.25
 _ENDING = signal.SIGTERM, signal.SIGHUP, signal.SIGINT, signal.SIGQUIT

@@ -35,7 +35,7 @@ def _check(
     more: MorePorts = None,
     timeout: Annotated[
         float, typer.Option("--timeout", "-t", metavar="SECONDS", min=0.1, max=600, help="Wait so long for the daemon.")
-    ] = 8,
+    ] = 5,
     socket: Socket = None,
     as_json: AsJson = False,
 ) -> None:
@@ -51,9 +51,13 @@ def _check(
 
 def _ask(client: Client, port: str | None) -> Verdict:
     ports, now = list(SHOW_IN_FULL.stream(client, port=port)), time.time()
-    flaps = flapping.recent(client, ports, now - flapping.WINDOW_S, now, faults=True)
     alarms, arc = list(ALARMS.stream(client, port=port)), list(ARC_SHOW.stream(client))
-    return judge(ports, alarms, arc, flaps, patterns.split(port or ""), now)
+    try:
+        flaps, caveat = flapping.recent(client, ports, now - flapping.WINDOW_S, now, faults=True), ""
+    except OamstackError:  # the history waits for the disk, which must not hide a dead link
+        flaps, caveat = {}, "; flapping is not known, since the history cannot be read"
+    verdict = judge(ports, alarms, arc, flaps, patterns.split(port or ""), now)
+    return verdict._replace(text=verdict.text + caveat)
 
 
 def _unknown(text: str) -> Verdict:

@@ -7,17 +7,15 @@ groups:
       - alert: OamLinkFailed
         expr: >
           oamstack_alarm_active{inhibited="false", alarm=~"linkDown|peerLost|linkFault|dyingGasp|peerLooping|lastMember"}
-          unless on (instance, port) oamstack_port_link_down{reason=~"adminDown|neverUp|protoDown"}
+          unless on (instance, port) oamstack_port_link_down{reason=~"adminDown|neverUp|protoDown|heldDown"}
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} {{ $labels.port }}: {{ $labels.alarm }}; run oamstack explain {{ $labels.port }}"
 
-      # uplinksLost stands apart, since the daemon itself may have set the port down for it.
       - alert: OamLinkDegraded
         expr: >
-          (oamstack_alarm_active{inhibited="false", alarm!~"linkDown|peerLost|linkFault|dyingGasp|peerLooping|lastMember"}
-          unless on (instance, port) oamstack_port_link_down{reason=~"adminDown|neverUp"})
-          or oamstack_alarm_active{inhibited="false", alarm="uplinksLost"}
+          oamstack_alarm_active{inhibited="false", alarm!~"linkDown|peerLost|linkFault|dyingGasp|peerLooping|lastMember"}
+          unless on (instance, port) oamstack_port_link_down{reason=~"adminDown|neverUp"}
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} {{ $labels.port }}: {{ $labels.alarm }}; run oamstack doctor"

@@ -16,7 +16,12 @@ _CHECKS = {
     "lastMember": "last_member",
 }
 _LOST_PEER = {"activeSendLocal": "unanswered", "passiveWait": "both_passive", "sendLocalAndRemoteOk": "unheard"}
-_WITHOUT_LINK: dict[str | None, Result] = {"neverUp": "note", "adminDown": "warning", "protoDown": "warning"}
+_WITHOUT_LINK: dict[str | None, Result] = {
+    "neverUp": "note",
+    "adminDown": "warning",
+    "heldDown": "warning",
+    "protoDown": "warning",
+}
 
 
 def active(alarms: list[Alarm], ports: list[Details]) -> Iterator[Check]:

@@ -44,7 +44,7 @@ class Verdict(NamedTuple):
 def _of_alarm(alarm: Alarm, named: bool) -> Finding:
     name, why = alarm["alarm"], alarm.get("link_down")
     state = State.CRITICAL if name in meanings.CRITICAL_ALARMS else State.WARNING
-    if why == "protoDown" or (why == "adminDown" and named):
+    if why in ("protoDown", "heldDown") or (why == "adminDown" and named):
         state = State.WARNING
     text = f"{name}: {alarm.get('detail', alarm['description'])}"
     return Finding(alarm["port"], state, text, alarm["probable_cause"], alarm["inhibited"])
@@ -53,8 +53,6 @@ def _of_alarm(alarm: Alarm, named: bool) -> Finding:
 def _of_port(port: Details, alarms: list[Alarm], flaps: Flaps | None, named: bool, now: float) -> Iterator[Finding]:
     name, status = port["name"], port["oper_status"]
     if port.get("link_down") in meanings.INTENDED and not named:
-        # The daemon itself may have set the port down, for lack of uplinks.
-        yield from (_of_alarm(alarm, named) for alarm in alarms if alarm["alarm"] == "uplinksLost")
         return
     yield from (_of_alarm(alarm, named) for alarm in alarms)
     if status == "disabled":

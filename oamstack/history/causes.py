@@ -20,6 +20,7 @@ class Cause(NamedTuple):
 _DOWN = {name: words.advice for name, words in meanings.LINK_DOWN.items()}
 _CAUSES = {
     "adminDown": Cause("set down on this host", "the port was set down on this host", "both", _DOWN["adminDown"]),
+    "heldDown": Cause("set down by oamstack", meanings.LINK_DOWN["heldDown"].text, "both", _DOWN["heldDown"]),
     "protoDown": Cause("protodown", "a program on this host set protodown", "both", _DOWN["protoDown"]),
     "carrierLost": Cause(
         "loss of carrier", "loss of carrier: the cable failed, or the far port went down", "unknown",

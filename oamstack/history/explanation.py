@@ -104,7 +104,7 @@ def _evidence(outage: Outage, end: float) -> Iterator[str]:
     else:
         yield _EITHER[outage.alternative] if outage.alternative else causes.words(outage.cause).text
     if "silence_s" in facts:
-        yield f"it was last heard {spell_span(facts['silence_s'])} earlier"
+        yield f"it was last heard at least {spell_span(facts['silence_s'])} earlier"
     if "down_reason" in facts:
         yield f"the driver says: {facts['down_reason']}"
     if fall := _fall(outage):

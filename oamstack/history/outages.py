@@ -19,7 +19,7 @@ from oamstack.base.text import label
 from oamstack.history import causes
 
 Entry = Mapping[str, Any]
-LINK_CAUSES = "carrierLost", "adminDown", "protoDown"
+LINK_CAUSES = "carrierLost", "adminDown", "heldDown", "protoDown"
 _DEAD = {label(condition) for condition in DEAD}
 _SAME_EVENT_S = 2.0  # news of one event comes by several ways, in any order
 _STARTING_S = 10.0  # what a daemon notes this soon after its start may have happened while none ran
@@ -158,7 +158,7 @@ class _Port:
 
     def _left_operational(self, entry: Entry, reason: str, time: float) -> None:
         self._had_link, cause = True, causes.of_reason(reason)
-        if cause == "carrierLost" or entry.get("link_down") in ("adminDown", "protoDown"):
+        if cause == "carrierLost" or entry.get("link_down") not in (None, "carrierLost"):
             self._link_lost(entry, time)
         outage = self._fault("peering", cause, time)
         if outage.cause == cause:
@@ -167,7 +167,7 @@ class _Port:
                 outage.facts["silence_s"] = int(silence[1]) / 1000
             if "restarted" in reason and outage.start == time:
                 outage.alternative = "peerRestarted"
-        elif outage.cause not in LINK_CAUSES:
+        elif outage.cause not in LINK_CAUSES and cause != "carrierLost":
             outage.latest = cause
 
     def _link_lost(self, entry: Entry, time: float) -> Outage:
@@ -184,7 +184,7 @@ class _Port:
         fresh, outage = not self._open, self._fault("link", cause if cause in LINK_CAUSES else "carrierLost", time)
         if fresh and not cause:
             outage.alternative = "adminDown"
-        elif cause in LINK_CAUSES and outage.cause in LINK_CAUSES and not fresh:
+        elif cause in LINK_CAUSES and cause != "heldDown" and outage.cause != "peerPowerLost":
             outage.latest = cause
         return outage
 

@@ -123,7 +123,7 @@ PORT_FAMILIES = (
     _plain("port_loopback_status", "dot3OamLoopbackStatus; 1 is none.", lambda port: port.entity.loopback_status),
     PortFamily("port_flaps_total", "Times it left operational.", lambda s, p: [({}, s.history.record_of(p).flaps)]),
     PortFamily("port_failures_total", "Losses of carrier or of the peering that no operator caused here.", _failures),
-    PortFamily("port_link_down", "Why there is no link: carrierLost, adminDown, protoDown or neverUp.", _link_down),
+    PortFamily("port_link_down", "Why there is no link, such as carrierLost, adminDown or neverUp.", _link_down),
     _plain("port_held", "1 while an action holds the port out of service.", lambda port: port.held),
     PortFamily("port_hold_failed", "1 while a step of a hold, or of its release, keeps failing.", _hold_failed),
     PortFamily("port_uplinks_working", "The uplinks that work, of a port that follows some.", _uplinks),

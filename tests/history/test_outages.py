@@ -48,7 +48,7 @@ def gasp_after_the_link(rig):
         (lambda rig: rig.link(admin_up=False, carrier=False), 2, "adminDown", "both", "set down on this host"),
         (lambda rig: rig.link(proto_down=True, carrier=False), 2, "protoDown", "both", "protodown"),
         (lambda rig: rig.link(half_duplex=True), 2, "halfDuplex", "both", "half duplex"),
-        (lambda rig: rig.advance(6), 3, "peerSilent", "inbound", "last heard 5 s earlier"),
+        (lambda rig: rig.advance(6), 3, "peerSilent", "inbound", "last heard at least 5 s earlier"),
         (unheard, 9, "notHeard", "outbound", "the peer did not hear this port"),
         (lambda rig: unheard(rig, 1), 3, "notHeard", "unknown", "restarted, or"),
         (lambda rig: (unheard(rig), rig.advance(6)), 15, "notHeard", "outbound", "later: silence of the peer"),
@@ -127,7 +127,7 @@ def status(word, **more):
 
 UP, FRESH = status("operational"), status("activeSendLocal", previous="disabled")
 CUT = status("linkFault", reason="the link went down", link_down="carrierLost")
-SET_DOWN = status("linkFault", reason="the link went down", link_down="adminDown")
+SET_DOWN = status("linkFault", reason="the link went down", link_down="heldDown")
 
 
 def test_a_quiet_time_does_not_join_outages():
@@ -145,6 +145,7 @@ def test_a_port_that_the_daemon_sets_down_is_not_blamed_on_the_operator(order):
     rows = (0, *UP), (1, "uplinksLost", {"state": "raised"}), *news, (8, "released", {}), (9, *UP)
     (outage,) = told(entries(*rows))
     assert (outage["cause"], outage["seconds"], "uplinks" in outage["advice"]) == ("uplinksLost", 8, True)
+    assert "uplinks" in told(entries(*rows[:-2]))[0]["advice"]
 
 
 @pytest.mark.parametrize("alarm", ["ofALaterRelease", "highErrors"])

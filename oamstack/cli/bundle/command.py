@@ -4,8 +4,9 @@ import io
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from functools import partial
+from threading import Event
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -95,8 +96,9 @@ def _collect(archive: "Archive", client: Client, config_file: str | None, state_
         archive.missing |= dict.fromkeys(_OF_THE_DAEMON, str(error))
     links = interfaces()
     ports = _chosen(links, troubled, archive)
-    with ThreadPoolExecutor(1) as pool:
-        recording = pool.submit(frames.record, ports, seconds)
+    with ThreadPoolExecutor(1) as pool, ExitStack() as on_leaving:
+        on_leaving.callback((stop := Event()).set)
+        recording = pool.submit(frames.record, ports, seconds, stop)
         archive.add("versions.txt", partial(host.versions, status["version"] if status else None))
         invocation = reader.Invocation(config_file or (status["config_file"] if status else None))
         archive.add("config-file.json", lambda: host.configuration(reader.load(invocation)))

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import closing
+from threading import Event
 
 from oamstack.base.text import counted
 from oamstack.linux.tap import Captured, Tap
@@ -15,14 +16,16 @@ _IF_NAME = _EPB_FLAGS = 2
 _INBOUND, _OUTBOUND = 1, 2
 
 
-def record(ports: Mapping[str, int], seconds: float) -> tuple[bytes, str]:
-    """The file, and a sentence on what it holds. `ports` has each name's ifindex."""
+def record(ports: Mapping[str, int], seconds: float, stop: Event) -> tuple[bytes, str]:
+    """The file, and a sentence on what it holds. `ports` has each name's ifindex. `stop` ends it early."""
     frames, seen = [], Counter[str]()
     with closing(Tap(ports)) as tap:
-        for frame in tap.frames(time.monotonic() + seconds):
-            seen[frame.port] += 1
-            if seen[frame.port] <= _PER_PORT:
-                frames.append(frame)
+        end = time.monotonic() + seconds
+        while (now := time.monotonic()) < end and not stop.wait(0.01):
+            for frame in tap.frames(min(end, now + 0.25)):
+                seen[frame.port] += 1
+                if seen[frame.port] <= _PER_PORT:
+                    frames.append(frame)
         missing = tap.drops() + seen.total() - len(frames)
     holds = f"{counted(len(frames), 'frame')} in {seconds:g} s on {counted(len(ports), 'port')}"
     return _pcapng(list(ports), frames), holds + f"; {missing:,} more were not kept" * bool(missing)

@@ -141,6 +141,18 @@ def test_a_wrong_cable_a_forgotten_setting_and_arc(lab, a, b):
     assert check(a)[0] == "CRITICAL"
 
 
+def test_a_port_that_follows_its_uplink_is_not_blamed_on_the_operator(lab, a, b):
+    lab.cable(a, b, "eth1")
+    follower = '[[port]]\nmatch = ["eth1"]\nuplinks = ["eth0"]\non_uplinks_lost = "down"\n'
+    near, _, cable = peered(lab, a, b, PATIENT + follower, PATIENT)
+    near.wait_for_peers(2)
+    cable.pull()
+    near.wait_for("eth1", link_down="heldDown", held=True)
+    outage = report(a, "explain", "eth1")["outages"][0]
+    assert (outage["cause"], outage["held"], "Mend the uplinks" in outage["advice"]) == ("uplinksLost", True, True)
+    assert (check(a, "eth1")[0], "ip link set" in run(a, "doctor").stdout) == ("WARNING", False)
+
+
 SECRETS = """
 # the old community was hush-comment
 [snmp]

@@ -29,7 +29,7 @@ tests:
       - {series: 'oamstack_alarm_active{instance="h", port="cut", alarm="linkDown", inhibited="false"}', values: 1x20}
       - {series: 'oamstack_port_link_down{instance="h", port="mlag", reason="protoDown"}', values: 1x20}
       - {series: 'oamstack_alarm_active{instance="h", port="mlag", alarm="linkDown", inhibited="false"}', values: 1x20}
-      - {series: 'oamstack_port_link_down{instance="h", port="tracked", reason="adminDown"}', values: 1x20}
+      - {series: 'oamstack_port_link_down{instance="h", port="tracked", reason="heldDown"}', values: 1x20}
       - {series: 'oamstack_alarm_active{instance="h", port="tracked", alarm="linkDown", inhibited="false"}', values: 1x20}
       - {series: 'oamstack_port_operational{instance="h", port="spare"}', values: 0x20}
       - {series: 'oamstack_port_held{instance="h", port="off"}', values: 1x20}
