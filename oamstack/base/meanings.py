@@ -120,6 +120,11 @@ def status_meaning(status: str, link_down: str | None) -> str:
     return LINK_DOWN[link_down].text if status == "linkFault" and link_down in LINK_DOWN else meaning(status)
 
 
+def spell_down(link_down: str | None) -> str:
+    """The state of a link that is down. Lost carrier, the usual reason, goes without saying."""
+    return f"down ({LINK_DOWN[link_down].text})" if link_down in LINK_DOWN and link_down != "carrierLost" else "down"
+
+
 def why_it_fell(reason: str, link_down: str | None) -> str:
     """Why a port left operational. `reason` has the same words however the link went down, and JSON keeps them."""
     if link_down == "carrierLost":

@@ -32,7 +32,9 @@ def active(alarms: list[Alarm], ports: list[Details]) -> Iterator[Check]:
         name, port = alarm["alarm"], alarm["port"]
         check = _LOST_PEER.get(statuses.get(port, "")) if name == "peerLost" else _CHECKS.get(name)
         silenced = ", which ARC silences" * alarm["inhibited"]
-        detail = f"alarm {name}{silenced}: {alarm.get('detail', alarm['description'])}."
+        detail = f"{alarm.get('detail', alarm['description'])} (alarm {name}{silenced})."
+        if check == "unanswered":
+            detail = f"sends OAMPDUs, and hears none: {detail}"
         result = _WITHOUT_LINK.get(alarm.get("link_down"), "problem")
         advice = alarm.get("advice", meanings.advice_on(name))
         alike.setdefault((check or "alarm", result, detail, advice), []).append(port)

@@ -45,7 +45,7 @@ async def alarms(runtime: Runtime, args: PortFilter) -> Items[Alarm]:
                 "detail": printable(found.text),
                 "advice": found.advice,
             }
-            yield cast(Alarm, {**found.fields, **item})
+            yield cast(Alarm, {**item, **found.fields})
 
 
 def _cause(name: str) -> Cause:

@@ -64,7 +64,7 @@ def test_flaps_are_explained_and_reported_also_after_a_kill(lab, a, b):
 
     a.set_link("eth0", state="down")
     near.wait_for(link_down="adminDown")
-    assert "linkFault on eth0: the port is set down" in run(a, "show").stdout
+    assert run(a, "show").stdout.endswith("linkDown  (the port is set down)\n")
     status, found = doctor(a)
     assert (status, found["ports"]["result"]) == (1, "problem")
     assert "ip link set eth0 up" in found["link_down"]["remedy"]
