@@ -56,6 +56,7 @@ class Interface:
     carrier_changes: int | None = None
     down_reason: str | None = None
     marks: tuple[str, ...] = ()
+    proto_down: bool = False
 
     @property
     def virtual(self) -> bool:
@@ -65,6 +66,13 @@ class Interface:
     @property
     def up(self) -> bool:
         return self.admin_up and self.carrier
+
+    @property
+    def down_cause(self) -> str | None:
+        """Why it has no link: adminDown, heldDown (by the action `down`), protoDown or carrierLost."""
+        if not self.admin_up:
+            return "heldDown" if any(mark.endswith(".down=ours") for mark in self.marks) else "adminDown"
+        return None if self.carrier else "protoDown" if self.proto_down else "carrierLost"
 
 
 class CounterSnapshot(Protocol):

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 
+from oamstack.base.meanings import spell_down
 from oamstack.cli import table
 from oamstack.cli.common import (
     AsJson,
@@ -83,7 +84,12 @@ def _facts(port: Report) -> Iterator[str]:
     module = optics and f"{optics['vendor']} {optics['part']} ({optics['standard']}), read {optics['age_s']:.0f} s ago"
     facts: list[list[Cell]] = [
         ["Port", port["name"] + (f" ({port['driver']})" if port["driver"] else "")],
-        ["Link", "up" if port["up"] else (": ".join(filter(None, ["down", port["down_reason"]])), "red")],
+        [
+            "Link",
+            "up"
+            if port["up"]
+            else (": ".join(filter(None, [spell_down(port.get("link_down")), port["down_reason"]])), "red"),
+        ],
         ["Carrier changes", _UNAVAILABLE if changes is None else f"{changes:,}"],
         ["Counters", refresh and f"refreshed every {refresh / 1000:g} s"],
         ["Errors", not port["enabled"] and "not counted, since OAM is not enabled on this port"],

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.meanings import explained
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, MorePorts, Port, Socket, SomePorts
 from oamstack.cli.table import Cell
@@ -25,7 +26,7 @@ def _report(result: State, as_json: bool, remark: str = "") -> None:
     if as_json:
         common.print_json(result)
     else:
-        print(f"{result['port']}: {result['loopback_status']}{remark}")
+        print(f"{result['port']}: {explained(result['loopback_status'])}{remark}")
 
 
 def start(port: Port, socket: Socket = None, as_json: AsJson = False) -> None:

@@ -5,6 +5,7 @@ from typing import Annotated, get_args
 import typer
 
 from oamstack.base.errors import UsageError
+from oamstack.base.meanings import explained
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, MorePorts, Port, Socket, SomePorts
 from oamstack.cli.table import Cell
@@ -62,4 +63,4 @@ def signal(
         if not as_json:
             print(f"{result['port']}: {result['flag']} {'cleared' if clear else 'raised'}")
         if not clear and result["oper_status"] in _SILENT:
-            common.warn(f"{result['port']} is {result['oper_status']}; the flag goes out once it may send.")
+            common.warn(f"{result['port']} is {explained(result['oper_status'])}; the flag goes out once it may send.")

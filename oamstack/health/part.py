@@ -7,6 +7,7 @@ from operator import attrgetter
 
 from oamstack.base.faults import Condition
 from oamstack.health.bins import PEERS, Count, Ledger, series
+from oamstack.health.fade import Fade
 from oamstack.health.fec import Fec, Meter
 from oamstack.health.optics import Optics, dbm
 from oamstack.health.peer import PeerErrors
@@ -62,6 +63,7 @@ class Hardware:
     optics_at: float = -math.inf
     levels: tuple[Optics, float] | None = None
     misses: int = 0
+    fade: Fade = field(default_factory=Fade)
 
 
 @dataclass(slots=True)
@@ -233,6 +235,8 @@ class Health:
         if isinstance(reading.optics, Optics):
             hardware.optics, hardware.optics_problem, hardware.misses = reading.optics, None, 0
             hardware.optics_at, hardware.levels = reading.began, (reading.optics, reading.began)
+            if interface.up and reading.began >= hardware.changed_at and (light := reading.optics.rx_power):
+                hardware.fade.add([dbm(value) for value in light.values.values()], now)
         elif reading.optics:
             hardware.optics, hardware.optics_problem, hardware.optics_at = None, reading.optics, reading.began
             hardware.misses += 1
@@ -258,6 +262,7 @@ class Health:
             loss.fields["down_reason"] = reason
         if (hardware := self.hardware.get(port)) and hardware.levels:
             optics, read_at = hardware.levels
+            loss.fields["rx_fall_db"] = hardware.fade.fall_db
             loss.fields["levels_age_s"] = round(now - read_at, 1)
             for name, gauge in ("rx", optics.rx_power), ("tx", optics.tx_power):
                 if gauge:

@@ -1,6 +1,7 @@
 """What an operator can ask of a port. Each raises OamstackError, with the remedy, if the port cannot do it now."""
 
 from oamstack.base.errors import OamstackError
+from oamstack.base.meanings import explained
 from oamstack.base.text import label
 from oamstack.link import advertise
 from oamstack.link.entity import Entity
@@ -86,7 +87,7 @@ def forget_loopback(entity: Entity, now: float) -> None:
 def _require_peering(entity: Entity, function: Functions | None) -> None:
     name = entity.interface.name
     if not entity.peer or not entity.peered:
-        raise OamstackError(f"{name} is {label(entity.oper_status)}; wait until it is operational.")
+        raise OamstackError(f"{name} is {explained(label(entity.oper_status))}; wait until it is operational.")
     if function and entity.settings.mode == "passive":
         raise OamstackError(f"{name} is passive, and starts nothing; run `oamstack set {name} mode=active`.")
     if function and not entity.peer.info.functions & function:

@@ -1,5 +1,6 @@
 """The list of features. Each has a part that subscribes to the node, and may have sections in the state file."""
 
+from oamstack.alarms import linked
 from oamstack.alarms.arc import saved as arc
 from oamstack.alarms.part import Alarms
 from oamstack.config.store import Readers
@@ -12,7 +13,7 @@ from oamstack.topn.part import TopN
 from oamstack.topology import inventory
 from oamstack.topology.part import Topology
 
-READERS: Readers = {**change.READERS, **inventory.READERS, **arc.READERS, **protection.READERS}
+READERS: Readers = {**change.READERS, **inventory.READERS, **arc.READERS, **linked.READERS, **protection.READERS}
 
 
 class Stack:

@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
+from oamstack.base.meanings import explained, meaning, spell_down, status_meaning, why_it_fell
 from oamstack.base.text import listed, printable
 from oamstack.cli import table
 from oamstack.cli.table import Cell
@@ -67,14 +68,34 @@ def row(port: Summary) -> dict[str, Cell]:
     }
 
 
-def listing(ports: list[Summary], width: int) -> Iterator[str]:
-    """Without the columns for which that width has no room."""
+def listing(ports: list[Summary], width: int, *, terminal: bool = False) -> Iterator[str]:
+    """Without the columns for which that width has no room. The meaning of a row's MIB words ends that row; on a
+    terminal that is too narrow for it, a legend follows the table."""
     rows = [row(port) for port in ports]
     sizes = {heading: table.column_width([heading, *(cells[heading] for cells in rows)]) for heading in rows[0]}
     for heading in _LEAST_WANTED_FIRST:
         if sum(sizes.values()) + 2 * (len(sizes) - 1) > width:
             del sizes[heading]
-    return table.lines(list(sizes), [[cells[heading] for heading in sizes] for cells in rows])
+    lines = table.lines(list(sizes), [[cells[heading] for heading in sizes] for cells in rows])
+    endings = [f"  ({'; '.join(found.values())})" if (found := _meanings(port)) else "" for port in ports]
+    if terminal and sum(sizes.values()) + 2 * (len(sizes) - 1) + max(map(len, endings)) > width:
+        return chain(lines, legend(ports))
+    return (line + ending for line, ending in zip(lines, ["", *endings], strict=True))
+
+
+def _meanings(port: State) -> dict[str, str]:
+    status, loopback = port["oper_status"], port["loopback_status"]
+    found = {status: status_meaning(status, port.get("link_down")), loopback: meaning(loopback)}
+    return {word: means for word, means in found.items() if means and word != "disabled"}
+
+
+def legend(ports: list[Summary]) -> Iterator[str]:
+    """What a table's MIB words mean, with the ports that have each."""
+    found: dict[tuple[str, str], list[str]] = {}
+    for port in ports:
+        for pair in _meanings(port).items():
+            found.setdefault(pair, []).append(port["name"])
+    return (table.styled(f"{word} on {listed(names)}: {means}", "dim") for (word, means), names in found.items())
 
 
 def details(port: Details, with_age: bool = True) -> Iterator[str]:
@@ -84,14 +105,15 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
     reason = f" ({port['loopback_reason']})" if port["loopback_reason"] else ""
     interval = port["peer"] and port["peer"]["interval_ms"]
     down, cleared = port["last_down"], port["cleared_at"]
+    no_link = spell_down(port.get("link_down"))
     facts: list[list[Cell]] = [
         ["Port", f"{port['name']} (ifIndex {port['ifindex']})"],
-        ["Link", f"{'dormant' if link['dormant'] else 'up'}, {speed}, {duplex}" if link["up"] else "down"],
+        ["Link", f"{'dormant' if link['dormant'] else 'up'}, {speed}, {duplex}" if link["up"] else no_link],
         ["Interface MAC", port["interface_mac"] != port["mac"] and f"{port['interface_mac']} (not sent from)"],
-        ["Status", _status(port)],
+        ["Status", (explained(port["oper_status"]), _status(port)[1])],
         ["Since", _when(port["status_since"]) + (f" ({_age(port['status_since'])})" if with_age else "")],
         ["Flaps", str(port["flaps"])],
-        ["Last down", down and f"{_when(down['time'])}: {down['reason']}"],
+        ["Last down", down and f"{_when(down['time'])}: {why_it_fell(down['reason'], down.get('link_down'))}"],
         ["Rejected because", port["objection"]],
         ["Conditions", port["conditions"] and (" ".join(port["conditions"]), "red")],
         ["Held" if port["held"] else "Not held", (held := _hold(port)) and (held, "red")],
@@ -105,7 +127,7 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
         ["Warning", port["timing_advice"] and (port["timing_advice"], "yellow")],
         ["Counters", (refresh := port["counter_refresh_ms"]) and f"refreshed every {refresh / 1000:g} s"],
         ["Speakers", len(port["speakers"]) > 1 and " ".join(port["speakers"])],
-        ["Loopback", port["loopback_status"] + reason],
+        ["Loopback", explained(port["loopback_status"]) + reason],
         ["LLDP", port["lldp"]],
         ["Neighbor", port["neighbor"]],
         ["Counting since", cleared and f"{_when(cleared)} (`oamstack clear`)"],

@@ -40,6 +40,7 @@ def overview(ports: list[Summary], height: int | None) -> Iterator[str]:
     yield from table.lines(headings, [[row[heading] for heading in headings] for row in map(text.row, shown)])
     if len(shown) < len(ports):
         yield table.styled(f"and {len(ports) - len(shown):,} more", "dim")
+    yield from text.legend(shown)
 
 
 def _reader_leaves_within(seconds: float) -> bool:

@@ -46,6 +46,7 @@ def report(stack: Stack, port: Port, now: float) -> replies.Report:
         "ifindex": port.ifindex,
         "enabled": port.settings.enabled,
         "up": port.interface.up,
+        "link_down": stack.alarms.why_down(port),
         "down_reason": hardware.down_reason if hardware else None,
         "carrier_changes": port.interface.carrier_changes,
         "driver": printable(hardware.driver) or None if hardware else None,

@@ -113,7 +113,10 @@ def summary(stack: Stack, port: Port) -> Summary:
         "held": port.held,
         "status_since": round(record.status_since, 3),
         "flaps": record.shown("flaps", record.flaps),
-        "last_down": None if down_at is None else {"time": round(down_at, 3), "reason": record.down_reason},
+        "last_down": None
+        if down_at is None
+        else {"time": round(down_at, 3), "reason": record.down_reason, "link_down": record.down_cause},
+        "link_down": stack.alarms.why_down(port),
         "neighbor": next(neighbors, None),
     }
 

@@ -1,6 +1,6 @@
 """How well a link works. What a port lacks is null."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from oamstack.control.command import PortFilter, Reply
 
@@ -59,6 +59,7 @@ class Report(TypedDict):
     ifindex: int
     enabled: bool
     up: bool
+    link_down: NotRequired[str | None]
     down_reason: str | None
     carrier_changes: int | None
     driver: str | None

@@ -56,6 +56,7 @@ class Monitor(TypedDict):
 class Down(TypedDict):
     time: float
     reason: str
+    link_down: NotRequired[str | None]
 
 
 class StillRouted(TypedDict):
@@ -82,6 +83,7 @@ class State(TypedDict):
     flaps: int
     last_down: Down | None
     neighbor: str | None
+    link_down: NotRequired[str | None]
 
 
 class Summary(State):

@@ -38,6 +38,7 @@ from oamstack.linux.netlink.constants import (
     IFLA_MTU,
     IFLA_OPERSTATE,
     IFLA_PROMISCUITY,
+    IFLA_PROTO_DOWN,
     NETLINK_GENERIC,
     NETLINK_ROUTE,
     NLM_F_DUMP,
@@ -198,6 +199,7 @@ class LinkWatcher:
             altnames=names[1:],
             marks=tuple(filter(is_mark, altnames(found))),
             parent=_number(found.get(IFLA_LINK)) if kind == "vlan" and IFLA_LINK_NETNSID not in found else 0,
+            proto_down=any(found.get(IFLA_PROTO_DOWN, b"")),
             lower_down=found.get(IFLA_OPERSTATE) == bytes([IF_OPER_LOWERLAYERDOWN]),
             carrier_changes=_number(found[IFLA_CARRIER_CHANGES]) if IFLA_CARRIER_CHANGES in found else None,
         )

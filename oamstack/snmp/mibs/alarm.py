@@ -12,6 +12,7 @@ from oamstack.alarms.model import Alarm
 from oamstack.alarms.part import AlarmReported
 from oamstack.base.faults import Condition
 from oamstack.base.text import label, printable
+from oamstack.base.utf8 import fit
 from oamstack.node.port import Port
 from oamstack.snmp import inet, syntax
 from oamstack.snmp.objects import Column, Context, Module, Notification, Notify, Scalar, Table
@@ -94,8 +95,9 @@ class _Active(NamedTuple):
     @property
     def description(self) -> str:
         alarm = self.alarm
-        port = printable(self.context.node.ports[alarm.ifindex].name)
-        return f"{port}: {alarm.name} ({alarm.probable_cause}): {alarm.kind.fault.text}"
+        port = self.context.node.ports[alarm.ifindex]
+        text = self.context.stack.alarms.describe(port, alarm.kind, self.context.now).text
+        return fit(printable(f"{port.name}: {alarm.name} ({alarm.probable_cause}): {text}"), 255).decode()
 
 
 class _ActiveRows:

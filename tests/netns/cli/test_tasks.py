@@ -34,7 +34,7 @@ def finds_a_one_way_fibre(near, far, cable):
         printed = follow(daemon.host, ask, failing="doctor")
         assert re.search(rf"^eth0 +{status} ", printed, re.MULTILINE)
         assert f"eth0: {words}" in printed
-    assert "raised: the OAM peer is lost" in follow(near.host, look_back)
+    assert "raised: the peer is heard, but it does not hear this port" in follow(near.host, look_back)
 
 
 def accepts_a_circuit(near):
