@@ -32,6 +32,11 @@ def sentences(found: Report) -> Iterator[str]:
     if problem := found.get("history_problem"):
         yield f"The history cannot be saved. {problem}"
     yield f"In the last minute its timers ran at most {found['loop_lag_s'] * 1000:,.0f} ms late."
+    if (ago := found.get("loss_times_extended_ago_s")) is not None:
+        yield (
+            f"It has been behind with its work for {found['loss_times_extended_s']:.1f} s in all, and last "
+            f"{spell_duration(int(ago))} ago. It then waits longer than lost_link_ms before it takes a peer as lost."
+        )
     for count, noun, wording in (
         (found["packet_drops"], "frame", "It was too busy to read {}."),
         (found["netlink_overflows"], "time", "It missed news of the links {}, and read them again."),

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import itertools
+import math
 import os
 import signal
 import time
@@ -255,7 +256,7 @@ class Daemon:
             asyncio.get_running_loop().call_later(0.05, self._stopping.set)  # once the answer is on its way
 
     def status(self) -> Status:
-        node, services = self._node, self._services.status()
+        node, services, ago = self._node, self._services.status(), self.now() - self._pump.extended_at
         return {
             "version": __version__,
             "pid": os.getpid(),
@@ -267,6 +268,8 @@ class Daemon:
             "state_problem": self._store.problem,
             "ports": len(node.ports),
             "loop_lag_s": round(max(*self._lags, self._pump.lag), 6),
+            "loss_times_extended_s": round(self._pump.extended_s, 3),
+            "loss_times_extended_ago_s": round(ago, 3) if ago < math.inf else None,
             "packet_drops": self._sockets.drops,
             "netlink_overflows": self._links.watcher.overflows,
             "log_lines_dropped": self._output.dropped,

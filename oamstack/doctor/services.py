@@ -14,6 +14,7 @@ from oamstack.control.replies.settings import CONFIG_SHOW
 from oamstack.doctor.check import Check
 from oamstack.stack.status import Status, waiting
 
+_RECENT_S = 300
 _STILL_TO_COME = "Nothing to do if it is still to come; otherwise correct the address or device."
 
 
@@ -80,5 +81,8 @@ def health(status: Report) -> Iterator[Check]:
             f"Timers ran up to {status['loop_lag_s']:.1f} s late, and {status['packet_drops']} frames were dropped."
         )
         yield Check("load", "warning", detail, "Look in the log for a flood, and give the daemon more CPU.")
+    if (ago := status.get("loss_times_extended_ago_s")) is not None and ago < _RECENT_S:
+        detail = f"The daemon was behind with its work {ago:.0f} s ago, and then waited longer than lost_link_ms."
+        yield Check("loss_times", "warning", detail, "Give it more CPU, or fewer ports with fast timers.")
     if status["internal_errors"]:
         yield Check("errors", "warning", "The daemon met internal errors.", "Report the log's internal_error lines.")

@@ -152,6 +152,11 @@ def _daemon(runtime: Runtime) -> Iterator[Metric]:
     status = runtime.status()
     yield InfoMetricFamily("oamstack_build", "The version.", {"version": status["version"]})
     yield GaugeMetricFamily("oamstack_loop_lag_seconds", "The latest timer of the last minute.", status["loop_lag_s"])
+    yield CounterMetricFamily(
+        "oamstack_loss_times_extended_seconds",
+        "Time in which the daemon was behind with its work, and so waited longer than lost_link_ms.",
+        status["loss_times_extended_s"],
+    )
     yield GaugeMetricFamily("oamstack_state_usable", "1 if settings can be saved.", not status["state_problem"])
     for name, count, text in (
         ("packet_drops", status["packet_drops"], "Frames that found the packet socket full."),

@@ -219,18 +219,21 @@ class Node:
         if self._clock:
             self._run_fastpath(self._clock(), math.inf)
 
-    def allow_for_absence(self, seconds: float, now: float) -> None:
+    def allow_for_absence(self, seconds: float, now: float) -> bool:
         """Reports that the process has not run for that long. Where that is enough to have lost a healthy peer, the
-        peer gets a full loss time. It gets that once for each silence, so a dead one is lost all the same."""
+        peer gets a full loss time. It gets that once for each silence, so a dead one is lost all the same.
+        True if any port was concerned."""
+        excused = False
         for port in list(self.ports.values()):
             entity = port.entity
             heard = entity.stats.information_rx
             if seconds < entity.loss_time / 4 or port.excused_at == heard:
                 continue
             if entity.speakers.oldest() < now - seconds or entity.settle_at < math.inf:  # else nothing is at stake
-                port.excused_at = heard
+                port.excused_at, excused = heard, True
                 with self.operating(port, now):
                     entity.allow_for_absence(seconds, now)
+        return excused
 
     def _run_fastpath(self, now: float, grace: float) -> None:
         if now >= self.fastpath.deadline - EPSILON and not self.tx_suspended:

@@ -1,6 +1,6 @@
 """The daemon's own health, as the control socket and the metrics report it."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 
 class Waiting(TypedDict):
@@ -28,6 +28,8 @@ class Status(TypedDict):
     state_problem: str | None
     ports: int
     loop_lag_s: float
+    loss_times_extended_s: NotRequired[float]
+    loss_times_extended_ago_s: NotRequired[float | None]
     packet_drops: int
     netlink_overflows: int
     log_lines_dropped: int

@@ -26,7 +26,8 @@ class Rig:
         node = Node(config, {}, lambda *_: True, 0)
         node.update_interface(Interface(1, "eth1", bytes([2, 0, 0, 0, 0, 1])), 0)
         self.entity = node.ports[1].entity
-        receiving.Pump(node, self).start()
+        self.pump = receiving.Pump(node, self)
+        self.pump.start()
         self.hear(30)
         assert (self.entity.peered, self.entity.loss_time) == (True, 0.3)
 
@@ -75,7 +76,10 @@ def test_keep_alives_that_waited_in_the_socket_are_read_before_the_peer_is_judge
 def test_a_peer_whose_keep_alives_the_socket_dropped_is_kept_and_then_judged_as_before(rig):
     rig.now += 0.5
     rig.drops += 5
+    assert rig.pump.extended_s == 0
+    rig.cpu += 0.5
     rig.hear(20)
+    assert (rig.pump.extended_s, rig.now - rig.pump.extended_at) == pytest.approx((0.6, 1.4), abs=0.15)
     assert rig.entity.peered
     assert rig.time_to_loss() == pytest.approx(0.3, abs=0.01)
 
@@ -93,6 +97,7 @@ def test_a_daemon_that_was_away_gives_its_peer_a_full_loss_time(rig, away, cpu):
     rig.now += away
     rig.cpu += cpu  # a guest may be charged with the time for which it was paused
     assert rig.time_to_loss() == pytest.approx(0.3, abs=0.01)
+    assert rig.pump.extended_s == pytest.approx(away, abs=0.11)
 
 
 def test_a_dead_peer_is_lost_though_the_daemon_is_away_again_and_again(rig):

@@ -74,12 +74,14 @@ class Pump:
 
     A keep-alive that waits in a socket is not a lost peer. So while the pump is behind with the frames, the ports go
     on sending, and each gives its peer the standard's loss time more. Else each false loss would add to the load.
+    `extended_s` is for how long loss times have been extended in all, and `extended_at` when they last were.
     """
 
     def __init__(self, node: Node, sockets: PacketSockets) -> None:
         self._node, self._sockets = node, sockets
         self.guard = FloodGuard(node, sockets)
         self.lag = 0.0
+        self.extended_s, self.extended_at, self._behind = 0.0, -math.inf, False
         self._fresh_at, self._drops, self._wary_until = time.monotonic(), 0, -math.inf
         self._due_at, self._worked = math.inf, time.process_time()  # when the timers were due, and the CPU time used
         self._loop = asyncio.get_running_loop()
@@ -123,6 +125,7 @@ class Pump:
         read_until = self._read(_CATCHING_UP)
         now = self._allow_for_absence(due_at)
         behind = now - read_until > _FRESH or self._may_have_missed(now)
+        self._note_extension(behind, now)
         self._node.handle_timer(now, until=now + _TIMERS, grace=STANDARD_LOSS_TIME if behind else 0)
         self._allow_for_absence(now)
         self._due_at = math.inf
@@ -133,9 +136,17 @@ class Pump:
         if the process was at work meanwhile, or a busy daemon would find every loss late."""
         now, worked = time.monotonic(), time.process_time() - self._worked
         self._worked += worked
-        if (away := now - since) > _LONG_ABSENCE or away > max(_SHORT_ABSENCE, 2 * worked):
-            self._node.allow_for_absence(away, now)
+        absent = (away := now - since) > _LONG_ABSENCE or away > max(_SHORT_ABSENCE, 2 * worked)
+        if absent and self._node.allow_for_absence(away, now):
+            self.extended_s, self.extended_at = self.extended_s + away, now
         return now
+
+    def _note_extension(self, behind: bool, now: float) -> None:
+        if self._behind:
+            self.extended_s += now - self.extended_at
+        if behind or self._behind:
+            self.extended_at = now
+        self._behind = behind
 
     def _may_have_missed(self, now: float) -> bool:
         """Whether a keep-alive may have been dropped by a socket that overflowed. The peers then get as long again

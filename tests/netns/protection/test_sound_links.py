@@ -51,6 +51,9 @@ def test_two_daemons_that_were_paused_together_keep_their_peering(lab, a, b):
     heard = counter(near, "information_rx")
     wait_for(lambda: counter(near, "information_rx") > heard + 1)
     assert [(daemon.port()["flaps"], daemon.logged("port_held")) for daemon in (near, far)] == [(0, [])] * 2
+    assert near.client.call("status")["loss_times_extended_s"] > 2
+    assert "waited longer than lost_link_ms" in a.oamstack("doctor").stdout
+    assert "behind with its work" in a.oamstack("status").stdout
 
 
 @pytest.mark.parametrize("limit", ["3000", "1000000"], ids=["dropping", "delaying"])
