@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 import pytest
+from pysnmp.proto.secmod.rfc3414 import localkey
 
 from oamstack.config.model import User
 from oamstack.snmp.message import Kind, Outgoing
@@ -45,7 +46,7 @@ def test_a_digest_of_any_other_length_is_refused(auth, octets):
             keys.authenticate(v3.decode(signed(auth, other)))
 
 
-@pytest.mark.parametrize("priv", ["aes128", "aes192", "aes256"])
+@pytest.mark.parametrize("priv", ["aes128", "aes192", "aes256", "aes192c", "aes256c"])
 def test_a_salt_has_eight_octets_and_is_not_used_twice(priv):
     keys = Keys(User(name="noc", auth_key="auth-secret", priv=priv, priv_key="priv-secret"))
     first, second = (v3.decode(keys.seal(1, Level.PRIV, AUTHORITY, SCOPED)) for _ in range(2))
@@ -55,3 +56,13 @@ def test_a_salt_has_eight_octets_and_is_not_used_twice(priv):
     for salt in b"", first.salt[:7], first.salt + b"\0":
         with pytest.raises(Refusal, match="usmStatsDecryptionErrors"):
             keys.open(replace(first, salt=salt))
+
+
+def test_a_key_is_extended_once_for_each_engine(monkeypatch):
+    keys = Keys(User(name="noc", auth="sha1", auth_key="auth-secret", priv="aes256c", priv_key="priv-secret"))
+    hashed, hash_passphrase = [], localkey.hash_passphrase
+    monkeypatch.setattr(localkey, "hash_passphrase", lambda *given: hashed.append(given) or hash_passphrase(*given))
+    for time in range(3):
+        for engine_id in b"one engine", b"another":
+            assert keys.open(v3.decode(keys.seal(1, Level.PRIV, Authority(engine_id, 1, time), SCOPED))) == SCOPED
+    assert len(hashed) == 2

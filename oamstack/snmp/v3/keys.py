@@ -4,6 +4,7 @@ Its engine is not used: that marks Reports as reportable, answers Reports, and t
 """
 
 import hmac
+from functools import lru_cache
 from typing import Any
 
 from pyasn1.type.univ import OctetString
@@ -22,12 +23,16 @@ _AUTH = {
     "sha384": config.USM_AUTH_HMAC256_SHA384,
     "sha512": config.USM_AUTH_HMAC384_SHA512,
 }
-_PRIV = {  # longer keys are extended as net-snmp's AES-192 and AES-256 do it
+# A key that the hash leaves too short is extended in Blumenthal's way, or with "c" in Reeder's, as Cisco does.
+_PRIV = {
     "none": config.USM_PRIV_NONE,
     "aes128": config.USM_PRIV_CFB128_AES,
     "aes192": config.USM_PRIV_CFB192_AES_BLUMENTHAL,
     "aes256": config.USM_PRIV_CFB256_AES_BLUMENTHAL,
+    "aes192c": config.USM_PRIV_CFB192_AES,
+    "aes256c": config.USM_PRIV_CFB256_AES,
 }
+_ENGINES_KEPT = 64  # ours, and the receivers of informs
 
 
 class Keys:
@@ -42,20 +47,22 @@ class Keys:
         self.level = Level.AUTH if user.priv == "none" else Level.PRIV
         self._auth_key = self._auth.hash_passphrase(user.auth_key.encode())
         self._priv_key = self._auth.hash_passphrase(user.priv_key.encode()) if self.level is Level.PRIV else None
+        self._cipher_key = lru_cache(_ENGINES_KEPT)(self._localize_cipher_key)
 
     def _digest(self, authority: Authority, signed: bytes) -> bytes:
         key = self._auth.localize_key(self._auth_key, OctetString(authority.engine_id))
         return hmac.digest(bytes(key), signed, self.user.auth)[: self._auth.digest_length]
 
-    def _cipher_key(self, authority: Authority) -> Any:
-        return self._priv.localize_key(_AUTH[self.user.auth], self._priv_key, OctetString(authority.engine_id))
+    def _localize_cipher_key(self, engine_id: bytes) -> Any:
+        """The privacy key for one engine. Reeder's extension hashes a megabyte, too much for each message."""
+        return self._priv.localize_key(_AUTH[self.user.auth], self._priv_key, OctetString(engine_id))
 
     def seal(self, msg_id: int, level: Level, authority: Authority, scoped: Scoped) -> bytes:
         """Build a signed message, encrypted too if the level asks for that (RFC 3414, 3.1)."""
         data, salt = scoped.encode(), b""
         if level is Level.PRIV:
             clock = authority.boots, authority.time, None
-            secret, salt = map(bytes, self._priv.encrypt_data(self._cipher_key(authority), clock, data))
+            secret, salt = map(bytes, self._priv.encrypt_data(self._cipher_key(authority.engine_id), clock, data))
             data = messages.octets(secret)
         head = msg_id, level, scoped.confirmed, authority, self.name
         signed = messages.encode(*head, bytes(self._auth.digest_length), salt, data)
@@ -78,6 +85,6 @@ class Keys:
             if len(message.salt) != 8:
                 raise ValueError("RFC 3826, 3.3.2")
             clock = message.authority.boots, message.authority.time, list(message.salt)
-            return Scoped.decode(self._priv.decrypt_data(self._cipher_key(message.authority), clock, secret))
+            return Scoped.decode(self._priv.decrypt_data(self._cipher_key(message.authority.engine_id), clock, secret))
         except ValueError:
             raise Refusal("usmStatsDecryptionErrors") from None
