@@ -6,15 +6,18 @@ Flags that a read would clear are never asked for, since the driver or another p
 import math
 import struct
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from oamstack.base.text import printable
-from oamstack.health.optics import Gauge, Limits, Optics
+from oamstack.health.optics import Gauge, Limits, Optics, State
 
 COPPER, DAMAGED, NO_MODULE = "a copper cable or module", "a page is damaged", "no module answers"
 _NO_MONITORS, _NOT_READY = "the module measures nothing", "the module is not ready"
 _DEGREES, _MILLIAMPERES, _MILLIWATTS = 1 / 256, 0.002, 0.0001
 _FIRST_COPPER_TECHNOLOGY = 0xA
+_CMIS_STATES = {1: State.LOW_POWER, 2: State.POWERING_UP, 4: State.POWERING_DOWN, 5: State.FAULT}
+_DATA_PATH_ACTIVATED = 4
 
 
 class Span(NamedTuple):
@@ -41,7 +44,7 @@ Pages = Mapping[Span, bytes | None]  # None for one that could not be read
 def decode(pages: Pages) -> Optics:
     """Raises Unread for the next span that it needs, and Unavailable."""
     identifier = _read(pages, Span(0, 3))[0]
-    if identifier in (0x02, 0x03):
+    if identifier in (0x01, 0x02, 0x03, 0x0B):  # GBIC, soldered, SFP, DWDM SFP
         return _sff8472(pages)
     if identifier in (0x0C, 0x0D, 0x11):
         return _sff8636(pages)
@@ -87,6 +90,19 @@ def _gauge(
     return Gauge({lane: value(now[0], now[1] + 2 * (lane - 1)) for lane in lanes}, own if sound else None)
 
 
+def _in_state(optics: Optics, state: State | None) -> Optics:
+    """The reading without the levels that mean nothing in that state."""
+    if state in (None, State.TX_FAULT):
+        return replace(optics, state=state)
+    rx_power = optics.rx_power if state is State.TX_DISABLED else None
+    return replace(optics, bias=None, tx_power=None, rx_power=rx_power, state=state)
+
+
+def _may_be_off(optics: Optics) -> bool:
+    """Whether to believe a bit that says so. Such bits are optional, and light that is measured overrules them."""
+    return optics.tx_power.dark if optics.tx_power else not (optics.bias and any(optics.bias.values.values()))
+
+
 def _sff8472(pages: Pages) -> Optics:
     head = _read(pages, Span(0, 96), (0, 63), (64, 95))
     if head[8] & 0x04 or head[6] & 0x08 or head[2] in (0x21, 0x22):  # passive, 1000BASE-T, pigtail or RJ45
@@ -106,7 +122,7 @@ def _sff8472(pages: Pages) -> Optics:
         factors = struct.unpack_from(">5f", page, 56) if external else (1, 0)
         return float(sum(factor * raw**power for power, factor in enumerate(reversed(factors))))
 
-    return Optics(
+    optics = Optics(
         "SFF-8472",
         _text(head[20:36]),
         _text(head[40:56]),
@@ -115,6 +131,8 @@ def _sff8472(pages: Pages) -> Optics:
         _gauge((page, 102), (page, 24), _MILLIWATTS, calibrate=linear(80)),
         _gauge((page, 104), (page, 32), _MILLIWATTS, calibrate=polynomial),
     )
+    state = State.TX_FAULT if page[110] & 0x04 else State.TX_DISABLED if page[110] & 0xC0 else None
+    return _in_state(optics, state if _may_be_off(optics) else None)
 
 
 def _sff8636(pages: Pages) -> Optics:
@@ -133,7 +151,7 @@ def _sff8636(pages: Pages) -> Optics:
     def gauge(at: int, limits_at: int, unit: float, lanes: Iterable[int]) -> Gauge:
         return _gauge((now, at), (limits, limits_at) if limits else None, unit, lanes)
 
-    return Optics(
+    optics = Optics(
         "SFF-8636",
         _text(head[148:164]),
         _text(head[168:184]),
@@ -142,6 +160,32 @@ def _sff8636(pages: Pages) -> Optics:
         gauge(50, 192, _MILLIWATTS, lanes) if head[220] & 4 else None,
         gauge(34, 176, _MILLIWATTS, lanes),
     )
+    if not _may_be_off(optics):
+        return optics
+    control = _read(pages, Span(86, 8))
+    if control[93] & 3 == 3 and head[129] & 0xE3:  # set by the host, and its power class needs more
+        return _in_state(optics, State.LOW_POWER)
+    return _in_state(optics, State.TX_DISABLED if control[86] & 0xF == 0xF else None)
+
+
+def _media_lanes(applications: bytes, offers: bytes, unsupported: int) -> list[int]:
+    """The lanes that any application of a CMIS module can use. Many modules leave the mask `unsupported` at 0."""
+    used = 0
+    for number, at in enumerate(range(86, 118, 4)):
+        host_interface, _, counts, host_starts = applications[at : at + 4]
+        if host_interface == 0xFF:
+            break
+        count = counts & 0xF
+        starts = [lane for lane in range(8) if offers[176 + number] >> lane & 1]
+        for start in starts or [count * instance for instance in range(host_starts.bit_count() or 1)]:
+            used |= (1 << count) - 1 << start
+    return [lane for lane in range(1, 9) if ((used or 0xFF) & ~unsupported) >> (lane - 1) & 1]
+
+
+def _cmis_tx_disabled(pages: Pages, lanes: list[int]) -> bool:
+    """Whether the host has turned off each lane's output, or has not activated the first data path."""
+    disabled, path = _read(pages, Span(130, 1, page=0x10))[130], _read(pages, Span(128, 1, page=0x11))[128] & 0xF
+    return all(disabled >> (lane - 1) & 1 for lane in lanes) or path not in (0, _DATA_PATH_ACTIVATED)
 
 
 def _cmis(pages: Pages) -> Optics:
@@ -150,13 +194,14 @@ def _cmis(pages: Pages) -> Optics:
         raise Unavailable(COPPER)
     if flat:
         raise Unavailable(_NO_MONITORS)
-    low = _read(pages, Span(14, 2))
+    state = _CMIS_STATES.get(_read(pages, Span(3, 1))[3] >> 1 & 7)
+    low, applications = _read(pages, Span(14, 2)), _read(pages, Span(85, 33))
     offers = _read(pages, Span(128, 128, page=1), (130, 255))
     limits = _read(pages, Span(128, 128, page=2), (128, 255))
-    now = _read(pages, Span(154, 48, page=0x11))
-    lanes = [lane for lane in range(1, 9) if not head[210] >> (lane - 1) & 1]
+    now = b"" if state else _read(pages, Span(154, 48, page=0x11))
+    lanes = [] if state else _media_lanes(applications, offers, head[210])
     bias_unit = _MILLIAMPERES * 2 ** (offers[160] >> 3 & 3)
-    return Optics(
+    optics = Optics(
         "CMIS",
         _text(head[129:145]),
         _text(head[148:164]),
@@ -165,3 +210,6 @@ def _cmis(pages: Pages) -> Optics:
         _gauge((now, 154), (limits, 176), _MILLIWATTS, lanes) if lanes and offers[160] & 2 else None,
         _gauge((now, 186), (limits, 192), _MILLIWATTS, lanes) if lanes and offers[160] & 4 else None,
     )
+    if optics.tx_power and optics.tx_power.dark and _cmis_tx_disabled(pages, lanes):
+        state = State.TX_DISABLED
+    return _in_state(optics, state)

@@ -9,7 +9,7 @@ from oamstack.base.faults import Condition
 from oamstack.health.bins import PEERS, Count, Ledger, series
 from oamstack.health.fade import Fade
 from oamstack.health.fec import Fec, Meter
-from oamstack.health.optics import Optics, dbm
+from oamstack.health.optics import Monitors, Optics, dbm
 from oamstack.health.peer import PeerErrors
 from oamstack.health.verdict import Facts, verdict
 from oamstack.link.eventlog import Location
@@ -64,6 +64,7 @@ class Hardware:
     levels: tuple[Optics, float] | None = None
     misses: int = 0
     fade: Fade = field(default_factory=Fade)
+    monitors: Monitors = field(default_factory=Monitors)
 
 
 @dataclass(slots=True)
@@ -134,9 +135,10 @@ class Health:
             facts = facts._replace(down_reason=hardware.down_reason, high_fec=hardware.meter.high)
             if optics := hardware.optics:
                 facts = facts._replace(
+                    state=optics.state,
                     low_rx=optics.low_light(up, Condition.LOW_LIGHT in port.entity.conditions),
                     high_rx=bool(optics.rx_power and optics.rx_power.high),
-                    low_tx=bool(optics.tx_power and optics.tx_power.low(up)),
+                    low_tx=bool(optics.tx_power and optics.tx_power.low()),
                     hot=bool(optics.temperature and optics.temperature.high),
                 )
         if ledger := self.ledger_of(port, now):
@@ -233,9 +235,11 @@ class Health:
                     self._ledger(port, now).add(Count.FEC_CORRECTED_BLOCKS, blocks[0], now)
                     self._ledger(port, now).add(Count.FEC_UNCORRECTABLE_BLOCKS, blocks[1], now)
         if isinstance(reading.optics, Optics):
-            hardware.optics, hardware.optics_problem, hardware.misses = reading.optics, None, 0
-            hardware.optics_at, hardware.levels = reading.began, (reading.optics, reading.began)
-            if interface.up and reading.began >= hardware.changed_at and (light := reading.optics.rx_power):
+            is_up = interface.up and reading.began >= hardware.changed_at
+            optics = hardware.monitors.measured(reading.optics, is_up)
+            hardware.optics, hardware.optics_problem, hardware.misses = optics, None, 0
+            hardware.optics_at, hardware.levels = reading.began, (optics, reading.began)
+            if is_up and (light := optics.rx_power):
                 hardware.fade.add([dbm(value) for value in light.values.values()], now)
         elif reading.optics:
             hardware.optics, hardware.optics_problem, hardware.optics_at = None, reading.optics, reading.began

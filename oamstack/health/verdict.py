@@ -2,12 +2,24 @@
 
 from typing import NamedTuple
 
+from oamstack.health.optics import State
+
+_STATES = {
+    State.LOW_POWER: "The module is in low power mode: see `ethtool --show-module`, and what power this port can give.",
+    State.POWERING_UP: "The module is still powering up.",
+    State.POWERING_DOWN: "The module is powering down.",
+    State.FAULT: "The module reports a fault: reseat or replace it.",
+    State.TX_DISABLED: "The module's transmitter is turned off: check this port's settings and its driver's log.",
+    State.TX_FAULT: "The module reports a transmitter fault: reseat or replace it.",
+}
+
 
 class Facts(NamedTuple):
     """Errors are those of the last half hour."""
 
     down: bool = False
     down_reason: str | None = None
+    state: State | None = None
     low_rx: bool = False
     high_rx: bool = False
     low_tx: bool = False
@@ -19,10 +31,17 @@ class Facts(NamedTuple):
 
 
 def verdict(facts: Facts) -> str | None:
+    if facts.state:
+        return _STATES[facts.state]
     inbound = "check the fibre towards this end, and the peer's transmitter"
     errors_here = facts.errors_here or facts.high_fec
     rules = (
+        (
+            facts.down and facts.low_rx and facts.low_tx,
+            f"The link is down, and too little light leaves and arrives: replace this module, then {inbound}.",
+        ),
         (facts.down and facts.low_rx, f"The link is down and too little light arrives: {inbound}."),
+        (facts.down and facts.low_tx, "The link is down and this module sends too little light: replace it."),
         (facts.down and facts.down_reason, f"The link is down, and the driver says: {facts.down_reason}."),
         (facts.down, None),
         (facts.low_rx and errors_here, f"Low receive power beside errors here: {inbound}."),

@@ -64,6 +64,28 @@ def cmis(rx=range(5000, 5800, 100), changes=None):
     return memory.sealed(changes, (128, 222), (128 + 130, 128 + 255), (256 + 128, 256 + 255))
 
 
+def words(at, *values):
+    """The `changes` that put those 16-bit values there."""
+    return dict(enumerate(b"".join(value.to_bytes(2) for value in values), at))
+
+
+def applications(*descriptors):
+    """The `changes` for a CMIS module's applications. Each has its host lanes and the mask of those at which it may
+    start, and the same for its media lanes."""
+    changes = {86 + 4 * len(descriptors): 0xFF}
+    for n, (host, host_starts, media, media_starts) in enumerate(descriptors):
+        changes |= dict(enumerate((0x11, 0x1C, host << 4 | media, host_starts), 86 + 4 * n))
+        changes[128 + 176 + n] = media_starts
+    return changes
+
+
+LANES = 0x11 * 128  # where a CMIS module's page 11h begins
+# As modules in the field are: a 100BASE-FX SFP that warns at -32.2 dBm, a 400G DR4, and an active cable.
+FX = words(SECOND + 32, 1000, 4, 794, 6)
+DR4 = applications((8, 0x01, 4, 0x01), (2, 0x55, 1, 0x0F)) | words(LANES + 194, 0, 0, 0, 0)
+CABLE = words(34, *[0] * 12)
+
+
 def damaged(memory, at):
     memory[at] ^= 0x10
     return memory
