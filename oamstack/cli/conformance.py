@@ -42,40 +42,46 @@ def conformance(
     pcap: Annotated[str | None, typer.Option(metavar="FILE", help="Write the frames that the report cites.")] = None,
     socket: Socket = None,
     as_json: AsJson = False,
+    skip: Annotated[
+        list[str] | None, typer.Option(metavar="ID,...", help="Leave out these checks or groups, such as RCV-5.")
+    ] = None,
 ) -> None:
     """Test the link OAM of the device on a port."""
     from oamstack.base.settings import PortSettings
     from oamstack.conformance import report
-    from oamstack.conformance.live import LivePort
-    from oamstack.conformance.run import Run, allowed, select
+    from oamstack.conformance.live import LivePort, epoch
+    from oamstack.conformance.run import Run, allowed, runnable, select
     from oamstack.conformance.tester import Tester
     from oamstack.link import address
 
     checks, cost = select(only or ()), allowed(allow or ())
+    left_out = select(skip) if skip else []
+    if not (wanted := [check for check in checks if check not in left_out]):
+        raise UsageError("--skip leaves no check to run; name fewer.")
     if list_checks:
-        return _list(checks, as_json)
+        return _list(wanted, as_json)
     if port is None:
         raise UsageError("Name the port that the device is on, or give --list.")
-    if not (runnable := [check for check in checks if check.cost in cost]):
-        raise UsageError(f"{checks[0].id} disturbs the device; add --allow {','.join(checks[0].cost.words)}.")
+    if not (chosen := runnable(checks, cost, left_out)):
+        raise UsageError(f"{wanted[0].id} disturbs the device; add --allow {','.join(wanted[0].cost.words)}.")
     if junit is not None and junit == pcap:
         raise UsageError("--junit and --pcap name the same file; give each its own.")
     with ExitStack() as stack:
         live = stack.enter_context(closing(LivePort(port)))
         _refuse_a_daemon(live, socket)
         xml, capture = (None if path is None else stack.enter_context(_create(path)) for path in (junit, pcap))
-        _give_notice(live, runnable)
-        run = Run(Tester(live, address.source(live.interface, PortSettings())), checks, cost)
+        _give_notice(live, chosen)
+        run = Run(Tester(live, address.source(live.interface, PortSettings())), checks, cost, left_out)
         signals = _end_on_signals(live)
         try:
-            _perform(run, runnable)
+            _perform(run, chosen)
         except OamstackError as error:
             if xml:
                 xml.write(report.junit_error(str(error)))
             raise
         finally:
             if capture:  # only now, so that a slow or full disk cannot disturb the run
-                capture.write(report.pcap(run.tester.records, time.time() - live.now()))
+                capture.write(report.pcap(run.tester.records, epoch()))
         if xml:
             xml.write(report.junit(run))
         if as_json:
@@ -84,8 +90,7 @@ def conformance(
             _show(run, captured=bool(capture))
     if run.stopped:
         common.warn(f"{run.stopped} The checks that were left are skipped.")
-    refused = not run.tester.discovery
-    raise typer.Exit(128 + signals[0] if signals else refused or bool(report.summary(run)["fail"]))
+    raise typer.Exit(128 + signals[0] if signals else bool(run.stopped or report.summary(run)["fail"]))
 
 
 def _list(checks: Sequence["Check"], as_json: bool) -> None:
@@ -129,6 +134,8 @@ def _give_notice(live: "LivePort", checks: Sequence["Check"]) -> None:
         )
     if any(check.id == "DSC-17" for check in checks):
         notices.append(f"DSC-17 takes {name} down for 2 s, unless it has an address or a master.")
+    if malformed := ",".join(check.id for check in checks if check.malformed):
+        common.warn(f"Malformed frames may hang a device until it is restarted; --skip {malformed} leaves them out.")
     for notice in notices:
         common.warn(notice)
     if notices and sys.stderr.isatty():

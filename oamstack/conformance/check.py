@@ -35,7 +35,8 @@ Judge = Callable[[Tester], str | None]
 @dataclass(frozen=True)
 class Check:
     """`judge` returns what it has to tell, if anything, or raises an Outcome. A check that has no `sent` is judged
-    last, on all that was heard. One that is `echoed` learns from the device's Remote TLV what the device took."""
+    first, on discovery and the idle peering after it. One that is `echoed` learns from the device's Remote TLV what the
+    device took. One that sends `malformed` frames may hang a device."""
 
     judge: Judge
     id: str
@@ -47,6 +48,7 @@ class Check:
     expected: str
     needs: Functions | Mode | None
     echoed: bool
+    malformed: bool
 
     @property
     def rests_on(self) -> list[str]:
@@ -64,5 +66,6 @@ def check(
     expected: str,
     needs: Functions | Mode | None = None,
     echoed: bool = False,
+    malformed: bool = False,
 ) -> Callable[[Judge], Check]:
-    return lambda judge: Check(judge, id, level, cost, basis, title, sent, expected, needs, echoed)
+    return lambda judge: Check(judge, id, level, cost, basis, title, sent, expected, needs, echoed, malformed)

@@ -41,6 +41,12 @@ _DISCARD = [nftables.Chain("parser", NF_NETDEV_INGRESS, nftables.FIRST, [nftable
 _LONGEST_SLEEP = 0.2  # so that `interrupt` is noticed
 
 
+def epoch() -> float:
+    """The Unix time at which the monotonic clock was 0. The best of three, since this process may be held up between
+    reading the two clocks."""
+    return max(time.time() - time.monotonic() for _ in range(3))
+
+
 class LivePort:
     now = staticmethod(time.monotonic)
 
@@ -102,8 +108,9 @@ class LivePort:
         if status & _TAG_VALID:  # the kernel has taken it out
             data = data[:12] + struct.pack("!HH", tag_type or 0x8100, tag) + data[12:]
         seconds, nanoseconds = _STAMP.unpack(note[socket.SOL_SOCKET])
-        age = max(time.time() - seconds - nanoseconds / 1e9, 0)
-        return Arrival(self.now() - age, data, address[2] == socket.PACKET_OUTGOING)
+        return Arrival(
+            min(seconds - epoch() + nanoseconds / 1e9, self.now()), data, address[2] == socket.PACKET_OUTGOING
+        )
 
     @property
     def can_discard(self) -> bool:

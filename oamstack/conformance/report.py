@@ -62,7 +62,7 @@ def as_json(run: Run) -> dict[str, Any]:
 def explanation(result: Result) -> dict[str, str]:
     """Of a miss."""
     lines = {
-        "sent": result.check.sent or "the frames of the whole run",
+        "sent": result.check.sent or "discovery, and keep-alives for 3 s",
         "expected": result.check.expected,
         "seen": result.detail,
     }
@@ -70,9 +70,13 @@ def explanation(result: Result) -> dict[str, str]:
 
 
 def junit(run: Run) -> bytes:
-    """JUnit has no warning, so one is a test that passes, with its explanation as output."""
+    """JUnit has no warning, so one is a test that passes, with its explanation as output.
+
+    A run that was stopped although no check failed gets one more test, with an error.
+    """
     counts = summary(run)
-    suite = _suite(len(run.results), failures=counts["fail"], skipped=counts["skip"])
+    errors = int(bool(run.stopped) and not counts["fail"])
+    suite = _suite(len(run.results) + errors, counts["fail"], errors, counts["skip"])
     suite.set("time", f"{sum(result.seconds for result in run.results):.3f}")
     for result in run.results:
         check = result.check
@@ -85,15 +89,21 @@ def junit(run: Run) -> bytes:
             ElementTree.SubElement(case, "skipped", message=result.detail)
         elif result.detail:
             ElementTree.SubElement(case, "system-out").text = f"warning\n{text}" if result.missed else result.detail
+    if errors:
+        _add_error(suite, "A complete run", run.stopped or "")
     return _document(suite)
 
 
 def junit_error(sentence: str) -> bytes:
     """For a run that found no device to judge."""
     suite = _suite(1, errors=1)
-    case = ElementTree.SubElement(suite, "testcase", classname="conformance", name="A device to test")
-    ElementTree.SubElement(case, "error", message=sentence)
+    _add_error(suite, "A device to test", sentence)
     return _document(suite)
+
+
+def _add_error(suite: ElementTree.Element, name: str, sentence: str) -> None:
+    case = ElementTree.SubElement(suite, "testcase", classname="conformance", name=name)
+    ElementTree.SubElement(case, "error", message=sentence)
 
 
 def _suite(tests: int, failures: int = 0, errors: int = 0, skipped: int = 0) -> ElementTree.Element:

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import label, printable
-from oamstack.conformance.check import FAIL, HARMLESS, INFO, TRAFFIC, Check, Cost
+from oamstack.conformance.check import FAIL, HARMLESS, INFO, SESSION, TRAFFIC, Check, Cost
 from oamstack.conformance.checks import CHECKS
 from oamstack.conformance.outcome import Doubt, Miss, Outcome, Remark, Skip
 from oamstack.conformance.port import Interrupted
 from oamstack.conformance.record import Record
-from oamstack.conformance.tester import SOON, Tester
+from oamstack.conformance.tester import ONE_SECOND, SOON, Tester
 from oamstack.wire.tlvs import Functions, Mode
 
 _ATTEMPTS = 3
@@ -57,13 +57,21 @@ def select(options: Sequence[str]) -> list[Check]:
     return [check for check in CHECKS if not wanted or set(wanted) & set(names[check.id])]
 
 
-class Run:
-    """`stopped` says why the checks that send could not all be run."""
+def runnable(checks: Sequence[Check], allow: Cost, skip: Sequence[Check]) -> list[Check]:
+    return [check for check in checks if check.cost in allow and check not in skip]
 
-    def __init__(self, tester: Tester, checks: Sequence[Check], allow: Cost) -> None:
-        self.tester, self.checks, self.allow = tester, checks, allow
+
+def _harm(check: Check) -> tuple[int, bool]:
+    """The order of a run. A device that misses DSC-16 may ignore our Local TLV until the peering is broken."""
+    return check.cost.value, check.id == "DSC-16"
+
+
+class Run:
+    """Runs the `checks` that are allowed and not in `skip`. `stopped` says why it could not run them all."""
+
+    def __init__(self, tester: Tester, checks: Sequence[Check], allow: Cost, skip: Sequence[Check] = ()) -> None:
+        self.tester, self.checks, self.allow, self._skip = tester, checks, allow, skip
         self.stopped: str | None = None
-        self._met = False
         self._results: dict[str, Result] = {}
 
     @property
@@ -72,24 +80,38 @@ class Run:
 
     def perform(self, on_check: Callable[[Check], None] = lambda _: None) -> None:
         """Raises OamstackError if there is no one device to judge."""
-        sending = [check for check in self.checks if check.sent and check.cost in self.allow]
+        chosen = runnable(self.checks, self.allow, self._skip)
+        sending = sorted((check for check in chosen if check.sent), key=_harm)
         try:
             self._meet()
-            for check in sorted(sending, key=lambda check: check.cost.value):  # what can do most harm comes last
+            self._listen([check for check in chosen if not check.sent])
+            for check in sending:
                 if not self.stopped:
                     on_check(check)
                     self._results[check.id] = self._perform(check)
-            if not sending:
-                self.tester.wait(SOON)
+            if sending:
+                self._confirm(sending[-1])
         except Interrupted:
             self.stopped = "The run was interrupted."
         for check in self.checks:
-            if check.cost not in self.allow:
+            if check in self._skip:
+                self._results[check.id] = Result(check, "skip", "It is left out by --skip.")
+            elif check.cost not in self.allow:
                 self._results[check.id] = Result(check, "skip", f"It needs --allow {','.join(check.cost.words)}.")
-            elif not check.sent and self._met:
-                self._results[check.id] = self._attempt(check)
             elif check.id not in self._results:
                 self._results[check.id] = Result(check, "skip", self.stopped or "")
+
+    def _listen(self, checks: Sequence[Check]) -> None:
+        """Judge the checks that send nothing, before any other can provoke the device."""
+        if checks:
+            self.tester.wait(SOON)
+            self._results |= {check.id: self._attempt(check) for check in checks}
+            self._confirm(checks[-1])
+
+    def _confirm(self, check: Check) -> None:
+        """Make sure that the device has outlived the check, by having it answer."""
+        if not self.stopped and not self.tester.regain(disturbed=True):
+            self._results[check.id] = self._lost(self._results[check.id])
 
     def _meet(self) -> None:
         t = self.tester
@@ -106,29 +128,44 @@ class Run:
             raise OamstackError(
                 f"Nothing answers link OAM on {t.name}; turn it on at the device, and check that no switch is between."
             )
-        self._met = True
         if not t.discovery:
             self.stopped = "The device does not peer with the tester; see what it requires of a peer."
         elif t.described and t.described.looping:  # left by a run that was killed, and our frames would keep it
             self._release()
 
     def _perform(self, check: Check) -> Result:
-        """A miss is held against the device only if both ends were there throughout."""
+        """A miss is held against the device only if both ends were there throughout, and if answering an earlier
+        check had not used up its rate."""
         t = self.tester
         if reason := self._inapplicable(check):
             return Result(check, "skip", reason)
         for attempt in range(_ATTEMPTS):
+            rested = not t.answered_lately
             result, stalled = self._contained(check)
             if self.stopped:
                 return result
             if not t.regain(disturbed=result.missed or stalled or bool(check.cost)):
                 return self._lost(result)
-            was_away = result.missed and t.longest_silence()[0] > SOON and not attempt
-            if result.result == "pass" or not (stalled or was_away):
+            was_away = result.missed and t.silences()[0].seconds > SOON * max(1.0, t.interval)
+            if result.missed:
+                self._recover()
+            if result.result == "pass" or not (stalled or (result.missed and (was_away or not rested) and not attempt)):
+                if was_away and t.device.mode is Mode.ACTIVE:  # which never has a reason to be silent
+                    return replace(result, result="fail", detail=f"it went away for a while, again: {result.detail}")
                 return result
         if stalled and result.missed:
-            return Result(check, "skip", "This host could not send on time; try again when it is less busy.")
+            busy = "This host could not send on time; try again when it is less busy."
+            return replace(result, result="skip", detail=busy)
         return result
+
+    def _recover(self) -> None:
+        """After a miss, let the device rest, and start afresh if it no longer takes our Local TLV."""
+        t = self.tester
+        t.wait(ONE_SECOND)
+        if SESSION in self.allow and t.described and t.described.remote and not t.echoes(t.described):
+            with suppress(Skip):
+                t.be_forgotten()
+            t.regain(disturbed=True)
 
     def _inapplicable(self, check: Check) -> str | None:
         t = self.tester
@@ -175,7 +212,8 @@ class Run:
         last = t.heard[-1]
         if t.port.now() - last.time > SOON:
             self.stopped = f"The device went away during {check.id}."
-            return Result(check, "skip", self.stopped)
+            seen = f"the device went away: no frame for {t.port.now() - last.time:.0f} s"
+            return Result(check, "fail", seen, sorted({*result.frames, last.number}), result.seconds)
         self.stopped = f"The device did not peer again after {check.id}."
         level = "fail" if check.level is FAIL else "warn"
         return result if result.missed else Result(check, level, f"no peering afterwards: {last}", [last.number])

@@ -1,11 +1,10 @@
 """Our end of the session: it keeps the peering alive while a check waits, and notes all that crosses the link."""
 
-import itertools
 import math
 import statistics
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from oamstack.base.errors import OamstackError
 from oamstack.base.text import printable
@@ -26,7 +25,20 @@ _STALL = 0.1
 _REACTION = 0.3
 _QUIET = 2.5  # a device that is silent for so long has stopped sending
 _REGAIN_LIMIT = 15.0
+_EARLY = 0.9  # of an interval: a frame that follows sooner is no scheduled keep-alive
 Test = Callable[[Record], object]
+
+
+class Silence(NamedTuple):
+    """The time after a frame in which the device sent none.
+
+    A device may leave out the keep-alive of a second in which it has sent something else. `excused` is the interval
+    that this can add after an unscheduled frame, and 0 after a keep-alive.
+    """
+
+    seconds: float
+    after: Record
+    excused: float
 
 
 def daemon_speaks(port: str) -> OamstackError:
@@ -80,23 +92,40 @@ class Tester:
 
     @property
     def interval(self) -> float:
-        """Between its keep-alives; the standard's until it has repeated one."""
-        pairs = itertools.pairwise(self.heard)
-        gaps = [b.time - a.time for a, b in pairs if a.local and a.data == b.data]
+        """The time between its keep-alives; the standard's until it has repeated a frame twice."""
+        runs = zip(self.heard, self.heard[1:], self.heard[2:], strict=False)
+        gaps = [c.time - b.time for a, b, c in runs if a.local and a.data == b.data == c.data]
         return statistics.median(gaps) if gaps else 1.0
 
     @property
     def in_check(self) -> list[Record]:
         return self.heard[self._began :]
 
+    @property
+    def answered_lately(self) -> bool:
+        since = self.port.now() - ONE_SECOND
+        return any(frame.code == Code.VARIABLE_RESPONSE and frame.time > since for frame in self.heard)
+
     def echoes(self, frame: Record) -> bool:
         return frame.remote == self.info
 
-    def longest_silence(self) -> tuple[float, Record]:
-        """Since the check began, with the frame before it."""
-        frames = self.heard[max(self._began - 1, 0) :]
-        ends = [frame.time for frame in frames[1:]] + [self._awake_at]
-        return max(((end - frame.time, frame) for frame, end in zip(frames, ends, strict=True)), key=lambda gap: gap[0])
+    def silences(self) -> list[Silence]:
+        """Those since the check began, the longest first."""
+        found, interval = [], min(self.interval, 1.0)
+        ends = [frame.time for frame in self.heard[1:]] + [self._awake_at]
+        told, before = b"", -math.inf
+        for frame, end in zip(self.heard, ends, strict=True):
+            scheduled = frame.data == told and frame.time - before > _EARLY * interval
+            found.append(Silence(end - frame.time, frame, 0 if scheduled else interval))
+            told, before = frame.data if frame.code == Code.INFORMATION else told, frame.time
+        return sorted(found[max(self._began - 1, 0) :], key=lambda silence: -silence.seconds)
+
+    def no_silence_over(self, limit: float, case: str = "") -> None:
+        """Miss if the device was silent for longer than that, and than a keep-alive that it may leave out."""
+        for silence in self.silences():
+            if silence.seconds - silence.excused > limit:
+                seen = f"no frame for {silence.seconds:.2f} s"
+                raise Miss(f"{case}: {seen}" if case else seen, silence.after)
 
     # Sending.
 
@@ -195,9 +224,7 @@ class Tester:
         self.watch(seconds)
         ended = f"{case}, the peering ended" if case else "the peering ended"
         forbid([frame for frame in self.in_check if not frame.peered], ended)
-        silence, last = self.longest_silence()
-        if silence > 1.5 * max(1.0, self.interval):
-            raise Miss(f"{ended}: no frame for {silence:.1f} s", last)
+        self.no_silence_over(1.5 * max(1.0, self.interval), case)
 
     def left_peering(self, seconds: float) -> Record | None:
         """Its first frame out of the peering, or its last if it stops sending; None if it stays in."""

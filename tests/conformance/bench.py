@@ -8,9 +8,15 @@ from dataclasses import replace
 
 from oamstack import api
 from oamstack.base.interface import Interface
+from oamstack.config.model import Config
 from oamstack.conformance.port import Arrival, Interrupted
 from oamstack.conformance.run import Run, allowed, select
 from oamstack.conformance.tester import Tester
+from oamstack.node.change import Change
+from oamstack.node.events import SampleWanted
+from oamstack.node.node import Node
+from oamstack.stack.features import Stack
+from tests.alarms.rig import Counted
 
 MAC = bytes.fromhex("02000000000a")
 EVERYTHING = "session,alarms,traffic"
@@ -109,9 +115,37 @@ class OurEntity:
         return frames + self.entity.frames_to_send(now)
 
 
-def perform(port, only=None, allow=EVERYTHING, on_check=lambda check: None):
+class OurNode:
+    """The daemon's own node, with its timer wheels, its fast path and its counter samples."""
+
+    def __init__(self, **settings):
+        self._frames, self._wanted, self._counters = [], False, {"rx_packets": 0, "rx_bytes": 0, "tx_packets": 0}
+        self.node = Node(Config(), {}, lambda _, frame: self._frames.append(frame) or True, 0)
+        self.stack = Stack(self.node, 0)
+        self.node.bus.on_host(SampleWanted, lambda *_: setattr(self, "_wanted", True))
+        self.node.update_interface(Interface(2, "eth2", bytes.fromhex("02000000000b")), 0)
+        change = Change(self.node)
+        change.set_port(self.node.ports[2], {"enabled": True, "lldp": "off", **settings})
+        change.apply(0)
+
+    def next_deadline(self):
+        return -math.inf if self._frames else self.node.deadline
+
+    def receive(self, frame, now):
+        self.node.receive(2, frame, now)
+
+    def step_to(self, now):
+        self.node.handle_timer(now)
+        if self._wanted:
+            self._wanted = False
+            list(self.node.counters.sample(Counted({2: self._counters}), now, now))
+        frames, self._frames = self._frames, []
+        return frames
+
+
+def perform(port, only=None, allow=EVERYTHING, on_check=lambda check: None, skip=None):
     port = port if isinstance(port, SimulatedPort) else SimulatedPort(port)
-    run = Run(Tester(port, MAC), select([only] if only else []), allowed([allow]))
+    run = Run(Tester(port, MAC), select([only] if only else []), allowed([allow]), select([skip]) if skip else [])
     run.perform(on_check)
     return run
 

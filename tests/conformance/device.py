@@ -14,11 +14,15 @@ LOOPBACK, EVENTS, VARIABLES = 0x04, 0x08, 0x10
 
 
 class Device:
-    """A `lazy` one tells of a change only in its next keep-alive. `width` is the least width of a variable."""
+    """A `lazy` one tells of a change only in its next keep-alive. `width` is the least width of a variable.
+
+    A `thrifty` one has a timer that ticks each interval, and leaves out the keep-alive if it has sent anything since
+    the tick before.
+    """
 
     def __init__(
         self, *faults, passive=False, interval=1.0, patience=5.0, functions=LOOPBACK | EVENTS | VARIABLES, size=1500,
-        width=1, step=1, padded=True, lazy=False, obeys=True, swaps=False, stubborn=False, mac=MAC,
+        width=1, step=1, padded=True, lazy=False, obeys=True, swaps=False, stubborn=False, mac=MAC, thrifty=False,
     ):  # fmt: skip
         self.has = set(faults).__contains__
         self.passive, self.interval, self.patience, self.functions = passive, interval, patience, functions
@@ -26,10 +30,10 @@ class Device:
         self.obeys, self.swaps, self.stubborn, self.mac = obeys, swaps, stubborn, mac
         self.revision, self.looping, self.reflects = 0, False, False
         self.peer, self.peer_mac, self.peer_flags, self.verdict, self.stale = None, None, 0, 0, None
-        self.commands = []
+        self.commands, self.thrifty, self.hung, self._tick = [], thrifty, False, 0.0
         self.frames = self.octets = 0
         self._queue, self._reflected, self._times, self._told = [], [], [], None
-        self._heard = self._hello = self._woken = -math.inf
+        self._heard = self._hello = self._woken = self._back_at = -math.inf
         self._now = 0
 
     @property
@@ -65,7 +69,7 @@ class Device:
             self._act(code, data, now)
 
     def _follow(self, bits):
-        if bits == 0x18:
+        if bits == 0x18 and not self.has("echoes both bits"):
             self.verdict = EVALUATING if self.has("restarts on both bits") else self.verdict
         elif not (bits == EVALUATING and self.peered and self.has("stays peered")):
             self.verdict = EVALUATING if self.has("knows no refusal") and not bits else bits
@@ -80,6 +84,9 @@ class Device:
         while at + 2 <= len(data) and (data[at] or has("reads past the end")):
             kind, length = data[at : at + 2]
             if length < 2 or at + length > len(data):
+                self.hung |= not length and has("hangs on length 0")
+                if not length and has("restarts on length 0"):
+                    self._back_at = self._now + 8
                 if kind and has("drops damaged frames"):
                     return False
                 break
@@ -229,9 +236,12 @@ class Device:
 
     def _speaks(self):
         woken = self._woken > self._hello
-        return self.peer or not self.passive or woken or (self.stale and self.has("talks to nobody"))
+        speaks = self.peer or not self.passive or woken or (self.stale and self.has("talks to nobody"))
+        return speaks and not self.hung
 
     def _free_at(self):
+        if self._now < self._back_at:
+            return self._back_at
         if self.has("has no rate limit") or len(self._times) < 10:
             return -math.inf
         if self.has("counts by whole seconds"):
@@ -241,6 +251,8 @@ class Device:
     def _hello_at(self):
         if not self.lazy and self._told != (self._flags(), self._description()):
             return -math.inf
+        if self.thrifty:
+            return self._tick
         return self._hello + (max(self.interval, 1) if self._queue else self.interval)
 
     def next_deadline(self):
@@ -265,6 +277,7 @@ class Device:
             else:
                 break
             self._times.append(now)
+            self._tick = (now // self.interval + (1 if now == self._tick else 2)) * self.interval
         return frames
 
     def _chatter(self, now):

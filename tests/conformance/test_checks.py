@@ -6,7 +6,7 @@ import pytest
 
 from oamstack.conformance.check import INFO
 from oamstack.conformance.checks import CHECKS
-from tests.conformance.bench import OurEntity, SimulatedPort, having, perform
+from tests.conformance.bench import OurEntity, OurNode, SimulatedPort, having, perform
 from tests.conformance.device import EVENTS, Device
 from tests.outside import reference
 
@@ -46,6 +46,8 @@ PLANTED = [
     ("DSC-17", "ignores the link", {}, "and a Remote TLV"),
     ("DSC-17", "ignores the link", PASSIVE, "and a Remote TLV"),
     ("TIM-1", None, {"interval": 1.2}, "1.20 s"),
+    ("TIM-1", None, {"interval": 2, "thrifty": True}, "no frame for"),
+    ("TIM-1", None, {"interval": 2}, "2.00 s"),
     ("TIM-2", "has no rate limit", {}, "frames in 1 s"),
     ("TIM-3", "has no rate limit", {}, "frames in"),
     ("TIM-4", None, {"patience": 3}, "to 3.0 s"),
@@ -119,6 +121,9 @@ def test_every_check_that_can_miss_has_a_fault_planted_and_passes_a_sound_device
 LAWFUL = {
     "slow to tell": {"lazy": True},
     "passive and slow to tell": {"passive": True, "lazy": True},
+    "leaves out keep-alives": {"thrifty": True},
+    "passive, and leaves out keep-alives": {"thrifty": True, "passive": True},
+    "leaves out keep-alives, no variables": {"thrifty": True, "functions": 0x0C},
     "100 ms": {"interval": 0.1},
     "100 ms, gives up after 300": {"interval": 0.1, "patience": 0.3},
     "passive, 100 ms, gives up after 500": {"interval": 0.1, "patience": 0.5, "passive": True},
@@ -181,6 +186,34 @@ def test_our_own_entity_misses_nothing(mode, timers):
     assert (having(run, "fail", "warn"), run.stopped) == ({}, None)
     other_mode = {"DSC-2", "DSC-3", "DSC-13", "VAR-9"} if mode == "active" else {"DSC-1", "DSC-12"}
     assert having(run, "skip").keys() == other_mode | {"FRM-12"}
+
+
+@pytest.mark.parametrize("interval_ms", [1000, 500])
+def test_the_daemons_node_keeps_its_rate_its_loss_time_and_its_time_to_answer(interval_ms):
+    run = perform(OurNode(pdu_interval_ms=interval_ms), "TIM-2,TIM-3,TIM-4,VAR-12")
+    passed = having(run, "pass")
+    assert passed.keys() == {"TIM-2", "TIM-3", "TIM-4", "VAR-12"}, having(run, "fail", "warn", "skip")
+    assert passed["TIM-2"] == passed["TIM-3"] == "At most 10 in a second."
+    assert passed["TIM-4"].endswith(" to 5.0 s.")
+    times = [frame.time for frame in run.tester.heard]
+    assert min(eleventh - first for first, eleventh in zip(times, times[10:], strict=False)) >= 1 - 1e-9
+
+
+def test_a_keepalive_may_be_left_out_only_after_an_unscheduled_frame():
+    run = perform(Device(thrifty=True), "TIM-1")
+    assert having(run, "pass")["TIM-1"].startswith("The longest gap was 1.")
+    assert run.tester.silences()[0].seconds > 1.5
+    port = SimulatedPort(Device(thrifty=True))
+    port.at(4.9, lambda: setattr(port, "cut", True))
+    port.at(5.1, lambda: setattr(port, "cut", False))
+    assert having(perform(port, "TIM-1"), "fail") == {"TIM-1": "no frame for 2.00 s"}
+
+
+@pytest.mark.parametrize("fault", ["echoes both bits", "wants a higher revision", "answers 5 a second"])
+def test_a_check_has_the_same_result_alone_as_among_all(fault):
+    together = {result.check.id: result.result for result in perform(Device(fault)).results}
+    assert {"warn", "fail"} & set(together.values())
+    assert {id: perform(Device(fault), id).results[0].result for id in together} == together
 
 
 def test_levels_and_costs_are_those_of_the_reference():

@@ -45,11 +45,13 @@ def test_each_class_is_allowed_by_its_own_name():
 @pytest.mark.parametrize("only", ["LBR-2", "LBR-9", "LBR-10", "LBR-11", "DSC-10"])
 def test_no_moment_of_interruption_leaves_the_device_looping(only, settings):
     faults = "obeys the passive", "acts early", "loops for ever"
-    for tenths in range(0, int(perform(Device(*faults, **settings), only).tester.port.time * 10) - 1, 5):
+    whole = perform(Device(*faults, **settings), only)
+    for tenths in range(0, int(whole.tester.port.time * 10) - 1, 5):
         port = SimulatedPort(device := Device(*faults, **settings))
         port.at(tenths / 10, lambda port=port: setattr(port, "interrupted", True))
         run = perform(port, only)
-        assert (run.stopped, having(run, "skip").keys(), device.looping) == ("The run was interrupted.", {only}, False)
+        assert (run.stopped, device.looping) == ("The run was interrupted.", False)
+        assert having(run, "skip").keys() == {only} or run.results[0].result == whole.results[0].result
 
 
 def test_a_second_speaker_during_a_loop_still_brings_disable():
@@ -75,16 +77,47 @@ def test_a_loop_that_a_killed_run_left_is_ended_first():
 
 @pytest.mark.parametrize("passive", [False, True])
 @pytest.mark.parametrize("back_after", [None, 6])
-def test_a_device_that_goes_away_fails_nothing(passive, back_after):
+def test_a_device_that_goes_away_for_good_fails_the_check_that_was_running(passive, back_after):
     for moment in range(3, int(perform(Device(passive=passive)).tester.port.time) - 3, 53):
         port = SimulatedPort(Device(passive=passive))
         port.at(moment, lambda port=port: setattr(port, "cut", True))
         if back_after:
             port.at(moment + back_after, lambda port=port: setattr(port, "cut", False))
         run = perform(port)
-        assert having(run, "fail", "warn") == {}, moment
-        assert run.stopped is None if back_after else run.stopped.startswith("The device went away during")
+        missed = having(run, "fail", "warn")
+        if back_after:
+            assert (missed, run.stopped) == ({}, None), moment
+        else:
+            ((id, seen),) = missed.items()
+            assert (run.stopped, "went away" in seen) == (f"The device went away during {id}.", True)
         assert "FRM-1" in having(run, "pass")
+
+
+@pytest.mark.parametrize("only", ["RCV", "RCV-5"])
+def test_a_device_that_hangs_fails_by_name_and_the_check_can_be_skipped(only):
+    run = perform(Device("hangs on length 0"), only)
+    assert (having(run, "fail").keys(), run.stopped) == ({"RCV-5"}, "The device went away during RCV-5.")
+    (suite,) = ElementTree.fromstring(report.junit(run))
+    assert [case.get("name")[:5] for case in suite if case.find("failure") is not None] == ["RCV-5"]
+    run = perform(Device("hangs on length 0"), "RCV", skip="RCV-5")
+    assert (having(run, "fail", "warn", "skip"), run.stopped) == ({"RCV-5": "It is left out by --skip."}, None)
+
+
+def test_a_device_that_restarts_at_each_try_fails():
+    run = perform(Device("restarts on length 0"), "RCV-5,RCV-6")
+    assert ("behind length 0" in having(run, "fail")["RCV-5"], having(run, "pass").keys()) == (True, {"RCV-6"})
+
+
+def test_a_device_that_goes_away_at_the_end_of_the_last_check_fails_it():
+    port = SimulatedPort(Device())
+    port.at(perform(Device(), "TIM-1").tester.port.time - 0.2, lambda: setattr(port, "cut", True))
+    assert "went away" in having(perform(port, "TIM-1"), "fail")["TIM-1"]
+
+
+def test_a_run_that_is_cut_short_without_a_failure_is_an_error_in_junit():
+    (suite,) = ElementTree.fromstring(report.junit(perform(Device("wedges on a version"), "DSC-11,DSC-14")))
+    assert (suite.get("tests"), suite.get("errors")) == ("3", "1")
+    assert suite[2][0].get("message") == "The device did not peer again after DSC-11."
 
 
 @pytest.mark.parametrize(("settings", "seconds", "every"), [({}, 2, 31), ({}, 7, 97), (FAST, 0.4, 37)])

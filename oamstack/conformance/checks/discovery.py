@@ -148,7 +148,7 @@ def both_passive(t: Tester) -> str:
     return f"It {stance(t)}."
 
 
-@check("DSC-14", INFO, SESSION, "V", "Sizes out of range",
+@check("DSC-14", INFO, SESSION, "V", "Sizes out of range", malformed=True,
        sent="a largest OAMPDU of 0, 10 and 2047 octets", expected="a peering again at a valid size")  # fmt: skip
 def sizes(t: Tester) -> str:
     return _try(t, "max_pdu_size", "Size", 0, 10, 2047)

@@ -7,7 +7,7 @@ from oamstack.conformance.checks.loopback import LOOPBACK, start_loop
 from oamstack.conformance.outcome import Miss, Skip, forbid
 from oamstack.conformance.record import LOCAL_BITS, Record
 from oamstack.conformance.stimuli import NOBODYS_OUI
-from oamstack.conformance.tester import SOON, Tester
+from oamstack.conformance.tester import Tester
 from oamstack.wire import ethernet, oampdu, tlvs
 from oamstack.wire.oampdu import Code, Flags
 from oamstack.wire.tlvs import OrganizationTlv, RemoteInfo, UnknownTlv
@@ -91,9 +91,11 @@ def echo(t: Tester) -> None:
 
 
 @check("FRM-9", WARN, HARMLESS, "V", "The revision at rest",
-       sent="keep-alives for 3 s", expected="no new revision without another change to the TLV")  # fmt: skip
+       expected="no new revision without another change to the TLV")  # fmt: skip
 def revision_at_rest(t: Tester) -> None:
-    for a, b in itertools.pairwise(frame for frame in t.wait(SOON) if frame.local):
+    if not t.discovery:
+        raise Skip("It does not peer.")
+    for a, b in itertools.pairwise(frame for frame in _described(t) if frame.number >= t.discovery[1].number):
         if a.local and b.local and a.local != b.local and a.local_octets[5:] == b.local_octets[5:]:
             raise Miss(f"revision {a.local.revision}, then {b.local.revision}", a, b)
 

@@ -39,13 +39,12 @@ def _early(t: Tester, miss: Miss) -> Miss | Remark:
 
 
 @check("TIM-1", FAIL, HARMLESS, "VN", "Keep-alives",
-       sent="keep-alives for 5 s", expected="a frame at least every 1.1 s")  # fmt: skip
+       sent="keep-alives for 5 s",
+       expected="a frame at least every 1.1 s, or 2.1 s after one that was not a scheduled keep-alive")  # fmt: skip
 def keepalives(t: Tester) -> str:
     t.wait(5)
-    silence, before = t.longest_silence()
-    if silence > ONE_SECOND:
-        raise Miss(f"no frame for {silence:.2f} s", before)
-    return f"The longest gap was {silence:.2f} s."
+    t.no_silence_over(ONE_SECOND)
+    return f"The longest gap was {t.silences()[0].seconds:.2f} s."
 
 
 @check("TIM-2", FAIL, SESSION, "VN", "The rate of answers", needs=VARIABLES,
@@ -110,7 +109,7 @@ def any_code(t: Tester) -> None:
         t.send(t.frame())
 
 
-@check("TIM-7", WARN, SESSION, "N", "A damaged OAMPDU is a sign of life",
+@check("TIM-7", WARN, SESSION, "N", "A damaged OAMPDU is a sign of life", malformed=True,
        sent="for 8 s, only a Local TLV of 15 octets", expected="an unbroken peering")  # fmt: skip
 def damaged(t: Tester) -> None:
     keep_sending_tlvs(t, resized(news(t), 15))

@@ -10,6 +10,8 @@ from oamstack.conformance.tester import ONE_SECOND, Tester
 from oamstack.wire.oampdu import Body, Code, OrganizationSpecific, UnknownCode
 from oamstack.wire.tlvs import OrganizationTlv, ParserAction, RemoteInfo, UnknownTlv, encode_tlv
 
+_SILENT = 2  # intervals
+
 
 def _taken(t: Tester, octets: bytes, case: str = "") -> None:
     keep_sending_tlvs(t, octets)
@@ -19,6 +21,7 @@ def _taken(t: Tester, octets: bytes, case: str = "") -> None:
 def _not_taken(t: Tester, octets: bytes, case: str) -> None:
     keep_sending_tlvs(t, octets)
     forbid([f for f in t.watch() if f.remote and f.remote.revision == t.info.revision], f"an echo {case}")
+    t.no_silence_over(_SILENT * max(1.0, t.interval), case)  # a device that has hung echoes nothing either
     t.advertise()  # a device that drops such frames must not lose us over several cases
 
 
@@ -59,7 +62,7 @@ def not_first(t: Tester) -> None:
     _taken(t, encode_tlv(RemoteInfo(t.device)) + news(t), "behind the Remote TLV")
 
 
-@check("RCV-5", WARN, SESSION, "N", "A Local TLV past the end of the list", echoed=True,
+@check("RCV-5", WARN, SESSION, "N", "A Local TLV past the end of the list", echoed=True, malformed=True,
        sent="news behind the end marker, and behind a TLV of length 0 or 1", expected="no echo")  # fmt: skip
 def past_the_end(t: Tester) -> None:
     _not_taken(t, b"\x00\x02" + news(t), "behind the end marker")
@@ -67,14 +70,14 @@ def past_the_end(t: Tester) -> None:
     _not_taken(t, b"\x7f\x01" + news(t), "behind length 1")
 
 
-@check("RCV-6", WARN, SESSION, "N", "A Local TLV of the wrong length", echoed=True,
+@check("RCV-6", WARN, SESSION, "N", "A Local TLV of the wrong length", echoed=True, malformed=True,
        sent="news in 15 octets, and in 17", expected="no echo")  # fmt: skip
 def wrong_length(t: Tester) -> None:
     for length in 15, 17:
         _not_taken(t, resized(news(t), length), f"at length {length}")
 
 
-@check("RCV-7", WARN, SESSION, "N", "Damage behind a good TLV", echoed=True,
+@check("RCV-7", WARN, SESSION, "N", "Damage behind a good TLV", echoed=True, malformed=True,
        sent="news, then a TLV longer than the frame", expected="an echo")  # fmt: skip
 def damage_behind(t: Tester) -> None:
     _taken(t, news(t) + b"\x7f\xff")
@@ -100,7 +103,7 @@ def unknown_codes(t: Tester) -> None:
     forbid([frame for frame in t.in_check if frame.code in reserved] + ours, "a reply")
 
 
-@check("RCV-10", INFO, HARMLESS, "V", "An OAMPDU over its size", echoed=True,
+@check("RCV-10", INFO, HARMLESS, "V", "An OAMPDU over its size", echoed=True, malformed=True,
        sent="news in Information that is larger than it advertises",
        expected="that it is taken, or that it is not")  # fmt: skip
 def too_large(t: Tester) -> str:

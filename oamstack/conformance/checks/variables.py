@@ -108,7 +108,7 @@ def among_good_ones(t: Tester) -> None:
         raise _wrong(answer)
 
 
-@check("VAR-5", WARN, HARMLESS, "WV", "Odd requests", needs=VARIABLES,
+@check("VAR-5", WARN, HARMLESS, "WV", "Odd requests", needs=VARIABLES, malformed=True,
        sent="an unknown branch, an empty request, and 7/5 behind the end marker",
        expected="an unbroken peering, and no answer for 7/5")  # fmt: skip
 def odd_requests(t: Tester) -> None:
@@ -159,8 +159,8 @@ def from_passive(t: Tester) -> None:
 def at_passive(t: Tester) -> None:
     if VARIABLES in t.device.functions:
         ask(t, FRAMES_SENT)
-    t.watch()
-    forbid([frame for frame in t.heard if frame.code == Code.VARIABLE_REQUEST])
+    t.watch(ONE_SECOND)
+    forbid([frame for frame in t.in_check if frame.code == Code.VARIABLE_REQUEST])
 
 
 @check("VAR-10", WARN, HARMLESS, "WV", "The OAM attributes", needs=VARIABLES,

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 from contextlib import suppress
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
@@ -17,8 +18,18 @@ from tests.outside import need, oamstack, tshark
 
 SWITCH = bytes.fromhex("02000000000d")
 WITHOUT_NET_ADMIN = "setpriv", "--bounding-set", "-net_admin", "--inh-caps", "-net_admin"
-# A daemon that the machine holds up is late in truth, and these warn of that. The simulated clock holds them exactly.
-TIMED = {"TIM-2", "TIM-3", "TIM-4", "VAR-12"}
+INTERVAL = 0.5
+
+
+def was_held_up(check, frames, mac):
+    """Whether the kernel's timestamps show that the daemon missed its keep-alive during the frames that a check cites.
+
+    A daemon that the machine holds up is late in truth, which TIM-4 and VAR-12 must then report. No delay excuses
+    TIM-2 or TIM-3: it cannot make a sender faster.
+    """
+    start, end = (float(frames[check["frames"][at] - 1]["frame.time_relative"]) for at in (0, -1))
+    times = [float(frame["frame.time_relative"]) for frame in frames if frame["eth.src"] == mac]
+    return any(b - a > INTERVAL + 0.03 for a, b in pairwise(times) if b > start and a < end)
 
 
 def start(host, *arguments, prefix=()):
@@ -44,8 +55,12 @@ def test_the_daemon_passes_a_full_run(lab, a, b):
     checks = {check["id"]: check for check in report["checks"]}
     unusual = {id: (c["result"], c["detail"]) for id, c in checks.items() if c["result"] not in ("pass", "info")}
     assert (done.returncode, report["stopped"], report["device"]["mac"]) == (0, None, b.mac()), unusual
-    assert unusual.keys() - TIMED == {"FRM-2", "FRM-12", "DSC-2", "DSC-3", "DSC-13", "VAR-9"}, unusual
+    fields = "frame.time_relative", "eth.src", "oampdu.code", "oampdu.info.state", "vlan.id", "_ws.malformed"
+    frames = tshark(pcap, *fields)
+    late = {id for id in unusual.keys() & {"TIM-4", "VAR-12"} if was_held_up(checks[id], frames, b.mac())}
+    assert unusual.keys() - late == {"FRM-2", "FRM-12", "DSC-2", "DSC-3", "DSC-13", "VAR-9"}, unusual
     assert done.stderr.index("no traffic will cross") < done.stderr.index("FRM-8")
+    assert done.stderr.index("may hang a device") < done.stderr.index("FRM-8")
     daemon.wait_for(loopback_status="noLoopback")
     host_stack.setblocking(False)
     with suppress(OSError):  # it is told once that the link was down
@@ -53,7 +68,8 @@ def test_the_daemon_passes_a_full_run(lab, a, b):
     with pytest.raises(BlockingIOError):  # no looped frame got past the tester
         host_stack.recv(1)
 
-    frames = tshark(pcap, "eth.src", "oampdu.code", "oampdu.info.state", "vlan.id", "_ws.malformed")
+    times = [float(frame["frame.time_relative"]) for frame in frames if frame["eth.src"] == b.mac()]
+    assert min(eleventh - first for first, eleventh in zip(times, times[10:], strict=False)) > 0.99
     enable, looping = (frames[number - 1] for number in checks["LBR-1"]["frames"][1:3])
     assert (enable["eth.src"], enable["oampdu.code"]) == (a.mac(), "0x04")
     assert (looping["eth.src"], looping["oampdu.info.state"][:4]) == (b.mac(), "0x05")
@@ -123,9 +139,11 @@ def test_bad_usage_and_the_list(lab, a, b):
     for arguments, words in [
         (["eth9"], "no Ethernet interface eth9"),
         (["eth0", "--only", "LBR"], "add --allow traffic"),
+        (["eth0", "--only", "FRM-1", "--skip", "frm"], "leaves no check"),
+        (["eth0", "--skip", "RCV-55"], 'no check "RCV-55"'),
         (["eth0", "--pcap", a.folder / "no/run.pcap"], "Cannot write"),
     ]:
         done = a.oamstack("conformance", *arguments)
         assert (done.returncode, words in done.stderr) == (2, True), done.stderr
-    listed = oamstack("conformance", "--list", "--only", "LBR-10").stdout.splitlines()
-    assert listed[1].split()[-2:] == ["fail", "session,traffic"]
+    listed = oamstack("conformance", "--list", "--only", "LBR-9,LBR-10", "--skip", "LBR-9").stdout.splitlines()
+    assert [line.split()[-2:] for line in listed[1:]] == [["fail", "session,traffic"]]
