@@ -13,6 +13,7 @@ STANDARD_LOSS_TIME = 5.0
 _SHORTEST, _LONGEST = 0.02, 11.0  # a quicker repeat is a copy; some routers can be slowed to 10 s
 _REGULAR = 1.3  # the most by which two gaps of one interval differ
 _STEP, _DRIFT = 0.01, 0.8  # a smaller change is jitter: in seconds, and in tenths
+_LATE = 1.1  # a gap of more intervals than this may lack a keep-alive
 _MARGIN = 1.15  # a loss time under so many intervals fails on jitter alone
 
 
@@ -21,6 +22,9 @@ class PeerInterval(Struct, omit_defaults=True):
 
     `interval` is the latest that the peer has kept to twice in a row, and `fastest` the shortest such. `tenths` is that
     interval in tenths of a second, and does not follow its jitter.
+
+    A peer may leave out the keep-alive of any interval in which it has sent something else. `after_news` and
+    `after_other` say that it has, since its last keep-alive: changed Information, or an OAMPDU of another code.
     """
 
     mac: bytes = b""
@@ -30,6 +34,8 @@ class PeerInterval(Struct, omit_defaults=True):
     tenths: int = 0
     fastest: float = math.inf
     repeated: bool = False
+    after_news: bool = False
+    after_other: bool = False
 
     def hear(self, mac: bytes, now: float, unprompted: bool) -> bool:
         """Take an Information OAMPDU, and say whether `loss_time` or `advice` may have changed. One that brings news
@@ -38,7 +44,9 @@ class PeerInterval(Struct, omit_defaults=True):
             self.mac, self.heard, self.gap = mac, -math.inf, math.inf
             self._forget()
         gap, self.heard = now - self.heard, now
-        if not unprompted or not _SHORTEST <= gap <= _LONGEST:
+        left_out = (self.after_news or self.after_other) and self._may_lack_a_keepalive(gap)
+        self.after_news, self.after_other = not unprompted, False
+        if left_out or not unprompted or not _SHORTEST <= gap <= _LONGEST:
             return False
         last, self.gap, self.repeated = self.gap, gap, True
         if not (gap < last * _REGULAR and last < gap * _REGULAR):
@@ -48,6 +56,15 @@ class PeerInterval(Struct, omit_defaults=True):
             return False
         self.fastest, self.tenths = min(self.fastest, interval), max(round(interval * 10), 1)
         return True
+
+    def hear_other(self) -> None:
+        """Take an OAMPDU that is not Information."""
+        self.after_other = True
+
+    def _may_lack_a_keepalive(self, gap: float) -> bool:
+        if self.after_other:
+            return gap > _LATE * (self.interval or 1.0)
+        return self.interval is not None and _LATE < gap / self.interval <= _LATE + 1
 
     def _forget(self) -> None:
         self.fastest, self.interval, self.tenths = math.inf, None, 0
