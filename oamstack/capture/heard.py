@@ -14,6 +14,8 @@ from oamstack.wire.tlvs import EntityInfo
 
 # Longer than this between two frames, a keep-alive is missing from the link or from the capture.
 MISSED = 1.9
+# The same after an unscheduled frame: a station may leave out the keep-alive of a second in which it has sent one.
+MISSED_AFTER_UNSCHEDULED = 2.1
 # The kind of finding, and the fact for its sentence.
 Flaw = tuple[str, str]
 

@@ -12,7 +12,7 @@ from oamstack.capture.diagnose import causes
 from oamstack.capture.diagnose.report import Report, StationId
 from oamstack.capture.diagnose.requests import Requests
 from oamstack.capture.diagnose.station import Station
-from oamstack.capture.heard import MISSED, Heard
+from oamstack.capture.heard import MISSED, MISSED_AFTER_UNSCHEDULED, Heard
 from oamstack.capture.read.frames import Link
 from oamstack.link.discovery import OperStatus
 from oamstack.wire.oampdu import EventNotification, Flags
@@ -23,6 +23,7 @@ _REACTION = 1.5
 _SHORTEST_LOSS_TIME = 0.15
 _SHORTEST_BEAT = 0.09
 _ALONE = 1.9
+_EARLY = 0.9  # a frame that follows sooner is not on the standard's beat of a second
 
 
 class End(Station):
@@ -47,6 +48,8 @@ class End(Station):
         # The frame that it last sent, if hearing that again can change nothing.
         self.steady: bytes | None = None
         self.first_heard = self._beat = math.inf
+        self._information = b""  # the last such frame
+        self._unscheduled_at = math.inf  # when it last sent a frame that was no keep-alive on its beat
         self._earlier: deque[EntityInfo] = deque(maxlen=8)
         self._said: tuple[EntityInfo | None, Flags | None] = None, None
         self._said_since = math.inf
@@ -62,11 +65,17 @@ class End(Station):
             return
         heard = self.standing(heard)
         peer, pause, had_peer, was = self.peer, time - self.heard, self.has_peer, self.status
-        if pause > MISSED:
+        excused = self.heard == self._unscheduled_at and self._beat > _EARLY
+        gap = pause > (MISSED_AFTER_UNSCHEDULED if excused else MISSED)
+        if gap:
             self.running_since = time
             self.first_heard = min(self.first_heard, time)
-        elif heard is self.last and heard.information:
-            self._time_keepalive(pause)
+        elif heard is self.last and heard.information and pause <= MISSED:
+            self._time_keepalive(pause, time)
+        if was is not None and data != self._information:
+            self._unscheduled_at = time
+        if heard.information:
+            self._information = data
         if had_peer and heard.has_peer is False:
             self._lose_peer(heard, frame, time, pause)
         if heard is not self.last or not heard.information:
@@ -74,7 +83,7 @@ class End(Station):
             # A link event changes nothing that the peer's keep-alives are checked against.
             if peer and not (isinstance(heard.body, EventNotification) and self.status is was):
                 peer.steady = None
-        if pause > MISSED and was is not None:
+        if gap and was is not None:
             self._resume(frame, time, pause, kept=was is self.status is OperStatus.OPERATIONAL)
         self.requests.follow(heard, peer.requests if peer else None, frame, time)
 
@@ -104,12 +113,14 @@ class End(Station):
             self.check_rate(frame, time)
         self.heard = self.told = time
         if not -0.001 < pause - self._beat < 0.001 or self.interval != self._beat:  # else it is on the beat
-            self._time_keepalive(pause)
+            self._time_keepalive(pause, time)
         self.frame = frame
         self.count += 1
         return True
 
-    def _time_keepalive(self, pause: float) -> None:
+    def _time_keepalive(self, pause: float, time: float) -> None:
+        if pause < _EARLY:
+            self._unscheduled_at = time
         if pause > MISSED * self._beat:
             self.skips = True
         elif pause > _SHORTEST_BEAT and abs(pause - self.interval) < 0.1 * pause:

@@ -2,8 +2,18 @@
 
 from typing import NamedTuple
 
-from oamstack.capture.read import mirrors
-from oamstack.capture.read.files import COOKED_V1, COOKED_V2, EPON, ETHERNET, JUNIPER, JUNIPER_MAGIC, RAW_IP
+from oamstack.capture.read import mirrors, switch_tags
+from oamstack.capture.read.files import (
+    COOKED_V1,
+    COOKED_V2,
+    EDSA,
+    EPON,
+    ETHERNET,
+    JUNIPER,
+    JUNIPER_MAGIC,
+    RAW_IP,
+    SWITCH_TAGS,
+)
 from oamstack.capture.read.mirrors import IPV4, IPV6
 
 DEPTH = 4  # of mirrors within mirrors
@@ -49,7 +59,9 @@ def open_frame(link_type: int, data: bytes, missing: int) -> Opened | None:
 
 def _outer(link_type: int, data: bytes) -> tuple[str, bytes, bytes] | None:
     if link_type == ETHERNET:
-        return "", data[:12], data[12:]
+        return switch_tags.untag(EDSA, data) if data[12:14] == switch_tags.EDSA_TYPE else ("", data[:12], data[12:])
+    if link_type in SWITCH_TAGS:
+        return switch_tags.untag(link_type, data)
     if link_type == COOKED_V1:
         return "", data[6:12], data[14:]
     if link_type == COOKED_V2:

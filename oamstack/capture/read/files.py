@@ -12,12 +12,14 @@ from dataclasses import dataclass
 
 from oamstack.base.errors import UsageError
 from oamstack.base.text import printable
+from oamstack.capture.read import pcap_variants
 from oamstack.capture.read.stream import Stream
 
 ETHERNET, COOKED_V1, JUNIPER, EPON, COOKED_V2 = 1, 113, 178, 259, 276
 RAW_IP = 12, 101, 228, 229  # which can hold a mirror
+SWITCH_TAGS = BROADCOM, BROADCOM_PREPENDED, DSA, EDSA = 281, 282, 284, 285
 JUNIPER_MAGIC = b"MGC"
-_SUPPORTED = ETHERNET, COOKED_V1, COOKED_V2, EPON, JUNIPER, *RAW_IP
+_SUPPORTED = ETHERNET, COOKED_V1, COOKED_V2, EPON, JUNIPER, *RAW_IP, *SWITCH_TAGS
 _LINK_TYPES = {
     0: "BSD loopback", 6: "Token Ring", 9: "PPP", 10: "FDDI", 50: "PPP over HDLC", 51: "PPPoE", 104: "Cisco HDLC",
     105: "IEEE 802.11", 107: "Frame Relay", 108: "OpenBSD loopback", 127: "IEEE 802.11 with radiotap", 189: "USB",
@@ -35,12 +37,14 @@ _LARGEST_FRAME = 262_144  # libpcap's own bound
 _LARGEST_BLOCK = 16 << 20
 _INTERFACE_LIMIT = 65_536
 
-# Magic number: byte order, and nanoseconds in a tick.
-_PCAP = {
-    b"\xd4\xc3\xb2\xa1": ("<", 1000),
-    b"\xa1\xb2\xc3\xd4": (">", 1000),
-    b"\x4d\x3c\xb2\xa1": ("<", 1),
-    b"\xa1\xb2\x3c\x4d": (">", 1),
+# Magic number: byte order, nanoseconds in a tick, and the sizes that a record's header can have.
+_PCAP: dict[bytes, tuple[str, int, tuple[int, ...]]] = {
+    b"\xd4\xc3\xb2\xa1": ("<", 1000, pcap_variants.STANDARD),
+    b"\xa1\xb2\xc3\xd4": (">", 1000, pcap_variants.STANDARD),
+    b"\x34\xcd\xb2\xa1": ("<", 1000, pcap_variants.MODIFIED),
+    b"\xa1\xb2\xcd\x34": (">", 1000, pcap_variants.MODIFIED),
+    b"\x4d\x3c\xb2\xa1": ("<", 1, (16,)),
+    b"\xa1\xb2\x3c\x4d": (">", 1, (16,)),
 }
 _PCAPNG = b"\x0a\x0d\x0d\x0a"
 _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
@@ -84,7 +88,7 @@ def records(stream: Stream, warn: Warn) -> Iterator[Record]:
 
 
 def _other(stream: Stream, data: bytes, warn: Warn) -> Iterator[Record]:
-    from oamstack.capture.read import hexdump  # its patterns take time to compile
+    from oamstack.capture.read import hexdump, terminal  # their patterns take time to compile
 
     if not data:
         what = "is cut off before its first frame; copy the file again"
@@ -93,13 +97,14 @@ def _other(stream: Stream, data: bytes, warn: Warn) -> Iterator[Record]:
         if data.startswith(magic, at):
             raise UsageError(f"{stream.name} is {what}; convert it with `{command}`.")
     number = 0
-    if data.startswith(hexdump.MARKS) or b"\0" not in data[:64]:
+    if data.startswith(terminal.MARKS) or b"\0" not in data.replace(b"\r\0", b"")[:64]:  # telnet sends CR NUL
         tap, before = None, 0
-        for number, (time, frame) in enumerate(hexdump.frames(itertools.chain([data], stream.rest()), stream.name), 1):
+        found = hexdump.frames(itertools.chain([data], stream.rest()), stream.name, warn)
+        for number, (time, frame, missing) in enumerate(found, 1):
             link_type = JUNIPER if frame.startswith(JUNIPER_MAGIC) else ETHERNET
             tap = tap or Tap(link_type, printed=True, timed=time is not None)
             before = time if tap.timed and time is not None else before
-            yield number, before, tap, frame, len(frame), False
+            yield number, before, tap, frame, len(frame) + missing, False
     if not number:
         raise UsageError(
             f"{stream.name} is not a pcap or pcapng file, nor a hex dump of frames; if Wireshark opens it, "
@@ -130,26 +135,28 @@ def _note_end(stream: Stream, rest: bytes, whole: int, warn: Warn) -> None:
 
 
 def _pcap(stream: Stream, data: bytes, warn: Warn) -> Iterator[Record]:
-    order, tick = _PCAP[data[:4]]
+    order, tick, header_sizes = _PCAP[data[:4]]
     (network,) = struct.unpack_from(order + "I", data, 20)
     fcs = bool(network & 1 << 26 and network >> 28)
     tap = Tap(network & 0xFFFF, fcs=fcs)
     if tap.link_type not in _SUPPORTED:
         raise _unsupported(stream, tap.link_type)
     header = struct.Struct(order + "IIII").unpack_from
+    data = stream.extend(data, 24 + 16)
+    skip = pcap_variants.header_size(data, order, 10**9 // tick, header_sizes)
     number, at = 0, 24
     while True:
-        size, wanted = len(data), 16
-        while at + 16 <= size:
+        size, wanted = len(data), skip
+        while at + skip <= size:
             seconds, ticks, saved, length = header(data, at)
             if saved > _LARGEST_FRAME or length > _LARGEST_BLOCK:
                 raise _damaged(stream, number, f"its length field says {max(saved, length):,} octets")
-            end = at + 16 + saved
+            end = at + skip + saved
             if end > size:
                 wanted += saved
                 break
             number += 1
-            yield number, seconds * 1_000_000_000 + ticks * tick, tap, data[at + 16 : end], length, fcs
+            yield number, seconds * 1_000_000_000 + ticks * tick, tap, data[at + skip : end], length, fcs
             at = end
         data, at = stream.extend(data[at:], wanted), 0
         if len(data) < wanted:

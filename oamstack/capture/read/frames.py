@@ -93,7 +93,7 @@ class Capture:
                 yield number, (time - origin) / 1e9, *found
         self.total, self.duration = number, (time - origin) / 1e9
         self.oampdus += plain
-        if self.snapped:
+        if self.snapped and not (latest and latest.printed):  # a dump has its own warning
             self.warnings.append(
                 f"The snap length cut {self.snapped:,} of the frames short; capture with `tcpdump -s 0` to see all."
             )
@@ -123,7 +123,8 @@ class Capture:
         if path:
             link = self._inner_link(link, path, cooked, bool(depth))
         fcs &= not depth  # that was the outer frame's
-        good = not missing and crc32(addresses + tags + rest) == _GOOD_FCS
+        # On a switch's CPU port, the FCS covers the switch's tag too.
+        good = not missing and (crc32(addresses + tags + rest) == _GOOD_FCS or (not depth and crc32(data) == _GOOD_FCS))
         bad = fcs and not (good or missing or cooked)
         if good or fcs:
             rest = rest[: max(3, len(rest) - max(0, FCS_SIZE - missing))]

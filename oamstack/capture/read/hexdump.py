@@ -1,16 +1,20 @@
 """Frames from the hex dumps that tcpdump, tshark and routers print."""
 
-import codecs
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 from oamstack.base.errors import UsageError
+from oamstack.capture.read import terminal
+from oamstack.wire import lldpdu, oampdu
+from oamstack.wire.ethernet import MIN_FRAME, DecodeError
+from oamstack.wire.lldpdu import LLDP_TYPE
 from oamstack.wire.oampdu import OAM_PREFIX
 
-MARKS = codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE  # PowerShell saves text so
 _PREAMBLE_LIMIT = 1 << 20
-_LONGEST = 1 << 18  # of a line, and of a frame
+_LONGEST = 1 << 18  # of a frame
+_LARGEST_HOLE = 1024  # a row that lies further on in a router's memory is of another frame
 _DAY = 86_400 * 10**9
 _GROUP_ADDRESSES = b"\x01\x80\xc2\0\0"
 
@@ -25,6 +29,7 @@ def _pattern(text: str) -> re.Pattern[str]:
 
 _ROW = _pattern(rf"({_OFFSET})({_OCTETS})(?!\S)")
 _BARE_ROW = _pattern(r"(?:\H\H){1,}(?: (?:\H\H)+)*$")
+_LIKE_A_ROW = _pattern(r"(?<!\S)(?:(?:\H{8} ){2}|(?:\H{4} ){4}|(?:\H\H ){8})(?!.* = )")  # tshark -V has "0000 0001 = "
 _ADDRESS = _pattern(r"\H{8}:")  # Cisco IOS numbers the rows by their place in memory
 _INNER_ROW = _pattern(r"\t +0x")  # tcpdump -v dumps the fields that it does not know
 _SOURCE = _pattern(r"(?!Frame |Packet )\w.* \(\d+ bytes?\):$")  # what tshark decrypted or joined
@@ -33,43 +38,63 @@ _CLOCK = _pattern(r"(?:[IO] |\d{1,9}:? +)?(?:(\d{4}-\d\d-\d\d)[ T])?(\d\d):(\d\d
 _SECONDS = _pattern(r"(?:\d{1,9} +|Epoch (?:Arrival )?Time: )?(\d{1,10})\.(\d{6,9})(?: |$)")
 
 
-def frames(pieces: Iterable[bytes], name: str) -> Iterator[tuple[int | None, bytes]]:
-    """The nanoseconds of each frame, if the dump has them, and its octets. Nothing if the text is no dump."""
+class Printed(NamedTuple):
+    """A frame, with its nanoseconds if the dump has them. `missing` is at least 1 if the dump lacks its end."""
+
+    time: int | None
+    data: bytes
+    missing: int
+
+
+def frames(pieces: Iterable[bytes], name: str, warn: Callable[[str], None]) -> Iterator[Printed]:
+    """The frames of a dump; none if the text is no dump. A frame is cut where the dump is damaged, with a warning."""
     dump = _Dump(name)
-    for line in _lines(pieces):
+    for line in terminal.lines(pieces):
         if frame := dump.take(line):
             yield frame
         if dump.skipped > _PREAMBLE_LIMIT and not dump.started:
             return
     if frame := dump.end():
         yield frame
+    if dump.damaged and dump.started:
+        warn(
+            f"{name} has rows that are missing or cannot be read, first at frame {dump.damaged}; what precedes them in "
+            "a frame is used. Turn off the pager and console messages, and print the dump again."
+        )
 
 
-def _lines(pieces: Iterable[bytes]) -> Iterator[str]:
-    decoder, rest = None, ""
-    for piece in pieces:
-        encoding = "utf-16" if piece.startswith(MARKS) else "utf-8-sig"
-        decoder = decoder or codecs.getincrementaldecoder(encoding)("replace")
-        *lines, rest = (rest + decoder.decode(piece)).replace("\r\n", "\n").replace("\r", "\n").split("\n")
-        yield from lines
-        if len(rest) > _LONGEST:
-            yield "?" * len(rest)
-            rest = ""
-    yield rest
+def _ends_early(data: bytes) -> bool:
+    """Whether a frame that is too short for Ethernet stops in the middle of a field, as when its last rows are lost."""
+    data = data[max(data.find(_GROUP_ADDRESSES, 0, 128), 0) :]  # Junos prints a header of its own first
+    if len(data) >= MIN_FRAME:
+        return False
+    try:
+        if data.startswith(LLDP_TYPE, 12):
+            lldpdu.decode(data)
+        elif oampdu.is_oampdu(data):
+            return (oampdu.decode(data).defect or "").endswith("past the end of the frame")
+    except DecodeError:
+        return True
+    return False
 
 
 class _Dump:
+    """Collects rows into frames. `damaged` is the number of the first frame at which rows are lost, or 0."""
+
     def __init__(self, name: str) -> None:
         self._name = name
         self.started, self.skipped = False, 0
         self._data = bytearray()
         self._row = self._row_start = 0  # the last row's offset, and its place in the frame
-        self._bare = self._foreign = self._intervals = False
+        self._bare = self._foreign = self._intervals = self._indented = False
         self._time: int | None = None
         self._days = 0
         self._title = ""
+        self.damaged = self._count = 0
+        self._hole: int | None = None  # where the first octets are missing from this frame
+        self._interrupted = False  # by text, since the last row
 
-    def take(self, line: str) -> tuple[int | None, bytes] | None:
+    def take(self, line: str) -> Printed | None:
         """Gives a frame once a line shows that it is complete."""
         text = line.strip()
         if (row := _ROW.match(text)) and not _INNER_ROW.match(line):
@@ -81,6 +106,9 @@ class _Dump:
             self._add(octets)
             return done
         self.skipped += len(line) + 1
+        self._interrupted |= bool(text)
+        if not _INNER_ROW.match(line) and _LIKE_A_ROW.search(text[:200]):
+            self._note_damage()
         self._foreign = bool(_SOURCE.match(text[-200:]))
         timed = _CLOCK.match(text) or _SECONDS.match(text)
         done = self.end() if timed or (self._bare and (text or len(self._data) % 16)) else None
@@ -90,19 +118,33 @@ class _Dump:
             self._title = text[:300]
         return done
 
-    def _take_row(self, label: str, octets: bytes) -> tuple[int | None, bytes] | None:
+    def _take_row(self, label: str, octets: bytes) -> Printed | None:
         offset, done = int(label.rstrip().rstrip(":"), 16), None
         step, size = offset - self._row, len(self._data) - self._row_start
-        in_memory = _ADDRESS.match(label)
+        in_memory, interrupted, self._interrupted = _ADDRESS.match(label), self._interrupted, False
+        starts = octets.startswith(_GROUP_ADDRESSES)
+        # IOS starts a frame in the middle of a row, and pads that row on the left.
+        short_first_row = in_memory and step == 16 and not self._row_start and (self._indented or not interrupted)
+        self._indented = label.endswith("   ")
         if self._data and 0 < step <= size:
             del self._data[self._row_start + step :]  # characters that looked like octets
-        elif not (self._data and in_memory and step == 16 and not self._row_start):
-            if offset and not in_memory:
-                return None
+        elif self._data and short_first_row:
+            pass
+        elif self._data and 0 < step <= _LARGEST_HOLE and not step % 8 and not starts:
+            self._hole = len(self._data) if self._hole is None else self._hole
+            self._add(bytes(step - size))
+        elif offset and not in_memory:
+            if len(octets) >= 8:  # its frame's first row is lost
+                self._note_damage()
+            return None
+        else:
             done = self.end()
         self._row, self._row_start = offset, len(self._data)
         self._add(octets)
         return done
+
+    def _note_damage(self) -> None:
+        self.damaged = self.damaged or self._count + 1
 
     def _add(self, octets: bytes) -> None:
         self.started = True
@@ -127,10 +169,11 @@ class _Dump:
             self._days += _DAY
         self._time = None if self._intervals else self._days + time
 
-    def end(self) -> tuple[int | None, bytes] | None:
-        data, title = bytes(self._data), self._title
+    def end(self) -> Printed | None:
+        data, title = bytes(self._data[: self._hole]), self._title
+        missing = len(self._data) - len(data)
         self._data.clear()
-        self._bare = False
+        self._bare, self._hole = False, None
         if not data:
             return None
         self._title = ""
@@ -141,4 +184,7 @@ class _Dump:
                 data = destination + source + kind + data
         elif " OAM" in title and data.startswith(OAM_PREFIX[2:]):
             raise UsageError(f"{self._name} lacks the Ethernet headers; print the dump again with `tcpdump -xx`.")
-        return self._time, data
+        if missing := missing or int(_ends_early(data)):
+            self._note_damage()
+        self._count += 1
+        return Printed(self._time, data, missing)

@@ -24,7 +24,7 @@ def _json_rest(link: str, data: bytes, oddities: Oddities, cooked: bool) -> str:
 def line(frame: Frame) -> str:
     number, time, link, data, oddities = frame
     where = "" if link.name == "0" else f"{link.name}  "
-    return f"{number:>6} {time:>12.6f}  {where}{_summary(data, oddities, link.cooked)}"
+    return f"{number:>6} {time:>12.6f}  {where}{_summary(data, oddities, link.cooked, link.printed)}"
 
 
 def verbose_lines(frame: Frame) -> str:
@@ -49,14 +49,16 @@ def _tree(fields: Fields, indent: str) -> Iterator[str]:
 
 
 @lru_cache(maxsize=1024)
-def _summary(data: bytes, oddities: Oddities, cooked: bool) -> str:
+def _summary(data: bytes, oddities: Oddities, cooked: bool, printed: bool) -> str:
     fields = content(data, oddities, cooked)
     parts = [fields["source"], *(_oam(fields) if fields["protocol"] == "oam" else _lldp(fields))]
     if "vlans" in fields:
         parts.append(f"[VLAN {', '.join(map(str, fields['vlans']))}]")
     if "malformed" in fields:
         parts.append(f"[malformed: {fields['malformed']}]")
-    if "snapped" in fields:
+    if "snapped" in fields and printed:
+        parts.append(f"[the dump has only the first {fields['length'] - fields['snapped']} octets]")
+    elif "snapped" in fields:
         parts.append(f"[snap length: {fields['length'] - fields['snapped']} of {fields['length']} octets saved]")
     if "bad_fcs" in fields:
         parts.append("[bad FCS]")
