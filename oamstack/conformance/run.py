@@ -139,6 +139,7 @@ class Run:
         t = self.tester
         if reason := self._inapplicable(check):
             return Result(check, "skip", reason)
+        absences = 0
         for attempt in range(_ATTEMPTS):
             rested = not t.answered_lately
             result, stalled = self._contained(check)
@@ -147,11 +148,13 @@ class Run:
             if not t.regain(disturbed=result.missed or stalled or bool(check.cost)):
                 return self._lost(result)
             was_away = result.missed and t.silences()[0].seconds > SOON * max(1.0, t.interval)
+            absences += was_away and not stalled
             if result.missed:
                 self._recover()
-            if result.result == "pass" or not (stalled or (result.missed and (was_away or not rested) and not attempt)):
-                if was_away and t.device.mode is Mode.ACTIVE:  # which never has a reason to be silent
-                    return replace(result, result="fail", detail=f"it went away for a while, again: {result.detail}")
+            if absences > 1 and t.device.mode is Mode.ACTIVE:  # which never has a reason to be silent
+                return replace(result, result="fail", detail=f"it went away for a while, twice: {result.detail}")
+            excused = (was_away and absences == 1) or (result.missed and not rested and not attempt)
+            if result.result == "pass" or not (stalled or excused):
                 return result
         if stalled and result.missed:
             busy = "This host could not send on time; try again when it is less busy."

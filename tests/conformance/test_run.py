@@ -1,6 +1,7 @@
 """A run as a whole: what it may send, how it ends, and whom it blames."""
 
 import bisect
+import itertools
 import runpy
 from xml.etree import ElementTree
 
@@ -10,6 +11,7 @@ from oamstack.base.errors import OamstackError, UsageError
 from oamstack.conformance import report, tester
 from oamstack.conformance.checks import CHECKS
 from oamstack.conformance.run import allowed, select
+from tests.capture.scenes import explain_file
 from tests.conformance.bench import OurEntity, SimulatedPort, having, perform
 from tests.conformance.device import Device
 from tests.outside import ROOT, tshark
@@ -197,6 +199,15 @@ def test_the_frames_that_a_miss_cites_are_those_of_wireshark(tmp_path):
     frames = tshark(path, *fields)
     request, answer = ([frames[number - 1][field] for field in fields] for number in run.results[0].frames)
     assert (request, answer) == (["0x02", "0x03", ""], ["0x03", "0x03", "0x21"])
+
+
+def test_replay_takes_a_whole_run_with_left_out_keepalives_as_whole(tmp_path):
+    port = SimulatedPort(Device(thrifty=True))
+    port.time = 0.75  # so that discovery ends just after a tick of the device
+    run = perform(port, allow="")
+    assert max(b.time - a.time for a, b in itertools.pairwise(run.tester.heard)) > 1.9
+    (path := tmp_path / "run.pcap").write_bytes(report.pcap(run.tester.records, 1e9))
+    assert not [note for note in explain_file(path)["notes"] if "thinned" in note or "lacks keep-alives" in note]
 
 
 def test_junit():
