@@ -89,8 +89,8 @@ class Run:
                 if not self.stopped:
                     on_check(check)
                     self._results[check.id] = self._perform(check)
-            if sending:
-                self._confirm(sending[-1])
+            for last in (sending or chosen)[-1:]:
+                self._confirm(last)
         except Interrupted:
             self.stopped = "The run was interrupted."
         for check in self.checks:
@@ -106,11 +106,10 @@ class Run:
         if checks:
             self.tester.wait(SOON)
             self._results |= {check.id: self._attempt(check) for check in checks}
-            self._confirm(checks[-1])
 
     def _confirm(self, check: Check) -> None:
-        """Make sure that the device has outlived the check, by having it answer."""
-        if not self.stopped and not self.tester.regain(disturbed=True):
+        """Make sure that the device has outlived the last check. After one that disturbs, it has answered already."""
+        if not self.stopped and not check.cost and not self.tester.regain(disturbed=True):
             self._results[check.id] = self._lost(self._results[check.id])
 
     def _meet(self) -> None:
