@@ -7,12 +7,10 @@ import pytest
 from structlog.testing import capture_logs
 
 from oamstack.base.errors import OamstackError
-from oamstack.config.model import Config
-from oamstack.config.resolve import host_settings
 from oamstack.snmp.v3.identity import boot
 
 ID, LAST_BOOT = "8000000005" + "ab" * 12, 2**31 - 1
-HOST = host_settings(Config(), {})
+HOST = SimpleNamespace(system=SimpleNamespace(enterprise=32473))
 
 
 def booted(row=None, failure=None):
@@ -34,7 +32,7 @@ def booted(row=None, failure=None):
 def test_a_first_start_saves_an_id_in_the_form_of_rfc_3411():
     identity, saved, reasons = booted()
     assert (saved, reasons, identity.started_at) == ({"id": identity.engine_id.hex(), "boots": 1}, [], 7)
-    assert identity.engine_id[:5] == (0x8000_0000 + HOST.system.enterprise).to_bytes(4) + b"\5"
+    assert identity.engine_id[:5].hex() == "80007ed905"
     assert (len(identity.engine_id), identity.engine_id == booted()[0].engine_id) == (17, False)
 
 

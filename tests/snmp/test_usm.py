@@ -4,6 +4,7 @@ import itertools
 from collections import Counter
 from contextlib import suppress
 
+import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -28,9 +29,9 @@ UNCONFIRMED = Kind.RESPONSE, Kind.TRAP, Kind.REPORT
 
 
 class Rig:
-    def __init__(self):
+    def __init__(self, *users):
         self.counts, self.time = Counter(), 1000
-        self.engine = Engine(Identity(ID, 7, 0), [READER, NOC], lambda: self.time, self.counts)
+        self.engine = Engine(Identity(ID, 7, 0), [READER, NOC, *users], lambda: self.time, self.counts)
 
     def ask(self, datagram):
         self.counts.clear()
@@ -153,8 +154,8 @@ def honest(authority, tells_clock=True):
 
 
 class Sender(Rig):
-    def __init__(self):
-        super().__init__()
+    def __init__(self, *users):
+        super().__init__(*users)
         self.sent = []
         self.informer = Informer(self.engine, "noc", self.sent.append, self.counts)
 
@@ -242,3 +243,57 @@ def test_a_retry_discovers_the_receiver_anew_and_a_forgotten_inform_takes_no_ans
     sender.informer.attempt(INFORM, again=True)
     discovery = v3.decode(sender.sent[-1])
     assert (discovery.level, discovery.authority, discovery.user) == (Level.NONE, (b"", 0, 0), b"")
+
+
+RECEIVER, RESPONSE = Authority(b"first", 1000, 500), Scoped.of(ID, Outgoing(Kind.RESPONSE, 5, NULL))
+
+
+def answer_to_next_inform(sender, keys=KEYS, authority=RECEIVER, scoped=RESPONSE):
+    sender.informer.attempt(INFORM, again=False)
+    return sender.informer.receive(keys.seal(v3.decode(sender.sent[-1]).id, Level.PRIV, authority, scoped))
+
+
+def test_a_response_of_another_user_engine_or_request_acknowledges_no_inform():
+    names = "admin", "ops"
+    sender = Sender(*(msgspec.structs.replace(NOC, name=name) for name in names))
+    assert sender.inform(honest(RECEIVER))[0]
+    assert answer_to_next_inform(sender) == 5
+    for other in (
+        *({"keys": sender.engine.keys[name.encode()]} for name in names),
+        *({"authority": RECEIVER._replace(engine_id=engine_id)} for engine_id in (b"early", b"later")),
+        *({"scoped": RESPONSE._replace(engine_id=engine_id)} for engine_id in (b"\0" * 5, b"\xff" * 5)),
+        *({"scoped": Scoped.of(ID, Outgoing(Kind.RESPONSE, request_id, NULL))} for request_id in (4, 6)),
+    ):
+        assert answer_to_next_inform(sender, **other) is None, other
+
+
+def test_a_receivers_clock_is_only_a_guess_until_a_message_is_authentic():
+    sender = Sender()
+    sender.informer.attempt(INFORM, again=False)
+    guess = RECEIVER._replace(boots=2000)
+    sender.informer.receive(report(v3.decode(sender.sent[-1]), guess, "usmStatsUnknownEngineIDs"))
+    assert answer_to_next_inform(sender) == 5
+
+
+def test_a_receiver_whose_clock_stands_still_leaves_the_time_window():
+    sender, taken = Sender(), []
+    assert sender.inform(honest(RECEIVER))[0]
+    for _ in range(2):
+        sender.time += 100
+        taken.append(answer_to_next_inform(sender))
+    assert taken == [5, None]
+
+
+def test_only_a_report_tells_of_a_new_receiver():
+    sender = Sender()
+    assert sender.inform(honest(RECEIVER))[0]
+    assert sender.inform(lambda got: v3.unsigned(got.id, Authority(b"other"), b"", RESPONSE)) == (False, 1)
+    assert sender.inform(honest(Authority(b"early", 1, 0))) == (True, 2)
+
+
+@pytest.mark.parametrize("counter", REPORTS)
+def test_an_inform_is_sent_again_only_for_a_report_that_it_can_act_on(counter):
+    sender = Sender()
+    assert sender.inform(honest(RECEIVER))[0]
+    sent = 3 if counter == "usmStatsNotInTimeWindows" else 1
+    assert sender.inform(lambda got: report(got, RECEIVER, counter, signed=True)) == (False, sent)
