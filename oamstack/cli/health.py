@@ -95,6 +95,7 @@ def _facts(port: Report) -> Iterator[str]:
         ["Errors", not port["enabled"] and "not counted, since OAM is not enabled on this port"],
         ["FEC", _fec(port["fec"])],
         ["Optics", module or (f"unavailable: {port['optics_unavailable']}", "dim")],
+        ["Module state", optics and optics.get("state")],
     ]
     return table.lines((), [fact for fact in facts if fact[1]])
 

@@ -92,7 +92,7 @@ class User(Struct, frozen=True, kw_only=True):
     auth: Annotated[Literal["sha1", "sha", "sha224", "sha256", "sha384", "sha512"], _NEAR_A_KEY] = "sha256"
     auth_key: Passphrase = ""
     auth_key_file: str = ""
-    priv: Annotated[Literal["none", "aes", "aes128", "aes192", "aes256"], _NEAR_A_KEY] = "none"
+    priv: Annotated[Literal["none", "aes", "aes128", "aes192", "aes256", "aes192c", "aes256c"], _NEAR_A_KEY] = "none"
     priv_key: Passphrase = ""
     priv_key_file: str = ""
     access: Literal["none", "read", "write"] = "read"

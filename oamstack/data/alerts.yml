@@ -68,9 +68,12 @@ groups:
           summary: "{{ $labels.instance }} {{ $labels.port }}: lost_link_ms does not cover the peer's interval"
 
       # OamLinkDegraded covers the alarms lowLight and fecErrors. These three come earlier.
+      # A dark lane of a module with several lanes is taken to be unused.
       - alert: OamLightFading
         expr: >
-          (oamstack_optics_rx_power_dbm > -30) < oamstack_optics_rx_power_dbm offset 1d - 2
+          (oamstack_optics_rx_power_dbm > -30
+          or oamstack_optics_rx_power_dbm and ignoring (lane) count without (lane) (oamstack_optics_rx_power_dbm) == 1)
+          < oamstack_optics_rx_power_dbm offset 1d - 2
           unless on (instance, port) oamstack_port_arc == 1
         for: 15m
         labels: {severity: warning}
@@ -90,7 +93,9 @@ groups:
       - alert: OamModuleOutOfLimits
         expr: >
           (oamstack_optics_temperature_celsius > ignoring (limit) oamstack_optics_temperature_limit_celsius{limit="high_warning"}
-          or (oamstack_optics_tx_power_dbm > -30) < ignoring (lane, limit) group_left oamstack_optics_tx_power_limit_dbm{limit="low_warning"})
+          or (oamstack_optics_tx_power_dbm > -30
+          or oamstack_optics_tx_power_dbm and ignoring (lane) count without (lane) (oamstack_optics_tx_power_dbm) == 1)
+          < ignoring (lane, limit) group_left oamstack_optics_tx_power_limit_dbm{limit="low_warning"})
           unless on (instance, port) oamstack_port_arc == 1
         for: 5m
         labels: {severity: warning}

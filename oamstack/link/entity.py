@@ -316,7 +316,9 @@ class Entity:
             # After a loss the peer answers our new discovery, unless it is so slow that this was its next frame anyway.
             repeats = known == (peer.info, pdu.flags) if known else now - self.peer_interval.heard >= STANDARD_LOSS_TIME
             self.peer_interval.hear(peer.mac, now, unprompted=repeats)
-        elif not duplicate:
+            return
+        self.peer_interval.hear_other()
+        if not duplicate:
             self._discover()  # its flags may complete discovery
             if self.peered:
                 self._act_on(pdu, peer, now)

@@ -167,6 +167,20 @@ def test_optics_are_what_ethtool_reads(bench, memory):
         assert ours == pytest.approx(judged, abs=0.05), gauge  # ethtool cuts to whole units first
 
 
+def test_a_modules_lanes_state_and_missing_monitors(bench):
+    def shown(memory, holds):
+        plug(OPTIC, memory)
+        return bench.until(OPTIC, lambda found: found["optics"] and holds(found["optics"]))
+
+    shown(modules.cmis(changes=modules.DR4), lambda optics: len(optics["rx_power_dbm"]["lanes"]) == 4)
+    report = shown(modules.cmis(changes={3: 0x02}), lambda optics: optics["state"] == "lowPower")
+    assert ("low power mode" in report["verdict"], "ModuleLowPwr" in bench.ethtool("-m", OPTIC)) == (True, True)
+    cable = shown(modules.qsfp(changes=modules.CABLE | {168: ord("C")}), lambda optics: optics["part"] == "CR-1")
+    assert (cable["optics"]["rx_power_dbm"], cable["verdict"]) == (None, None)
+    report = shown(modules.sfp(rx=4, changes=modules.FX | {0: 0x0B}), lambda optics: optics["standard"] == "SFF-8472")
+    assert report["verdict"].startswith("Receive power is low")
+
+
 def test_copper_and_a_damaged_page_are_unavailable(bench):
     for memory, why in (modules.sfp(changes={8: 4}), "copper"), (modules.damaged(modules.qsfp(), 150), "damaged"):
         plug(OPTIC, memory)

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 
-from oamstack.base.text import printable
+from oamstack.base.text import label, printable
 from oamstack.control.command import PortFilter
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies import health as replies
@@ -92,6 +92,7 @@ def _optics(hardware: Hardware, now: float) -> replies.Optics | None:
         "standard": optics.standard,
         "vendor": optics.vendor,
         "part": optics.part,
+        "state": label(optics.state) if optics.state else None,
         "age_s": round(now - hardware.optics_at, 1),
         "temperature_c": _gauge(optics.temperature),
         "bias_ma": _gauge(optics.bias),

@@ -45,6 +45,7 @@ class Optics(TypedDict):
     standard: str
     vendor: str
     part: str
+    state: str | None
     age_s: float
     temperature_c: Gauge | None
     bias_ma: Gauge | None

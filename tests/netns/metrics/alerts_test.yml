@@ -60,6 +60,14 @@ tests:
       - {series: 'oamstack_optics_temperature_limit_celsius{instance="h", port="hot", limit="high_warning"}', values: 75x310}
       - {series: 'oamstack_optics_tx_power_dbm{instance="h", port="weak", lane="2"}', values: -9x310}
       - {series: 'oamstack_optics_tx_power_limit_dbm{instance="h", port="weak", limit="low_warning"}', values: -8x310}
+      - {series: 'oamstack_optics_rx_power_dbm{instance="h", port="faint", lane="1"}', values: -30-0.01x310}
+      - {series: 'oamstack_optics_tx_power_dbm{instance="h", port="dead", lane="1"}', values: -40x310}
+      - {series: 'oamstack_optics_tx_power_limit_dbm{instance="h", port="dead", limit="low_warning"}', values: -8x310}
+      - {series: 'oamstack_optics_rx_power_dbm{instance="h", port="breakout", lane="1"}', values: -3x310}
+      - {series: 'oamstack_optics_rx_power_dbm{instance="h", port="breakout", lane="2"}', values: -3x200 -40x110}
+      - {series: 'oamstack_optics_tx_power_dbm{instance="h", port="breakout", lane="1"}', values: -2x310}
+      - {series: 'oamstack_optics_tx_power_dbm{instance="h", port="breakout", lane="2"}', values: -40x310}
+      - {series: 'oamstack_optics_tx_power_limit_dbm{instance="h", port="breakout", limit="low_warning"}', values: -8x310}
       - {series: 'oamstack_alarm_active{instance="h", port="dim", alarm="lowLight", inhibited="false"}', values: 1x310}
     promql_expr_test:
       - expr: count by (alertname, port) (ALERTS{alertstate="firing"})
@@ -70,3 +78,5 @@ tests:
           - {labels: '{alertname="OamModuleOutOfLimits", port="hot"}', value: 1}
           - {labels: '{alertname="OamModuleOutOfLimits", port="weak"}', value: 1}
           - {labels: '{alertname="OamLinkDegraded", port="dim"}', value: 1}
+          - {labels: '{alertname="OamLightFading", port="faint"}', value: 1}
+          - {labels: '{alertname="OamModuleOutOfLimits", port="dead"}', value: 1}
