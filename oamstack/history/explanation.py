@@ -10,7 +10,7 @@ from oamstack.history import causes
 from oamstack.history.outages import LINK_CAUSES, Outage
 
 _FALL_DB = 1.0  # less is within what a module's readings wander by
-_DARK_DBM = -30
+_DARK_DBM = -40  # no light at all; whether more is too little depends on the module, which lowLight knows
 _SLOW_PEERING_S = 3.0
 _EITHER = {
     "adminDown": "loss of carrier, or the port was set down: the release that noted it did not record which",
@@ -80,7 +80,7 @@ def _fall(outage: Outage) -> float | None:
 
 
 def _too_little_light(outage: Outage) -> bool:
-    dark = min(outage.facts.get("rx_power_dbm") or [0]) <= _DARK_DBM
+    dark = max(outage.facts.get("rx_power_dbm") or [0]) <= _DARK_DBM
     return dark or bool(_fall(outage)) or "lowLight" in outage.alarms
 
 
