@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 
 from oamstack.base.meanings import spell_down
-from oamstack.cli import table
+from oamstack.cli import loss, table
 from oamstack.cli.common import (
     AsJson,
     MorePorts,
@@ -93,6 +93,7 @@ def _facts(port: Report) -> Iterator[str]:
         ["Carrier changes", _UNAVAILABLE if changes is None else f"{changes:,}"],
         ["Counters", refresh and f"refreshed every {refresh / 1000:g} s"],
         ["Errors", not port["enabled"] and "not counted, since OAM is not enabled on this port"],
+        *loss.facts(port.get("loss")),
         ["FEC", _fec(port["fec"])],
         ["Optics", module or (f"unavailable: {port['optics_unavailable']}", "dim")],
         ["Module state", optics and optics.get("state")],

@@ -17,6 +17,10 @@ from oamstack.wire.oampdu import VariableResponse
 from oamstack.wire.tlvs import EntityInfo, EventType, LocalInfo, ThresholdEvent
 from oamstack.wire.variables import Branch, Container, Descriptor, Indication
 
+NO_PHY = 3  # a value of aPHYType
+# Kinds of interface with no hardware below them, which count each frame whatever its address.
+_WITHOUT_PHY = "veth", "tun", "vxlan", "geneve", "gretap"
+_NO_ROOM = "rx_missed_errors", "rx_fifo_errors"
 _CONTAINER_HEAD = 4
 _STATE, _CONFIGURATION = 5, 6  # octets of an Information TLV
 _EVENT_FIELDS = "timestamp", "window", "threshold", "errors", "error_total", "event_total"
@@ -100,6 +104,26 @@ def _mac(leaf: int, name: str) -> Attribute:
     return Attribute(leaf, name, 8, lambda source: ieee_counter(source.counters, name))
 
 
+def _frames(leaf: int, name: str) -> Attribute:
+    """On a port of a switch chip, the kernel's counter may have only the frames of the CPU."""
+
+    def read(source: Source) -> int | None:
+        return source.counters.get(name) if source.interface.kind == "dsa" else ieee_counter(source.counters, name)
+
+    return Attribute(leaf, name, 8, read)
+
+
+def _lost_in_receiver(source: Source) -> int | None:
+    """Without the IEEE counter: the frames for which the NIC had no room."""
+    counters = source.counters
+    found = [counters[name] for name in _NO_ROOM if name in counters and not source.interface.virtual]
+    return counters.get("aFramesLostDueToIntMACRcvError", sum(found) if found else None)
+
+
+def _phy_type(source: Source) -> int | None:
+    return NO_PHY if source.interface.kind in _WITHOUT_PHY else None
+
+
 def _oam(leaf: int, name: str, counter: str) -> Attribute:
     return Attribute(leaf, name, 4, lambda source: getattr(source.stats, counter))
 
@@ -162,10 +186,10 @@ _EVENT_ATTRIBUTES = (
 )
 ATTRIBUTES = (
     Attribute(1, "aMACID", 4, lambda source: source.interface.ifindex),
-    _mac(2, "aFramesTransmittedOK"),
+    _frames(2, "aFramesTransmittedOK"),
     _mac(3, "aSingleCollisionFrames"),
     _mac(4, "aMultipleCollisionFrames"),
-    _mac(5, "aFramesReceivedOK"),
+    _frames(5, "aFramesReceivedOK"),
     _mac(6, "aFrameCheckSequenceErrors"),
     _mac(7, "aAlignmentErrors"),
     _mac(8, "aOctetsTransmittedOK"),
@@ -175,7 +199,7 @@ ATTRIBUTES = (
     _mac(12, "aFramesLostDueToIntMACXmitError"),
     _mac(13, "aCarrierSenseErrors"),
     _mac(14, "aOctetsReceivedOK"),
-    _mac(15, "aFramesLostDueToIntMACRcvError"),
+    Attribute(15, "aFramesLostDueToIntMACRcvError", 8, _lost_in_receiver),
     Attribute(16, "aPromiscuousStatus", 1, lambda s: s.interface.promiscuous, labels={0: "false", 1: "true"}),
     _mac(18, "aMulticastFramesXmittedOK"),
     _mac(19, "aBroadcastFramesXmittedOK"),
@@ -187,6 +211,7 @@ ATTRIBUTES = (
     _mac(25, "aFrameTooLongErrors"),
     Attribute(29, "aReadWriteMACAddress", 6, lambda source: source.interface.mac, Form.OCTETS),
     Attribute(31, "aPHYID", 4, lambda source: source.interface.ifindex),
+    Attribute(32, "aPHYType", 1, _phy_type, labels={1: "other", 2: "unknown", NO_PHY: "none"}),
     _mac(34, "aSQETestErrors"),
     _mac(35, SYMBOL_ERRORS),
     Attribute(37, "aPHYAdminState", 1, lambda source: 1 + source.interface.admin_up, labels=_ADMIN_STATES),

@@ -6,6 +6,7 @@ from functools import partial
 from oamstack.health.bins import Count
 from oamstack.health.fec import threshold
 from oamstack.health.optics import Gauge, dbm
+from oamstack.loss.part import Status
 from oamstack.node.port import Port
 from oamstack.stack.features import Stack
 
@@ -68,6 +69,17 @@ def _limits(name: str, stack: Stack, port: Port) -> Samples:
     return [({"limit": limit}, _GAUGES[name][1](value)) for limit, value in limits.items()]
 
 
+def _loss(read: Callable[[Status], float | None], stack: Stack, port: Port) -> Samples:
+    found = stack.loss.status(port, stack.node.counters.sampled_at)
+    return [sample for name, status in found.items() for sample in _one(read(status), direction=name)]
+
+
+_LOSS: dict[str, tuple[str, Callable[[Status], float | None]]] = {
+    "ratio": ("The part of the frames that is certainly lost.", lambda s: None if s.ppm is None else s.ppm / 10**6),
+    "frames": ("The frames certainly lost in the span that the ratio is of.", lambda status: status.lost),
+    "active": ("1 while silentLoss stands for this direction.", lambda status: status.alarm),
+    "measurable": ("0 while this end cannot measure; `oamstack show PORT` says why.", lambda status: not status.reason),
+}
 FAMILIES: tuple[Family, ...] = (
     ("carrier_changes_total", "Times that carrier came or went.", lambda _, port: _one(port.interface.carrier_changes)),
     ("link_down_info", "The driver's reason for a link that is down.", _down_reason),
@@ -76,6 +88,7 @@ FAMILIES: tuple[Family, ...] = (
         (f"{count.name.lower()}_total", f"{text}; from the port's first error on.", partial(_count, count))
         for count, text in _COUNTS.items()
     ),
+    *((f"silent_loss_{name}", text, partial(_loss, read)) for name, (text, read) in _LOSS.items()),
     ("fec_info", "The FEC mode in use.", partial(_fec, "mode")),
     ("fec_corrected_blocks_total", "Blocks that FEC corrected.", partial(_fec, "corrected_blocks")),
     ("fec_uncorrectable_blocks_total", "Blocks that FEC could not correct.", partial(_fec, "uncorrectable_blocks")),

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from oamstack.base.text import label, printable
 from oamstack.control.command import PortFilter
+from oamstack.control.commands.loss import loss_of
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies import health as replies
 from oamstack.control.watching import Watching
@@ -58,7 +59,8 @@ def report(stack: Stack, port: Port, now: float) -> replies.Report:
         "fec": _fec(hardware, port) if hardware else None,
         "optics": _optics(hardware, now) if hardware else None,
         "optics_unavailable": hardware.optics_problem if hardware else "the port has no module",
-        "verdict": stack.health.verdict(port, now),
+        "verdict": stack.health.verdict(port, now, stack.loss.directions(port)),
+        "loss": loss_of(stack, port, now),
     }
 
 

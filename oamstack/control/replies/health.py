@@ -3,6 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from oamstack.control.command import PortFilter, Reply
+from oamstack.control.replies.loss import Loss
 
 
 class Series(TypedDict):
@@ -73,6 +74,7 @@ class Report(TypedDict):
     optics: Optics | None
     optics_unavailable: str | None
     verdict: str | None
+    loss: NotRequired[Loss | None]
 
 
 HEALTH = Reply[Report]().to("health", PortFilter)

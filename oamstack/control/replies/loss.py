@@ -1,0 +1,21 @@
+"""Loss in service, as `show` and `health` give it."""
+
+from typing import TypedDict
+
+
+class Direction(TypedDict):
+    """Of `frames` sent in the last `seconds`, at least `lost` did not arrive. The figures are null while there is a
+    `reason` why they cannot be measured. `cached_counters` make loss slower to show."""
+
+    frames: int | None
+    lost: int | None
+    ppm: int | None
+    seconds: int | None
+    alarm: bool
+    reason: str | None
+    cached_counters: bool
+
+
+class Loss(TypedDict):
+    outbound: Direction
+    inbound: Direction

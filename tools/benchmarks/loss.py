@@ -1,0 +1,134 @@
+"""Loss in service: how soon it is found, and that sound links raise no alarm."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+from oamstack.lab import Host, Lab, wait_for
+from oamstack.wire import oampdu
+from oamstack.wire.variables import Container
+from tests.netns.loss.rig import MEASURING, Between, alarms, send, started, stream_tcp
+from tools.benchmarks.common import Row, spread
+
+Alter = Callable[[dict[int, int], float], dict[int, int]]  # the counters of an answer by leaf, and the time
+_COUNTERS = 2, 5, 8, 14
+
+
+def measure(quick: bool) -> Iterator[Row]:
+    yield from targets(1 if quick else 5)
+    yield from sound_links(40 if quick else 180)
+    yield stale_peer(5 if quick else 50)
+
+
+def targets(rounds: int) -> Iterator[Row]:
+    for rate, one_in, limit in (1000, 50, 15), (10_000, 500, 30):
+        runs = [_find(rate, one_in, outbound=not number % 2) for number in range(rounds)]
+        seconds, shares = zip(*runs, strict=True)
+        name = f"{1 / one_in:.1%} of {rate:,} frames/s"
+        yield f"{name} found after", spread(seconds, "s"), f"{limit} s", max(seconds) <= limit
+        yield f"{name}: reported, of those dropped", spread(shares, "%"), "at most 100%", max(shares) <= 100
+
+
+def _find(rate: int, one_in: int, outbound: bool) -> tuple[float, float]:
+    """The traffic starts with the loss. Only one end measures, and the time is until both know."""
+    with Lab() as lab:
+        a, b = lab.host("a"), lab.host("b")
+        between, sender = Between(lab, a, b), a if outbound else b
+        near, far = started(a, b, MEASURING + 'lldp = "off"\n', '[[port]]\nmatch = ["eth*"]\nlldp = "off"\n')
+        between.drop(sender, one_in)
+        time.sleep(3)
+        began, sending = time.monotonic(), send(sender, rate, 120)
+        wait_for(lambda: alarms(near) and alarms(far), "the alarm", 120)
+        seconds = time.monotonic() - began
+        sending.kill()
+        time.sleep(12)
+        lost = near.port()["loss"]["outbound" if outbound else "inbound"]["lost"]
+        return seconds, 100 * lost / between.dropped(sender)
+
+
+def _alter_answers(between: Between, port: str, alter: Alter) -> None:
+    """Makes the far end a peer with other counters: its Variable Responses are rewritten on their way."""
+    into, out = between.divert_answers(port), between.host.packet_socket(port + "a", 0)
+    into.settimeout(60)
+
+    def relay() -> None:
+        with suppress(OSError):  # the lab has closed
+            while True:
+                pdu = oampdu.decode(into.recv(2000))
+                found = {c.leaf: int.from_bytes(c.value) for c in pdu.body.containers if c.leaf in _COUNTERS}
+                values = alter(found, time.monotonic())
+                body = oampdu.VariableResponse(tuple(Container(7, k, v.to_bytes(8)) for k, v in values.items()))
+                out.send(oampdu.encode(oampdu.Oampdu(pdu.source, pdu.flags, body)))
+
+    threading.Thread(target=relay, daemon=True).start()
+
+
+def _stale(period: float) -> Alter:
+    kept: dict[float, dict[int, int]] = {}
+    return lambda values, now: kept.setdefault(now // period, values)
+
+
+def _wrapping(values: dict[int, int], _now: float) -> dict[int, int]:
+    return {leaf: (value - 20_000) % 2**32 for leaf, value in values.items()}
+
+
+def _resetting(period: float) -> Alter:
+    zero = _stale(period)
+    return lambda values, now: {leaf: value - zero(values, now)[leaf] for leaf, value in values.items()}
+
+
+def _offload(host: Host, port: str, *features: str) -> None:
+    assert host.run("ethtool", "-K", port, *features).returncode == 0
+
+
+def sound_links(seconds: int) -> Iterator[Row]:
+    cases = (
+        "bursts from idle to 200,000 frames/s", "such bursts, and counters 5 s stale", "32-bit counters that wrap",
+        "counters that reset", "loopbacks", "TCP with segmentation offload", "TCP that is segmented on the way",
+        "TCP that is merged on the way", "an idle link",
+    )  # fmt: skip
+    ports = [f"eth{number}" for number in range(len(cases))]
+    with Lab() as lab:
+        a, b = lab.host("a"), lab.host("b")
+        between = Between(lab, a, b, ports)
+        for port, alter in ("eth1", _stale(5)), ("eth2", _wrapping), ("eth3", _resetting(13)):
+            _alter_answers(between, port, alter)
+        _offload(between.host, "eth6b", "tso", "off")
+        _offload(a, "eth7", "tso", "off")
+        _offload(between.host, "eth7a", "gro", "on")
+        config = MEASURING + "allow_loopback = true\n[topology]\nlldp_interval_s = 1\n"
+        near, far = started(a, b, config, config, len(ports))
+        for port in ports[2:5]:
+            for host in a, b:
+                send(host, 1000, seconds, port)
+        for port in ports[5:8]:
+            stream_tcp(a, b, seconds, port)
+        began, turn, shown = time.monotonic(), 0, dict.fromkeys(ports, 0)
+        while time.monotonic() < began + seconds:
+            turn += 1
+            send((a, b)[turn // 2 % 2], 200_000, (0.3, 1, 3)[turn % 3], ports[turn % 2]).wait()
+            if turn % 5 == 0:
+                near.client.call(("loopback-stop", "loopback-start")[turn % 2], port="eth4")
+            if turn % 17 == 7:
+                assert (a, b)[turn % 2].oamstack("restart").returncode == 0
+            time.sleep(2)
+            for port in ports:
+                shown[port] += any(found["lost"] for end in (near, far) for found in end.port(port)["loss"].values())
+        for case, port in zip(cases, ports, strict=True):
+            count, reason = (alarms(near) + alarms(far)).count(port), near.port(port)["loss"]["outbound"]["reason"]
+            figure = f"{count} alarms; loss shown {shown[port]} times" + f"; cannot measure: {reason}" * bool(reason)
+            yield f"{case}, for {seconds} s with restarts and no LLDP passed", figure, "none", not count + shown[port]
+
+
+def stale_peer(one_in: int) -> Row:
+    with Lab() as lab:
+        a, b = lab.host("a"), lab.host("b")
+        between = Between(lab, a, b)
+        _alter_answers(between, "eth0", _stale(5))
+        near, _ = started(a, b, far='[[port]]\nmatch = ["eth*"]\n')
+        between.drop(a, one_in)
+        began, _ = time.monotonic(), send(a, 1000, 600)
+        wait_for(lambda: alarms(near), "the alarm", 600)
+        name = f"{1 / one_in:.0%} of 1,000 frames/s, with the peer's counters 5 s stale, found after"
+        return name, f"{time.monotonic() - began:.0f} s", "found", True
