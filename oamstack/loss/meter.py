@@ -19,7 +19,8 @@ from oamstack.loss.direction import HORIZON_S, Direction, Point, Range
 MAX_DELAY_S = 6
 _DELAYS = tuple(step / 2 for step in range(1, 2 * MAX_DELAY_S + 1))
 _COUNTING_S = 0.001  # a frame is counted a moment before or after it passes
-_KEPT_S, _STILL_S, _DISTRUST_S = 150, 70, 60
+_KEPT_S, _KEPT_SAMPLES = 20, 8  # samples are kept for so long, and at least so many
+_STILL_S, _DISTRUST_S = 70, 60
 _earliest, _latest = attrgetter("earliest"), attrgetter("latest")
 
 
@@ -86,7 +87,8 @@ class Meter:
             self._found_cached(self._own, latest)
         if reading := self._own.take(Reading(earliest, latest, counts)):
             self._samples.append(reading)
-            del self._samples[: bisect_left(self._samples, latest - _KEPT_S, key=_latest)]
+            while len(self._samples) > _KEPT_SAMPLES and self._samples[1].latest < latest - _KEPT_S:
+                del self._samples[0]
             while self._answers and self._answers[0].latest <= reading.earliest:
                 self._place(self._answers.pop(0))
 
@@ -99,7 +101,7 @@ class Meter:
         if self._peer.last and not counts.moved_since(self._peer.last.counts):
             self._found_cached(self._peer, now)
         if reading := self._peer.take(Reading(asked_at, now, counts)):
-            self._answers = [*(other for other in self._answers if other.latest > now - _KEPT_S), reading]
+            self._answers = [*(other for other in self._answers if other.latest > now - 2 * _STILL_S), reading]
 
     def _start_again(self, *, samples_too: bool = False) -> None:
         self.outbound, self.inbound, self._answers = Direction(), Direction(), []
@@ -125,9 +127,11 @@ class Meter:
         back = Range(peer.sent - after.received - margin_in, peer.sent - before.received + margin_in)
         octets_out = _less((before.octets_sent, after.octets_sent), (peer.octets_received,) * 2)
         octets_back = _less((peer.octets_sent,) * 2, (after.octets_received, before.octets_received))
-        self.outbound.add(Point(time, ours, out, sent, after.octets_sent or 0, octets_out, self._doubt(sent)))
+        doubt_out = self._doubt(sent, after.sent - before.sent)
+        doubt_in = self._doubt(received, after.received - before.received)
+        self.outbound.add(Point(time, ours, out, sent, after.octets_sent or 0, octets_out, doubt_out))
         early = tuple(-frames for frames in received)
-        self.inbound.add(Point(time, theirs, back, early, peer.octets_sent or 0, octets_back, self._doubt(received)))
+        self.inbound.add(Point(time, theirs, back, early, peer.octets_sent or 0, octets_back, doubt_in))
         self._review(time)
 
     def _review(self, now: float) -> None:
@@ -150,11 +154,14 @@ class Meter:
         past = [self._estimate(time - delay) for delay in _DELAYS]
         return tuple(sent - then for then, _ in past), tuple(received - then for _, then in past)
 
-    def _doubt(self, lately: tuple[float, ...]) -> float:
+    def _doubt(self, lately: tuple[float, ...], between: int) -> float:
         """How far `_lately` may be out, since an unsteady rate is not known between two samples. That matters only
-        for counters that are suspect: with such a rate, delayed ones soon show a surplus."""
+        for counters that are suspect: with such a rate, delayed ones soon show a surplus. This end's cached
+        samples also leave open when the frames `between` two of them passed."""
         steps = [after - before for before, after in pairwise((0, *lately))]
-        return (max(steps) - min(steps)) / _DELAYS[0] if steps and self.cached else 0
+        if not steps or not self.cached:
+            return 0
+        return (max(steps) - min(steps)) / _DELAYS[0] + between * self._own.cached
 
     def _estimate(self, time: float) -> tuple[float, float]:
         at = bisect_left(self._samples, time, key=_latest)

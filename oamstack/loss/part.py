@@ -86,7 +86,7 @@ class Loss:
                 return Status(name in alarmed, 'on_silent_loss is "off" here; the peer measures')
             if reason := probe.problem(name, now):
                 return Status(name in alarmed, reason)
-            found = probe.figures(name)
+            found = probe.figures(name, alarm=name in alarmed)
             return Status(
                 name in alarmed, None, found.frames, found.lost, found.ppm, round(found.seconds), probe.cached
             )

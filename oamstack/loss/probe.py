@@ -56,6 +56,7 @@ class Probe:
         self._requests: list[float] = []  # the times of the last ones without an answer
         self._sampled_at = self._answered_at = -math.inf
         self._confirmed_at = {OUTBOUND: -math.inf, INBOUND: -math.inf}
+        self._last_found = dict.fromkeys((OUTBOUND, INBOUND), Figures())
         self.awaits_sample = False
 
     @property
@@ -107,8 +108,10 @@ class Probe:
     def cached(self) -> bool:
         return self._meter.cached
 
-    def figures(self, name: str) -> Figures:
-        return self._direction(name).figures()
+    def figures(self, name: str, *, alarm: bool) -> Figures:
+        """While the `alarm` stands they show no less than it found, though the traffic may have stopped since."""
+        present, found = self._direction(name).figures(), self._last_found[name]
+        return found if alarm and found.lost > present.lost else present
 
     def problem(self, name: str, now: float) -> str | None:
         """Why that direction cannot be measured now, if so."""
@@ -134,5 +137,5 @@ class Probe:
         found = direction.above(self._entity.settings.silent_loss_ppm, self._confirmed_at[name])
         if not found or self.problem(name, now):
             return None
-        self._confirmed_at[name] = direction.points[-1].time
+        self._confirmed_at[name], self._last_found[name] = direction.points[-1].time, found[0]
         return found

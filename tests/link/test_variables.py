@@ -84,3 +84,14 @@ def test_flood_of_requests_is_bounded_and_counted():
     assert cable.busiest_second(cable.b) == 10
     assert cable.b.stats.variable_response_tx + cable.b.stats.frames_lost_due_to_oam == 200
     cable.run_until_operational()
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected"), [("", [9, 5, None]), ("veth", [9, None, 3]), ("dsa", [None, 5, None])], ids=repr
+)
+def test_what_a_peer_needs_to_trust_the_count_of_received_frames(kind, expected):
+    cable = Cable().run_until_operational()
+    cable.change_link(cable.b, kind=kind)
+    cable.counters = {"rx_packets": 9, "rx_missed_errors": 2, "rx_fifo_errors": 3}
+    containers = ask(cable, *(Descriptor(7, leaf) for leaf in (5, 15, 32)))
+    assert [int.from_bytes(c.value) if c.value else None for c in containers] == expected

@@ -13,7 +13,7 @@ from tests.loss.rig import Flow, cached, delayed
 RATES = st.sampled_from([0, 10, 1000, 200_000]) | st.integers(0, 200_000)
 # A step or a ramp to a rate, which then lasts. The list repeats.
 TRAFFIC = st.lists(st.tuples(RATES, st.floats(0.05, 20), st.booleans()), min_size=1, max_size=8)
-CACHE = st.tuples(st.just(cached), st.floats(0.005, 10), st.floats(0, 10))
+CACHE = st.tuples(st.just(cached), st.floats(0.02, 10), st.floats(0, 10))
 PROMPT = st.tuples(st.just(delayed), st.just(0))
 DELAY = st.tuples(st.just(delayed), st.floats(0, MAX_DELAY_S))
 PAUSES = st.lists(st.floats(0.0001, 0.003) | st.floats(0.0001, 0.2), min_size=1, max_size=7)

@@ -9,6 +9,7 @@ from oamstack.control.commands.health import report
 from oamstack.link import commands
 from oamstack.metrics.health import FAMILIES
 from oamstack.wire import oampdu
+from oamstack.wire.variables import Descriptor
 from tests.loss.rig import ON, Link, cached, delayed
 
 NIC = {"kind": "", "promiscuous": True}
@@ -92,6 +93,15 @@ def test_a_held_port_is_idle_so_the_condition_clears_and_the_hold_ends():
     link.a.send(0)
     assert not link.run(25, lambda: not link.a.alarmed)
     assert link.run(20, lambda: not link.a.stack.protection.hold_of(link.a.port))
+
+
+def test_the_figures_stay_with_the_alarm_when_the_traffic_stops():
+    link = Link()
+    link.b.send(1000, 0.02)
+    assert link.run(15, lambda: link.a.alarmed)
+    link.b.send(0)
+    link.run(20)
+    assert 0 < link.a.loss["inbound"]["lost"] <= link.b.flow.at(link.now)[1]
 
 
 def test_the_alarm_outlasts_a_restart_of_either_end():
@@ -223,3 +233,14 @@ def test_health_the_history_and_the_metrics_carry_it():
     ]
     assert [value for _, value in metrics["silent_loss_active"]] == [0, 1]
     assert f"at least {found['lost']:,} of" in cli.facts(a.loss)[1][1][0]
+
+
+def test_an_answer_waits_for_a_sample_that_began_after_its_request():
+    link = Link({})
+    link.run(5.035)  # just after the far end's own sample
+    link.a.send(1_000_000)
+    link.run(0.01)
+    with link.a.node.operating(link.a.port, link.now) as entity:
+        commands.send(entity, oampdu.VariableRequest((Descriptor(7, 5),)))
+    link.run(0.1)
+    assert int.from_bytes(oampdu.decode(link.b.frames[-1][1]).body.containers[0].value) >= 10_000

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
@@ -37,7 +38,7 @@ def _find(rate: int, one_in: int, outbound: bool) -> tuple[float, float]:
         between, sender = Between(lab, a, b), a if outbound else b
         near, far = started(a, b, MEASURING + 'lldp = "off"\n', '[[port]]\nmatch = ["eth*"]\nlldp = "off"\n')
         between.drop(sender, one_in)
-        time.sleep(3)
+        time.sleep(10)  # so that the readings from before the traffic can be used
         began, sending = time.monotonic(), send(sender, rate, 120)
         wait_for(lambda: alarms(near) and alarms(far), "the alarm", 120)
         seconds = time.monotonic() - began
@@ -57,6 +58,8 @@ def _alter_answers(between: Between, port: str, alter: Alter) -> None:
             while True:
                 pdu = oampdu.decode(into.recv(2000))
                 found = {c.leaf: int.from_bytes(c.value) for c in pdu.body.containers if c.leaf in _COUNTERS}
+                if not any(found.values()):  # a daemon that has just started has no counters yet
+                    continue
                 values = alter(found, time.monotonic())
                 body = oampdu.VariableResponse(tuple(Container(7, k, v.to_bytes(8)) for k, v in values.items()))
                 out.send(oampdu.encode(oampdu.Oampdu(pdu.source, pdu.flags, body)))
@@ -104,7 +107,7 @@ def sound_links(seconds: int) -> Iterator[Row]:
                 send(host, 1000, seconds, port)
         for port in ports[5:8]:
             stream_tcp(a, b, seconds, port)
-        began, turn, shown = time.monotonic(), 0, dict.fromkeys(ports, 0)
+        began, turn, shown, measured = time.monotonic(), 0, Counter[str](), Counter[str]()
         while time.monotonic() < began + seconds:
             turn += 1
             send((a, b)[turn // 2 % 2], 200_000, (0.3, 1, 3)[turn % 3], ports[turn % 2]).wait()
@@ -114,10 +117,15 @@ def sound_links(seconds: int) -> Iterator[Row]:
                 assert (a, b)[turn % 2].oamstack("restart").returncode == 0
             time.sleep(2)
             for port in ports:
-                shown[port] += any(found["lost"] for end in (near, far) for found in end.port(port)["loss"].values())
+                found = [direction for end in (near, far) for direction in end.port(port)["loss"].values()]
+                shown[port] += any(direction["lost"] for direction in found)
+                measured[port] += bool(found[0]["frames"])
         for case, port in zip(cases, ports, strict=True):
             count, reason = (alarms(near) + alarms(far)).count(port), near.port(port)["loss"]["outbound"]["reason"]
-            figure = f"{count} alarms; loss shown {shown[port]} times" + f"; cannot measure: {reason}" * bool(reason)
+            figure = (
+                f"{count} alarms; loss in {shown[port]} of {measured[port]} results"
+                + f"; cannot measure: {reason}" * bool(reason)
+            )
             yield f"{case}, for {seconds} s with restarts and no LLDP passed", figure, "none", not count + shown[port]
 
 

@@ -4,7 +4,7 @@ from typing import TypedDict
 
 
 class Direction(TypedDict):
-    """Of `frames` sent in the last `seconds`, at least `lost` did not arrive. The figures are null while there is a
+    """Of `frames` sent in a recent span of `seconds`, at least `lost` did not arrive. The figures are null while there is a
     `reason` why they cannot be measured. `cached_counters` make loss slower to show."""
 
     frames: int | None

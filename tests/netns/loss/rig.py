@@ -20,7 +20,10 @@ frame, sent, began = bytes.fromhex("020000bbbbbb020000aaaaaa88b6").ljust(100, b"
 while sent < rate * seconds:
     due = int(min(time.monotonic() - began, seconds) * rate + 0.999)
     for _ in range(due - sent):
-        sender.send(frame)
+        try:
+            sender.send(frame)
+        except OSError:  # a loopback discards it
+            pass
     sent = due
     time.sleep(0.002)
 """
