@@ -21,6 +21,7 @@ _DELAYS = tuple(step / 2 for step in range(1, 2 * MAX_DELAY_S + 1))
 _COUNTING_S = 0.001  # a frame is counted a moment before or after it passes
 _KEPT_S, _KEPT_SAMPLES = 20, 8  # samples are kept for so long, and at least so many
 _STILL_S, _DISTRUST_S = 70, 60
+_RESETS = 4  # within _DISTRUST_S
 _earliest, _latest = attrgetter("earliest"), attrgetter("latest")
 
 
@@ -31,12 +32,20 @@ class Reading(NamedTuple):
 
 
 class _End:
-    """One end's counters. `moved_at` is when they last changed."""
+    """One end's counters. `moved_at` is when they last changed, and `resets` when they last began anew."""
 
     def __init__(self, cached: bool, now: float) -> None:
         self.cached, self.moved_at = cached, now
-        self.totals = Totals()
+        self._totals = Totals()
         self.last: Reading | None = None
+        self.resets = [-math.inf] * _RESETS
+
+    def count(self, values: Values, now: float) -> tuple[Counts, bool]:
+        """The totals, and whether they carry on from the last ones."""
+        counts, continuous = self._totals.add(values)
+        if not continuous:
+            self.last, self.resets = None, [*self.resets[1:], now]
+        return counts, continuous
 
     def take(self, reading: Reading) -> Reading | None:
         """The reading with the times that it can stand for; None if those are not known."""
@@ -73,13 +82,14 @@ class Meter:
         for end, whose in (self._own, "this port's"), (self._peer, "the peer's"):
             if now - end.moved_at > _STILL_S:
                 return f"{whose} frame counters stand still"
+            if now - end.resets[0] < _DISTRUST_S:
+                return f"{whose} frame counters keep going backwards"
         return None
 
     def sample(self, values: Values, earliest: float, latest: float) -> None:
         """Takes this end's counters, which were read between those times."""
-        counts, continuous = self._own.totals.add(values)
+        counts, continuous = self._own.count(values, latest)
         if not continuous:
-            self._own.last = None
             self._start_again(samples_too=True)
         before, answer = self._own.last, self._peer.last
         exchanged = before and answer and before.latest <= answer.earliest and answer.latest <= earliest
@@ -94,9 +104,8 @@ class Meter:
 
     def answer(self, values: Values, asked_at: float, now: float) -> None:
         """Takes the peer's counters."""
-        counts, continuous = self._peer.totals.add(values)
+        counts, continuous = self._peer.count(values, now)
         if not continuous:
-            self._peer.last = None
             self._start_again()
         if self._peer.last and not counts.moved_since(self._peer.last.counts):
             self._found_cached(self._peer, now)

@@ -32,10 +32,10 @@ def flow_of(traffic, loss):
             return flow
 
 
-def readings(out, back, own, peer, pauses, start=0):
+def readings(out, back, own, peer, pauses, start=0, known=False):
     """The meter after each exchange."""
     (own, peer), pauses = (kind(*arguments) for kind, *arguments in (own, peer)), itertools.cycle(pauses)
-    meter, now, requests, answers = Meter(0), 10.0, [], []
+    meter, now, requests, answers = Meter(0, cached=known), 10.0, [], []
 
     def values(time, sending, arriving, sent, received):
         arrived, lost = arriving.at(time)
@@ -79,6 +79,15 @@ def test_with_prompt_counters_it_never_shows_more_than_was_lost(outbound, inboun
             found = direction.figures()
             assert found.lost <= flow.at(now)[1] - flow.at(now - found.seconds - 1)[1] + 1
             assert found.ppm <= loss * 1e6 + 1e6 / max(found.frames, 1)
+
+
+@settings(max_examples=30)
+@given(TRAFFIC, TRAFFIC, CACHE, st.booleans(), PAUSES)
+def test_once_a_cache_is_known_each_point_holds_the_true_deficit(outbound, inbound, cache, ours, pauses):
+    own, peer = (cache, (delayed, 0)) if ours else ((delayed, 0), cache)
+    for meter, _ in readings(flow_of(outbound, 0), flow_of(inbound, 0), own, peer, pauses, known=ours):
+        for point in meter.outbound.points[-1:] + meter.inbound.points[-1:] if meter.cached else ():
+            assert point.deficit.low - 1 <= 0 <= point.deficit.high + 1  # the answer itself is on its way
 
 
 @settings(max_examples=20)

@@ -197,6 +197,7 @@ def merging(counters):
         ({"b": {"enabled": False}}, dict, "not operational"),
         ({}, lambda counters: {**counters, "rx_packets": 0}, "the peer's frame counters stand still"),
         ({}, lambda counters: {**counters, "rx_packets": counters["rx_packets"] * 20}, "segmentation offload"),
+        ({}, lambda counters: {**counters, "rx_packets": counters["rx_packets"] % 2000}, "going backwards"),
         ({}, merging, "merged"),
     ],
 )

@@ -4,8 +4,8 @@ from typing import TypedDict
 
 
 class Direction(TypedDict):
-    """Of `frames` sent in a recent span of `seconds`, at least `lost` did not arrive. The figures are null while there is a
-    `reason` why they cannot be measured. `cached_counters` make loss slower to show."""
+    """Of `frames` sent in a recent span of `seconds`, at least `lost` did not arrive. The figures are null while there
+    is a `reason` why they cannot be measured. `cached_counters` make loss slower to show."""
 
     frames: int | None
     lost: int | None
