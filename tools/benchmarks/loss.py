@@ -43,7 +43,7 @@ def _find(rate: int, one_in: int, outbound: bool) -> tuple[float, float]:
         wait_for(lambda: alarms(near) and alarms(far), "the alarm", 120)
         seconds = time.monotonic() - began
         sending.kill()
-        time.sleep(12)
+        time.sleep(20)  # until the figures have settled
         lost = near.port()["loss"]["outbound" if outbound else "inbound"]["lost"]
         return seconds, 100 * lost / between.dropped(sender)
 
