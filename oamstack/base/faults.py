@@ -108,6 +108,9 @@ class Condition(Enum):
     LAST_MEMBER = 18, Fault(_DEGRADED, "the port should be held, but its bond or group needs it", without_oam=True)
     LOW_LIGHT = 19, Fault(_DEGRADED, "the received light is below the module's limit", "on_low_light", _OPTICS)
     FEC_ERRORS = 20, Fault(_DEGRADED, "the error rate before FEC is high", "on_fec_errors")
+    SILENT_LOSS = 21, Fault(
+        _DEGRADED, "frames are lost, and no error counter shows it", "on_silent_loss", tuned_by=("silent_loss_ppm",)
+    )  # fmt: skip
     UPLINKS_LOST = 22, Fault(
         Cause.REMOTE_ALARM_INTERFACE, "too few of the port's uplinks work", "on_uplinks_lost", _UPLINKS,
         without_oam=True,

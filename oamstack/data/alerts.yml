@@ -102,6 +102,27 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} {{ $labels.port }}: the module is too hot, or sends too little light"
 
+      # OamLinkDegraded covers the alarm silentLoss. This one adds the direction.
+      - alert: OamSilentLoss
+        expr: >
+          oamstack_silent_loss_active == 1
+          and on (instance, port) oamstack_alarm_active{alarm="silentLoss", inhibited="false"}
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }} loses {{ $labels.direction }} frames, and counts no error"
+
+      - alert: OamLossNotMeasured
+        expr: >
+          oamstack_silent_loss_measurable == 0
+          and on (instance, port) oamstack_port_operational == 1
+          and on (instance, port) oamstack_port_info{mode="active"}
+          unless on (instance, port) oamstack_alarm_active{alarm="silentLoss"}
+          unless on (instance, port) oamstack_port_arc == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }} cannot measure {{ $labels.direction }} loss; oamstack show says why"
+
       - alert: OamstackDown
         expr: up{job="oamstack"} == 0
         for: 2m

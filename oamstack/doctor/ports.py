@@ -35,6 +35,17 @@ def _no_counters(ports: list[tuple[str, str | None]]) -> Iterator[Check]:
     return _on(blind, "error_counters", "note", detail, "Watch for errors on the physical port.")
 
 
+def _loss(ports: list[Details]) -> Iterator[Check]:
+    lossy = [port["name"] for port in ports if "silentLoss" in port["conditions"]]
+    unmeasured = [
+        port["name"]
+        for port in ports
+        if (loss := port.get("loss")) and (loss["outbound"]["reason"] or loss["inbound"]["reason"])
+        if port["oper_status"] == "operational" and port["mode"] == "active" and port["name"] not in lossy
+    ]
+    yield from _on(unmeasured, "loss_not_measured", "warning", "cannot measure loss.", "`oamstack show PORT` says why.")
+
+
 def none_enabled(idle_patterns: list[str]) -> Check:
     if idle_patterns:
         detail = f"No port runs OAM: no interface matches {printable(' '.join(idle_patterns[:5]))}."
@@ -121,4 +132,5 @@ def running(every: list[Details], status: Status, turned_off: list[str]) -> Iter
         detail, _, remedy = problem.rpartition("; ")
         failing = [port["name"] for port in every if port.get("hold_problem") == problem]
         yield from _on(failing, "hold_failed", "problem", f"the daemon {detail}.", f"{remedy[0].upper()}{remedy[1:]}.")
+    yield from _loss(ports)
     yield from _no_counters([(port["name"], port["link"]["kind"]) for port in ports])

@@ -1,6 +1,7 @@
 """Keeps each port's health on the node: it books errors, has the drivers read, and raises the two conditions."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import partial
 from operator import attrgetter
@@ -127,8 +128,10 @@ class Health:
             self._node.bus.emit(port, ReadingWanted(bool(port.settings.optics_interval_s), urgent=True), now)
         return not port.interface.virtual
 
-    def verdict(self, port: Port, now: float) -> str | None:
-        up, facts = port.interface.up, Facts(down=not port.interface.up)
+    def verdict(self, port: Port, now: float, lossy: Container[str] = ()) -> str | None:
+        """`lossy` has the directions with silent loss."""
+        up = port.interface.up
+        facts = Facts(down=not up, loss_inbound="inbound" in lossy, loss_outbound="outbound" in lossy)
         if not port.interface.admin_up:
             return None
         if hardware := self.hardware.get(port):

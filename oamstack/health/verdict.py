@@ -12,6 +12,7 @@ _STATES = {
     State.TX_DISABLED: "The module's transmitter is turned off: check this port's settings and its driver's log.",
     State.TX_FAULT: "The module reports a transmitter fault: reseat or replace it.",
 }
+_SILENT = "Frames are lost with no error counted,"
 
 
 class Facts(NamedTuple):
@@ -28,6 +29,8 @@ class Facts(NamedTuple):
     errors_here: bool = False
     errors_there: bool = False
     worsening: bool = False
+    loss_inbound: bool = False
+    loss_outbound: bool = False
 
 
 def verdict(facts: Facts) -> str | None:
@@ -46,6 +49,9 @@ def verdict(facts: Facts) -> str | None:
         (facts.down, None),
         (facts.low_rx and errors_here, f"Low receive power beside errors here: {inbound}."),
         (facts.low_tx and facts.errors_there, "Low transmit power beside errors at the peer: replace this module."),
+        (facts.loss_inbound and facts.loss_outbound, f"{_SILENT} in both directions: suspect a device between."),
+        (facts.loss_inbound, f"{_SILENT} inbound: suspect the path towards this end, and any device in it."),
+        (facts.loss_outbound, f"{_SILENT} outbound: suspect the path towards the peer, and any device in it."),
         (facts.high_rx, "Receive power is above the module's limit: fit an attenuator."),
         (facts.low_rx, f"Receive power is low, with no errors yet: {inbound}."),
         (facts.low_tx, "Transmit power is low: this module is failing."),

@@ -136,7 +136,11 @@ PORT_FAMILIES = (
     PortFamily("oampdus_sent_total", "OAMPDUs sent.", _oampdus("tx")),
     PortFamily("oampdus_received_total", "OAMPDUs received.", _oampdus("rx")),
     _plain("oampdus_malformed_total", "Malformed OAMPDUs received.", lambda port: port.entity.stats.malformed_rx),
-    _plain("frames_lost_total", "Frames lost due to OAM.", lambda port: port.entity.stats.frames_lost_due_to_oam),
+    _plain(
+        "frames_lost_total",
+        "Frames that OAM itself discarded, as in a loopback. Loss on the link is oamstack_silent_loss_ratio.",
+        lambda port: port.entity.stats.frames_lost_due_to_oam,
+    ),
     _plain("send_errors_total", "Frames that the kernel refused to send.", lambda port: port.send_errors),
     _plain("floods_total", "Floods of control frames that were muted.", lambda port: port.floods),
     PortFamily("frame_errors_total", "Errored frames received.", _frame_errors),

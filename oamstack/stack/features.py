@@ -6,6 +6,7 @@ from oamstack.alarms.part import Alarms
 from oamstack.config.store import Readers
 from oamstack.health.part import Health
 from oamstack.history.part import History
+from oamstack.loss.part import Loss
 from oamstack.node import change
 from oamstack.node.node import Node
 from oamstack.protection import part as protection
@@ -26,4 +27,5 @@ class Stack:
         self.topology = Topology(node, now)
         self.alarms = Alarms(node, now)
         self.health = Health(node)
+        self.loss = Loss(node)
         self.topn = TopN(node, now)

@@ -6,7 +6,7 @@ from itertools import chain, zip_longest
 
 from oamstack.base.meanings import explained, meaning, spell_down, status_meaning, why_it_fell
 from oamstack.base.text import listed, printable
-from oamstack.cli import table
+from oamstack.cli import loss, table
 from oamstack.cli.table import Cell
 from oamstack.control.replies.ports import (
     Details,
@@ -126,6 +126,7 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
         ["Peer's timer", interval and f"keep-alive every {interval} ms"],
         ["Warning", port["timing_advice"] and (port["timing_advice"], "yellow")],
         ["Counters", (refresh := port["counter_refresh_ms"]) and f"refreshed every {refresh / 1000:g} s"],
+        *loss.facts(port.get("loss")),
         ["Speakers", len(port["speakers"]) > 1 and " ".join(port["speakers"])],
         ["Loopback", explained(port["loopback_status"]) + reason],
         ["LLDP", port["lldp"]],

@@ -6,6 +6,7 @@ from enum import IntFlag
 from oamstack.base.faults import Condition
 from oamstack.base.text import label
 from oamstack.control.command import NoArguments
+from oamstack.control.commands.loss import loss_of
 from oamstack.control.handler import Handlers, Items
 from oamstack.control.replies.ports import (
     CLEAR,
@@ -163,6 +164,7 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "counter_refresh_ms": entity.monitor.refresh_ms(port.settings),
         "counters": {name: record.shown(name, count) for name, count in _counters(port).items()},
         "cleared_at": record.cleared_at,
+        "loss": loss_of(stack, port, now),
     }
 
 

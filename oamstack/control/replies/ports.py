@@ -3,6 +3,7 @@
 from typing import NotRequired, TypedDict
 
 from oamstack.control.command import Arguments, NoArguments, PortFilter, Reply
+from oamstack.control.replies.loss import Loss
 
 
 class Tlv(TypedDict):
@@ -120,6 +121,7 @@ class Details(State, End):
     counter_refresh_ms: int | None
     counters: dict[str, int]
     cleared_at: float | None
+    loss: NotRequired[Loss | None]
 
 
 class Cleared(TypedDict):

@@ -11,6 +11,10 @@ tests:
       - {series: 'oamstack_alarm_active{instance="h", port="serviced", alarm="highErrors", inhibited="true"}', values: 1x20}
       - {series: 'oamstack_alarm_active{instance="h", port="last", alarm="lastMember", inhibited="false"}', values: 1x20}
       - {series: 'oamstack_peer_too_slow{instance="h", port="slow"}', values: 1x20}
+      - {series: 'oamstack_alarm_active{instance="h", port="lossy", alarm="silentLoss", inhibited="false"}', values: 1x20}
+      - {series: 'oamstack_silent_loss_active{instance="h", port="lossy", direction="inbound"}', values: 1x20}
+      - {series: 'oamstack_silent_loss_active{instance="h", port="lossy", direction="outbound"}', values: 0x20}
+      - {series: 'oamstack_silent_loss_active{instance="h", port="serviced", direction="inbound"}', values: 1x20}
     promql_expr_test:
       - expr: count by (alertname, port) (ALERTS{alertstate="firing"})
         eval_time: 15m
@@ -19,6 +23,8 @@ tests:
           - {labels: '{alertname="OamPortOutOfService", port="forgotten"}', value: 1}
           - {labels: '{alertname="OamLinkFailed", port="last"}', value: 1}
           - {labels: '{alertname="OamPeerTooSlow", port="slow"}', value: 1}
+          - {labels: '{alertname="OamSilentLoss", port="lossy"}', value: 1}
+          - {labels: '{alertname="OamLinkDegraded", port="lossy"}', value: 1}
   - interval: 1m
     input_series:
       - {series: 'oamstack_port_link_down{instance="h", port="spare", reason="neverUp"}', values: 1x20}
@@ -69,6 +75,9 @@ tests:
       - {series: 'oamstack_optics_tx_power_dbm{instance="h", port="breakout", lane="2"}', values: -40x310}
       - {series: 'oamstack_optics_tx_power_limit_dbm{instance="h", port="breakout", limit="low_warning"}', values: -8x310}
       - {series: 'oamstack_alarm_active{instance="h", port="dim", alarm="lowLight", inhibited="false"}', values: 1x310}
+      - {series: 'oamstack_silent_loss_measurable{instance="h", port="filters", direction="inbound"}', values: 0x310}
+      - {series: 'oamstack_port_operational{instance="h", port="filters"}', values: 1x310}
+      - {series: 'oamstack_port_info{instance="h", port="filters", mode="active"}', values: 1x310}
     promql_expr_test:
       - expr: count by (alertname, port) (ALERTS{alertstate="firing"})
         eval_time: 25h
@@ -80,3 +89,4 @@ tests:
           - {labels: '{alertname="OamLinkDegraded", port="dim"}', value: 1}
           - {labels: '{alertname="OamLightFading", port="faint"}', value: 1}
           - {labels: '{alertname="OamModuleOutOfLimits", port="dead"}', value: 1}
+          - {labels: '{alertname="OamLossNotMeasured", port="filters"}', value: 1}
