@@ -25,6 +25,10 @@ class StubbornSwitch:
         self._heard = self._sent = -math.inf
         self._told = None
 
+    @property
+    def reflects(self):
+        return self.looping
+
     def receive(self, frame, now):
         if frame[12:15] != HEAD[1]:
             return
@@ -57,6 +61,28 @@ class StubbornSwitch:
         return None
 
 
+class StrictRouter(StubbornSwitch):
+    """It says that it loops on Enable, but reflects only once it has heard (discard, forward). Any other state after
+    that and before Disable ends the loop, and is counted in `faults`."""
+
+    def __init__(self, mac, interval=1.0):
+        super().__init__(mac, interval)
+        self.faults, self._started = 0, False
+
+    @property
+    def reflects(self):
+        return self.looping and self._started
+
+    def receive(self, frame, now):
+        super().receive(frame, now)
+        if frame[12:15] == HEAD[1] and frame[17] == INFORMATION and self.looping:
+            testing = frame[23] == 0b010
+            if self._started and not testing:
+                self.faults, self.looping = self.faults + 1, False
+            self._started = testing
+        self._started &= self.looping
+
+
 @contextmanager
 def running(peer, host, port="eth0"):
     """The peer on a real port. While it loops, it returns every frame but OAMPDUs."""
@@ -69,7 +95,7 @@ def running(peer, host, port="eth0"):
                     frame, address = wire.recvfrom(65535)
                     if address[2] != 4:  # PACKET_OUTGOING
                         peer.receive(frame, time.monotonic())
-                        if peer.looping and frame[12:15] != HEAD[1]:
+                        if peer.reflects and frame[12:15] != HEAD[1]:
                             wire.send(frame)
                 peer.handle_timer(time.monotonic())
                 for frame in peer.frames_to_send(time.monotonic()):

@@ -4,9 +4,13 @@ from typing import Annotated
 
 import typer
 
-from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.errors import UsageError
 from oamstack.base.meanings import explained
+from oamstack.base.text import counted
 from oamstack.cli import common
+from oamstack.cli.acceptance.command import accept
+from oamstack.cli.acceptance.interrupter import Interrupter
+from oamstack.cli.acceptance.text import NOTHING_RETURNED, STILL_LOOPING
 from oamstack.cli.common import AsJson, MorePorts, Port, Socket, SomePorts
 from oamstack.cli.table import Cell
 from oamstack.control.replies.loopback import (
@@ -15,11 +19,13 @@ from oamstack.control.replies.loopback import (
     LOOPBACK_STOP,
     LOOPBACK_TEST,
     RATE_LIMIT,
+    Result,
     SizeResult,
     State,
 )
 
 _HEADINGS = "SIZE", "SENT", "RECEIVED", "LOST", "CORRUPTED", "REORDERED", "RTT MIN", "MEDIAN", "P99"
+_ENOUGH_RATE, _NOTICEABLE_S = 0.9, 1.0  # a test is too slow if under that share of its rate, and so much too long
 
 
 def _report(result: State, as_json: bool, remark: str = "") -> None:
@@ -60,11 +66,11 @@ def measure(
         numbers = [int(size) for size in ",".join(sizes).split(",")] if sizes else []
     except ValueError:
         raise UsageError("--sizes takes whole numbers; write it like --sizes 64,1518.") from None
-    with common.progress() as bars:
+    client = common.client(socket)
+    with common.progress() as bars, Interrupter(client, port) as interrupter:
         bar = bars.add_task("Testing", total=None)
-        for result in LOOPBACK_TEST.stream(
-            common.client(socket), port=port, count=count, rate=rate, sizes=tuple(numbers)
-        ):
+        for result in LOOPBACK_TEST.stream(client, port=port, count=count, rate=rate, sizes=tuple(numbers)):
+            interrupter.arm()
             if "progress" in result:
                 bars.update(bar, completed=result["progress"], total=result["total"])
     assert "sizes" in result  # the last item
@@ -72,13 +78,31 @@ def measure(
         common.print_json(result)
     else:
         common.print_table(_HEADINGS, map(_row, result["sizes"]))
+        if "asked_rate" in result:
+            print(f"Sent {result['rate']:,} frames a second.")
         if result["duplicated"]:
             print(f"{result['duplicated']:,} frames came back more than once.")
-    if result["lost"] or result["corrupted"]:
-        lost, corrupted, sent = result["lost"], result["corrupted"], result["sent"]
-        raise OamstackError(f"Of {sent:,} frames, {lost:,} were lost and {corrupted:,} corrupted; check the link.")
+    if fault := _fault(result):
+        interrupter.fail(fault)
+
+
+def _fault(result: Result) -> str | None:
+    """Why the test did not pass."""
+    lost, corrupted, sent, rate = result["lost"], result["corrupted"], result["sent"], result["rate"]
+    asked = result.get("asked_rate", rate)
+    if reason := result.get("interrupted"):
+        return f"The test is incomplete: {reason}; run it again."
+    if lost and (dropped := result.get("host_dropped")):
+        return f"The test is inconclusive: this host dropped {counted(dropped, 'frame')} itself; lower --rate."
+    if lost == sent:
+        return NOTHING_RETURNED
+    if lost or corrupted:
+        return f"Of {sent:,} frames, {lost:,} were lost and {corrupted:,} corrupted; check the link."
     if result["loopback_status"] != "noLoopback":
-        raise OamstackError("The peer has not left loopback; end it there, or disable OAM on this port.")
+        return STILL_LOOPING
+    if rate < _ENOUGH_RATE * asked and sent / max(rate, 1) - sent / asked > _NOTICEABLE_S:
+        return f"The test is inconclusive: this host sent {rate:,} frames a second, not {asked:,}; lower --rate."
+    return None
 
 
 def _row(trial: SizeResult) -> list[Cell]:
@@ -92,3 +116,4 @@ loopback = typer.Typer(help="Loop the peer, and test the link through it.", no_a
 loopback.command("start")(start)
 loopback.command("stop")(stop)
 loopback.command("test")(measure)
+loopback.command("accept")(accept)

@@ -2,6 +2,9 @@
 
 A frame that raises a fault flag is never held back (57.3.2.2). It still counts towards the limit, so the frames
 after it wait, and a flag that flaps cannot flood the link.
+
+The Disable that ends a test goes before the Information that says so. Some peers take any state but (discard, forward)
+before Disable as a fault.
 """
 
 import math
@@ -10,12 +13,15 @@ from oamstack.link.answers import Answer, Answers
 from oamstack.link.pacing import Pacer
 from oamstack.link.stats import Stats
 from oamstack.wire import oampdu
-from oamstack.wire.oampdu import Body, EventNotification, Flags, LoopbackControl, Oampdu
-from oamstack.wire.tlvs import EventTlv
+from oamstack.wire.oampdu import Body, EventNotification, Flags, LoopbackCommand, LoopbackControl, Oampdu
+from oamstack.wire.tlvs import EventTlv, MuxAction, ParserAction
 
 QUEUE_LIMIT = 32
 FAULT_FLAGS = Flags.LINK_FAULT | Flags.DYING_GASP | Flags.CRITICAL_EVENT
 _FLAGS_OCTET = 16  # the low one
+_STATE_OCTET = 23  # of the local Information TLV
+_TESTING = ParserAction.DISCARD | MuxAction.FORWARD << 2
+_DISABLE = LoopbackControl(LoopbackCommand.DISABLE)
 
 
 class Transmitter:
@@ -57,6 +63,11 @@ class Transmitter:
     @property
     def flags(self) -> Flags:
         return self._pdu.flags if self._pdu else Flags(0)
+
+    @property
+    def told_testing(self) -> bool:
+        """Whether the last Information OAMPDU that was sent says (discard, forward)."""
+        return bool(self._told) and self._told[_STATE_OCTET] == _TESTING
 
     def announce(self, pdu: Oampdu | None, max_size: int) -> None:
         """Set the Information OAMPDU that describes the port now; None while it must be silent."""
@@ -121,6 +132,11 @@ class Transmitter:
     def _busy(self) -> bool:
         return bool(self._queue or self.answers.ready)
 
+    @property
+    def _ends_test(self) -> bool:
+        disable_is_next = bool(self._queue) and self._queue[0][0] == _DISABLE
+        return disable_is_next and self.told_testing and not self._faults & ~self._told_faults
+
     def _next(self) -> tuple[Body, bool]:
         queue_first = self._queue and (self._answered or isinstance(self._queue[0][0], LoopbackControl))
         self._answered = bool(self.answers.ready and not queue_first)
@@ -160,7 +176,7 @@ class Transmitter:
         frames = []
         while self._pdu and self.deadline <= now:
             self.pacer.record(now)
-            if self._busy and self._frame == self._told and now - self._told_at < 1:
+            if self._ends_test or (self._busy and self._frame == self._told and now - self._told_at < 1):
                 body, duplicate = self._next()
                 self._stats.count(body.code, "tx", duplicate)
                 frames.append(oampdu.encode(Oampdu(self._pdu.source, self._pdu.flags, body), self._max_size))

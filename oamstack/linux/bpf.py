@@ -91,6 +91,19 @@ def routes_of(kinds: Sequence[int], protocols: Sequence[int]) -> list[Instructio
     return [(_LOAD_HALF, 0, 0, 4), *others, _KEEP, *_unless((_LOAD_BYTE, 0, 0, 21), *protocols), _KEEP]
 
 
+def sampled(ethertype: int, field: int, head: int) -> list[Instruction]:
+    """As `of_ethertype`, but keeps only the first `head` octets of a frame whose 64 bits at offset `field` are zero."""
+    return [
+        *of_ethertype(ethertype)[:-1],
+        (_LOAD_WORD, 0, 0, field),
+        (_IF_EQUAL, 0, 3, 0),
+        (_LOAD_WORD, 0, 0, field + 4),
+        (_IF_EQUAL, 0, 1, 0),
+        (_RETURN, 0, 0, head),
+        _KEEP,
+    ]
+
+
 def attach(sock: socket.socket, program: Sequence[Instruction]) -> None:
     code = ctypes.create_string_buffer(b"".join(struct.pack("=HBBI", *instruction) for instruction in program))
     sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(program), ctypes.addressof(code)))

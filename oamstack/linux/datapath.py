@@ -7,16 +7,16 @@ from oamstack.linux.netlink.nftables import Chain, Tables
 from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS
 from oamstack.wire.tlvs import MuxAction, ParserAction
 
-_LOOPED_MARK = 0x88090003
+LOOPED_MARK = 0x88090003
 PASS_OAMPDUS = nft.has_octets(12, OAM_PREFIX) + nft.has_octets(0, SLOW_PROTOCOLS_ADDRESS) + nft.ACCEPT
-PASS_LOOPED = nft.has_mark(_LOOPED_MARK) + nft.ACCEPT
+PASS_LOOPED = nft.has_mark(LOOPED_MARK) + nft.ACCEPT
 
 
 def _chains(ifindex: int, actions: DataPath) -> list[Chain]:
     if actions == FORWARDING:
         return []
     parser, mux = actions
-    loop = nft.set_mark(_LOOPED_MARK) + nft.forward_to(ifindex)
+    loop = nft.set_mark(LOOPED_MARK) + nft.forward_to(ifindex)
     chains = [
         Chain(
             "parser",

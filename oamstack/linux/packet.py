@@ -57,6 +57,11 @@ def listen(sock: socket.socket, program: list[bpf.Instruction], ethertype: int, 
         sock.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
     if ifindex and ethertype != ETH_P_ALL:
         sock.setsockopt(_SOL_PACKET, _ORIGDEV, 1)  # name the member, not its bond
+    bind(sock, ethertype, ifindex)
+
+
+def bind(sock: socket.socket, ethertype: int, ifindex: int) -> None:
+    """With EtherType 0 the socket only sends. Raises OSError."""
     if _libc.bind(sock.fileno(), _ADDRESS.pack(socket.AF_PACKET, ethertype.to_bytes(2), ifindex), _ADDRESS.size):
         raise _failure()
 

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
 from tests.frames import PATIENT, Tap, data_frame
@@ -35,3 +37,37 @@ def test_an_e1000_returns_frames_for_any_address(network, a, b):
     assert (result["sent"], result["received"]) == (60, 60)
     wait_for(lambda: not b.link("eth0").get("promiscuity"), "the far NIC to filter again")
     traffic.wait_until_whole()
+
+
+def test_delay_and_jitter_are_those_of_netem(lab, a, b):
+    """The emulated processor adds delay of its own, but takes none away. So only the least delay has a tight bound."""
+    run(a, "modprobe", "sch_netem")
+    lab.cable(a, b)
+    near, far = start(a, b, config=PATIENT + "allow_loopback = true\n")
+    for daemon in near, far:
+        daemon.wait_for(oper_status="operational")
+
+    def step(*netem, **limits):
+        run(b, "tc", "qdisc", "replace", "dev", "eth0", "root", "netem", "delay", *netem)
+        options = {"rate_bps": 200_000, "sizes": [250], "steps": [100], "step_time_s": 4, "duration_s": 0}
+        for _ in range(6):
+            (found,) = near.client.call("loopback-accept", port="eth0", **options, **limits)["steps"]
+            if found["verdict"] != "inconclusive":
+                break
+        print(found)
+        assert (found["verdict"], found["lost"]) == ("fail", 0)
+        return found
+
+    steady = step("111ms", max_delay_ms=100)
+    assert 111 <= steady["delay_ms"]["min"] < 116
+    assert steady["delay_ms"]["mean"] < 130
+    assert (steady["jitter_ms"] < 15, steady["reordered"]) == (True, 0)
+    assert "mean delay" in steady["reasons"][0]
+
+    # Two delays that are uniform within 60 ms of their mean differ by 40 ms on average.
+    varying = step("100ms", "60ms", max_jitter_ms=15)
+    assert varying["delay_ms"]["min"] == pytest.approx(45, abs=6)
+    assert varying["delay_ms"]["mean"] == pytest.approx(105, abs=15)
+    assert varying["jitter_ms"] == pytest.approx(40, abs=10)
+    assert varying["reordered"]
+    assert "jitter" in varying["reasons"][-1]

@@ -7,7 +7,8 @@ from oamstack.link import events
 from oamstack.link.loopback import DISCARDING, FORWARDING, REFLECTING, TESTING, LoopbackStatus
 from oamstack.wire.oampdu import Code, Information, LoopbackControl
 from oamstack.wire.tlvs import EntityInfo, LocalInfo
-from tests.simulated import Cable
+from tests.peers import StrictRouter
+from tests.simulated import MAC_B, Cable
 
 NONE, INITIATING, REMOTE, TERMINATING, LOCAL, UNKNOWN = LoopbackStatus
 ALLOW = {"allow_loopback": True}
@@ -70,6 +71,24 @@ def test_nothing_is_said_before_the_kernel_has_acted():
     assert cable.a.frames_to_send(cable.now) == []
     cable.a.data_path_applied(DISCARDING, cable.now)
     assert [frame[17] for frame in cable.a.frames_to_send(cable.now)] == [Code.INFORMATION, Code.LOOPBACK_CONTROL]
+
+
+@pytest.mark.parametrize("interval_ms", [100, 1000])
+@pytest.mark.parametrize("pause", [0, 0.03, 0.26, 1.5])
+def test_the_peer_hears_no_other_state_between_testing_and_disable(interval_ms, pause):
+    cable = Cable({"pdu_interval_ms": interval_ms})
+    cable.replace(cable.b, router := StrictRouter(MAC_B))
+    cable.advance(2.5)
+    cable.a.start_loopback(cable.now)
+    for _ in range(1000):
+        if not cable.a.transmitter.told_testing:
+            cable.advance(0.002)
+    cable.advance(0.002)
+    assert router.reflects
+    cable.advance(pause)
+    cable.a.stop_loopback(cable.now)
+    cable.advance(1)
+    assert (router.faults, router.commands, router.looping, cable.a.loopback_status) == (0, [1, 2], False, NONE)
 
 
 def test_commands_are_ignored_by_default_and_the_initiator_gives_up():

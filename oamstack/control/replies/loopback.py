@@ -1,12 +1,12 @@
 """Remote loopback, and the test through it."""
 
-from typing import Annotated, TypedDict, final
+from typing import Annotated, NotRequired, TypedDict, final
 
 from msgspec import Meta
 
 from oamstack.control.command import Arguments, Reply
 
-COUNT_LIMIT, RATE_LIMIT = 1_000_000, 20_000  # frames of each size, and frames a second
+COUNT_LIMIT, RATE_LIMIT = 1_000_000, 10_000_000  # frames of each size, and frames a second
 
 
 class State(TypedDict):
@@ -38,8 +38,15 @@ class Progress(TypedDict):
 
 @final
 class Result(State, Counts):
+    """`rate` is the one that was reached. An older daemon gives the one asked for, and none of the optional keys."""
+
     rate: int
     sizes: list[SizeResult]
+    asked_rate: NotRequired[int]
+    host_dropped: NotRequired[int]
+    sample_every: NotRequired[int]
+    complete: NotRequired[bool]
+    interrupted: NotRequired[str | None]
 
 
 class LoopbackArguments(Arguments, kw_only=True):
@@ -55,4 +62,5 @@ class LoopbackTestArguments(Arguments, kw_only=True):
 
 LOOPBACK_START = Reply[State]().to("loopback-start", LoopbackArguments)
 LOOPBACK_STOP = Reply[State]().to("loopback-stop", LoopbackArguments)
+LOOPBACK_INTERRUPT = Reply[State]().to("loopback-interrupt", LoopbackArguments)
 LOOPBACK_TEST = Reply[Progress | Result]().to("loopback-test", LoopbackTestArguments)

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from oamstack.base.errors import OamstackError
 from oamstack.daemon.tasks import CoalescedTask
-from oamstack.link.looptest import ETHERTYPE
+from oamstack.link.looptest import ETHERTYPE, source_address
 from oamstack.linux import bpf, packet
 from oamstack.node.port import Port
 from oamstack.protection.loops import PROBE_INTERVAL_S, ProbeWanted
@@ -43,9 +43,8 @@ class LoopProbe:
             if port not in self._taps:
                 self._taps[port] = _open_tap(port.ifindex)
             peer = port.entity.loopback.began or port.entity.mac
-            packet.send(
-                self._taps[port], port.ifindex, ethernet.frame(peer, port.entity.mac, ETHERTYPE.to_bytes(2), token)
-            )
+            frame = ethernet.frame(peer, source_address(port.entity), ETHERTYPE.to_bytes(2), token)
+            packet.send(self._taps[port], port.ifindex, frame)
         except (OSError, OamstackError):
             packet.close_soon([tap] if (tap := self._taps.pop(port, None)) else [])
             return False

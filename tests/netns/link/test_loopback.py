@@ -11,7 +11,7 @@ from oamstack.lab.host import OAMSTACK
 from oamstack.link.looptest import ETHERTYPE
 from tests.frames import PATIENT, STRANGER, Tap, counter, data_frame, peered
 from tests.outside import need
-from tests.peers import StubbornSwitch, running
+from tests.peers import StrictRouter, StubbornSwitch, running
 
 ALLOWED = PATIENT + "allow_loopback = true\n"
 
@@ -147,6 +147,22 @@ def test_the_test_counts_what_the_cable_does(lab, a, b):
     assert done.returncode == 1
     assert counts.items() <= json.loads(done.stdout).items()
     far.wait_for(loopback_status="noLoopback")
+
+
+def test_a_strict_peer_at_100_ms_loses_nothing_and_one_that_reflects_nothing_is_named(lab, a, b):
+    class Pretender(StubbornSwitch):
+        reflects = False
+
+    lab.cable(a, b)
+    near = a.start(config=PATIENT + "pdu_interval_ms = 100\n")
+    with running(StrictRouter(STRANGER), b) as router:
+        near.wait_for(oper_status="operational")
+        result = near.client.call("loopback-test", port="eth0", count=50, sizes=[64])
+        assert (result["received"], router.faults, router.looping) == (50, 0, False)
+    with running(Pretender(STRANGER), b):
+        near.wait_for(oper_status="operational")
+        done = a.oamstack("loopback", "test", "eth0", "--count", "5", "--sizes", "64")
+    assert (done.returncode, "may not really be looping" in done.stderr) == (1, True)
 
 
 def test_a_killed_client_releases_the_peer(lab, a, b):

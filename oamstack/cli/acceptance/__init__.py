@@ -1,0 +1,1 @@
+"""`oamstack loopback accept`."""
