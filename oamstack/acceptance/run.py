@@ -90,6 +90,6 @@ class Run:
 async def _send(loop: Loop, load: Load, give_up: tuple[float, float]) -> Figures:
     figures = await loop.send(replace(load, give_up=give_up))
     gave_up = not figures.interrupted and figures.sent < load.count and figures.seconds < load.seconds
-    if gave_up and figures.lost <= give_up[1] * figures.sent / 2:  # the missing frames were only out of order
+    if gave_up and figures.lost <= 0.8 * give_up[1] * figures.sent:  # the missing frames were only out of order
         return await loop.send(load)
     return figures

@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -155,7 +156,7 @@ def _follow(items: Iterator[Acceptance | Running], interrupter: Interrupter) -> 
     result: Acceptance | None = None
     running: Running | None = None
     warned = 0
-    with common.progress() as bars:
+    with suppress(OSError), common.progress() as bars:  # the terminal may go
         bars.columns = bars.columns[:1]  # the figures need the whole line
         line = bars.add_task("Looping the peer", total=None)
         try:
@@ -178,7 +179,10 @@ def _follow(items: Iterator[Acceptance | Running], interrupter: Interrupter) -> 
                 result["steps"].append(running["running"])
             failed = any(step["verdict"] == "fail" for step in result["steps"])
             result["verdict"], result["loopback_status"] = "fail" if failed else "inconclusive", "unknown"
-    assert result
+    if not result:
+        raise OamstackError("The terminal went before the test began; run it again.")
+    if not result["complete"]:
+        result["interrupted"] = result["interrupted"] or "the terminal has gone"
     return result
 
 
