@@ -63,15 +63,15 @@ class StubbornSwitch:
 
 class StrictRouter(StubbornSwitch):
     """It says that it loops on Enable, but reflects only once it has heard (discard, forward). Any other state after
-    that and before Disable ends the loop, and is counted in `faults`."""
+    that and before Disable ends the loop, and is counted in `faults`. While it `pretends`, it reflects nothing."""
 
     def __init__(self, mac, interval=1.0):
         super().__init__(mac, interval)
-        self.faults, self._started = 0, False
+        self.faults, self.pretends, self._started = 0, False, False
 
     @property
     def reflects(self):
-        return self.looping and self._started
+        return self.looping and self._started and not self.pretends
 
     def receive(self, frame, now):
         super().receive(frame, now)

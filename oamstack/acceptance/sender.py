@@ -14,7 +14,7 @@ from oamstack.linux import bpf
 from oamstack.linux.netlink import drops
 from oamstack.linux.tester import BATCH, RxRing, TxRing
 
-STRAGGLERS_S = 1.0  # how long the last frames may take to return
+STRAGGLERS_S = 1.0  # how long the last frames may take to return, beyond the least round trip
 _STALL_S = 2.0  # how long the port may take no frame
 _OVERTIME = 1.01
 _PROGRESS_S, _LONGEST_SLEEP_S, _RETRY_S = 0.2, 0.02, 0.0005
@@ -128,17 +128,16 @@ class Sender:
     def _await_return(self, ended: float) -> float:
         """Counts the frames that are still on their way, and gives the time by which the last had left the port."""
         tally, waiting, self._sent_by = self._tally, self._tx.waiting(), ended
+        patience = STRAGGLERS_S + (delay.least if (delay := tally.delays.summary()) else 0)
         while tally.received + tally.corrupted < tally.sent and not self._abandoned:
-            late = self._now() - self._sent_by > STRAGGLERS_S
             if not self._rx.filled():
-                if late:
-                    break
                 time.sleep(0.001)
-            elif self._now() - self._sent_by > STRAGGLERS_S + _STALL_S:
-                break
             self._receive(now := self._now())
-            if waiting and (waiting > (waiting := self._tx.waiting())):
-                self._sent_by = now
+            if (left := self._tx.waiting()) < waiting:
+                waiting, self._sent_by = left, now
+            overdue = now - self._sent_by - patience
+            if overdue > (_STALL_S if self._rx.filled() else 0):  # what is in the ring was in time
+                break
         return self._sent_by
 
     def _host_drops(self, before: list[int]) -> int:

@@ -101,8 +101,9 @@ def test_tagged_frames_pass_a_hold(near):
 def test_a_slow_circuit_fails_and_the_search_finds_its_rate(near, b):
     shape(b, "rate", "1mbit", "burst", "1600", "limit", "10000", "overhead", "4")
     result = conclusive(near, rate_bps=2 * 10**6, duration_s=600)
-    (step,) = result["steps"]
-    assert (result["verdict"], step["lost"] > 0) == ("fail", True)
+    step = result["steps"][-1]
+    assert [each["verdict"] for each in result["steps"]] in (["fail"], ["inconclusive", "fail"])  # no long run after it
+    assert step["lost"]
     assert 0.5e6 < step["received_bps"] < 1.06e6
     # tbf's burst lets 1.3% more through in a second. A busy host makes the search end low, or say that it was busy.
     for _ in range(3):

@@ -150,17 +150,13 @@ def test_the_test_counts_what_the_cable_does(lab, a, b):
 
 
 def test_a_strict_peer_at_100_ms_loses_nothing_and_one_that_reflects_nothing_is_named(lab, a, b):
-    class Pretender(StubbornSwitch):
-        reflects = False
-
     lab.cable(a, b)
     near = a.start(config=PATIENT + "pdu_interval_ms = 100\n")
     with running(StrictRouter(STRANGER), b) as router:
         near.wait_for(oper_status="operational")
         result = near.client.call("loopback-test", port="eth0", count=50, sizes=[64])
         assert (result["received"], router.faults, router.looping) == (50, 0, False)
-    with running(Pretender(STRANGER), b):
-        near.wait_for(oper_status="operational")
+        router.pretends = True
         done = a.oamstack("loopback", "test", "eth0", "--count", "5", "--sizes", "64")
     assert (done.returncode, "may not really be looping" in done.stderr) == (1, True)
 
