@@ -79,3 +79,8 @@ def test_delays():
         delays.add(number, (number + 1) * 1000)
     micros = [value * 1e6 for value in vars(delays.summary()).values()]
     assert micros == pytest.approx([1, 100.5, 200, 100, 198, 1, 180])
+
+
+def test_a_frame_in_another_vlan_is_corrupted():
+    rig = Rig()
+    assert [rig.frames.time_sent(0, rig.frame(0), vlan) for vlan in (0, 9)] == [1000, None]

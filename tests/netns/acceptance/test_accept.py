@@ -82,12 +82,10 @@ def test_frames_on_the_wire_and_exact_loss(near, a, b):
 
 
 def test_tagged_frames(near, b):
-    filter_egress(b, "vlan id 7 vlan pcp 5 accept", "vlan id 8 vlan id set 9 accept", f"{TEST_FRAMES} drop")
+    filter_egress(b, "vlan id 7 vlan pcp 5 accept", f"{TEST_FRAMES} drop")
     assert conclusive(near, vlan=7, priority=5, sizes=[1522])["verdict"] == "pass"
     (step,) = accept(near, vlan=7, priority=4, step_time_s=0.1)["steps"]
     assert step["lost"] == step["sent"] > 0
-    (step,) = accept(near, vlan=8, step_time_s=0.1)["steps"]
-    assert step["corrupted"] == step["sent"] > 0
 
 
 def test_tagged_frames_pass_a_hold(near):
