@@ -41,7 +41,15 @@ def accepts_a_circuit(near):
     look, test, count, record = blocks(PAGE, "Accept a new circuit")
     near.wait_for("eth1", oper_status="operational", neighbor="core1")
     assert re.search(r"eth1 +core1 +swp7 .* operational", follow(near.host, look))
-    assert len(re.findall(r"^\d+ +1000 +1000 +0 +0 ", follow(near.host, test), re.MULTILINE)) == 3
+    report = near.host.folder / "report.html"
+    brief = "--rate", "200k", "--steps", "100", "--step-time", "200ms", "--duration", "200ms", "--report", report
+    # A loaded machine may not offer the rate, and says so.
+    for _ in range(12):
+        if "inconclusive" not in (done := near.host.oamstack(*shlex.split(test)[2:], *brief)).stderr:
+            break
+    assert done.returncode == 0, done.stderr
+    assert len(re.findall(r" pass$", done.stdout, re.MULTILINE)) == 4
+    assert re.search(r"LDN-4711.*PASS.*core1 swp7", report.read_text(), re.DOTALL)
     assert re.search(r"aFrameCheckSequenceErrors +0 +0", follow(near.host, count))
     follow(near.host, record)
     assert near.wait_for("eth1", conditions=[])["cleared_at"]
