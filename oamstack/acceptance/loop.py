@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 
-from oamstack.acceptance.load import EMIX, Figures, Load
+from oamstack.acceptance.load import Figures, Load
 from oamstack.acceptance.sender import Sender
 from oamstack.base.errors import OamstackError
 from oamstack.link import commands
@@ -148,23 +148,3 @@ async def looped(node: Node, port: Port) -> AsyncIterator[Loop]:
             with suppress(OamstackError):  # the port has gone
                 release(node, port)
     await released(port)
-
-
-async def run_mixed_test(node: Node, port: Port, *, count: int = 3000, rate: float = 1000) -> Figures | str:
-    """Loops the peer, sends `count` frames of mixed sizes up to the MTU at `rate` a second, and releases the peer.
-
-    Gives the figures, or a sentence that says why the test could not run to its end or proves nothing. The peer is
-    released even if the caller is cancelled.
-    """
-    largest = largest_frame(port)
-    sizes = (*(size for size in EMIX if size < largest), largest)
-    try:
-        async with looped(node, port) as loop:
-            figures = await loop.send(Load(sizes, rate, count))
-    except OamstackError as error:
-        return str(error)
-    if figures.interrupted:
-        return f"The test on {port.name} was cut short: {figures.interrupted}."
-    if figures.lost and figures.host_dropped:
-        return f"The test on {port.name} proves nothing: this host dropped frames itself."
-    return figures

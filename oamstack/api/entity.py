@@ -80,6 +80,8 @@ class Entity(entity.Entity):
     def settle(self, now: float) -> None:
         super().settle(now)
         self.actions.follow(self, now)
+        if self.actions.testing:  # only the daemon can send test frames
+            self.actions.end_hold(now)
         if self.held != self._was_held:
             self._was_held = self.held
             self.event_queue.tell(HoldChanged(self.held))

@@ -118,7 +118,8 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     silent_loss_ppm: Annotated[int, Meta(ge=1, le=999_999)] = 1000
     quiet_time_s: Annotated[int, Meta(ge=0, le=86_400)] = 10
     max_quiet_time_s: Annotated[int, Meta(ge=0, le=604_800)] = 3600
-    hold_recovery: Literal["auto", "manual"] = "auto"
+    hold_recovery: Literal["auto", "manual", "tested"] = "auto"
+    return_test_kbps: Annotated[int, Meta(ge=64, le=10_000_000)] = 5000
     min_links: Annotated[int, Meta(ge=0, le=255)] = 1
     group: Annotated[str, Meta(extra={"utf8": (0, 64)})] = ""
     uplinks: Annotated[tuple[Annotated[str, Meta(extra={"utf8": (1, 255)})], ...], Meta(max_length=256)] = ()

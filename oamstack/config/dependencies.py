@@ -113,11 +113,15 @@ def _dependencies() -> Iterator[Dependency]:
     yield Dependency(
         ("group",), (), lambda f: not f.bonded, "in a bond, whose members share min_links anyway; remove it"
     )
+    yield Dependency(
+        ("return_test_kbps",), ("hold_recovery",), lambda f: f.settings.hold_recovery == "tested",
+        'while no return is tested; set hold_recovery = "tested"',
+    )  # fmt: skip
     manual = 'while only `oamstack release` ends a hold; set hold_recovery = "auto"'
-    yield Dependency(("max_quiet_time_s",), ("hold_recovery",), lambda f: f.settings.hold_recovery == "auto", manual)
+    yield Dependency(("max_quiet_time_s",), ("hold_recovery",), lambda f: f.settings.hold_recovery != "manual", manual)
     yield Dependency(
         ("quiet_time_s",), ("hold_recovery",),
-        lambda f: f.settings.hold_recovery == "auto" or _acts(f, "critical-event"), manual,
+        lambda f: f.settings.hold_recovery != "manual" or _acts(f, "critical-event"), manual,
     )  # fmt: skip
     yield _any_of(("max_quiet_time_s",), ("quiet_time_s",), "while there is no quiet time to double; set quiet_time_s")
     yield Dependency(

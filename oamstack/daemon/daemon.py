@@ -33,6 +33,7 @@ from oamstack.daemon.kernel.loopback import LoopbackApplier
 from oamstack.daemon.kernel.phy import PhyReader
 from oamstack.daemon.kernel.queues import QueueWatcher
 from oamstack.daemon.kernel.receiving import Pump
+from oamstack.daemon.kernel.return_tests import ReturnTester
 from oamstack.daemon.kernel.rx_sockets import RxSockets
 from oamstack.daemon.log import WINDOW, Log
 from oamstack.daemon.reload import Reloader
@@ -112,6 +113,7 @@ class Daemon:
         self._holds = HoldApplier(self.stack, self._inherited.tables, sockets.send, listener.path)
         self._loop_probe, self._queues = LoopProbe(self.stack), QueueWatcher(sockets.sender)
         self._loops = LoopbackApplier(self.stack, KernelDataPath(self._inherited.tables), sockets, self._holds)
+        self._return_tests = ReturnTester(self.stack)
         self._services, self._server = Services(self), Server(self)
         self._reloader = Reloader(invocation, node, self._services, self._writer)
         self._stopping = asyncio.Event()
@@ -165,6 +167,7 @@ class Daemon:
 
     async def _stop(self) -> None:
         await self._server.close()
+        await self._return_tests.close()
         await self._release_peers()
         if self.restarter.wanted:
             systemd.reloading()

@@ -13,8 +13,9 @@ from oamstack.base.text import listed, printable
 from oamstack.config import resolve
 from oamstack.config.model import Config
 from oamstack.control.client import Client
+from oamstack.control.replies.ports import Details
 from oamstack.control.replies.settings import CONFIG_SHOW
-from oamstack.doctor.check import Check
+from oamstack.doctor.check import Check, on_ports
 from oamstack.linux.netlink.constants import RT_TABLE_MAIN
 from oamstack.linux.netlink.routes import RouteTable
 from oamstack.protection.actions import can_hold
@@ -124,3 +125,24 @@ def _is_unconfigured_when_dormant(port: Interface) -> bool:
         return False
     ignores = keys.get("IgnoreCarrierLoss") or keys.get("ConfigureWithoutCarrier", "no")
     return ignores.lower() not in ("1", "yes", "y", "true", "t", "on", "infinity")
+
+
+def return_tests(ports: list[Details]) -> Iterator[Check]:
+    """A peer may advertise loopback and still refuse it, which only a request shows."""
+    alike: dict[str, list[str]] = {}
+    for port in ports:
+        if (
+            (test := port.get("return_test"))
+            and port["oper_status"] == "operational"
+            and (test["obstacle"] or not test["looped"])
+        ):
+            alike.setdefault((test["obstacle"] or "").replace(port["name"], "PORT"), []).append(port["name"])
+    for obstacle, names in alike.items():
+        if obstacle:
+            yield from on_ports(
+                names, "return_test", "warning", "a hold would end without a test of the link.", obstacle
+            )
+        else:
+            detail = "the peer has not been seen to loop; if it will not, a hold ends without a test of the link."
+            remedy = "Try `oamstack loopback test PORT` when the link can be spared."
+            yield from on_ports(names, "return_test", "note", detail, remedy)

@@ -43,6 +43,7 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         yield from alarms.active(list(ALARMS.stream(client)), found)
         yield from flapping.checks(client, found, time.time())
         yield from saved.overrides(settings)
+        yield from actions.return_tests(found)
         yield from neighbors.mismatches(list(NEIGHBORS.stream(client)))
     else:
         planned = list(ports.planned(config, interfaces))

@@ -90,7 +90,7 @@ def _direction(outage: Outage) -> str:
     # A passive peer also falls silent when it no longer hears this port.
     if outage.alternative or (outage.cause == "peerSilent" and outage.facts.get("peer_mode") == "passive"):
         return "unknown"
-    return causes.words(outage.cause).direction
+    return outage.facts.get("direction") or causes.words(outage.cause).direction
 
 
 def _evidence(outage: Outage, end: float) -> Iterator[str]:

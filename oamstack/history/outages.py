@@ -66,7 +66,7 @@ class _Port:
         self._faults: set[str] = set()
         self._alarms: set[str] = set()
         self._hold: Hold | None = None
-        self._had_link = False
+        self._had_link, self._loss_directions = False, set[str | None]()
         self._peer_mode: str | None = None
         self._started = self._status_at = self._watched_from = -inf
 
@@ -84,6 +84,8 @@ class _Port:
                 self._held(entry, time)
             case "released":
                 self._released(time)
+            case "lossFound":
+                self._loss_directions.add(entry.get("direction"))
             case "holdFailed" if self._open:
                 self._open.hold_failed = True
             case "linkDownChanged" if self._open:
@@ -224,6 +226,8 @@ class _Port:
     def _cleared(self, name: str, time: float) -> None:
         self._alarms.discard(name)
         self._faults.discard(name)
+        if name == "silentLoss":
+            self._loss_directions.clear()
         if name == "linkDown" and "link" in self._faults:
             self._link_returned(time)
 
@@ -237,6 +241,8 @@ class _Port:
                 outage = last
             else:
                 outage = self._fault("held", cause, time)
+                if cause == "silentLoss" and (found := self._loss_directions - {None}):
+                    outage.facts["direction"] = "both" if len(found) > 1 else found.pop()
         elif self._hold.action == "down" and outage.cause in LINK_CAUSES and time - outage.start <= _SAME_EVENT_S:
             outage.cause, outage.alternative = cause, None  # the daemon itself took the link down
             self._faults.add("held")

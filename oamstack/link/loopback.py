@@ -133,9 +133,22 @@ _UNASKED = Phase.RELEASING, Phase.STRANDED
 
 
 class Loopback:
-    """`began` is the address of a peer that this end asked to loop, until that peer is known to forward again."""
+    """`began` is the address of a peer that this end asked to loop, until that peer is known to forward again.
+    `obeyed` says whether the last such request made the peer loop, and `ignored` whether it got no answer."""
 
-    __slots__ = ("_attempts", "_command", "_initiator_seen", "applied", "began", "cause", "deadline", "limit", "phase")
+    __slots__ = (
+        "_attempts",
+        "_command",
+        "_initiator_seen",
+        "applied",
+        "began",
+        "cause",
+        "deadline",
+        "ignored",
+        "limit",
+        "obeyed",
+        "phase",
+    )
 
     def __init__(self) -> None:
         self.phase = Phase.IDLE
@@ -145,6 +158,7 @@ class Loopback:
         self.limit = math.inf
         self.deadline = math.inf
         self._command: LoopbackCommand | None = None
+        self.obeyed = self.ignored = False
         self._attempts = 0
         self._initiator_seen = False
 
@@ -190,6 +204,8 @@ class Loopback:
             return
         if self.phase is not Phase.TERMINATING or cause is not Cause.PEER_FORWARDS:
             self.cause = cause  # an orderly end keeps the reason for which it began
+        if self.phase is Phase.INITIATING and cause in (Cause.PEER_REFLECTS, Cause.NO_ANSWER):
+            self.obeyed, self.ignored = cause is Cause.PEER_REFLECTS, cause is Cause.NO_ANSWER
         unsent = self._command
         self.phase, self._command = _TRANSITIONS[self.phase, cause]
         if self.phase is Phase.STRANDED:

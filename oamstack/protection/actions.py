@@ -47,7 +47,8 @@ class Actions(Struct, omit_defaults=True):
 
     `causes` are the conditions that call for the hold now. `hold_ends` is math.inf while there are any, and while it
     is `latched`. `doublings` is how often the quiet time has been doubled. While `trying`, the port does not pass its
-    uplinks' fault on (see deadlock.py).
+    uplinks' fault on (see deadlock.py). While `testing`, the quiet time is over, and the hold waits for a test of the
+    link.
     """
 
     hold: Hold | None = None
@@ -63,6 +64,7 @@ class Actions(Struct, omit_defaults=True):
     down: bool = False
     down_ends: float = math.inf
     trying: bool = False
+    testing: bool = False
 
     @property
     def wanted(self) -> Hold | None:
@@ -125,14 +127,26 @@ class Actions(Struct, omit_defaults=True):
         if self.hold and self.hold.blocks and not _configured(("block",), settings):
             self.hold = Hold(self.hold.cause)
         self.latched = bool(self.hold) and settings.hold_recovery == "manual"
+        was_testing, self.testing = self.testing, False
         if not self.hold or self.causes or self.latched:
             self.hold_ends = math.inf
-        elif (ends := min(self.hold_ends, now + self.quiet_time(settings))) > now:
+        elif not was_testing and (ends := min(self.hold_ends, now + self.quiet_time(settings))) > now:
             self.hold_ends = ends
+        elif settings.hold_recovery == "tested" and self.hold.cause is not Condition.UPLINKS_LOST:
+            self.testing, self.hold_ends = True, math.inf
         else:
-            self.released_at = self.released_at if self.hold.cause is Condition.UPLINKS_LOST else now
-            self.hold, self.hold_ends = None, math.inf
+            self.end_hold(now)
         self._update_down(settings, now)
+
+    def end_hold(self, now: float) -> None:
+        if self.hold and self.hold.cause is not Condition.UPLINKS_LOST:
+            self.released_at = now
+        self.hold, self.hold_ends, self.testing = None, math.inf, False
+
+    def wait_again(self, settings: PortSettings, now: float, *, longer: bool) -> None:
+        """Starts another quiet time after a test, twice as long if the link has failed it."""
+        self.doublings += longer and 0 < self.quiet_time(settings) < settings.max_quiet_time_s
+        self.hold_ends, self.testing = now + self.quiet_time(settings), False
 
     def _update_down(self, settings: PortSettings, now: float) -> None:
         """Unlike a block, `down` has a quiet time of its own: no other fault can clear on a port that is down."""

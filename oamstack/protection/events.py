@@ -23,6 +23,11 @@ class ActionsChanged:
 
 
 @dataclass(frozen=True, slots=True)
+class ReturnTestWanted:
+    """The port's quiet time is over. Test the link, and call `Protection.finish_test`."""
+
+
+@dataclass(frozen=True, slots=True)
 class Held:
     """The kernel has the port out of service. `quiet_time_s` is None for a hold that only an operator ends."""
 

@@ -19,9 +19,10 @@ from oamstack.node.timers import Timer
 from oamstack.protection import deadlock
 from oamstack.protection.actions import Actions, Hold
 from oamstack.protection.deadlock import DeadlockBreaker
-from oamstack.protection.events import ActionsChanged
+from oamstack.protection.events import ActionsChanged, ReturnTestWanted
 from oamstack.protection.followers import Followers
 from oamstack.protection.holds import Holds
+from oamstack.protection.return_test import Result
 
 LATCHED = "latched"  # by port name
 _CONDITIONS = {label(condition): condition for condition in Condition}
@@ -84,6 +85,21 @@ class Protection:
 
         change.then(apply)
 
+    def finish_test(self, port: Port, result: Result, now: float) -> None:
+        """Takes the result of the test that ReturnTestWanted asked for. The hold may have changed meanwhile."""
+        if not self._node.ports.has(port):
+            return
+        self._node.bus.emit(port, result, now)
+        self._node.bus.emit(port, result.noted(), now)
+        if not (actions := self.actions_of(port)).testing:
+            return
+        if result.verdict in ("passed", "untested"):
+            actions.end_hold(now)
+        else:
+            actions.wait_again(port.settings, now, longer=result.verdict == "failed")
+        self._update(port, now)
+        self._node.bus.emit(port, ActionsChanged(), now)
+
     def _adopt(self, port: Port, hold: Hold, latched: bool, now: float) -> None:
         """Takes up a hold that the kernel remembers, if it must go on: no fault on the link would bring it back."""
         if self.actions_of(port).hold:
@@ -138,6 +154,8 @@ class Protection:
         node.saved.put_soon(LATCHED, port.name, latch, now)
         if (actions.wanted, actions.latched, bool(actions.causes)) != before:
             node.bus.emit(port, ActionsChanged(), now)
+        if actions.testing:
+            node.bus.emit(port, ReturnTestWanted(), now)
         if changed_entity:
             node.flush(port, now)
 

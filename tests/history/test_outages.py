@@ -148,6 +148,11 @@ def test_a_port_that_the_daemon_sets_down_is_not_blamed_on_the_operator(order):
     assert "uplinks" in told(entries(*rows[:-2]))[0]["advice"]
 
 
+def test_a_hold_for_silent_loss_has_its_direction():
+    rows = (1, "lossFound", {"direction": "outbound"}), (1, "held", {"cause": "silentLoss", "action": "hold"})
+    assert told(entries((0, *UP), *rows))[0]["direction"] == "outbound"
+
+
 @pytest.mark.parametrize("alarm", ["ofALaterRelease", "highErrors"])
 def test_a_hold_for_any_alarm_is_an_outage(alarm):
     (outage,) = told(entries((0, *UP), (1, "held", {"cause": alarm, "action": "block"}), (4, "released", {})))

@@ -12,6 +12,7 @@ from oamstack.protection.events import HoldFailed
 from oamstack.protection.kernel import Bond, BondMember, BondMode, Filter
 from oamstack.protection.means.bond_options import LAST
 from oamstack.protection.means.filters import PARTNER_TIME
+from oamstack.protection.return_test import Result
 from tests.protection.model import Killed, ModelHost, ModelKernel, refusing
 
 PORTS, PRIOS = (1, 2, 3), {1: 7, 2: 0, 3: -2}
@@ -324,3 +325,36 @@ def test_a_peer_that_may_still_loop_keeps_the_port_out_until_test_frames_stay_aw
     assert [carries_after(100), carries_after(1, True)] == [True, False]  # the link was only cut
     assert carries_after(7200)
     assert (loops.doubted, port.entity.conditions) == ({}, set())
+
+
+def test_a_tested_return_waits_twice_as_long_after_each_failure():
+    host = ModelHost(kernel := ModelKernel([1]), KEYS | {"hold_recovery": "tested", "max_quiet_time_s": 30})
+    port = host.node.ports[1]
+
+    def wait_then(verdict):
+        began = kernel.now
+        while not host.protection.actions_of(port).testing:
+            host.advance(1)
+        waited = kernel.now - began
+        host.advance(100)
+        assert host.held() == {1}
+        host.protection.finish_test(port, Result(verdict), kernel.now)
+        host.advance(0)
+        return waited
+
+    for last in "passed", "untested":
+        host.release(1)
+        fail(host, 1)
+        fail(host, 1, active=False)
+        verdicts = "failed", "inconclusive", "failed", "failed", "failed", last
+        assert ([wait_then(verdict) for verdict in verdicts], host.held()) == ([5, 10, 10, 20, 30, 30], set())
+
+
+def test_a_fault_that_returns_during_the_test_overrules_a_pass():
+    host = ModelHost(kernel := ModelKernel([1]), KEYS | {"hold_recovery": "tested"})
+    for active in True, False, True:
+        fail(host, 1, active=active)
+        host.advance(6)
+    host.protection.finish_test(host.node.ports[1], Result("passed"), kernel.now)
+    host.advance(6)
+    assert host.held() == {1}

@@ -149,10 +149,12 @@ def _hold(port: Details) -> str | None:
         return "its release has not taken effect yet"
     if "holdLatched" in port["conditions"]:
         until = f"until `oamstack release {port['name']}`"
+    elif (test := port.get("return_test")) and test["running"]:
+        until = "until the link has passed a loopback test"
     elif remaining is None:
         until = f"until {port['quiet_time_s']} s after that has cleared"
     else:
-        until = f"for {remaining} s more of quiet time"
+        until = f"for {remaining} s more of quiet time" + ", and then a test" * bool(port.get("return_test"))
     state = {"block": "blocked", "down": "set down"}.get(port["hold_action"] or "", "out of service")
     return f"{state} because of {cause}, {until}"
 

@@ -19,6 +19,7 @@ from oamstack.control.replies.ports import (
     Info,
     Monitor,
     PeerEnd,
+    ReturnTest,
     ShowArguments,
     Summary,
     Tlv,
@@ -32,6 +33,7 @@ from oamstack.link.stats import Stats
 from oamstack.node import review
 from oamstack.node.events import Noted
 from oamstack.node.port import Port
+from oamstack.protection import return_test
 from oamstack.stack.features import Stack
 from oamstack.stack.runtime import Runtime
 from oamstack.topology import names
@@ -150,6 +152,7 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "still_routed": [{"destination": each.destination, "table": each.table} for each in state.routes[:_ROUTES]],
         "still_routed_count": len(state.routes),
         "uplinks": _uplinks(stack, port),
+        "return_test": _return_test(port, actions.testing),
         "quiet_time_s": actions.quiet_time(port.settings),
         "timing_advice": entity.timing_advice,
         "negotiated_pdu_size": entity.max_pdu_size,
@@ -166,6 +169,12 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "cleared_at": record.cleared_at,
         "loss": loss_of(stack, port, now),
     }
+
+
+def _return_test(port: Port, running: bool) -> ReturnTest | None:
+    if port.settings.hold_recovery != "tested":
+        return None
+    return {"running": running, "obstacle": return_test.obstacle(port.entity), "looped": port.entity.loopback.obeyed}
 
 
 def _uplinks(stack: Stack, port: Port) -> Uplinks | None:

@@ -65,6 +65,15 @@ class StillRouted(TypedDict):
     table: int
 
 
+class ReturnTest(TypedDict):
+    """For `hold_recovery = "tested"`. `obstacle` says why the port would return without a test. The peer has `looped`
+    if it was last seen to do so; whether it will is not known before."""
+
+    running: bool
+    obstacle: str | None
+    looped: bool
+
+
 class Uplinks(TypedDict):
     """`failed` has the reason by the uplink's name."""
 
@@ -106,6 +115,7 @@ class Details(State, End):
     hold_problem: NotRequired[str | None]
     out_for_loopback: NotRequired[bool]
     group: NotRequired[str | None]
+    return_test: NotRequired[ReturnTest | None]
     still_routed: NotRequired[list[StillRouted]]
     still_routed_count: NotRequired[int]
     uplinks: NotRequired[Uplinks | None]

@@ -4,10 +4,8 @@ A loaded machine may fail to offer even a low rate. The daemon then says so, and
 """
 
 import json
-import re
 import signal
 import subprocess
-import sys
 from html.parser import HTMLParser
 
 import pytest
@@ -192,35 +190,3 @@ def test_limits_on_the_loop(near, a):
     result = accept(near, step_time_s=30)
     assert (result["verdict"], result["interrupted"]) == ("inconclusive", "the peer left loopback")
     assert result["steps"][0]["received"]
-
-
-def test_the_daemon_can_run_a_test_by_itself(lab, a, b):
-    """SIGUSR2 stands in for a feature that has no client."""
-    (a.folder / "sitecustomize.py").write_text(
-        """
-import asyncio, signal, sys
-from oamstack.acceptance.loop import run_mixed_test
-from oamstack.node.node import Node
-
-async def test(node):
-    found = await run_mixed_test(node, node.ports.named("eth0"), count=60)
-    print("outcome:", found if isinstance(found, str) else (found.received, found.load.sizes), file=sys.stderr)
-
-def start(node, now, start=Node.start):
-    asyncio.get_running_loop().add_signal_handler(signal.SIGUSR2, lambda: asyncio.ensure_future(test(node)))
-    start(node, now)
-
-Node.start = start
-"""
-    )
-    a.environment["PYTHONPATH"] = ":".join([str(a.folder), *sys.path])
-    near, far, _ = peered(lab, a, b, ALLOWED)
-
-    def outcome(number):
-        near.process.send_signal(signal.SIGUSR2)
-        return wait_for(lambda: re.findall("outcome: (.*)\n", near.log_file.read_text())[number:])[0]
-
-    assert outcome(0) == "(60, (64, 128, 256, 1024, 1518))"
-    assert far.port()["parser"] == "forward"
-    near.client.set("eth0", mode="passive")
-    assert re.search("is passive|wait until", outcome(1))
