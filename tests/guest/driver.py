@@ -6,6 +6,7 @@ from pathlib import Path
 from tests.guest.programs import ip, run
 
 _KNOBS = Path("/sys/kernel/debug/oamtest")
+NAMES = "oamtest", "qca8k", "mv88e6085", "mlxsw_spectrum2", "ice"  # for the knob `name`
 
 
 def load(a, b, pairs):

@@ -37,7 +37,7 @@ class Bench:
         for port in BOTH, LAGGING:
             turn(port, kernel=True)
         turn(LAGGING, refresh_ms=3000)
-        turn(BLIND, blind=True)
+        turn(BLIND, name=driver.NAMES.index("qca8k"))
         turn(FEC, fec=RS)
         self.near, self.far = start(self.a, b, config={self.a: CONFIG + AGENT + METRICS, b: CONFIG})
         for daemon in self.near, self.far:

@@ -25,7 +25,10 @@
 	X(ieee)			/* whether it has the groups eth-mac and eth-phy */ \
 	X(kernel)		/* whether FCS errors are in rx_crc_errors */ \
 	X(empty)		/* while set, those groups are empty, as after a failed firmware command */ \
-	X(blind)		/* while set, it goes by the name of a driver that counts no errors */ \
+	X(name)			/* the driver whose name it goes by, as an index of `names` */ \
+	X(chip)			/* whether it has a switch ID, as the port of a switch chip does */ \
+	X(forwarded_per_s)	/* good frames that only eth-mac counts, as they never reach the CPU */ \
+	X(module_reads)		/* counts the reads of the module, or of the empty cage */ \
 	X(fcs) X(fcs_per_s) X(symbols) \
 	X(fec)			/* ETHTOOL_FEC_*; 0 for a port without */ \
 	X(corrected) X(uncorrectable) X(bits) X(bits_per_s) \
@@ -41,11 +44,12 @@ struct port {
 	struct net_device *peer;
 	atomic64_t tx, rx;
 	struct counts shown;
-	u64 shown_ms, grown_ms;
+	u64 shown_ms, grown_ms, forwarded;
 	size_t module_size;
 	u8 module[MEMORY];
 };
 
+static const char *const names[] = { KBUILD_MODNAME, "qca8k", "mv88e6085", "mlxsw_spectrum2", "ice" };
 static uint pairs = 1;
 module_param(pairs, uint, 0444);
 static int far_pid = 1;
@@ -62,6 +66,7 @@ static struct port *call(struct net_device *dev)
 	if (at > p->grown_ms) {
 		p->fcs += p->fcs_per_s * at / 1000 - p->fcs_per_s * p->grown_ms / 1000;
 		p->bits += p->bits_per_s * (at - p->grown_ms) / 1000;
+		p->forwarded += p->forwarded_per_s * (at - p->grown_ms) / 1000;
 		p->grown_ms = at;
 	}
 	if (!p->refresh_ms || at != p->shown_ms)
@@ -97,13 +102,21 @@ static int change_carrier(struct net_device *dev, bool up)
 	return 0;
 }
 
+static int get_switch_id(struct net_device *dev, struct netdev_phys_item_id *id)
+{
+	struct port *p = netdev_priv(dev);
+
+	id->id[0] = id->id_len = 1;
+	return p->chip ? 0 : -EOPNOTSUPP;
+}
+
 static void get_mac_stats(struct net_device *dev, struct ethtool_eth_mac_stats *stats)
 {
 	struct port *p = call(dev);
 
 	if (p->ieee && !p->empty) {
 		stats->FramesTransmittedOK = p->shown.tx;
-		stats->FramesReceivedOK = p->shown.rx;
+		stats->FramesReceivedOK = p->shown.rx + p->forwarded;
 		stats->FrameCheckSequenceErrors = p->shown.fcs;
 	}
 }
@@ -120,7 +133,8 @@ static void get_drvinfo(struct net_device *dev, struct ethtool_drvinfo *info)
 {
 	struct port *p = netdev_priv(dev);
 
-	strscpy(info->driver, p->blind ? "qca8k" : KBUILD_MODNAME, sizeof(info->driver));
+	strscpy(info->driver, names[p->name % ARRAY_SIZE(names)], sizeof(info->driver));
+	strscpy(info->bus_info, "0000:01:00.0", sizeof(info->bus_info));
 }
 
 static int get_link_ksettings(struct net_device *dev, struct ethtool_link_ksettings *settings)
@@ -166,6 +180,7 @@ static int get_module_page(struct net_device *dev, const struct ethtool_module_e
 	struct port *p = call(dev);
 	size_t at = page->offset + (page->i2c_address == 0x51 ? SECOND_ADDRESS : page->page * HALF_PAGE);
 
+	p->module_reads++;
 	if (page->bank || page->page > LAST_PAGE || at + page->length > p->module_size)
 		return -EIO;
 	memcpy(page->data, p->module + at, page->length);
@@ -190,6 +205,7 @@ static const struct net_device_ops device_ops = {
 	.ndo_start_xmit = transmit,
 	.ndo_get_stats64 = get_stats64,
 	.ndo_change_carrier = change_carrier,
+	.ndo_get_port_parent_id = get_switch_id,
 };
 
 static const struct ethtool_ops tool_ops = {
