@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 # A counter's value by name. The names are those of the kernel's rtnl_link_stats64 ("rx_crc_errors"), and the
 # Clause 30 attributes ("aSymbolErrorDuringCarrier") that the driver reports. What it lacks is absent.
@@ -14,9 +14,16 @@ FRAME_ERRORS = {
     "rx_frame_errors": ("aAlignmentErrors",),
     "rx_length_errors": ("aInRangeLengthErrors", "aFrameTooLongErrors"),
 }
-FRAMES_SENT = "aFramesTransmittedOK"
+FRAMES_SENT, FRAMES_RECEIVED = "aFramesTransmittedOK", "aFramesReceivedOK"
 SYMBOL_ERRORS = "aSymbolErrorDuringCarrier"
 _VIRTUAL = {"veth", "tun", "dummy", "vxlan", "geneve", "gretap", "bridge", "openvswitch", "vlan", "macvlan", "ipvlan"}
+
+
+class Chip(NamedTuple):
+    """A switch chip: its driver's name, and its address on its bus."""
+
+    driver: str
+    bus: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +37,11 @@ class Interface:
 
     `parent` is the ifindex of the device that a VLAN is on. `lower_down` is the kernel's word that a device below it
     is down. `down_reason` is the driver's, and is given only with the news that the carrier has gone. `marks` are
-    the altnames by which a daemon has noted its changes to the port; they are not among `altnames`."""
+    the altnames by which a daemon has noted its changes to the port; they are not among `altnames`.
+
+    `chip` is the switch chip that may forward for the port without the CPU. The port is `hashed` if its bond shares out
+    traffic by a hash, which a chip can do too. With `user_stp` a daemon runs STP for its bridge. `left_bridge` is the
+    ifindex of the bridge that a daemon keeps it out of."""
 
     ifindex: int
     name: str
@@ -57,6 +68,11 @@ class Interface:
     down_reason: str | None = None
     marks: tuple[str, ...] = ()
     proto_down: bool = False
+    chip: Chip | None = None
+    master_kind: str = ""
+    hashed: bool = False
+    user_stp: bool = False
+    left_bridge: int = 0
 
     @property
     def virtual(self) -> bool:

@@ -7,7 +7,7 @@ closes several windows, one event reports their mean, rounded up: at least one o
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from oamstack.base.interface import SYMBOL_ERRORS, Counters, increase
+from oamstack.base.interface import FRAMES_RECEIVED, SYMBOL_ERRORS, Counters, increase
 from oamstack.base.settings import PortSettings
 from oamstack.base.speed import frames_per_second, symbols_per_second
 from oamstack.link.tally import KEYS, NOTHING, Spreader, Tally
@@ -133,9 +133,12 @@ class Monitor:
         )
 
     def sample(
-        self, counters: Counters, now: float, settings: PortSettings, speed_mbps: int | None
+        self, counters: Counters, now: float, settings: PortSettings, speed_mbps: int | None, true_total: bool = True
     ) -> tuple[list[ThresholdEvent], list[Closed]]:
-        """The events that fire, and the windows that closed with errors."""
+        """The events that fire, and the windows that closed with errors.
+
+        Without a `true_total` in rx_packets, only aFramesReceivedOK tells how many frames came. If that is missing too,
+        no window has a number of frames, and the frame period never ends."""
         tick = round(now * 10)
         last, elapsed = self._last, tick - self._tick
         if last is not None and elapsed < 0:
@@ -156,7 +159,7 @@ class Monitor:
             self._errored_second = second
         progress = {
             FRAME: (elapsed, errors),
-            PERIOD: (good_frames + errors, errors),
+            PERIOD: (good_frames + errors if true_total or FRAMES_RECEIVED in risen else 0, errors),
             SECONDS: (elapsed, int(errored_second)),
         }
         if SYMBOL_ERRORS in risen:

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from oamstack.base.interface import FRAME_ERRORS, FRAMES_SENT, SYMBOL_ERRORS, Counters
+from oamstack.base.interface import FRAME_ERRORS, FRAMES_RECEIVED, FRAMES_SENT, SYMBOL_ERRORS, Counters
 
 _LONGEST = 3000  # tenths of a second
 _GAPS = 4
 KEYS = (
-    "rx_packets", "tx_packets", "rx_errors", FRAMES_SENT, SYMBOL_ERRORS, *FRAME_ERRORS,
+    "rx_packets", "tx_packets", "rx_errors", FRAMES_SENT, FRAMES_RECEIVED, SYMBOL_ERRORS, *FRAME_ERRORS,
     *(name for names in FRAME_ERRORS.values() for name in names),
 )  # fmt: skip
 
@@ -19,7 +19,7 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, risen: Counters) -> "Tally":
-        """Each kind of error is taken from the IEEE counters if the driver has them, else from the kernel's."""
+        """Each count is taken from the IEEE counters if the driver has them, else from the kernel's."""
         kinds = [
             sum([risen[name] for name in ieee if name in risen] or [risen.get(kernel, 0)])
             for kernel, ieee in FRAME_ERRORS.items()
@@ -27,7 +27,7 @@ class Tally(NamedTuple):
         errors, bad = sum(kinds), risen.get("rx_errors", 0)
         if max(kinds) <= bad < errors and errors == sum(risen.get(kernel, 0) for kernel in FRAME_ERRORS):
             errors = bad  # some drivers count one frame under two kinds, but only once in rx_errors
-        return cls(errors, risen.get(SYMBOL_ERRORS, 0), risen.get("rx_packets", 0))
+        return cls(errors, risen.get(SYMBOL_ERRORS, 0), risen.get(FRAMES_RECEIVED, risen.get("rx_packets", 0)))
 
     @property
     def errored(self) -> bool:

@@ -10,14 +10,20 @@ NAMES = "oamtest", "qca8k", "mv88e6085", "mlxsw_spectrum2", "ice"  # for the kno
 
 
 def load(a, b, pairs):
-    """near0 and so on are on `a`, and far0 and so on at the other ends of their cables, on `b`. Once a boot."""
+    """near0 and so on are on `a`, and far0 and so on at the other ends of their cables, on `b`. Earlier ports go."""
     if not os.path.ismount(_KNOBS.parent):
         run(a, "mount", "-t", "debugfs", "debugfs", _KNOBS.parent)
+    unload(a)
     module = Path(os.environ["OAMSTACK_GUEST_PACKAGES"]).parent / "driver/oamtest.ko"
     far = b.spawn(["sleep", "600"])  # names the namespace
     run(a, "insmod", module, f"pairs={pairs}", f"far_pid={far.pid}")
     for end, host in ("near", a), ("far", b):
         ip(host, *(f"link set {end}{number} up" for number in range(pairs)))
+
+
+def unload(host):
+    if _KNOBS.exists():
+        run(host, "rmmod", "oamtest")
 
 
 def turn(port, **knobs):

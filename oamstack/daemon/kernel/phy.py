@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 
 from oamstack.daemon.kernel.drivers import DriverQueue
 from oamstack.daemon.tasks import CoalescedTask
@@ -11,8 +12,12 @@ from oamstack.health.optics import Optics
 from oamstack.health.part import Reading, ReadingWanted
 from oamstack.linux.netlink import physical
 from oamstack.linux.netlink.ethtool import Ethtool
+from oamstack.node import events
 from oamstack.node.node import Node
 from oamstack.node.port import Port
+
+_LINK = attrgetter("admin_up", "carrier", "carrier_changes")
+_CAGE_READS = 3  # after so many reads without a module, a port that is down is left alone until its link changes
 
 
 class PhyReader:
@@ -22,7 +27,17 @@ class PhyReader:
         self._queue: dict[Port, ReadingWanted] = {}
         self._task = CoalescedTask(self._read_next)
         self._closing = False
+        self._empty: dict[Port, int] = {}  # reads in a row that found no module; i40e logs each
         node.bus.on_port(ReadingWanted, self._wanted)
+        node.bus.on_port(events.PortChanged, self._changed)
+        node.bus.on_port(events.PortRemoved, self._removed)
+
+    def _removed(self, port: Port, _event: events.PortRemoved, _now: float) -> None:
+        self._empty.pop(port, None)
+
+    def _changed(self, port: Port, before: events.PortChanged, _now: float) -> None:
+        if _LINK(before.interface) != _LINK(port.interface):
+            self._empty.pop(port, None)
 
     def _wanted(self, port: Port, wanted: ReadingWanted, _now: float) -> None:
         earlier = self._queue.get(port, wanted)
@@ -44,8 +59,11 @@ class PhyReader:
             return Reading(began, physical.driver(name), None if up else physical.down_reason(ethtool, ifindex), fec)
 
         reading = await self._run_throttled(ask)
-        if wanted.optics:
+        if wanted.optics and (wanted.urgent or self._empty.get(port, 0) < _CAGE_READS):
             reading = replace(reading, optics=await self._optics(ifindex))
+            misses = self._empty.pop(port, 0)
+            if reading.optics == pages.NO_MODULE and not port.interface.up and self._node.ports.has(port):
+                self._empty[port] = misses + 1
         if self._node.ports.has(port):
             self._node.bus.emit(port, reading, time.monotonic())
 

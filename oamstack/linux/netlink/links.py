@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import filterfalse
 
+from oamstack.base.chips import BRIDGE_MARK
 from oamstack.base.host import HostAddress
 from oamstack.base.interface import Interface
 from oamstack.linux import bpf
 from oamstack.linux.buffers import grow_receive_buffer
-from oamstack.linux.netlink import addresses, ethtool, physical
+from oamstack.linux.netlink import addresses, ethtool, marks, physical
 from oamstack.linux.netlink.addresses import Device
 from oamstack.linux.netlink.constants import (
     ARPHRD_ETHER,
@@ -203,6 +204,9 @@ class LinkWatcher:
             lower_down=found.get(IFLA_OPERSTATE) == bytes([IF_OPER_LOWERLAYERDOWN]),
             carrier_changes=_number(found[IFLA_CARRIER_CHANGES]) if IFLA_CARRIER_CHANGES in found else None,
         )
+        if chip := physical.chip(interface.name, found):
+            bridge = marks.parse(interface.marks).get(BRIDGE_MARK, "").partition(",")[0]
+            interface = replace(interface, chip=chip, left_bridge=int(bridge) if bridge.isdecimal() else 0)
         was_up = ifindex in self._known and self._known[ifindex].interface.up
         if was_up and interface.admin_up and not interface.carrier and not interface.virtual:
             interface = replace(interface, down_reason=physical.down_reason(self._ethtool, ifindex))

@@ -3,8 +3,11 @@
 import os
 import socket
 import struct
+from collections.abc import Mapping
 from contextlib import suppress
 
+from oamstack.base.chips import NICS
+from oamstack.base.interface import Chip
 from oamstack.health.fec import Fec
 from oamstack.health.pages import Span
 from oamstack.linux.netlink.constants import (
@@ -30,11 +33,12 @@ from oamstack.linux.netlink.constants import (
     ETHTOOL_MSG_LINKSTATE_GET,
     ETHTOOL_MSG_MODULE_EEPROM_GET,
     GENL_HDRLEN,
+    IFLA_PHYS_SWITCH_ID,
 )
 from oamstack.linux.netlink.ethtool import Ethtool, ioctl
 from oamstack.linux.netlink.socket import attribute, attributes
 
-_DRVINFO_SIZE = 196  # struct ethtool_drvinfo
+_DRVINFO = struct.Struct("4x32s64x32s64x")  # struct ethtool_drvinfo: driver and bus_info
 _FEC_MODES = {
     ETHTOOL_LINK_MODE_FEC_NONE_BIT: "off",
     ETHTOOL_LINK_MODE_FEC_RS_BIT: "rs",
@@ -106,9 +110,21 @@ def module_page(ethtool: Ethtool, ifindex: int, span: Span) -> bytes | None:
 
 def driver(name: str) -> str:
     """The name of a device's driver. Empty if it is not known."""
-    found = ""
-    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
-        found = os.fsdecode(ioctl(sock, name, ETHTOOL_GDRVINFO, _DRVINFO_SIZE)[4:36].partition(b"\0")[0])
-        if found == "dsa":  # the port of any switch chip says so
-            found = os.path.basename(os.readlink(f"/sys/class/net/{name}/device/driver"))
+    return _identify(name).driver
+
+
+def chip(name: str, link: Mapping[int, bytes]) -> Chip | None:
+    """The switch chip that a port belongs to. `link` has the attributes of the port's RTM_NEWLINK."""
+    if IFLA_PHYS_SWITCH_ID not in link or (found := _identify(name)).driver.startswith(NICS):
+        return None
     return found
+
+
+def _identify(name: str) -> Chip:
+    found = bus = ""
+    with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
+        fields = _DRVINFO.unpack(ioctl(sock, name, ETHTOOL_GDRVINFO, _DRVINFO.size))
+        found, bus = (os.fsdecode(field.partition(b"\0")[0]) for field in fields)
+        if found == "dsa":  # the port of any such chip says so
+            found = os.path.basename(os.readlink(f"/sys/class/net/{name}/device/driver"))
+    return Chip(found, bus)

@@ -9,7 +9,10 @@ from typing import NamedTuple
 from oamstack.base.interface import Interface
 from oamstack.linux.netlink.constants import (
     BOND_FOM_ACTIVE,
+    BOND_MODE_8023AD,
+    BOND_MODE_XOR,
     IFLA_BOND_FAIL_OVER_MAC,
+    IFLA_BOND_MODE,
     IFLA_BR_GROUP_FWD_MASK,
     IFLA_BR_STP_STATE,
     IFLA_BRPORT_GROUP_FWD_MASK,
@@ -20,6 +23,8 @@ from oamstack.linux.netlink.constants import (
 from oamstack.linux.netlink.socket import attributes
 
 _OUR_GROUPS = 1 << 0x02 | 1 << 0x0E  # of 01:80:c2:00:00:0x
+_HASHING = bytes([BOND_MODE_XOR]), bytes([BOND_MODE_8023AD])
+_USER_STP = struct.pack("=I", 2)  # BR_USER_STP, which the kernel does not export
 _TRANSPARENT = "bond", "bridge", "vrf"  # masters that leave link-local frames to the protocols
 
 
@@ -59,6 +64,8 @@ class Stacking:
         """The interface with what follows from the devices above it."""
         # Even a state that has passed gets the port's present master, or a frame might leave from a bond's address.
         port, above = link.interface, list(self._above(self._links.get(link.interface.ifindex, link)))
+        if not above and (bridge := self._links.get(port.left_bridge)):  # its peer must not see a new address
+            return replace(port, shared_mac=self._shared_mac(port, bridge))
         if not above:
             return port
         bonds = tuple(master.interface.ifindex for _, master in above if master.interface.kind == "bond")
@@ -68,7 +75,17 @@ class Stacking:
             if master.interface.kind == "bridge":
                 diverted |= _forwards_our_groups(master.data, IFLA_BR_GROUP_FWD_MASK)
                 diverted |= _forwards_our_groups(member.member_data, IFLA_BRPORT_GROUP_FWD_MASK)
-        return replace(port, shared_mac=self._shared_mac(port, above[0][1]), bonds=bonds, diverted=diverted)
+        master = above[0][1]
+        kind = master.interface.kind
+        return replace(
+            port,
+            shared_mac=self._shared_mac(port, master),
+            bonds=bonds,
+            diverted=diverted,
+            master_kind=kind,
+            hashed=kind == "bond" and _value(master.data, IFLA_BOND_MODE) in _HASHING,
+            user_stp=kind == "bridge" and _value(master.data, IFLA_BR_STP_STATE) == _USER_STP,
+        )
 
     def _above(self, link: Link) -> Iterator[tuple[Link, Link]]:
         """Each member with its master, upwards."""

@@ -10,8 +10,10 @@
 #include <linux/module.h>
 #include <linux/nsproxy.h>
 #include <linux/rtnetlink.h>
+#include <net/pkt_cls.h>
 
 #define MOST_PAIRS 64
+#define MOST_RULES 8
 #define HALF_PAGE 128
 /* The file `module` has the lower half page and upper pages 0 to 0x11 of address 0x50, then all of address 0x51. */
 #define LAST_PAGE 0x11
@@ -27,6 +29,7 @@
 	X(empty)		/* while set, those groups are empty, as after a failed firmware command */ \
 	X(name)			/* the driver whose name it goes by, as an index of `names` */ \
 	X(chip)			/* whether it has a switch ID, as the port of a switch chip does */ \
+	X(tcam_full)		/* while set, it refuses tc rules */ \
 	X(forwarded_per_s)	/* good frames that only eth-mac counts, as they never reach the CPU */ \
 	X(module_reads)		/* counts the reads of the module, or of the empty cage */ \
 	X(fcs) X(fcs_per_s) X(symbols) \
@@ -38,10 +41,24 @@ struct counts {
 	u64 tx, rx, fcs, symbols;
 };
 
+/* An offloaded flower rule. It matches one EtherType, or with 0 every frame. A free one has no cookie. */
+struct rule {
+	unsigned long cookie;
+	u32 priority;
+	__be16 type;
+	bool drops;
+};
+
+struct table {
+	struct port *port;
+	struct rule rules[MOST_RULES];
+};
+
 struct port {
 #define FIELD(name) u64 name;
 	KNOBS(FIELD)
 	struct net_device *peer;
+	struct table ingress, egress;
 	atomic64_t tx, rx;
 	struct counts shown;
 	u64 shown_ms, grown_ms, forwarded;
@@ -55,6 +72,7 @@ module_param(pairs, uint, 0444);
 static int far_pid = 1;
 module_param(far_pid, int, 0444);
 static struct net_device *devices[2 * MOST_PAIRS];
+static struct net *near_net, *far_net;
 static struct dentry *root;
 
 static struct port *call(struct net_device *dev)
@@ -77,12 +95,61 @@ static struct port *call(struct net_device *dev)
 	return p;
 }
 
+static bool drops(const struct table *table, const struct sk_buff *skb)
+{
+	const struct rule *rule, *first = NULL;
+	__be16 type = ((struct ethhdr *)skb->data)->h_proto;
+
+	for (rule = table->rules; rule < table->rules + MOST_RULES; rule++)
+		if (rule->cookie && (!rule->type || rule->type == type) && (!first || rule->priority < first->priority))
+			first = rule;
+	return first && first->drops;
+}
+
+static int change_rule(enum tc_setup_type type, void *data, void *private)
+{
+	struct flow_cls_offload *request = data;
+	struct table *table = private;
+	struct flow_match_basic basic;
+	struct rule *rule;
+
+	if (type != TC_SETUP_CLSFLOWER)
+		return -EOPNOTSUPP;
+	for (rule = table->rules; rule < table->rules + MOST_RULES; rule++) {
+		if (request->command == FLOW_CLS_DESTROY && rule->cookie == request->cookie)
+			rule->cookie = 0;
+		if (request->command == FLOW_CLS_REPLACE && !rule->cookie && !table->port->tcam_full) {
+			flow_rule_match_basic(request->rule, &basic);
+			*rule = (struct rule){ request->cookie, request->common.prio, basic.key->n_proto & basic.mask->n_proto,
+					       request->rule->action.entries[0].id == FLOW_ACTION_DROP };
+			return 0;
+		}
+	}
+	return request->command == FLOW_CLS_REPLACE ? -ENOSPC : 0;
+}
+
+static int setup_tc(struct net_device *dev, enum tc_setup_type type, void *data)
+{
+	static LIST_HEAD(blocks);
+	struct flow_block_offload *block = data;
+	struct port *p = netdev_priv(dev);
+	struct table *table;
+
+	if (type != TC_SETUP_BLOCK)
+		return -EOPNOTSUPP;
+	table = block->binder_type == FLOW_BLOCK_BINDER_TYPE_CLSACT_INGRESS ? &p->ingress : &p->egress;
+	table->port = p;
+	return flow_block_cb_setup_simple(block, &blocks, change_rule, table, table, false);
+}
+
 static netdev_tx_t transmit(struct sk_buff *skb, struct net_device *dev)
 {
 	struct port *p = netdev_priv(dev), *far = netdev_priv(p->peer);
 
 	atomic64_inc(&p->tx);
-	if (dev_forward_skb(p->peer, skb) == NET_RX_SUCCESS)
+	if (drops(&p->egress, skb) || drops(&far->ingress, skb))
+		kfree_skb(skb);
+	else if (dev_forward_skb(p->peer, skb) == NET_RX_SUCCESS)
 		atomic64_inc(&far->rx);
 	return NETDEV_TX_OK;
 }
@@ -205,6 +272,7 @@ static const struct net_device_ops device_ops = {
 	.ndo_start_xmit = transmit,
 	.ndo_get_stats64 = get_stats64,
 	.ndo_change_carrier = change_carrier,
+	.ndo_setup_tc = setup_tc,
 	.ndo_get_port_parent_id = get_switch_id,
 };
 
@@ -220,13 +288,14 @@ static const struct ethtool_ops tool_ops = {
 	.get_module_eeprom_by_page = get_module_page,
 };
 
-/* It has no exit, and holds on to both namespaces: all stays until the guest ends. */
+/* It holds on to both namespaces until it is unloaded. */
 static int __init start(void)
 {
-	struct net *near = get_net(current->nsproxy->net_ns), *far = get_net_ns_by_pid(far_pid);
 	uint i;
 
-	if (pairs > MOST_PAIRS || IS_ERR(far))
+	near_net = get_net(current->nsproxy->net_ns);
+	far_net = get_net_ns_by_pid(far_pid);
+	if (pairs > MOST_PAIRS || IS_ERR(far_net))
 		return -EINVAL;
 	for (i = 0; i < 2 * pairs; i++) {
 		devices[i] = alloc_netdev(sizeof(struct port), i % 2 ? "far%d" : "near%d", NET_NAME_ENUM, ether_setup);
@@ -240,9 +309,10 @@ static int __init start(void)
 		struct dentry *folder;
 
 		p->peer = devices[i ^ 1];
-		dev_net_set(dev, i % 2 ? far : near);
+		dev_net_set(dev, i % 2 ? far_net : near_net);
 		dev->netdev_ops = &device_ops;
 		dev->ethtool_ops = &tool_ops;
+		dev->features |= NETIF_F_HW_TC;
 		dev->priv_flags |= IFF_NO_QUEUE;
 		eth_hw_addr_random(dev);
 		if (register_netdev(dev))
@@ -255,7 +325,26 @@ static int __init start(void)
 	return 0;
 }
 
+static void __exit stop(void)
+{
+	LIST_HEAD(leaving);
+	uint i;
+
+	debugfs_remove(root);
+	rtnl_lock();
+	for (i = 0; i < 2 * pairs; i++)
+		if (devices[i]->reg_state == NETREG_REGISTERED)
+			unregister_netdevice_queue(devices[i], &leaving);
+	unregister_netdevice_many(&leaving); /* together, since each sends to its peer */
+	rtnl_unlock();
+	for (i = 0; i < 2 * pairs; i++)
+		free_netdev(devices[i]);
+	put_net(near_net);
+	put_net(far_net);
+}
+
 module_init(start);
+module_exit(stop);
 MODULE_DESCRIPTION("Ports whose counters, FEC statistics and module pages a test can set");
 /* The kernel lends debugfs only to a module that names a licence compatible with its own. */
 MODULE_LICENSE("Dual MIT/GPL");

@@ -1,0 +1,61 @@
+"""A bridge port's settings through leaving and joining, with iproute2 as the judge. The guest's tests add VLANs."""
+
+import json
+
+import pytest
+
+from oamstack.linux.netlink import bridge
+from oamstack.linux.netlink.constants import NETLINK_ROUTE
+from oamstack.linux.netlink.socket import Netlink
+from tests.outside import need
+
+SETUP = """
+ip link add br0 up type bridge
+ip link set eth0 mtu 9000 master br0
+bridge link set dev eth0 cost 7 priority 3 guard on learning off isolated on
+bridge fdb add 02:00:00:00:00:0a dev eth0 master static
+"""
+
+
+@pytest.fixture
+def shell(lab, a, b):
+    def run(script):
+        done = a.run("sh", "-ec", script)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    need("bridge")
+    lab.cables(a, b, [("eth0", "eth0"), ("eth1", "eth1")])
+    run(SETUP)
+    with a.namespace.entered():
+        yield run
+
+
+@pytest.fixture
+def route(shell):
+    yield (made := Netlink(NETLINK_ROUTE))
+    made.close()
+
+
+def test_a_port_returns_as_it_was_and_its_bridge_keeps_address_and_mtu(shell, route, a):
+    def of_bridge():
+        (found,) = json.loads(shell("ip -j link show br0"))
+        return found["address"], found["mtu"]
+
+    def of_port():
+        return shell("bridge -d link show dev eth0; bridge fdb show brport eth0 | sed -n /static/p")
+
+    port, master, before = a.ifindex("eth0"), a.ifindex("br0"), (of_bridge(), of_port())
+    saved = bridge.read(route, port, master)
+    bridge.leave(port)
+    assert (bridge.read(route, port, master), of_bridge()) == (None, before[0])
+    bridge.join(port, master)
+    assert of_port() != before[1]
+    bridge.restore(route, port, bridge.read(route, port, master), saved)
+    assert (of_bridge(), of_port(), bridge.read(route, port, master)) == (*before, saved)
+
+
+def test_a_backup_port_is_an_obstacle_at_both_ends(shell, route, a):
+    shell("ip link set eth1 master br0; bridge link set dev eth0 backup_port eth1")
+    for name in "eth0", "eth1":
+        assert "backup" in bridge.read(route, a.ifindex(name), a.ifindex("br0")).obstacle
