@@ -312,6 +312,7 @@ static int __init start(void)
 		dev_net_set(dev, i % 2 ? far_net : near_net);
 		dev->netdev_ops = &device_ops;
 		dev->ethtool_ops = &tool_ops;
+		dev->max_mtu = ETH_MAX_MTU;
 		dev->features |= NETIF_F_HW_TC;
 		dev->priv_flags |= IFF_NO_QUEUE;
 		eth_hw_addr_random(dev);
