@@ -63,9 +63,10 @@ class Stacking:
     def placed(self, link: Link) -> Interface:
         """The interface with what follows from the devices above it."""
         # Even a state that has passed gets the port's present master, or a frame might leave from a bond's address.
-        port, above = link.interface, list(self._above(self._links.get(link.interface.ifindex, link)))
-        if not above and (bridge := self._links.get(port.left_bridge)):  # its peer must not see a new address
-            return replace(port, shared_mac=self._shared_mac(port, bridge))
+        port, present = link.interface, self._links.get(link.interface.ifindex, link)
+        above, left = list(self._above(present)), present.interface.left_bridge
+        if not above and (bridge := self._links.get(left)):  # its peer must not see a new address
+            return replace(port, shared_mac=self._shared_mac(port, bridge), left_bridge=left)
         if not above:
             return port
         bonds = tuple(master.interface.ifindex for _, master in above if master.interface.kind == "bond")
