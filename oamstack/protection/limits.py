@@ -76,8 +76,8 @@ def in_effect(port: Interface, settings: PortSettings) -> list[Limit]:
 
 
 def possible(hold: Hold | None, port: Interface) -> Hold | None:
-    """What is left of a hold on that port."""
-    if not hold or not (limit := chips.limits(port).get("block" if hold.blocks else "hold")):
+    """What is left of a hold on that port. Any port can be set down."""
+    if not hold or hold.down or not (limit := chips.limits(port).get("block" if hold.blocks else "hold")):
         return hold
     return None if limit.refused else Hold(hold.cause)
 

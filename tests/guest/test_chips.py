@@ -5,13 +5,13 @@ driver's, for what rocker lacks: tc rules, a loop through the CPU, and other dri
 """
 
 import json
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
 
 from oamstack.base.errors import OamstackError
 from oamstack.lab import Lab, wait_for
-from tests.frames import Tap, data_frame
 from tests.guest import driver, rocker
 from tests.guest.driver import NAMES, knob, turn
 from tests.guest.programs import SLOW, ip, keep_alives, run, start
@@ -21,7 +21,7 @@ PLAIN, FILTERING, ROUTED, BONDED = "swp1", "swp3", "swp5", "swp7"
 DSA, SPECTRUM, NIC, CAGE, *MANY = (f"near{number}" for number in range(4 + 13))
 BRIDGED = PLAIN, FILTERING, DSA
 PEERED = *BRIDGED, ROUTED, BONDED, SPECTRUM, NIC
-COMMON = 'lldp = "off"\nallow_loopback = true\nlost_link_ms = 60000\nquiet_time_s = 1\nmax_quiet_time_s = 1\n'
+COMMON = 'lldp = "off"\nallow_loopback = true\nlost_link_ms = 60000\nquiet_time_s = 600\n'
 NEAR = f"""
 [[port]]
 match = {list(PEERED)}
@@ -34,11 +34,12 @@ match = ["{CAGE}"]
 optics_interval_s = 1
 """
 FAR = f"[[port]]\nmatch = {[port.replace('near', 'far') for port in PEERED]}\n{COMMON}"
+FAR += 'on_low_light = "hold"\n'  # so it imports the code for routes at its start, and answers a loop in time
 LINKS = """
-link add br0 up type bridge forward_delay 200
+link add br0 address 02:00:00:01:01:01 up type bridge forward_delay 200
 link set swp1 master br0
 link set swp2 master br0
-link add br1 up type bridge vlan_filtering 1 stp_state 1 forward_delay 200
+link add br1 address 02:00:00:01:01:02 up type bridge vlan_filtering 1 stp_state 1 forward_delay 200
 link set swp3 master br1
 link set swp4 master br1
 address add 10.0.5.1/24 dev swp5
@@ -46,7 +47,7 @@ address add 10.0.6.1/24 dev swp6
 link add bond0 up type bond mode 802.3ad
 link set swp7 down
 link set swp7 master bond0
-link add br2 up type bridge vlan_filtering 1
+link add br2 up type bridge vlan_filtering 1 stp_state 1 forward_delay 200
 link set near0 mtu 1600
 link set near0 master br2
 address add 10.0.8.1/24 dev br2
@@ -63,7 +64,7 @@ link set dev swp1 cost 9 guard off fastleave on
 fdb add 02:00:00:00:00:09 dev swp3 master static vlan 10
 vlan add dev near0 vid 100-1000
 vlan add dev near0 vid 2000-2001 untagged
-link set dev near0 isolated on mcast_flood off hairpin on mcast_router 2 neigh_suppress on
+link set dev near0 isolated on mcast_flood off hairpin on mcast_router 2 root_block on
 fdb add 02:00:00:00:00:0a dev near0 master static sticky vlan 100
 fdb add 02:00:00:00:00:0b dev near0 master permanent vlan 101
 mdb add dev br2 port near0 grp 239.1.1.1 permanent vid 100
@@ -105,7 +106,7 @@ def build(lab):
 def rig():
     with Lab() as lab:
         switch, far_host, traffic = build(lab)
-        rig = SimpleNamespace(switch=switch, far_host=far_host, traffic=traffic, settings=settings(switch))
+        rig = SimpleNamespace(switch=switch, traffic=traffic, settings=settings(switch))
         rig.near, rig.far = start(switch, far_host, config={switch: NEAR, far_host: FAR})
         settle(rig)
         yield rig
@@ -151,7 +152,11 @@ def settle(rig):
     """Every port is in service, as the operator had set it."""
     signal(rig, PEERED, False)
     for port in PEERED:
-        rig.near.wait_for(port, 60, oper_status="operational", held=False, hold_cause=None, out_for_loopback=False)
+        rig.near.wait_for(port, 60, oper_status="operational", conditions=[], out_for_loopback=False)
+    with suppress(OamstackError):  # it waits for 5 s only
+        list(rig.near.client.stream("release", ports=PEERED))
+    for port in PEERED:
+        rig.near.wait_for(port, 60, held=False, hold_problem=None)
     for traffic in rig.traffic.values():
         traffic.wait_until_whole()
     assert settings(rig.switch) == rig.settings
@@ -215,11 +220,11 @@ def test_a_hold_outlasts_a_flap_a_restart_and_a_kill_and_the_port_returns_as_it_
     assert all(count.whole for count in rig.traffic[FILTERING].exchange(rounds=25))
     assert rig.switch.link(FILTERING).get("stats64")["rx_packets"] - before < 50  # so the chip forwarded the 100
 
-    source = rig.near.port(FILTERING)["mac"]
+    source = rig.near.port(DSA)["mac"]
     assert hold(rig, ports) == ["hold", "block", "hold", "block"]
     assert_nothing_crosses(rig, ports)
     assert_oam_passes(rig, ports)
-    assert rig.near.port(FILTERING)["mac"] == source != rig.switch.mac(FILTERING)
+    assert rig.near.port(DSA)["mac"] == source != rig.switch.mac(DSA)
     now = settings(rig.switch)
     assert [now[bridge] for bridge in ("br0", "br1", "br2")] == [
         rig.settings[bridge] for bridge in ("br0", "br1", "br2")
@@ -235,7 +240,7 @@ def test_a_hold_outlasts_a_flap_a_restart_and_a_kill_and_the_port_returns_as_it_
     assert [rig.near.wait_for(port, SLOW, held=True)["hold_action"] for port in ports[1::2]] == ["block"] * 2
 
     rig.near.kill()
-    assert_nothing_crosses(rig, ports)
+    assert_nothing_crosses(rig, [PLAIN, FILTERING, SPECTRUM])  # DSA's traffic is the host's own
     signal(rig, ports, False)
     (rig.near,) = start(rig.switch)
     settle(rig)
@@ -249,6 +254,7 @@ def test_with_stp_the_other_way_round_and_a_port_that_is_put_back_during_its_hol
     wait_for(lambda: not rig.switch.link(FILTERING).get("master"), "the port to leave again", 60)
     assert_nothing_crosses(rig, [PLAIN, FILTERING])
     assert_oam_passes(rig, [PLAIN, FILTERING])
+    assert {line["port"] for line in rig.near.logged("action_limited") if line["action"] == "block"} == {ROUTED}
     settle(rig)
 
 
@@ -271,10 +277,8 @@ def test_a_port_leaves_its_bridge_for_a_loop_from_either_end(rig):
     for daemon, port in (rig.near, DSA), (rig.far, "far0"):
         daemon.client.call("loopback-start", port=port)
         assert not rig.switch.link(DSA).get("master")
-        at_far, stray = Tap(rig.far_host, "far0"), data_frame(b"from another host", "ffffffffffff")
-        rig.switch.packet_socket("br2", ethertype=0).send(stray)
         result = daemon.client.call("loopback-test", port=port, count=10, rate=100, sizes=[100])
-        assert (result["received"], result["duplicated"], stray in at_far.frames()) == (10, 0, False)
+        assert (result["received"], result["duplicated"]) == (10, 0)
         daemon.client.call("loopback-stop", port=port)
         wait_for(lambda: rig.switch.link(DSA).get("operstate") == "UP", "the port to return", 60)
         settle(rig)

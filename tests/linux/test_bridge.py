@@ -1,12 +1,16 @@
 """A bridge port's settings through leaving and joining, with iproute2 as the judge. The guest's tests add VLANs."""
 
 import json
+import struct
+from dataclasses import replace
 
 import pytest
 
+from oamstack.base.interface import Interface
 from oamstack.linux.netlink import bridge
-from oamstack.linux.netlink.constants import NETLINK_ROUTE
-from oamstack.linux.netlink.socket import Netlink
+from oamstack.linux.netlink.constants import IFLA_BR_STP_STATE, NETLINK_ROUTE
+from oamstack.linux.netlink.socket import Netlink, attribute
+from oamstack.linux.netlink.stacking import Link, Stacking
 from tests.outside import need
 
 SETUP = """
@@ -59,3 +63,14 @@ def test_a_backup_port_is_an_obstacle_at_both_ends(shell, route, a):
     shell("ip link set eth1 master br0; bridge link set dev eth0 backup_port eth1")
     for name in "eth0", "eth1":
         assert "backup" in bridge.read(route, a.ifindex(name), a.ifindex("br0")).obstacle
+
+
+@pytest.mark.parametrize("stp_state", [1, 2], ids=["the kernel's STP", "a daemon's"])
+def test_old_news_of_a_port_that_has_left_its_bridge_changes_neither_its_use_nor_its_address(stp_state):
+    mac = bytes.fromhex("020000000001")
+    master = Link(Interface(9, "br0", mac, kind="bridge"), attribute(IFLA_BR_STP_STATE, struct.pack("=I", stp_state)))
+    old = Link(Interface(1, "swp1", mac, master=9))
+    inside = Stacking({9: master, 1: old}).placed(old)
+    assert (inside.master_kind, inside.user_stp, inside.shared_mac) == ("bridge", stp_state == 2, mac)
+    outside = Stacking({9: master, 1: Link(replace(old.interface, master=0, left_bridge=9))}).placed(old)
+    assert (outside.left_bridge, outside.shared_mac) == (9, mac)

@@ -227,6 +227,16 @@ def test_limits_are_told_once_before_any_fault(driver, facts, limits, held):
     assert (BRIDGED in host.held(), host.told(Limited)) == (held, told)
 
 
+@pytest.mark.parametrize("user_stp", [False, True])
+def test_a_follower_goes_down_in_its_bridge_whatever_the_limits(user_stp):
+    host = ChipHost(kernel := ChipKernel(), user_stp=user_stp)
+    host.configure(BRIDGED, uplinks=(f"eth{ROUTED}",), on_uplinks_lost="down")
+    kernel.set_carrier(ROUTED, False)
+    host.advance(15)
+    link = kernel.links[BRIDGED]
+    assert (host.held(), link.admin_up, link.chip.bridge_port) == ({BRIDGED}, False, CONFIGURED)
+
+
 def test_a_refused_hold_is_taken_once_the_limit_has_gone():
     host = ChipHost(ChipKernel(), user_stp=True)
     host.fail(BRIDGED)
@@ -240,3 +250,16 @@ def test_the_policer_of_mlxsw_counts_oam_and_lacp(ports, hashed, over):
     port = Interface(1, "swp1", bytes(6), chip=Chip("mlxsw_spectrum2", "0000:01:00.0"), hashed=hashed)
     assert bool(policed([(port, 100)] * ports)) == over
     assert not policed([(replace(port, chip=Chip("rocker")), 100)] * ports)
+
+
+@pytest.mark.parametrize("method", ["join_bridge", "set_bridge_port"])
+def test_a_port_stays_dormant_until_it_has_its_settings_again(method):
+    host = ChipHost(kernel := ChipKernel())
+    host.fail(BRIDGED)
+    kernel.before_change = refusing(method)
+    host.fail(BRIDGED, active=False)
+    host.advance(10)
+    assert (host.held(), kernel.links[BRIDGED].oper_up) == ({BRIDGED}, False)
+    kernel.before_change = refusing()
+    host.advance(1)
+    assert (host.held(), kernel.links[BRIDGED].chip.bridge_port, kernel.carries(BRIDGED)) == (set(), CONFIGURED, True)

@@ -2,11 +2,11 @@
 
 from concurrent.futures import Executor
 
-from oamstack.base.faults import ACTION_KEYS
 from oamstack.linux.chips import bridges
 from oamstack.node import events
 from oamstack.node.node import Node
 from oamstack.node.port import Port
+from oamstack.protection.actions import can_hold
 
 
 class BridgeImporter:
@@ -19,6 +19,6 @@ class BridgeImporter:
         interface, settings = port.interface, port.settings
         if self._asked or not (interface.chip and interface.master_kind == "bridge" and settings.enabled):
             return
-        if settings.allow_loopback or any(getattr(settings, key) in ("hold", "block") for key in ACTION_KEYS.values()):
+        if settings.allow_loopback or can_hold(settings):
             self._asked = True
             self._thread.submit(bridges)

@@ -11,7 +11,6 @@ from oamstack.linux.netlink.constants import (
     NLA_F_NESTED,
     NLM_F_ACK,
     NLM_F_CREATE,
-    NLM_F_DUMP,
     NLM_F_EXCL,
     RTM_DELQDISC,
     RTM_DELTFILTER,
@@ -35,6 +34,7 @@ from oamstack.linux.netlink.constants import (
     TCA_KIND,
     TCA_OPTIONS,
 )
+from oamstack.linux.netlink.optional import dump_if_supported
 from oamstack.linux.netlink.socket import Netlink, attribute, attributes
 from oamstack.linux.packet import ETH_P_ALL
 from oamstack.protection.kernel import Flower
@@ -72,7 +72,7 @@ class _Filter(NamedTuple):
 
 def _qdisc(route: Netlink, ifindex: int) -> bytes | None:
     """The kind of the qdisc that stands where clsact would."""
-    for answer in route.request(RTM_GETQDISC, _TC.pack(ifindex, 0, 0, 0), NLM_F_DUMP):
+    for answer in dump_if_supported(route, RTM_GETQDISC, _TC.pack(ifindex, 0, 0, 0)):
         if _TC.unpack_from(answer)[::2] == (ifindex, TC_H_CLSACT):
             return dict(attributes(answer, _TC.size))[TCA_KIND].rstrip(b"\0")
     return None
@@ -80,7 +80,7 @@ def _qdisc(route: Netlink, ifindex: int) -> bytes | None:
 
 def _filters(route: Netlink, ifindex: int) -> Iterator[_Filter]:
     for parent in _PARENTS:
-        for answer in route.request(RTM_GETTFILTER, _TC.pack(ifindex, 0, parent, 0), NLM_F_DUMP):
+        for answer in dump_if_supported(route, RTM_GETTFILTER, _TC.pack(ifindex, 0, parent, 0)):
             _, handle, _, info = _TC.unpack_from(answer)
             if handle:  # else it is the head of a priority
                 rule = _Rule(parent, info >> 16, socket.ntohs(info & 0xFFFF))

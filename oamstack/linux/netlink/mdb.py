@@ -12,10 +12,10 @@ from oamstack.linux.netlink.constants import (
     MDBA_SET_ENTRY,
     NLM_F_ACK,
     NLM_F_CREATE,
-    NLM_F_DUMP,
     RTM_GETMDB,
     RTM_NEWMDB,
 )
+from oamstack.linux.netlink.optional import dump_if_supported
 from oamstack.linux.netlink.socket import Netlink, attribute, attributes
 
 _HEADER = struct.Struct("=B3xI")  # struct br_port_msg
@@ -26,7 +26,7 @@ _IPV4, _IPV6, _MAC = b"\x08\x00", b"\x86\xdd", bytes(2)
 def read(route: Netlink, bridge: int, ifindex: int) -> tuple[list[tuple[str, int]], bool]:
     """Each group with its VLAN, and whether any entry is for one source. A MAC address has no colons here."""
     groups, by_source = [], False
-    for answer in route.request(RTM_GETMDB, _HEADER.pack(socket.AF_BRIDGE, 0), NLM_F_DUMP):
+    for answer in dump_if_supported(route, RTM_GETMDB, _HEADER.pack(socket.AF_BRIDGE, 0)):
         database = dict(attributes(answer, _HEADER.size)).get(MDBA_MDB, b"")
         for entry in (entry for _, group in attributes(database) for _, entry in attributes(group)):
             port, state, vlan, group, kind = _ENTRY.unpack_from(entry)

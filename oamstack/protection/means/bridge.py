@@ -40,7 +40,8 @@ def steps(role: Role, _now: float) -> Iterator[Step]:
     saved, present = saved_in(link.marks), link.chip.bridge_port if link.chip else None
     if saved and (not link.chip or link.chip.bridge_gone or link.chip.master not in (0, saved.port.bridge)):
         saved = None  # another program has given the port a new use
-    if role.out and present:
+    only_down = role.hold and role.hold.down and not saved  # a port that is down forwards nothing
+    if role.out and present and not only_down:
         yield from _leave(link, present, saved)
     elif role.out and saved:
         yield from _phase(link, saved.port, _OUT)
