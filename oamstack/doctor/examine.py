@@ -12,7 +12,7 @@ from oamstack.control.replies.daemon import STATUS, WARNINGS, Report
 from oamstack.control.replies.ports import IDLE_PATTERNS, SHOW_IN_FULL
 from oamstack.control.replies.settings import CONFIG_SHOW
 from oamstack.control.replies.topology import NEIGHBORS
-from oamstack.doctor import actions, alarms, flapping, host, neighbors, ports, saved, services
+from oamstack.doctor import actions, alarms, chips, flapping, host, neighbors, ports, saved, services
 from oamstack.doctor.check import Check
 
 
@@ -44,10 +44,12 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         yield from flapping.checks(client, found, time.time())
         yield from saved.overrides(settings)
         yield from actions.return_tests(found)
+        yield from chips.running(found, interfaces)
         yield from neighbors.mismatches(list(NEIGHBORS.stream(client)))
     else:
         planned = list(ports.planned(config, interfaces))
         yield from planned
+        yield from chips.planned(config, interfaces)
         none_runs = any(check.check == "ports" for check in planned)
     yield from actions.check(actions.settings_of(client if status and not config_file else None, config, interfaces))
     yield from (check for check in advice if not (none_runs and check.check == "no_match"))

@@ -1,7 +1,7 @@
 """The ports: as they run, or without a daemon as the configuration would have them."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import closing
 
 from oamstack.base.interface import Interface
@@ -26,11 +26,11 @@ def _half_duplex(ports: list[str]) -> Iterator[Check]:
     return _on(ports, "half_duplex", "problem", "half duplex, where OAM does not run.", remedy)
 
 
-def _no_counters(ports: list[tuple[str, str | None]]) -> Iterator[Check]:
+def _no_counters(ports: list[tuple[str, str | None]], known: Container[str] = ()) -> Iterator[Check]:
     def driver(name: str) -> str:
         return os.path.basename(os.path.realpath(f"/sys/class/net/{name}/device/driver"))
 
-    blind = [name for name, kind in ports if (kind or driver(name)) in _WITHOUT_ERRORS]
+    blind = [name for name, kind in ports if name in known or (kind or driver(name)) in _WITHOUT_ERRORS]
     detail = "the driver counts no receive errors, so this end raises no link event."
     return _on(blind, "error_counters", "note", detail, "Watch for errors on the physical port.")
 
@@ -133,4 +133,5 @@ def running(every: list[Details], status: Status, turned_off: list[str]) -> Iter
         failing = [port["name"] for port in every if port.get("hold_problem") == problem]
         yield from _on(failing, "hold_failed", "problem", f"the daemon {detail}.", f"{remedy[0].upper()}{remedy[1:]}.")
     yield from _loss(ports)
-    yield from _no_counters([(port["name"], port["link"]["kind"]) for port in ports])
+    blind = set(where(lambda port: not port["monitoring"]["erroredFrameEvent"]["available"]))
+    yield from _no_counters([(port["name"], port["link"]["kind"]) for port in ports], blind)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from operator import attrgetter
 
+from oamstack.base.chips import WITHOUT_ERROR_COUNTERS
 from oamstack.base.faults import Condition
 from oamstack.health.bins import PEERS, Count, Ledger, series
 from oamstack.health.fade import Fade
@@ -26,8 +27,7 @@ from oamstack.wire.tlvs import Functions
 _INTERVAL, _SLACK = 10, 1
 _LINK = attrgetter("up", "admin_up", "speed_mbps", "carrier_changes")
 _MISSES = 3  # a module that fails to answer so often in a row has no low light either
-# Kinds of interface, and the starts of drivers' names, that count no receive errors.
-_BLIND_KINDS, _BLIND_DRIVERS = ("veth", "tun", "dummy"), ("b53", "mt7530", "qca8k", "sja1105")
+_BLIND_KINDS = "veth", "tun", "dummy"  # they count no receive errors
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,7 +117,7 @@ class Health:
     def counts_errors(self, port: Port) -> bool:
         """False if the driver is known to have no counter of errored frames."""
         driver = self.hardware[port].driver if port in self.hardware else ""
-        if port.interface.kind not in _BLIND_KINDS and not driver.startswith(_BLIND_DRIVERS):
+        if port.interface.kind not in _BLIND_KINDS and not driver.startswith(WITHOUT_ERROR_COUNTERS):
             return True
         has_ieee = "aFrameCheckSequenceErrors" in self._node.counters.of(port.ifindex)
         return has_ieee or port.entity.monitor.totals(FRAME)[0] > 0

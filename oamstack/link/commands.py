@@ -1,5 +1,6 @@
 """What an operator can ask of a port. Each raises OamstackError, with the remedy, if the port cannot do it now."""
 
+from oamstack.base import chips
 from oamstack.base.errors import OamstackError
 from oamstack.base.meanings import explained
 from oamstack.base.text import label
@@ -46,6 +47,8 @@ def send(entity: Entity, body: Body) -> None:
 
 def check_loopback(entity: Entity) -> None:
     """Returns if the peer can be asked to loop."""
+    if limit := chips.limits(entity.interface).get("loopback"):
+        raise OamstackError(f"{entity.interface.name} cannot do loopback, since {limit.reason}.")
     if not entity.can_loop:
         raise OamstackError("This host cannot do loopback; `oamstack doctor` says why.")
     _require_peering(entity, Functions.LOOPBACK_SUPPORT)
@@ -63,6 +66,14 @@ def start_loopback(entity: Entity, now: float) -> None:
 
 def stop_loopback(entity: Entity, now: float) -> None:
     entity.loopback.handle(Cause.STOP, now)
+    entity.settle(now)
+
+
+def set_can_loop(entity: Entity, can_loop: bool, now: float) -> None:
+    """A port that can no longer loop ends its loop, and stops advertising loopback."""
+    entity.can_loop = can_loop
+    if not can_loop:
+        entity.loopback.handle(Cause.FORBIDDEN, now)
     entity.settle(now)
 
 

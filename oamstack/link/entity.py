@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from oamstack.base.chips import counts_all_frames
 from oamstack.base.faults import Condition
 from oamstack.base.interface import Counters, Interface
 from oamstack.base.settings import PortSettings
@@ -221,7 +222,7 @@ class Entity:
         if stale:
             self.monitor.miss()
         speed = self.interface.speed_mbps
-        fired, closed = self.monitor.sample(counters, now, self.settings, speed)
+        fired, closed = self.monitor.sample(counters, now, self.settings, speed, counts_all_frames(self.interface))
         high = [window for window in closed if self._weigh(window, Condition.HIGH_ERRORS, now)]
         for event in fired:
             self.last_events[event.type] = event

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 
 from oamstack.link.looptest import ETHERTYPE
+from oamstack.linux.chips import ChipCalls
 from oamstack.linux.datapath import PASS_LOOPED, PASS_OAMPDUS
 from oamstack.linux.netlink import bond, link_message
 from oamstack.linux.netlink import nftables as nft
@@ -51,7 +52,7 @@ def chains(wanted: Filter) -> list[Chain]:
     return [out, *[Chain("in", NF_NETDEV_INGRESS, nft.FIRST + 1, [*control, nft.DROP])] * wanted.blocks]
 
 
-class LinuxKernel:
+class LinuxKernel(ChipCalls):
     """The real `protection.kernel.Kernel`. One thread at a time may use it.
 
     Its socket is open from the start, so that a port can be released when no descriptor is left. A filter is not read
@@ -102,9 +103,9 @@ class LinuxKernel:
             bool(message.flags & IFF_LOWER_UP),
             message.attributes[IFLA_LINKMODE][0] == IF_LINK_MODE_DORMANT,
             message.attributes[IFLA_OPERSTATE][0] in (IF_OPER_UP, IF_OPER_UNKNOWN),
-            self._marks.read(message),
+            marks := self._marks.read(message),
             *self.filters.get(message.ifindex, (None, -math.inf)),
-        )
+        )._replace(chip=self._chip_port(message, marks))
 
     def move_marks(self) -> None:
         """Takes the marks from the state file into the kernel. Those that cannot move stay in memory."""

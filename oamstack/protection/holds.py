@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import NamedTuple
 
+from oamstack.base import chips
 from oamstack.base.faults import DEAD, Condition
 from oamstack.base.text import label
 from oamstack.link import commands
@@ -13,6 +14,7 @@ from oamstack.node import events
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.ports import Ports
+from oamstack.protection import limits
 from oamstack.protection.actions import Actions, Hold
 from oamstack.protection.apply import Failure, Outcome, Result
 from oamstack.protection.events import (
@@ -27,7 +29,7 @@ from oamstack.protection.events import (
 )
 from oamstack.protection.kernel import Marks
 from oamstack.protection.loops import Loops
-from oamstack.protection.means import dormant, reason
+from oamstack.protection.means import bridge, dormant, flower, reason
 from oamstack.protection.min_links import HoldReason
 from oamstack.protection.plan import is_changed
 from oamstack.protection.routes import Prefix
@@ -89,7 +91,10 @@ class Holds:
         self.on_change()
 
     def _changed(self, port: Port, _event: object, _now: float) -> None:
-        if port.entity.loopback.stops_traffic or Condition.LAST_MEMBER in port.entity.conditions:
+        waiting = Condition.LAST_MEMBER in port.entity.conditions or (
+            port.interface.chip and self._actions_of(port).hold
+        )
+        if port.entity.loopback.stops_traffic or waiting:
             self._concern(port)
         elif {
             port.ifindex,
@@ -124,7 +129,7 @@ class Holds:
         entity, settings, actions = port.entity, port.settings, self._actions_of(port)
         dead, key = bool(entity.conditions & DEAD), b"".join(sorted([entity.mac, entity.peer_interval.mac]))
         want = Want(dead=dead, group=settings.group, min_links=settings.min_links, source=entity.mac, key=key)
-        hold, began = None if self._stopping else actions.wanted, entity.loopback.began
+        hold, began = None if self._stopping else limits.possible(actions.wanted, port.interface), entity.loopback.began
         # Our own loop rules end with the process; a peer that has not left its loop does not.
         looping = (
             bool(began and entity.loopback.wanted != FORWARDING) if self._stopping else entity.loopback.stops_traffic
@@ -140,6 +145,7 @@ class Holds:
             why = HoldReason.LOOPING
         else:
             why = HoldReason.DEGRADED if actions.causes else HoldReason.RECOVERING
+        want = want._replace(flower=chips.needs_flower(port.interface))
         return want._replace(
             reason=why, hold=hold, latched=actions.latched, looping=looping, looped_peer=began if looping else None
         )
@@ -162,13 +168,13 @@ class Holds:
 
     def _report(self, port: Port, result: Result, now: float) -> None:
         role = result.role
-        blocked = bool(role.link.filter and role.link.filter.blocks)
-        state = HoldState(blocked, role.out and role.want.looping, tuple(result.routes))
+        looping = role.out and role.want.looping and not bridge.is_bridged(role.link)
+        state = HoldState(flower.is_blocked(role), looping, tuple(result.routes))
         if self._stopping and state.out_for_loopback:
             self._node.bus.emit(port, LeftOut(), now)
         self._set_state(port, state, result.failure, now)
         if role.hold and result.done and not port.held:
-            self._held(port, replace(role.hold, blocks=blocked), now)
+            self._held(port, replace(role.hold, blocks=state.blocked), now)
         elif role.hold and result.done and dormant.steps in result.changed_by:
             self._node.bus.emit(port, HeldAgain(), now)
         elif role.hold and not result.done:
@@ -179,6 +185,9 @@ class Holds:
         if role.refused and role.want.looping:
             with self._node.operating(port, now) as entity:
                 commands.refuse_loopback(entity, now)
+        elif role.want.looping and bridge.is_bridged(role.link):  # the chip would go on forwarding into the loop
+            with self._node.operating(port, now) as entity:
+                entity.data_path_applied(entity.loopback.applied, now, failed=True)
         if not (is_changed(role.link) or role.want.reason or self._want(port).reason):
             self._concerned.discard(port)
 

@@ -32,6 +32,34 @@ class Filter(NamedTuple):
 UNKNOWN_FILTER = Filter("")  # one that an earlier daemon installed, and handed over
 
 
+class BridgePort(NamedTuple):
+    """A port's place in the bridge with that ifindex. Each of its `settings` is a word without a comma. `obstacle`
+    names something that it has, and that could not be restored."""
+
+    bridge: int
+    settings: frozenset[str]
+    obstacle: str = ""
+
+
+class Flower(NamedTuple):
+    """A port's tc state: whether it has a clsact or ingress qdisc, any rule of ours, all of ours in the chip with none
+    before them, and rules of others."""
+
+    qdisc: bool = False
+    ours: bool = False
+    in_hardware: bool = False
+    others: bool = False
+
+
+class ChipPort(NamedTuple):
+    """What is read only of a switch chip's port. `bridge_gone` is about the bridge that its marks name."""
+
+    master: int = 0
+    bridge_port: BridgePort | None = None
+    bridge_gone: bool = False
+    flower: Flower = Flower()
+
+
 class Link(NamedTuple):
     """One interface. `mode_dormant` is its link mode, and `oper_up` its operational state (RFC 2863)."""
 
@@ -44,6 +72,7 @@ class Link(NamedTuple):
     marks: Marks = MappingProxyType({})
     filter: Filter | None = None
     filter_since: float = -math.inf
+    chip: ChipPort | None = None
 
     @property
     def up(self) -> bool:
@@ -118,6 +147,16 @@ class Kernel(Protocol):
     def add_route(self, route: Route) -> None: ...
 
     def delete_route(self, route: Route) -> None: ...
+
+    def leave_bridge(self, ifindex: int) -> None: ...
+
+    def join_bridge(self, ifindex: int, bridge: int) -> None: ...
+
+    def set_bridge_port(self, ifindex: int, present: BridgePort, saved: BridgePort) -> None: ...
+
+    def add_flower(self, ifindex: int) -> None: ...
+
+    def remove_flower(self, ifindex: int, with_qdisc: bool) -> None: ...
 
     def set_bond_prio(self, member: int, prio: int) -> None: ...
 

@@ -22,6 +22,7 @@ from oamstack.protection.deadlock import DeadlockBreaker
 from oamstack.protection.events import ActionsChanged, ReturnTestWanted
 from oamstack.protection.followers import Followers
 from oamstack.protection.holds import Holds
+from oamstack.protection.limits import LimitWatcher
 from oamstack.protection.return_test import Result
 
 LATCHED = "latched"  # by port name
@@ -56,6 +57,7 @@ class Protection:
         self.followers = Followers(node)
         self.holds = Holds(node, self.actions_of, self._adopt)
         DeadlockBreaker(node, self.followers, self._set_trying)
+        LimitWatcher(node)
 
     def actions_of(self, port: Port) -> Actions:
         return self._ports[port][0] if port in self._ports else _NONE

@@ -26,6 +26,7 @@ class Want(NamedTuple):
     source: bytes = b""
     key: bytes = b""
     routed: tuple[int, ...] = ()
+    flower: bool = False  # only tc rules in its switch chip can block it
 
 
 class Role(NamedTuple):

@@ -109,6 +109,7 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
     facts: list[list[Cell]] = [
         ["Port", f"{port['name']} (ifIndex {port['ifindex']})"],
         ["Link", f"{'dormant' if link['dormant'] else 'up'}, {speed}, {duplex}" if link["up"] else no_link],
+        ["Switch chip", port.get("switch_chip")],
         ["Interface MAC", port["interface_mac"] != port["mac"] and f"{port['interface_mac']} (not sent from)"],
         ["Status", (explained(port["oper_status"]), _status(port)[1])],
         ["Since", _when(port["status_since"]) + (f" ({_age(port['status_since'])})" if with_age else "")],
@@ -118,6 +119,7 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
         ["Conditions", port["conditions"] and (" ".join(port["conditions"]), "red")],
         ["Held" if port["held"] else "Not held", (held := _hold(port)) and (held, "red")],
         ["Hold failed", (problem := port.get("hold_problem")) and (problem, "red")],
+        *_limits(port),
         ["Out of service", port.get("out_for_loopback") and (_loop(port), "yellow")],
         ["Still routed", (routed := _routes(port)) and (routed, "yellow")],
         ["Uplinks", (uplinks := port.get("uplinks")) and _uplinks(uplinks)],
@@ -137,6 +139,13 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
     for section in _ends(port), _monitoring(port["monitoring"]), _counters(port["counters"]):
         yield ""
         yield from section
+
+
+def _limits(port: Details) -> Iterator[list[Cell]]:
+    for limit in port.get("limits", ()):
+        if limit["configured"] or port.get("switch_chip"):
+            text = f"{limit['action']} is {limit['effect']}, since {limit['reason']}"
+            yield ["Limit", (text, "yellow" if limit["configured"] else "dim")]
 
 
 def _hold(port: Details) -> str | None:

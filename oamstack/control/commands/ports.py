@@ -3,8 +3,9 @@
 import math
 from enum import IntFlag
 
+from oamstack.base import chips
 from oamstack.base.faults import Condition
-from oamstack.base.text import label
+from oamstack.base.text import label, printable
 from oamstack.control.command import NoArguments
 from oamstack.control.commands.loss import loss_of
 from oamstack.control.handler import Handlers, Items
@@ -17,6 +18,7 @@ from oamstack.control.replies.ports import (
     Details,
     IdlePatterns,
     Info,
+    Limit,
     Monitor,
     PeerEnd,
     ReturnTest,
@@ -33,7 +35,7 @@ from oamstack.link.stats import Stats
 from oamstack.node import review
 from oamstack.node.events import Noted
 from oamstack.node.port import Port
-from oamstack.protection import return_test
+from oamstack.protection import limits, return_test
 from oamstack.stack.features import Stack
 from oamstack.stack.runtime import Runtime
 from oamstack.topology import names
@@ -148,6 +150,8 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "hold_action": hold.action if hold else None,
         "hold_problem": state.problem,
         "out_for_loopback": state.out_for_loopback,
+        "switch_chip": printable(interface.chip.driver) if interface.chip else None,
+        "limits": _limits(port),
         "group": port.settings.group or None,
         "still_routed": [{"destination": each.destination, "table": each.table} for each in state.routes[:_ROUTES]],
         "still_routed_count": len(state.routes),
@@ -182,6 +186,14 @@ def _uplinks(stack: Stack, port: Port) -> Uplinks | None:
         return None
     working, failed = stack.protection.followers.state_of(port)
     return {"needed": port.settings.min_uplinks, "working": working, "failed": failed}
+
+
+def _limits(port: Port) -> list[Limit]:
+    asked = limits.in_effect(port.interface, port.settings)
+    return [
+        Limit(action=each.action, effect=each.effect, reason=each.reason, remedy=each.remedy, configured=each in asked)
+        for each in chips.limits(port.interface).values()
+    ]
 
 
 def _counters(port: Port) -> dict[str, int]:

@@ -54,6 +54,16 @@ class Monitor(TypedDict):
     events: int | None
 
 
+class Limit(TypedDict):
+    """An action that is refused or weakened on this port. It is `configured` if the port's settings ask for it."""
+
+    action: str
+    effect: str
+    reason: str
+    remedy: str
+    configured: bool
+
+
 class Down(TypedDict):
     time: float
     reason: str
@@ -114,6 +124,8 @@ class Details(State, End):
     hold_action: str | None
     hold_problem: NotRequired[str | None]
     out_for_loopback: NotRequired[bool]
+    switch_chip: NotRequired[str | None]  # its driver
+    limits: NotRequired[list[Limit]]
     group: NotRequired[str | None]
     return_test: NotRequired[ReturnTest | None]
     still_routed: NotRequired[list[StillRouted]]

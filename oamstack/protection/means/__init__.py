@@ -7,20 +7,31 @@ If one of its steps fails, its later steps for that port wait.
 | means | moves traffic off the port | outlives the process |
 | --- | --- | --- |
 | reason | no; it tells the next daemon why the port is out | yes |
+| bridge | for a bridged port of a switch chip | yes |
 | dormant | for bridges, Open vSwitch bonds and routing daemons | yes |
 | bond_options | in a bond with one active member | yes |
 | filters | in all other bonds, and for `block` | no |
+| flower | for `block` on a routed port of a switch chip | yes |
 | detours | for the host's static routes | yes |
 | down | at the neighbour, which loses carrier; OAM and LLDP stop too | yes |
 """
 
 from collections.abc import Callable, Iterable
 
-from oamstack.protection.means import bond_options, detours, dormant, down, filters, reason
+from oamstack.protection.means import bond_options, bridge, detours, dormant, down, filters, flower, reason
 from oamstack.protection.step import Step, Wait
 from oamstack.protection.wants import Role
 
 Means = Callable[[Role, float], Iterable[Step | Wait]]
 
 # In the order in which a port leaves service. It returns in the opposite order.
-MEANS: tuple[Means, ...] = reason.steps, dormant.steps, bond_options.steps, filters.steps, detours.steps, down.steps
+MEANS: tuple[Means, ...] = (
+    reason.steps,
+    bridge.steps,
+    dormant.steps,
+    bond_options.steps,
+    filters.steps,
+    flower.steps,
+    detours.steps,
+    down.steps,
+)

@@ -7,6 +7,7 @@ authorised. So the mark records how the port would be without us, and a release 
 from collections.abc import Iterator
 
 from oamstack.protection.kernel import Link
+from oamstack.protection.means import bridge
 from oamstack.protection.step import Step, mark
 from oamstack.protection.wants import Role
 
@@ -15,13 +16,13 @@ MARK = "dormant"
 _AFTERWARDS = {"default": (False, False), "kept": (True, True), "authorised": (True, False)}
 
 
-def steps(role: Role, _now: float) -> Iterator[Step]:
+def steps(role: Role, now: float) -> Iterator[Step]:
     link = role.link
-    if role.hold or (role.out and not role.bond):
+    if (role.hold or (role.out and not role.bond)) and not bridge.is_bridged(link):
         yield from mark(link, MARK, _without_us(link))
         if not link.mode_dormant or link.oper_up:
             yield Step("make the port dormant", lambda kernel: kernel.set_dormant(link.ifindex, True, True))
-    elif MARK in link.marks:
+    elif MARK in link.marks and not bridge.must_stay_dormant(role, now):
         mode, state = _AFTERWARDS[_without_us(link)]
         if not state and (link.mode_dormant != mode or link.up != link.oper_up):
             yield Step("wake the port", lambda kernel: kernel.set_dormant(link.ifindex, mode, state))

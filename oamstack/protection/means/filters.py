@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from oamstack.protection.kernel import BondMode, Filter
+from oamstack.protection.means import bridge
 from oamstack.protection.step import Step, Wait, mark
 from oamstack.protection.wants import Role
 
@@ -33,6 +34,8 @@ def steps(role: Role, now: float) -> Iterator[Step | Wait]:
 
 def _while_out(role: Role) -> Filter | None:
     blocks, mode = bool(role.hold and role.hold.blocks), role.bond.mode if role.bond else None
+    # Outside its bridge, a port would give the host itself whatever arrives, from any VLAN.
+    blocks |= bool(role.hold) and bridge.has_left(role.link)
     if not blocks and mode in (None, BondMode.ACTIVE_BACKUP):
         return None
     fallback, lacp = 0 if mode is BondMode.BROADCAST else role.fallback_member, mode is BondMode.LACP
