@@ -1,4 +1,5 @@
 # Sourced by the scripts beside it. `prepare [EXTRA]` makes .venv, and installs the project when pyproject.toml is new.
+# With OAMSTACK_LOWEST=1, a new .venv gets the lowest versions that pyproject.toml allows.
 cd "$(dirname "$0")/.."
 
 prepare() {
@@ -12,9 +13,20 @@ prepare() {
     stamp=.venv/installed${1:+-$1}
     if ! cmp -s pyproject.toml "$stamp"; then
         echo "Installing into .venv ..." >&2
-        .venv/bin/pip install --quiet --disable-pip-version-check --editable ".${1:+[$1]}"
+        .venv/bin/pip install --quiet --disable-pip-version-check --editable ".${1:+[$1]}" \
+            $([ -z "${OAMSTACK_LOWEST:-}" ] || lowest_versions)
         cp pyproject.toml "$stamp"
         cp pyproject.toml .venv/installed
     fi
     PATH=$PWD/.venv/bin:$PATH
+}
+
+# Prints the lowest version of each dependency that pyproject.toml allows, as requirements for pip.
+lowest_versions() {
+    "${PYTHON:-python3}" - <<'PYTHON'
+import re, tomllib
+with open("pyproject.toml", "rb") as file:
+    for dependency in tomllib.load(file)["project"]["dependencies"]:
+        print("{}=={}".format(*re.match(r"([\w.-]+)(?:\[.*\])?>=([\d.]+)", dependency).groups()))
+PYTHON
 }

@@ -18,3 +18,7 @@ def keys(incomplete: str) -> list[str]:
 
 def assignments(incomplete: str) -> list[str]:
     return [f"{key}=" for key in keys(incomplete)]
+
+
+def exports(incomplete: str) -> list[str]:
+    return [name for name in ("config", "unit", "alerts", "dashboard", "mibs", "man") if name.startswith(incomplete)]

@@ -42,6 +42,12 @@ def fields(struct: type[msgspec.Struct]) -> dict[str, inspect.Field]:
     return {field.name: field for field in info.fields}
 
 
+def block_type(field: inspect.Field) -> type[msgspec.Struct] | None:
+    """The Struct of a key that is written as blocks, such as [[snmp.user]]."""
+    item = getattr(field.type, "item_type", None)
+    return item.cls if isinstance(item, inspect.StructType) else None
+
+
 def unknown_key(key: str, known: Iterable[str], where: str = "") -> UsageError:
     known = list(known)
     if close := nearest(key, known):
@@ -79,7 +85,7 @@ def build(struct: type[msgspec.Struct], table: Mapping[str, Any], where: str) ->
     values = check_keys(struct, table, where)
     for name, field in fields(struct).items():
         if field.required and name not in values:
-            raise UsageError(f"The key {_quote(name)} is missing{where}; add {_describe(field.type)}.")
+            raise UsageError(f"The key {_quote(name)} is missing{where}; add {describe(field.type)}.")
     return struct(**values)
 
 
@@ -115,7 +121,7 @@ def _check(kind: inspect.Type, value: object, key: str, where: str) -> Any:
     except ValueError:
         found = "is not valid" if extra.get("secret") else f"cannot be {_spell(value)}"
         units = {"ms": ' (milliseconds, or a time such as "1s")', "s": ' (seconds, or a time such as "2m")'}
-        remedy = _describe(kind) + units.get(unit, "") * isinstance(value, str)
+        remedy = describe(kind) + units.get(unit, "") * isinstance(value, str)
         raise UsageError(f"The key {_quote(key)}{where} {found}; give {remedy}.") from None
 
 
@@ -171,13 +177,14 @@ def _convert(kind: inspect.Type, value: object) -> Any:
     raise ValueError
 
 
-def _describe(kind: inspect.Type) -> str:
+def describe(kind: inspect.Type) -> str:
+    """The values that a key takes, in words."""
     kind, extra = _unwrap(kind)
     match kind:
         case _ if "description" in extra:
             return str(extra["description"])
         case inspect.UnionType():
-            return " or ".join(_describe(t) for t in kind.types if not isinstance(t, inspect.NoneType))
+            return " or ".join(describe(t) for t in kind.types if not isinstance(t, inspect.NoneType))
         case inspect.BoolType():
             return "true or false"
         case inspect.LiteralType():
@@ -187,6 +194,6 @@ def _describe(kind: inspect.Type) -> str:
             zero = ", or 0" if extra.get("or_zero") else ""
             return f"a whole number from {kind.ge} to {extra.get('le', kind.le)}{step}{zero}"
         case inspect.VarTupleType():
-            return f"a list, each item {_describe(kind.item_type)}"
+            return f"a list, each item {describe(kind.item_type)}"
     low, high = extra.get("utf8", (0, 4096))
     return f"quoted text of {low} to {high} bytes"

@@ -1,0 +1,1 @@
+"""The man pages, generated from the declarations of the commands and the settings."""
