@@ -1,5 +1,6 @@
 """A lab host that is booted with systemd as its PID 1. It is a container, so its peer outlives its power-off."""
 
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,8 +12,7 @@ from tests.guest.programs import SLOW, run
 from tests.outside import ROOT, need
 
 # The unit's sandbox hides /home, /root and /tmp, where this Python and this checkout may be.
-ENVIRONMENT = "PYTHONPATH=/opt/source:/opt/site-packages", "LD_LIBRARY_PATH=/opt/python/lib"
-OAMSTACK = "/opt/python/bin/python{}.{}".format(*sys.version_info), "-m", "oamstack"
+_ENVIRONMENT = "LD_LIBRARY_PATH=/opt/python/lib"
 _NETWORK = """
 [Unit]
 Wants=network.target
@@ -34,10 +34,8 @@ class Machine:
         shutil.copytree("/etc", self.etc, symlinks=True)
         (self.etc / "systemd/system").mkdir(parents=True)
         (self.etc / "machine-id").write_text("1" * 32 + "\n")
-        (self.etc / "systemd/system.conf").write_text(f"[Manager]\nDefaultEnvironment={' '.join(ENVIRONMENT)}\n")
+        (self.etc / "systemd/system.conf").write_text(f"[Manager]\nDefaultEnvironment={_ENVIRONMENT}\n")
         (self.etc / "systemd/system/network.service").write_text(_NETWORK)
-        for file, line in ("passwd", "oamstack:x:900:900::/:/bin/false"), ("group", "oamstack:x:900:"):
-            (self.etc / file).write_text(f"{(self.etc / file).read_text()}{line}\n")
 
         unshare = "unshare", "--pid", "--mount-proc", "--uts", "--ipc", "--cgroup", "--kill-child"
         folders = host.folder, sys.base_prefix, sysconfig.get_path("purelib"), ROOT
@@ -55,7 +53,30 @@ class Machine:
         return run(self.host, *self.command(*command))
 
     def oamstack(self, *arguments):
-        return self.run(*ENVIRONMENT, *OAMSTACK, *arguments)
+        return self.run("/usr/bin/oamstack", *arguments)
+
+    def follow(self, block, stop_on_error=True, status=0):
+        """What a block of shell commands prints, on either stream. They run in the checkout."""
+        prelude = f'exec 2>&1; cd {shlex.quote(str(ROOT))}; PATH=/usr/local/bin:/usr/sbin:/usr/bin; sudo() {{ "$@"; }}'
+        script = f"set -e -o pipefail\n{block}" if stop_on_error else f"{block}true"
+        done = self.host.run(*self.command("bash", "-c", f"{prelude}\n{script}"), timeout=SLOW)
+        assert done.returncode == status, f"{block}{done.stdout}{self.journal()}"
+        return done.stdout
+
+    def crash(self):
+        """Kills the daemon, and keeps systemd from starting it again."""
+        (override := self.etc / "systemd/system/service.d").mkdir(exist_ok=True)
+        (override / "stay-down.conf").write_text("[Service]\nRestart=no\n")
+        self.systemctl("daemon-reload")
+        self.run("sh", "-c", f"kill -s KILL {self.property('MainPID')}")
+        self.wait_for("ActiveState", "failed")
+
+    def traces(self):
+        """The accounts and files of oamstack that the machine has."""
+        folders = "/etc", "/opt/usr/upper", "/run", "/usr/local/bin", "/var/lib", "/lib/systemd/system"
+        files = self.run("find", *folders, "-name", "*oamstack*", "-prune").split()
+        files += self.run("find", "/opt", "-maxdepth", "1", "-name", "oamstack").split()
+        return files + [line for line in self.run("cat", "/etc/passwd", "/etc/group").split() if "oamstack" in line]
 
     def systemctl(self, *arguments):
         return self.run("systemctl", *arguments)

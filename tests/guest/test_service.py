@@ -1,10 +1,11 @@
-"""The exported unit under systemd."""
+"""The package's service under systemd, from the README's installation to the power-off."""
 
 import json
 
 from oamstack.lab import wait_for
 from oamstack.wire.oampdu import Flags
 from tests.frames import PATIENT, Tap
+from tests.guest.installing import built_package, install_package
 from tests.guest.programs import SLOW, start
 from tests.guest.systemd import Machine
 
@@ -12,21 +13,23 @@ from tests.guest.systemd import Machine
 FAILURES = 8
 
 
-def install(machine):
-    (machine.etc / "oamstack.toml").write_text(PATIENT)
-    (machine.etc / "systemd/system/oamstack.service").write_text(machine.oamstack("export", "unit"))
-    machine.systemctl("enable", "--now", "oamstack")
+def starts_harmless(machine, peer):
+    peer.wait_for(oper_status="operational")
+    assert (machine.property("UnitFileState"), machine.property("ActiveState")) == ("enabled", "active")
+    assert machine.run("stat", "--format=%U %G %a", "/etc/oamstack.toml") == "root oamstack 640\n"
+    assert machine.run("stat", "--format=%U", "/run/oamstack/control.sock") == "oamstack\n"
+    assert machine.run("ss", "--no-header", "--listening", "--tcp", "--udp") == ""
 
 
 def reloads(machine, peer):
     process = machine.property("MainPID")
-    (machine.etc / "oamstack.toml").write_text(PATIENT + "vendor_info = 7\n")
+    (drop_in := machine.etc / "oamstack.d/50-test.toml").write_text(PATIENT + "vendor_info = 7\n")
     machine.systemctl("reload", "oamstack")
     wait_for(lambda: (peer.port()["peer"] or {}).get("vendor_info") == 7, "the peer to hear the new setting")
-    (machine.etc / "oamstack.toml").write_text("[[port]]\nno_such_key = 1\n")
+    drop_in.write_text("[[port]]\nno_such_key = 1\n")
     assert machine.host.run(*machine.command("systemctl", "reload", "oamstack"), timeout=SLOW).returncode
     assert (machine.property("ActiveState"), machine.property("MainPID")) == ("active", process)
-    (machine.etc / "oamstack.toml").write_text(PATIENT)
+    drop_in.write_text(PATIENT)
 
 
 def restarts_unnoticed(machine, peer):
@@ -61,6 +64,7 @@ def comes_back_after_repeated_failures(machine):
 
 
 def test_the_life_of_the_service(lab, a, b):
+    built_package()
     lab.cable(a, b)
     heard, machine = Tap(b, ethertype=0x8809), Machine(a)
     (peer,) = start(b, config=PATIENT)
@@ -68,9 +72,8 @@ def test_the_life_of_the_service(lab, a, b):
     def gasps():
         return [pdu for pdu in heard.pdus() if pdu.flags & Flags.DYING_GASP]
 
-    install(machine)
-    peer.wait_for(oper_status="operational")
-    assert machine.run("stat", "--format=%U", "/run/oamstack/control.sock") == "oamstack\n"
+    install_package(machine)
+    starts_harmless(machine, peer)
     assert json.loads(machine.oamstack("show", "--json"))["ports"][0]["peer"]["mac"] == b.mac()
     reloads(machine, peer)
     restarts_unnoticed(machine, peer)

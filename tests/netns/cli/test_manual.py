@@ -1,7 +1,7 @@
 """The README and the getting-started page, run line by line as their reader would.
 
 They run as root in a mount namespace with its own /etc, /run and /var/lib. The installation cannot work there, and
-is covered by tools/check-install.
+is covered by tests/guest and tools/check-install. A daemon in the foreground stands in for the package's service.
 """
 
 import re
@@ -13,7 +13,8 @@ import pytest
 from tests.manual import blocks
 from tests.outside import ROOT, need, need_real_root
 
-ELSEWHERE = re.compile(r"tools/test|/opt/oamstack")
+ELSEWHERE = re.compile(r"tools/test|tools/package|/opt/oamstack")
+SERVICE = "mkdir -p /etc/oamstack.d; oamstack export config > /etc/oamstack.toml; oamstack run & peered"
 PRELUDE = """
 set -eux -o pipefail
 cp -a /etc "$SCRATCH/etc"
@@ -29,6 +30,7 @@ trap 'kill $(jobs -p)' EXIT
 def script(page):
     lines = "".join(blocks(page)).splitlines()
     kept = "\n".join(line for line in lines if not ELSEWHERE.search(line))
+    kept = re.sub(r"sudo apt install .*", SERVICE, kept)
     return PRELUDE + re.sub(r"sudo (.*)# stays in the foreground", r"\1 & peered", kept)
 
 
