@@ -16,6 +16,7 @@ from oamstack.control.replies.settings import (
     CONFIG_SHOW,
     SET,
     HostConfig,
+    Origin,
     Setting,
 )
 
@@ -63,28 +64,35 @@ def show(port: OptionalPort = None, more: MorePorts = None, socket: Socket = Non
     (host,), ports = [item for item in items if "host" in item], [item for item in items if "name" in item]
     if as_json:
         return common.print_json({**host, "ports": ports})
-    rows = [] if port else [*_rows("", host["host"], False), *_listeners(host)]
+    rows = [] if port else [*_rows("", host["host"], host.get("origins", {}), False), *_listeners(host)]
     for found in ports:
-        rows += _rows(found["name"] + " (absent)" * (not found["present"]), found["settings"], bool(port))
-    print(f"File: {host['file'] or 'none'}")
-    common.print_table(("PORT", "KEY", "SOURCE", "VALUE"), rows)
+        name = found["name"] + " (absent)" * (not found["present"])
+        rows += _rows(name, found["settings"], found.get("origins", {}), bool(port))
+    for file in host.get("files") or [host["file"] or "none"]:
+        print(f"File: {file}")
+    common.print_table(("PORT", "KEY", "SOURCE", "VALUE", "WRITTEN AT"), rows)
 
 
-def _rows(name: str, settings: dict[str, Setting], defaults: bool) -> Iterator[list[Cell]]:
+def _place(origin: Origin | None) -> str:
+    return f"{origin['file']}:{origin['line']}" if origin else ""
+
+
+def _rows(name: str, settings: dict[str, Setting], origins: dict[str, Origin], defaults: bool) -> Iterator[list[Cell]]:
     for key, setting in settings.items():
         source = setting["source"]
         if defaults or source != "default":
             style = {"saved": "yellow", "default": "dim"}.get(source, "")
-            yield [name or None, key, (source, style), spelled(setting["value"])]
+            yield [name or None, key, (source, style), spelled(setting["value"]), _place(origins.get(key))]
 
 
 def _listeners(host: HostConfig) -> Iterator[list[Cell]]:
     for section, values in ("snmp", host["snmp"]), ("metrics", host["metrics"]):
         for key, value in values.items():
             blocks = key in ("community", "user", "target")
-            for item in value if blocks else [value] * bool(value):
+            for index, item in enumerate(value if blocks else [value] * bool(value)):
                 text = ", ".join(f"{k} = {spelled(v)}" for k, v in item.items() if v) if blocks else spelled(item)
-                yield [None, f"{section}.{key}", "configured", text]
+                origin = host.get("origins", {}).get(f"{section}.{key}" + f".{index}" * blocks)
+                yield [None, f"{section}.{key}", "configured", text, _place(origin)]
 
 
 def reset(

@@ -3,7 +3,7 @@
 import ipaddress
 import re
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
@@ -122,19 +122,34 @@ class Metrics(Struct, frozen=True, kw_only=True):
     device: Device = ""
 
 
+class Origin(NamedTuple):
+    """Where something is written. It has no `line` if it concerns the whole file."""
+
+    file: str
+    line: int | None
+
+
 @dataclass(frozen=True)
 class PortBlock:
-    """One [[port]] block: its patterns, the keys that it gives, and where it came from."""
+    """One [[port]] block: its patterns, the keys that it gives, and where it came from.
+
+    A block from a file has the `origins` of its keys and of "match".
+    """
 
     match: tuple[str, ...]
     values: dict[str, Any]
     source: str = "file"
+    origins: dict[str, Origin] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
 class Config:
-    """`host` has the keys that the file gives of HostSettings, such as "system.contact". `sections` are those
-    that it has, even empty; `padded_secrets` has a warning for each file whose secret begins or ends in a blank."""
+    """The main file at `path` and its drop-in files, joined. `files` are those that were read.
+
+    `host` has the keys that they give of HostSettings, such as "system.contact". `sections` are those that they have,
+    even empty; `padded_secrets` has a warning for each file whose secret begins or ends in a blank. `origins` has each
+    key outside [[port]], and each block of [snmp] by its index, such as "snmp.user.0". `misnamed` is as in FileSet.
+    """
 
     ports: tuple[PortBlock, ...] = ()
     host: dict[str, Any] = field(default_factory=dict)
@@ -143,3 +158,6 @@ class Config:
     path: str | None = None
     sections: frozenset[str] = field(default=frozenset(), compare=False)
     padded_secrets: tuple[str, ...] = ()
+    files: tuple[str, ...] = field(default=(), compare=False)
+    misnamed: tuple[str, ...] = field(default=(), compare=False)
+    origins: dict[str, Origin] = field(default_factory=dict, compare=False)

@@ -9,7 +9,7 @@ from oamstack.base.errors import UsageError
 
 DEPTH_LIMIT = 16
 COUNT_LIMIT = 1000  # of the keys of one table, and of the tables that are not blocks
-_TOKEN = re.compile(
+TOKEN = re.compile(
     r'''
       (?P<block> ^[ \t]*+\[\[[ \t]*+["']?+(?:port|snmp["']?+[ \t]*+\.[ \t]*+["']?+\w++)["']?+[ \t]*+\]\] )
     | """ (?:[^"\\]++|\\.|"(?!""))*+ "{0,5}
@@ -27,7 +27,7 @@ def check(text: str) -> None:
     """Raises UsageError, with the line. Any other flaw is left for the parser to name."""
     depth = dots = keys = tables = 0
     in_value = False
-    for token in _TOKEN.finditer(text):
+    for token in TOKEN.finditer(text):
         if token["block"] and not depth:
             keys = 0
         if not (mark := token["mark"]):

@@ -26,6 +26,10 @@ def is_plain(pattern: str) -> bool:
     return not has_wildcard(pattern) and not _RANGE.search(pattern)
 
 
+def takes_any(patterns: Iterable[str]) -> bool:
+    return any(pattern and not pattern.startswith("!") for pattern in patterns)
+
+
 def check_size(patterns: Iterable[str]) -> None:
     count = 0
     for pattern in patterns:

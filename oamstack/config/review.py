@@ -48,6 +48,7 @@ def review(
         (Advice("no_match", f"The block with match = {_spelled(match)} takes no port; {remedy}.") for match in empty),
         of_ports(matcher, config, ports, saved),
         [Advice("no_effect", text) for text in _of_host(config, host, ports, saved, matcher)],
+        (Advice("no_effect", f"{printable(file)} is not read; end its name in .toml.") for file in config.misnamed),
         [Advice("secret", text) for text in config.padded_secrets],
     )
     return [advice for group in groups for advice in islice(group, _LIMIT)]

@@ -48,6 +48,10 @@ def block_type(field: inspect.Field) -> type[msgspec.Struct] | None:
     return item.cls if isinstance(item, inspect.StructType) else None
 
 
+def takes_list(struct: type[msgspec.Struct], key: str) -> bool:
+    return key in fields(struct) and isinstance(_unwrap(fields(struct)[key].type)[0], inspect.VarTupleType)
+
+
 def unknown_key(key: str, known: Iterable[str], where: str = "") -> UsageError:
     known = list(known)
     if close := nearest(key, known):
@@ -111,8 +115,6 @@ def _check(kind: inspect.Type, value: object, key: str, where: str) -> Any:
         if isinstance(value, str):  # one item, or several as the command line gives them
             value = [item.strip() for item in value.split(",") if item.strip()]
         items = value if isinstance(value, list | tuple) else [value]
-        if isinstance(bare.item_type, inspect.StructType):
-            return tuple(_table(bare.item_type.cls, item, f"{key} block {n}") for n, item in enumerate(items, 1))
         return tuple(_check(bare.item_type, item, key, where) for item in items)
     unit = key.rpartition("_")[2]
     try:
@@ -135,12 +137,6 @@ def _number(text: str, unit: str) -> str | int:
     if (number := parse_time(text) * _PER_SECOND[unit]).denominator != 1:
         raise ValueError
     return int(number)
-
-
-def _table(struct: type[Any], value: object, name: str) -> Any:
-    if not isinstance(value, dict):
-        raise UsageError(f"The {name} is not a table; start it with a line in double square brackets.")
-    return build(struct, value, f" in {name}")
 
 
 def _convert(kind: inspect.Type, value: object) -> Any:

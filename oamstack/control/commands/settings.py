@@ -9,7 +9,7 @@ import msgspec
 
 from oamstack.base.settings import PortSettings
 from oamstack.base.text import printable
-from oamstack.config import patterns, schema
+from oamstack.config import model, patterns, schema
 from oamstack.config.model import Config
 from oamstack.config.resolve import Override
 from oamstack.control.command import PortFilter
@@ -22,6 +22,7 @@ from oamstack.control.replies.settings import (
     ConfigResetArguments,
     Dropped,
     HostConfig,
+    Origin,
     PortConfig,
     SetArguments,
     Setting,
@@ -88,9 +89,12 @@ async def show(runtime: Runtime, args: PortFilter) -> Items[HostConfig | PortCon
     """The host first, then each port that the configuration or the store speaks of."""
     node = runtime.stack.node
     ports, config = node.ports.select(args.port), node.settings.config
+    host = _host(node)
     yield {
         "file": config.path and printable(config.path),
-        "host": _host(node),
+        "files": [printable(file) for file in config.files],
+        "origins": _in_force(config.origins, host),
+        "host": host,
         "snmp": _snmp(config),
         "metrics": msgspec.to_builtins(config.metrics),
     }
@@ -99,7 +103,12 @@ async def show(runtime: Runtime, args: PortFilter) -> Items[HostConfig | PortCon
             await asyncio.sleep(0)
         settings = _port(node, found)
         if args.port or any(setting["source"] != "default" for setting in settings.values()):
-            yield {"name": found.name, "present": True, "settings": settings}
+            yield {
+                "name": found.name,
+                "present": True,
+                "settings": settings,
+                "origins": _origins(node, found, settings),
+            }
     present = {found.name for found in ports}
     for name, saved in list(node.saved.get("ports", {}).items()) if args.port is None else ():
         if name not in present:
@@ -107,6 +116,7 @@ async def show(runtime: Runtime, args: PortFilter) -> Items[HostConfig | PortCon
                 "name": name,
                 "present": False,
                 "settings": _sourced({k: v.value for k, v in saved.items()}, {}, saved),
+                "origins": {},
             }
 
 
@@ -124,6 +134,23 @@ def _port(node: Node, port: Port) -> dict[str, Setting]:
     sources = {"enabled": configured.matched_by or "default", **configured.sources}
     saved = node.saved.get("ports", {}).get(port.name, {})
     return _sourced(msgspec.structs.asdict(port.settings), sources, saved)
+
+
+def _origins(node: Node, port: Port, settings: Mapping[str, Setting]) -> dict[str, Origin]:
+    blocks = node.settings.matcher.deciding(port.interface)
+    origins = {key: origin for block in blocks for key, origin in block.origins.items()}
+    if matched := origins.pop("match", None):  # which enables the port, unless a key says otherwise
+        origins.setdefault("enabled", matched)
+    return _in_force(origins, settings)
+
+
+def _in_force(origins: Mapping[str, model.Origin], settings: Mapping[str, Setting]) -> dict[str, Origin]:
+    """Without the keys that the command line or a saved value overrides."""
+    return {
+        key: {"file": printable(origin.file), "line": origin.line}
+        for key, origin in origins.items()
+        if key not in settings or settings[key]["source"] == "file"
+    }
 
 
 def _host(node: Node) -> dict[str, Setting]:

@@ -23,11 +23,21 @@ class Setting(TypedDict):
     source: str
 
 
+class Origin(TypedDict):
+    file: str
+    line: int | None
+
+
 @final
 class HostConfig(TypedDict):
-    """`snmp` and `metrics` have the keys of those sections of the file."""
+    """`snmp` and `metrics` have the keys of those sections of the files. `origins` says where each value from a file is
+    written, and each block of [snmp] by its index, such as "snmp.user.0". An older daemon sends neither it nor
+    `files`.
+    """
 
     file: str | None
+    files: NotRequired[list[str]]
+    origins: NotRequired[dict[str, Origin]]
     host: dict[str, Setting]
     snmp: dict[str, Any]
     metrics: dict[str, Any]
@@ -38,6 +48,7 @@ class PortConfig(TypedDict):
     name: str
     present: bool
     settings: dict[str, Setting]
+    origins: NotRequired[dict[str, Origin]]
 
 
 class SetArguments(Arguments, kw_only=True):

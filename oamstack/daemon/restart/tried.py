@@ -13,14 +13,16 @@ import msgspec
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import printable
 from oamstack.config import reader
+from oamstack.config.files import FileSet, read_text
 from oamstack.config.model import Config
 
 
 class _Tried(msgspec.Struct):
-    """`texts` has each file that was read, by its path."""
+    """`texts` has each file that was read, by its path. `files` are those of them that are TOML, in their order."""
 
     daemon_pid: int
     path: bytes | None
+    files: list[bytes]
     texts: dict[bytes, str]
 
 
@@ -37,12 +39,13 @@ class TriedConfig:
 
     def _read(self, path: Path) -> str:
         if bytes(path) not in self._texts:
-            self._texts[bytes(path)] = reader.read_text(path)
+            self._texts[bytes(path)] = read_text(path)
         return self._texts[bytes(path)]
 
     def leave(self, config: Config) -> None:
         """If the file cannot be written, the new daemon reads the configuration for itself."""
-        tried = _Tried(os.getppid(), os.fsencode(config.path) if config.path else None, self._texts)
+        main = os.fsencode(config.path) if config.path else None
+        tried = _Tried(os.getppid(), main, [os.fsencode(file) for file in config.files], self._texts)
         with suppress(OSError), open(self._file, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
             file.write(msgspec.msgpack.encode(tried))
 
@@ -53,9 +56,9 @@ class TriedConfig:
         to the old daemon, and an exit would leave its holds behind, so this never fails."""
         with suppress(OSError, msgspec.DecodeError, KeyError, OamstackError):
             tried = self._left()
-            path = os.fsdecode(tried.path) if tried.path else None
-            config = reader.load_from(path, self._invocation, lambda path: tried.texts[bytes(path)])
-            change = _change(tried)
+            found = FileSet(os.fsdecode(tried.path) if tried.path else None, tuple(map(os.fsdecode, tried.files)))
+            config = reader.load_from(found, self._invocation, lambda path: tried.texts[bytes(path)])
+            change = _change(tried, self._invocation)
             return config, change and f"{change} The daemon runs with the configuration that passed the trial."
         try:
             return reader.load(self._invocation), None
@@ -78,11 +81,12 @@ class TriedConfig:
             self._file.unlink()
 
 
-def _change(tried: _Tried) -> str | None:
-    for path, text in tried.texts.items():
-        try:
-            if reader.read_text(Path(os.fsdecode(path))) != text:
+def _change(tried: _Tried, invocation: reader.Invocation) -> str | None:
+    try:
+        for path, text in tried.texts.items():
+            if read_text(Path(os.fsdecode(path))) != text:
                 return f"{printable(os.fsdecode(path))} has changed since the trial."
-        except UsageError as error:
-            return str(error)
-    return None
+        added = [file for file in reader.find(invocation).files if os.fsencode(file) not in tried.files]
+    except UsageError as error:
+        return str(error)
+    return f"{printable(added[0])} was added after the trial." if added else None

@@ -1,0 +1,82 @@
+"""Finds the files of a configuration, NAME.toml and then NAME.d/*.toml, and reads their text."""
+
+import codecs
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from oamstack.base.errors import UsageError
+from oamstack.base.text import printable
+
+SIZE_LIMIT = 4 << 20  # of one file, and of a main file with its drop-in files
+COUNT_LIMIT = 1000  # of the drop-in files
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+Read = Callable[[Path], str]
+_MISNAMED = re.compile(r"(?!readme)[^.]*|.*\.(toml|tml|conf|cfg|ini|ya?ml|json|toml\.txt)", re.IGNORECASE)
+
+
+class FileSet(NamedTuple):
+    """`files` are read in this order. `misnamed` lie among the drop-in files and look like one, but are not read."""
+
+    main: str | None = None
+    files: tuple[str, ...] = ()
+    misnamed: tuple[str, ...] = ()
+
+
+def is_drop_in(name: str) -> bool:
+    """Editors and package managers hide their leftovers, or add to the end of the name."""
+    return name.endswith(".toml") and not name.startswith((".", "#"))
+
+
+def find(main: str, *, optional: bool = False, coming: str | None = None) -> FileSet:
+    """An `optional` main file may be absent. `coming` is the name of a drop-in file that is not installed yet."""
+    folder = main.removesuffix(".toml") + ".d"
+    names = sorted({*_names_in(folder), *filter(None, [coming])}, key=os.fsencode) if main.endswith(".toml") else []
+    drop_ins = [f"{folder}/{name}" for name in names if is_drop_in(name)]
+    if len(drop_ins) > COUNT_LIMIT:
+        raise UsageError(f"{printable(folder)} has more than {COUNT_LIMIT:,} files; join some of them.")
+    for path in drop_ins:
+        if os.path.exists(path) and not os.path.isfile(path) and os.path.realpath(path) != os.devnull:
+            raise UsageError(f"{printable(path)} is not a regular file; remove or rename it.")
+    others = (name for name in names if name[0] not in ".#" and not is_drop_in(name) and _MISNAMED.fullmatch(name))
+    misnamed = tuple(path for name in others if os.path.isfile(path := f"{folder}/{name}") and name[-1] != "~")
+    files = (*[main] * (not optional or os.path.exists(main)), *drop_ins)
+    return FileSet(main if files else None, files, misnamed)
+
+
+def _names_in(folder: str) -> list[str]:
+    try:
+        return os.listdir(folder)
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return []
+    except OSError as error:
+        raise UsageError(f"Cannot read {printable(folder)} ({error.strerror}); check its permissions.") from None
+
+
+def read_text(path: Path) -> str:
+    """A text file in any Unicode encoding, with any line ends."""
+    name = printable(str(path))
+    try:
+        with path.open("rb") as file:
+            data = file.read(SIZE_LIMIT + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise UsageError(f"Cannot read {name} ({reason}); check its path and permissions.") from None
+    if len(data) > SIZE_LIMIT:
+        raise UsageError(f"{name} is larger than {SIZE_LIMIT >> 20} MiB; check that it is the right file.")
+    encoding = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise UsageError(f"Line {line} of {name} is not {encoding.upper()} text; save the file as UTF-8.") from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,55 @@
+"""Finds the line of each key and table in TOML, which tomllib does not tell."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+
+from oamstack.config.nesting import TOKEN
+
+KeyPath = tuple[str | int, ...]  # such as ("snmp", "user", 0, "name")
+_NAME = r"""(?:[\w-]++|"(?:[^"\\\n]++|\\.)*+"|'[^'\n]*+')"""
+_DOTTED = rf"{_NAME}(?:[ \t]*+\.[ \t]*+{_NAME})*+"
+# How a heading or an assignment begins.
+STATEMENT = re.compile(rf"[ \t]*+(?:(?P<open>\[\[?+)[ \t]*+(?P<table>{_DOTTED})[ \t]*+\]|(?P<key>{_DOTTED})[ \t]*+=)")
+
+
+def beginnings(text: str) -> Iterator[tuple[int, int]]:
+    """The number and the offset of each line that does not continue a list or a string."""
+    line, offset, depth = 1, 0, 0
+    yield line, offset
+    for token in TOKEN.finditer(text):
+        if mark := token["mark"]:
+            depth = max(depth + (mark in "[{") - (mark in "]}"), 0)
+        if mark == "\n" and not depth:
+            line, offset = line + text.count("\n", offset, token.end()), token.end()
+            yield line, offset
+
+
+def _split(dotted: str) -> KeyPath:
+    names = re.findall(_NAME, dotted)
+    return tuple(tomllib.loads(f"name = {name}")["name"] if name[0] in "\"'" else name for name in names)
+
+
+class Lines:
+    """The lines of a valid document."""
+
+    def __init__(self, text: str) -> None:
+        self._lines: dict[KeyPath, int] = {}
+        table: KeyPath = ()
+        counts: dict[KeyPath, int] = {}
+        for line, offset in beginnings(text):
+            if not (found := STATEMENT.match(text, offset)):
+                continue
+            if found["key"]:
+                path = table + _split(found["key"])
+            else:
+                path = table = _split(found["table"])
+                if found["open"] == "[[":
+                    counts[table] = counts.get(table, 0) + 1
+                    path = table = (*table, counts[table] - 1)
+            for length in range(1, len(path) + 1):
+                self._lines.setdefault(path[:length], line)
+
+    def of(self, path: KeyPath) -> int | None:
+        """What stands in an inline table or a list has the line on which that begins."""
+        return next((self._lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self._lines), None)
