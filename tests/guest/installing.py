@@ -7,6 +7,7 @@ import pytest
 from tests.manual import blocks
 from tests.outside import ROOT
 
+PURGE, LOOK_FOR_HOLDS = blocks("docs/tasks.md", "Uninstall")
 # The guest reaches no package index, so this venv's pip does nothing. tools/check-install covers pip.
 _VENV = """
 mkdir -p /opt/oamstack/bin /opt/oamstack/lib/{python}/site-packages && cd /opt/oamstack
@@ -18,14 +19,14 @@ printf '#!/opt/oamstack/bin/python3\\nfrom oamstack.cli.entry import main\\nmain
 chmod 755 bin/pip bin/oamstack
 ln -s /opt/oamstack/bin/oamstack /usr/local/bin/oamstack
 """
-# The guest has the programs of Debian, but not dpkg's list of them.
+# The guest has the programs of Debian, but not dpkg's list of them. dpkg would delete a /lib that no package owns.
 _DPKG = """
 mkdir -p /etc/apt/{{apt.conf,preferences,sources.list}}.d /var/lib/dpkg/{{info,updates}} /var/log/apt
 mkdir -p /var/lib/apt/lists/partial /var/cache/apt/archives/partial
 [ -e /var/lib/dpkg/status ] || for name in $(dpkg-deb --field {package} Depends | sed 's/([^)]*)//g; s/,//g'); do
     printf 'Package: %s\\nStatus: install ok installed\\nVersion: 99\\nArchitecture: all\\n' $name
     printf 'Maintainer: none\\nDescription: none\\n\\n'
-    touch /var/lib/dpkg/info/$name.list
+    echo /lib > /var/lib/dpkg/info/$name.list
 done > /var/lib/dpkg/status
 """
 
@@ -40,7 +41,9 @@ def built_package():
 
 
 def install_venv(machine):
+    """With its service, by the manual's commands."""
     machine.follow(_VENV.format(python="python{}.{}".format(*sys.version_info)))
+    machine.follow(blocks("docs/deployment.md", "Without the package")[1])
 
 
 def install_package(machine):

@@ -7,6 +7,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
+from oamstack.control.client import DEFAULT_SOCKET, Client
 from oamstack.lab import wait_for
 from tests.guest.programs import SLOW, run
 from tests.outside import ROOT, need
@@ -44,6 +45,7 @@ class Machine:
         self._init = wait_for(children.read_text, "the container").strip()
         wait_for(Path(f"/proc/{self._init}/root/run/systemd/private").exists, "systemd", SLOW)
         self.systemctl("start", "systemd-journald", "network")
+        self.client = Client(f"/proc/{self._init}/root{DEFAULT_SOCKET}", SLOW)
 
     def command(self, *command):
         """What runs that command on the machine."""
@@ -74,7 +76,7 @@ class Machine:
     def traces(self):
         """The accounts and files of oamstack that the machine has."""
         folders = "/etc", "/opt/usr/upper", "/run", "/usr/local/bin", "/var/lib", "/lib/systemd/system"
-        files = self.run("find", *folders, "-name", "*oamstack*", "-prune").split()
+        files = self.run("find", *folders, "-name", "oamstack*", "-prune").split()
         files += self.run("find", "/opt", "-maxdepth", "1", "-name", "oamstack").split()
         return files + [line for line in self.run("cat", "/etc/passwd", "/etc/group").split() if "oamstack" in line]
 

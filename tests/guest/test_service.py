@@ -33,14 +33,14 @@ def reloads(machine, peer):
 
 
 def restarts_unnoticed(machine, peer):
-    process = machine.property("MainPID")
+    process, flaps = machine.property("MainPID"), peer.port()["flaps"]
     assert f"process {process}" in machine.oamstack("restart")
     machine.wait_for("ActiveState", "active")
     assert (machine.property("MainPID"), machine.property("NRestarts")) == (process, "0")
     assert "neighborRemoved" not in [entry.get("event") for entry in peer.client.stream("history")]
     machine.systemctl("restart", "oamstack")
     assert json.loads(machine.oamstack("show", "--json"))["ports"][0]["oper_status"] == "operational"
-    assert peer.port()["flaps"] == 0
+    assert peer.port()["flaps"] == flaps
 
 
 def is_replaced_when_it_hangs(machine):
