@@ -64,35 +64,46 @@ def show(port: OptionalPort = None, more: MorePorts = None, socket: Socket = Non
     (host,), ports = [item for item in items if "host" in item], [item for item in items if "name" in item]
     if as_json:
         return common.print_json({**host, "ports": ports})
-    rows = [] if port else [*_rows("", host["host"], host.get("origins", {}), False), *_listeners(host)]
+    rows = [] if port else [*_rows("", host["host"], False), *_listeners(host)]
     for found in ports:
-        name = found["name"] + " (absent)" * (not found["present"])
-        rows += _rows(name, found["settings"], found.get("origins", {}), bool(port))
-    for file in host.get("files") or [host["file"] or "none"]:
+        rows += _rows(found["name"] + " (absent)" * (not found["present"]), found["settings"], bool(port))
+    for file in (files := host.get("files", [])) or [host["file"] or "none"]:
         print(f"File: {file}")
-    common.print_table(("PORT", "KEY", "SOURCE", "VALUE", "WRITTEN AT"), rows)
+    common.print_table(("PORT", "KEY", "SOURCE", "VALUE"), rows)
+    origins = {found["name"]: found.get("origins", {}) for found in ports}
+    if places := _places(files, origins if port else {"": host.get("origins", {}), **origins}):
+        print()
+        common.print_table(("WRITTEN AT", "KEY", "IN FORCE ON"), places)
 
 
-def _place(origin: Origin | None) -> str:
-    return f"{origin['file']}:{origin['line']}" if origin else ""
+def _places(files: list[str], origins: dict[str, dict[str, Origin]]) -> list[list[Cell]]:
+    """A row for each key of the files that is in force. `origins` are by port, and the host's are under ""."""
+    order = {file: number for number, file in enumerate(files)}
+    ports: dict[tuple[int, int, str, str], list[str]] = {}
+    for name, keys in origins.items():
+        for key, origin in keys.items():
+            place = order.get(origin["file"], 0), origin["line"] or 0, origin["file"], key
+            ports.setdefault(place, []).append(name)
+    return [
+        [f"{file}:{line}", key, ", ".join(names) or "the host"] for (_, line, file, key), names in sorted(ports.items())
+    ]
 
 
-def _rows(name: str, settings: dict[str, Setting], origins: dict[str, Origin], defaults: bool) -> Iterator[list[Cell]]:
+def _rows(name: str, settings: dict[str, Setting], defaults: bool) -> Iterator[list[Cell]]:
     for key, setting in settings.items():
         source = setting["source"]
         if defaults or source != "default":
             style = {"saved": "yellow", "default": "dim"}.get(source, "")
-            yield [name or None, key, (source, style), spelled(setting["value"]), _place(origins.get(key))]
+            yield [name or None, key, (source, style), spelled(setting["value"])]
 
 
 def _listeners(host: HostConfig) -> Iterator[list[Cell]]:
     for section, values in ("snmp", host["snmp"]), ("metrics", host["metrics"]):
         for key, value in values.items():
             blocks = key in ("community", "user", "target")
-            for index, item in enumerate(value if blocks else [value] * bool(value)):
+            for item in value if blocks else [value] * bool(value):
                 text = ", ".join(f"{k} = {spelled(v)}" for k, v in item.items() if v) if blocks else spelled(item)
-                origin = host.get("origins", {}).get(f"{section}.{key}" + f".{index}" * blocks)
-                yield [None, f"{section}.{key}", "configured", text, _place(origin)]
+                yield [None, f"{section}.{key}", "configured", text]
 
 
 def reset(

@@ -103,11 +103,13 @@ class Builder:
         for key, value in table.items():
             try:
                 values |= schema.check_keys(struct, {key: value}, where)
-            except UsageError:
-                is_list = isinstance(value, list) and schema.takes_list(struct, key)
-                for part in ([item] for item in value) if is_list else [value]:
+            except UsageError as error:
+                before = len(self._mistakes)
+                for item in value if isinstance(value, list) and schema.takes_list(struct, key) else ():
                     with self._mistakes.at(place.origin(key)):
-                        schema.check_keys(struct, {key: part}, where)
+                        schema.check_keys(struct, {key: [item]}, where)
+                if len(self._mistakes) == before:  # no single item is to blame
+                    self._mistakes.add(place.origin(key), str(error))
         return values
 
     def _add_port(self, number: int, table: dict[str, Any], place: _Place) -> None:
@@ -118,7 +120,8 @@ class Builder:
             patterns.check_size(match)
             if not patterns.takes_any(match) and not explained:
                 raise UsageError(f'Port block {number} names no interface; add a line such as match = ["eth*"].')
-        self._ports.append(PortBlock(match, values, origins={key: place.origin(key) for key in ("match", *values)}))
+            origins = {key: place.origin(key) for key in ("match", *values)}
+            self._ports.append(PortBlock(match, values, origins=origins))
 
     def _add_block(self, kind: str, struct: type[Struct], number: int, table: dict[str, Any], place: _Place) -> None:
         """A community, a user or a target."""
@@ -147,7 +150,8 @@ class Builder:
 
     def finish(self, *, has_community: bool) -> Config:
         """`has_community` says that the command line gives one. Call it once every file is added."""
-        snmp = Snmp(**self._values.get("snmp", {}) | {kind: tuple(found) for kind, found in self._blocks.items()})
+        blocks: dict[str, Any] = {kind: tuple(found) for kind, found in self._blocks.items()}
+        snmp = Snmp(**self._values.get("snmp", {}), **blocks)
         if self._knows_all_access:
             for origin, target in self._wanted_users:
                 if target.user not in self._users:

@@ -10,7 +10,7 @@ from msgspec import structs
 from oamstack.base.errors import UsageError
 from oamstack.base.settings import PortSettings
 from oamstack.base.text import printable
-from oamstack.config import access, files, patterns, schema
+from oamstack.config import access, files, patterns, schema, uplinks
 from oamstack.config.builder import Builder
 from oamstack.config.errors import InvalidConfig, Mistakes
 from oamstack.config.files import SIZE_LIMIT, FileSet, Read, read_text
@@ -78,6 +78,8 @@ def load_from(found: FileSet, invocation: Invocation, read: Read) -> Config:
         if size > SIZE_LIMIT:
             break
     config = builder.finish(has_community=invocation.community is not None)
+    for origin, message in uplinks.errors(config):
+        mistakes.add(origin, message)
     mistakes.raise_any()
     config = replace(config, path=found.main, files=found.files, misnamed=found.misnamed)
     snmp = (config := _add_command_line(config, invocation)).snmp

@@ -7,7 +7,8 @@ from oamstack.base.errors import UsageError
 from oamstack.base.interface import Interface
 from oamstack.base.text import printable
 from oamstack.config import patterns
-from oamstack.config.model import Config
+from oamstack.config.errors import InvalidConfig, Mistake
+from oamstack.config.model import Config, Origin
 from oamstack.config.resolve import Matcher
 
 Patterns = tuple[str, ...]
@@ -32,17 +33,33 @@ def describe(cycle: Iterable[Interface]) -> str:
 def refuse_cycle(uplinks: Mapping[Interface, Patterns]) -> None:
     """Raises UsageError."""
     if cycle := find_cycle(uplinks):
-        raise UsageError(f"{describe(cycle)}; set uplinks = [] on one of them.")
+        raise UsageError(_refusal(cycle))
+
+
+def _refusal(cycle: Iterable[Interface]) -> str:
+    return f"{describe(cycle)}; set uplinks = [] on one of them."
 
 
 def check(config: Config, interfaces: Collection[Interface] = ()) -> None:
     """Raises UsageError if the file gives a cycle among these interfaces, or among ports that its patterns name."""
+    for origin, message in errors(config, interfaces):
+        raise InvalidConfig([Mistake(origin, message)])
+
+
+def errors(config: Config, interfaces: Collection[Interface] = ()) -> list[tuple[Origin, str]]:
+    """The first error that `check` finds, with the place of an `uplinks` key that has a part in it."""
     blocks = [block for block in config.ports if block.values.get("uplinks")]
     if not blocks:
-        return
+        return []
+    try:
+        patterns.check_size({pattern for block in blocks for pattern in block.values["uplinks"]})
+    except UsageError as error:
+        return [(blocks[-1].origins["uplinks"], str(error))]
     named = dict.fromkeys(pattern for block in blocks for pattern in (*block.values["uplinks"], *block.match))
-    patterns.check_size({pattern for block in blocks for pattern in block.values["uplinks"]})
     samples = [patterns.sample(pattern) for pattern in named if not pattern.startswith("!")]
     matcher = Matcher(config)
     for ports in samples, interfaces:
-        refuse_cycle({port: tuple(matcher.configured(port).values.get("uplinks", ())) for port in ports})
+        if cycle := find_cycle({port: tuple(matcher.configured(port).values.get("uplinks", ())) for port in ports}):
+            block = [block for block in matcher.deciding(cycle[0]) if "uplinks" in block.values][-1]
+            return [(block.origins["uplinks"], _refusal(cycle))]
+    return []

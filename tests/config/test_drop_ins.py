@@ -113,6 +113,7 @@ lldp = "off"
         ('[system]\n[[port]\nmatch = ["eth0"]\n[arc]\nx = 1', [2, 5]),
         (PORT + 'mode = "active"\nmode = "passive"\n', [4]),
         ('port = [{match = "eth0", mode = 1}]\nsystem.name = 1\n"arc" . \'x\' = 1', [1, 2, 3]),
+        ('[[port]]\nmatch = "a"\nuplinks = "a"\nmode = 1\n[[port]]\nmatch = "b"\nuplinks = "c"', [3, 4]),
         # Nothing that only follows from another error.
         ("[[port]]\nmatch = 7\n", [2]),
         ('[snmp]\nlisten = ":161"\n' + USER.replace("long enough", "short") + TARGET, [5]),

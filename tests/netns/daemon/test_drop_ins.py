@@ -32,7 +32,7 @@ def test_show_reload_and_restart(lab, a, b):
     assert port["settings"]["vendor_info"] == {"value": 7, "source": "file"}
     lines = {key: (Path(origin["file"]), origin["line"]) for key, origin in port["origins"].items()}
     assert lines == {"enabled": (site, 2), "vendor_info": (site, 3), "lost_link_ms": (a.config_file, 3)}
-    assert re.search(rf"^eth0 +vendor_info +file +7 +{site}:3$", a.oamstack("config", "show").stdout, re.MULTILINE)
+    assert re.search(rf"^{site}:3 +vendor_info +eth0$", a.oamstack("config", "show").stdout, re.MULTILINE)
 
     (late := site.with_name("zz.toml")).write_text(PATIENT + "vendor_info = -1\n")
     for command in "reload", "restart":
