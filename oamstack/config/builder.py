@@ -1,7 +1,8 @@
 """Checks the files of a configuration one by one, and joins them: blocks add up, and a later key wins."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ class _Place:
     path: KeyPath = ()
 
     def within(self, *path: str | int) -> "_Place":
-        return replace(self, path=self.path + path)
+        return _Place(self.file, self.lines, self.whole, self.path + path)
 
     def origin(self, *key: str) -> Origin:
         return Origin(self.file, self.lines.of(self.path + key))
@@ -99,6 +100,8 @@ class Builder:
 
     def _checked(self, struct: type[Struct], table: dict[str, Any], place: _Place, where: str) -> dict[str, Any]:
         """The keys that are valid, each in its clean form."""
+        with suppress(UsageError):
+            return schema.check_keys(struct, table, where)
         values: dict[str, Any] = {}
         for key, value in table.items():
             try:
@@ -120,8 +123,7 @@ class Builder:
             patterns.check_size(match)
             if not patterns.takes_any(match) and not explained:
                 raise UsageError(f'Port block {number} names no interface; add a line such as match = ["eth*"].')
-            origins = {key: place.origin(key) for key in ("match", *values)}
-            self._ports.append(PortBlock(match, values, origins=origins))
+            self._ports.append(PortBlock(match, values, start=place.origin(), lines=place.lines.within(place.path)))
 
     def _add_block(self, kind: str, struct: type[Struct], number: int, table: dict[str, Any], place: _Place) -> None:
         """A community, a user or a target."""

@@ -1,7 +1,9 @@
 """Finds the line of each key and table in TOML, which tomllib does not tell."""
 
 import re
+import sys
 import tomllib
+from collections import defaultdict
 from collections.abc import Iterator
 
 from oamstack.config.nesting import TOKEN
@@ -26,6 +28,8 @@ def beginnings(text: str) -> Iterator[tuple[int, int]]:
 
 
 def _split(dotted: str) -> KeyPath:
+    if dotted.isidentifier():
+        return (sys.intern(dotted),)
     names = re.findall(_NAME, dotted)
     return tuple(tomllib.loads(f"name = {name}")["name"] if name[0] in "\"'" else name for name in names)
 
@@ -34,22 +38,30 @@ class Lines:
     """The lines of a valid document."""
 
     def __init__(self, text: str) -> None:
-        self._lines: dict[KeyPath, int] = {}
+        self._tables: defaultdict[KeyPath, dict[str | int, int]] = defaultdict(dict)
         table: KeyPath = ()
         counts: dict[KeyPath, int] = {}
         for line, offset in beginnings(text):
             if not (found := STATEMENT.match(text, offset)):
                 continue
             if found["key"]:
-                path = table + _split(found["key"])
+                path, known = table + _split(found["key"]), len(table)
             else:
                 path = table = _split(found["table"])
+                known = 0
                 if found["open"] == "[[":
                     counts[table] = counts.get(table, 0) + 1
                     path = table = (*table, counts[table] - 1)
-            for length in range(1, len(path) + 1):
-                self._lines.setdefault(path[:length], line)
+            for length in range(known, len(path)):
+                self._tables[path[:length]].setdefault(path[length], line)
 
     def of(self, path: KeyPath) -> int | None:
         """What stands in an inline table or a list has the line on which that begins."""
-        return next((self._lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self._lines), None)
+        for length in reversed(range(len(path))):
+            if line := self.within(path[:length]).get(path[length]):
+                return line
+        return None
+
+    def within(self, table: KeyPath) -> dict[str | int, int]:
+        """The line of each key of that table. An inline table has none."""
+        return self._tables.get(table, {})

@@ -133,13 +133,17 @@ class Origin(NamedTuple):
 class PortBlock:
     """One [[port]] block: its patterns, the keys that it gives, and where it came from.
 
-    A block from a file has the `origins` of its keys and of "match".
+    A block from a file begins at `start`, and has the `lines` of its keys.
     """
 
     match: tuple[str, ...]
     values: dict[str, Any]
     source: str = "file"
-    origins: dict[str, Origin] = field(default_factory=dict, compare=False)
+    start: Origin = field(default=Origin("", None), compare=False)
+    lines: dict[str | int, int] = field(default_factory=dict, compare=False)
+
+    def origin(self, key: str) -> Origin:
+        return Origin(self.start.file, self.lines.get(key, self.start.line))
 
 
 @dataclass(frozen=True)

@@ -54,12 +54,12 @@ def errors(config: Config, interfaces: Collection[Interface] = ()) -> list[tuple
     try:
         patterns.check_size({pattern for block in blocks for pattern in block.values["uplinks"]})
     except UsageError as error:
-        return [(blocks[-1].origins["uplinks"], str(error))]
+        return [(blocks[-1].origin("uplinks"), str(error))]
     named = dict.fromkeys(pattern for block in blocks for pattern in (*block.values["uplinks"], *block.match))
     samples = [patterns.sample(pattern) for pattern in named if not pattern.startswith("!")]
     matcher = Matcher(config)
     for ports in samples, interfaces:
         if cycle := find_cycle({port: tuple(matcher.configured(port).values.get("uplinks", ())) for port in ports}):
             block = [block for block in matcher.deciding(cycle[0]) if "uplinks" in block.values][-1]
-            return [(block.origins["uplinks"], _refusal(cycle))]
+            return [(block.origin("uplinks"), _refusal(cycle))]
     return []

@@ -137,8 +137,8 @@ def _port(node: Node, port: Port) -> dict[str, Setting]:
 
 
 def _origins(node: Node, port: Port, settings: Mapping[str, Setting]) -> dict[str, Origin]:
-    blocks = node.settings.matcher.deciding(port.interface)
-    origins = {key: origin for block in blocks for key, origin in block.origins.items()}
+    blocks = [block for block in node.settings.matcher.deciding(port.interface) if block.source == "file"]
+    origins = {key: block.origin(key) for block in blocks for key in ("match", *block.values)}
     if matched := origins.pop("match", None):  # which enables the port, unless a key says otherwise
         origins.setdefault("enabled", matched)
     return _in_force(origins, settings)
