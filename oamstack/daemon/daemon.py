@@ -193,7 +193,7 @@ class Daemon:
     def _report_start(self) -> None:
         if self._store.problem:
             log.warning("state_unavailable", reason=self._store.problem)
-        if (path := self._node.settings.config.path) and not os.access(path, os.R_OK):
+        for path in (path for path in self._node.settings.config.files if not os.access(path, os.R_OK)):
             log.warning("config_unreadable", file=path, remedy="let the daemon's user read it, or a reload will fail")
         if count := self._node.resume.unreadable:
             log.warning("resume_passed_over", reason=f"{count} of its sections cannot be read")

@@ -8,7 +8,7 @@ from pysnmp.entity import config
 
 from oamstack.base.errors import UsageError
 from oamstack.base.text import squashed
-from oamstack.config.reader import read_text
+from oamstack.config.files import read_text
 
 _AUTH = {
     "sha1": config.USM_AUTH_HMAC96_SHA,
