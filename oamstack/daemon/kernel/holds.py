@@ -52,7 +52,8 @@ class HoldApplier:
 
     def _moves_routes(self) -> bool:
         ports = self._node.ports
-        return bool(routed_devices(ports, {ifindex for ifindex, port in ports.items() if can_hold(port.settings)}))
+        may_leave = {index for index, port in ports.items() if can_hold(port.settings) or port.settings.allow_loopback}
+        return bool(routed_devices(ports, may_leave))
 
     def _prepare(self, moves_routes: bool) -> None:
         self._kernel.move_marks()
