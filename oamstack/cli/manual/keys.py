@@ -75,7 +75,9 @@ _PORT = {
     "silent_loss_ppm": "The lost frames per million above which silentLoss is raised.",
     "quiet_time_s": "How long an action goes on after its fault has gone.",
     "max_quiet_time_s": "The limit to which the quiet time doubles for a port that keeps failing.",
-    "hold_recovery": 'How a held port returns to service. "manual" waits for `oamstack release`.',
+    "hold_recovery": 'How a held port returns to service. "manual" waits for `oamstack release`, and "tested" until '
+    "the link has passed a loopback test.",
+    "return_test_kbps": "The rate of the loopback test that a held port must pass before it returns.",
     "min_links": "Holds and loopbacks leave at least this many working ports in this port's bond or group.",
     "group": "A name for ports that stand in for each other outside a bond.",
     "uplinks": "The ports that this one follows, as patterns like those of `match`.",
