@@ -182,12 +182,14 @@ def test_the_largest_min_links_of_the_members_applies():
 @pytest.mark.parametrize(("mild", "bad"), [(1, 2), (2, 1)])
 @pytest.mark.parametrize(("recovering", "worse"), [(True, DEAD), (True, DEGRADED), (False, DEAD)])
 def test_the_member_with_the_milder_fault_comes_back_for_the_worse(mild, bad, recovering, worse):
-    _, host = bonded(ports=(1, 2))
+    kernel, host = bonded(ports=(1, 2))
     fail(host, mild)
     fail(host, mild, active=not recovering)
     assert host.held() == {mild}
+    in_service = []
+    kernel.after_change = lambda: in_service.append(kernel.carries(mild) or kernel.carries(bad))
     fail(host, bad, worse)
-    assert host.held() == {bad}
+    assert (host.held(), set(in_service)) == ({bad}, {True})
 
 
 def test_a_dead_member_without_an_action_does_not_count():
@@ -211,6 +213,32 @@ def test_the_bond_fails_over_to_the_operators_next_choice_and_a_change_during_th
     host.release(1)
     host.advance(0)
     assert (kernel.bond.primary, kernel.bond.members[1].prio) == (3, 3)
+
+
+@pytest.mark.parametrize(("primary", "prio", "successor"), [(1, 5, 3), (2, 5, 2), (3, -2, 3)])
+def test_the_successor_is_the_primary_or_else_has_the_highest_prio(primary, prio, successor):
+    kernel, host = bonded()
+    kernel.set_bond_primary(9, primary)
+    kernel.set_bond_prio(3, prio)
+    fail(host, 1)
+    assert kernel.bond.active == successor
+
+
+def test_a_primary_that_is_chosen_during_the_hold_stays():
+    kernel, host = bonded()
+    fail(host, 1)
+    kernel.set_bond_primary(9, 3)
+    host.release(1)
+    host.advance(0)
+    assert (kernel.bond.primary, kernel.bond.members[1].prio) == (3, PRIOS[1])
+
+
+def test_the_traffic_of_several_held_members_is_spread_over_the_others():
+    members = dict.fromkeys((1, 2, 3, 4), BondMember(True, 0))
+    host = ModelHost(kernel := ModelKernel(members, Bond(9, "bond0", BondMode.BALANCE_XOR, 0, 0, members)), KEYS)
+    fail(host, 1)
+    fail(host, 3)
+    assert (kernel.links[1].filter, kernel.links[3].filter) == (Filter("eth1", 2), Filter("eth3", 4))
 
 
 def test_an_lacp_member_is_withdrawn_and_its_traffic_returns_after_the_partner_has_heard():
