@@ -58,7 +58,14 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} {{ $labels.port }} is {{ $labels.state }}, and carries no traffic"
+          summary: "{{ $labels.instance }} {{ $labels.port }} is {{ $labels.state }}; run oamstack show {{ $labels.port }}"
+
+      - alert: OamHoldFailed
+        expr: oamstack_port_hold_failed == 1 unless on (instance, port) oamstack_port_arc == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} {{ $labels.port }} cannot be held or released; run oamstack show {{ $labels.port }}"
 
       - alert: OamPeerTooSlow
         expr: oamstack_peer_too_slow == 1
@@ -133,6 +140,7 @@ groups:
       - alert: OamstackStruggling
         expr: >
           oamstack_loop_lag_seconds > 1
+          or increase(oamstack_loss_times_extended_seconds_total[5m]) > 30
           or increase(oamstack_packet_drops_total[5m]) > 0
           or increase(oamstack_internal_errors_total[5m]) > 0
           or oamstack_state_usable == 0

@@ -10,6 +10,10 @@ tests:
       - {series: 'oamstack_port_loopback_status{instance="h", port="forgotten"}', values: 5x20}
       - {series: 'oamstack_alarm_active{instance="h", port="serviced", alarm="highErrors", inhibited="true"}', values: 1x20}
       - {series: 'oamstack_alarm_active{instance="h", port="last", alarm="lastMember", inhibited="false"}', values: 1x20}
+      - {series: 'oamstack_port_hold_failed{instance="h", port="stuck"}', values: 1x20}
+      - {series: 'oamstack_port_hold_failed{instance="h", port="serviced"}', values: 1x20}
+      - {series: 'oamstack_loss_times_extended_seconds_total{instance="h"}', values: 0+10x20}
+      - {series: 'oamstack_loss_times_extended_seconds_total{instance="once"}', values: 0x11 6x9}
       - {series: 'oamstack_peer_too_slow{instance="h", port="slow"}', values: 1x20}
       - {series: 'oamstack_alarm_active{instance="h", port="lossy", alarm="silentLoss", inhibited="false"}', values: 1x20}
       - {series: 'oamstack_silent_loss_active{instance="h", port="lossy", direction="inbound"}', values: 1x20}
@@ -22,6 +26,8 @@ tests:
           - {labels: '{alertname="OamNotPeered", port="lonely"}', value: 1}
           - {labels: '{alertname="OamPortOutOfService", port="forgotten"}', value: 1}
           - {labels: '{alertname="OamLinkFailed", port="last"}', value: 1}
+          - {labels: '{alertname="OamHoldFailed", port="stuck"}', value: 1}
+          - {labels: '{alertname="OamstackStruggling"}', value: 1}
           - {labels: '{alertname="OamPeerTooSlow", port="slow"}', value: 1}
           - {labels: '{alertname="OamSilentLoss", port="lossy"}', value: 1}
           - {labels: '{alertname="OamLinkDegraded", port="lossy"}', value: 1}
