@@ -41,7 +41,7 @@ def neighbors(
         print("No neighbors: neither LLDP nor link OAM has been heard.")
 
 
-def _short(text: str) -> str:
+def shortened(text: str) -> str:
     return text if len(text) <= _CELL_WIDTH else text[: _CELL_WIDTH - 3] + "..."
 
 
@@ -71,19 +71,19 @@ def _in_full(item: Neighbor) -> Iterator[str]:
 
 
 def _row(item: Neighbor) -> list[Cell]:
-    name = _short(item["neighbor"])
+    name = shortened(item["neighbor"])
     status = item["oam_status"]
     return [
         item["port"],
         (f"{name} (unexpected)", "red") if item["expected"] is False else name,
-        _short(item["neighbor_port"]),
+        shortened(item["neighbor_port"]),
         item["address"],
         _learned(item),
         (explained(status), "green" if status == "operational" else "dim" if status == "disabled" else "yellow"),
     ]
 
 
-def _quoted(*lines: str | None) -> str:
+def dot_label(*lines: str | None) -> str:
     """A label. Graphviz expands backslash escapes and HTML entities even between quotes."""
     escaped = (line.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines if line)
     return '"' + "\\n".join(escaped) + '"'
@@ -94,14 +94,14 @@ def graph(local: Chassis, found: list[Neighbor]) -> Iterator[str]:
     nodes = {local["chassis_id"]: "n0"}
     yield "graph neighbors {"
     yield "  rankdir=LR; node [shape=box]; edge [fontsize=10];"
-    yield f"  n0 [label={_quoted(local['system_name'])}, style=bold];"
+    yield f"  n0 [label={dot_label(local['system_name'])}, style=bold];"
     for item in found:
         if item["chassis_id"] not in nodes:
             nodes[item["chassis_id"]] = node = f"n{len(nodes)}"
-            yield f"  {node} [label={_quoted(_short(item['neighbor']), item['address'])}];"
+            yield f"  {node} [label={dot_label(shortened(item['neighbor']), item['address'])}];"
         peering = item["oam_peer"] and item["oam_status"] == "operational"
         color = "red" if item["expected"] is False else "darkgreen" if peering else "black"
         style = "solid" if item["ttl"] else "dashed"
-        label = _quoted(f"{item['port']} - {_short(item['neighbor_port'])}")
+        label = dot_label(f"{item['port']} - {shortened(item['neighbor_port'])}")
         yield f"  n0 -- {nodes[item['chassis_id']]} [label={label}, color={color}, style={style}];"
     yield "}"

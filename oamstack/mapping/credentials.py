@@ -4,27 +4,11 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pysnmp.entity import config
-
 from oamstack.base.errors import UsageError
 from oamstack.base.text import squashed
 from oamstack.config.files import read_text
+from oamstack.snmp.v3.protocols import AUTH, PRIV
 
-_AUTH = {
-    "sha1": config.USM_AUTH_HMAC96_SHA,
-    "sha224": config.USM_AUTH_HMAC128_SHA224,
-    "sha256": config.USM_AUTH_HMAC192_SHA256,
-    "sha384": config.USM_AUTH_HMAC256_SHA384,
-    "sha512": config.USM_AUTH_HMAC384_SHA512,
-}
-_PRIV = {  # the key is extended in net-snmp's way, and under the names that end in c, in Cisco's
-    "none": config.USM_PRIV_NONE,
-    "aes128": config.USM_PRIV_CFB128_AES,
-    "aes192": config.USM_PRIV_CFB192_AES_BLUMENTHAL,
-    "aes256": config.USM_PRIV_CFB256_AES_BLUMENTHAL,
-    "aes192c": config.USM_PRIV_CFB192_AES,
-    "aes256c": config.USM_PRIV_CFB256_AES,
-}
 _SHORT_NAMES = {"sha": "sha1", "aes": "aes128"}
 _SHORTEST_KEY, _LONGEST_USER = 8, 32  # RFC 3414
 
@@ -104,9 +88,9 @@ def choose(
     if not 0 < len(os.fsencode(user)) <= _LONGEST_USER:
         raise UsageError(f"A user's name has 1 to {_LONGEST_USER} characters; check --user.")
     key = priv_key.read()
-    cipher = _protocol("priv", priv or ("aes128" if key or priv_key.given else "none"), _PRIV)
-    if (plain := cipher == _PRIV["none"]) and priv_key.given:
+    cipher = _protocol("priv", priv or ("aes128" if key or priv_key.given else "none"), PRIV)
+    if (plain := cipher == PRIV["none"]) and priv_key.given:
         raise UsageError("--priv none takes no key; leave out one of the two.")
     key = key if plain or len(key) >= _SHORTEST_KEY else priv_key.key()
-    digest = _protocol("auth", auth or "sha256", _AUTH)
+    digest = _protocol("auth", auth or "sha256", AUTH)
     return User(os.fsencode(user), digest, auth_key.key(), cipher, None if plain else key)

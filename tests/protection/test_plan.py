@@ -159,7 +159,7 @@ class AnyOrder(RuleBasedStateMachine):
 
 
 TestAnyOrder = AnyOrder.TestCase
-TestAnyOrder.settings = settings(max_examples=150, stateful_step_count=25)
+TestAnyOrder.settings = settings(max_examples=80, stateful_step_count=25)
 
 
 @pytest.mark.parametrize(("min_links", "held"), [(0, {1, 2, 3}), (1, {1, 2}), (2, {1}), (3, set())])

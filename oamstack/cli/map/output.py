@@ -8,7 +8,7 @@ import msgspec
 from oamstack.base.text import counted
 from oamstack.cli.common import print_table, print_wrapped
 from oamstack.cli.table import Cell
-from oamstack.cli.topology import _quoted, _short
+from oamstack.cli.topology import dot_label, shortened
 from oamstack.mapping.model import End, Link, Map, System
 from oamstack.mapping.plan.compare import Comparison
 
@@ -29,7 +29,7 @@ def problem(system: System) -> str:
 
 
 def _cells(end: End) -> list[Cell]:
-    return [_short(end.system.name), _short(end.port.name), end.port.oam_status, end.port.rx_errors]
+    return [shortened(end.system.name), shortened(end.port.name), end.port.oam_status, end.port.rx_errors]
 
 
 def _row(link: Link) -> list[Cell]:
@@ -83,13 +83,13 @@ def graph(found: Map, comparison: Comparison | None) -> Iterator[str]:
     yield "  rankdir=LR; node [shape=box]; edge [fontsize=10];"
     for system in found.systems:
         style = "style=bold" if system.read else "color=red" if system.problem else "style=dashed"
-        label = _quoted(_short(system.name), system.address, system.status if system.problem else None)
+        label = dot_label(shortened(system.name), system.address, system.status if system.problem else None)
         yield f"  {nodes[system.name]} [label={label}, {style}];"
     for link in found.links:
         a, b = link.ends
         wrong = comparison.wrong.get(link) if comparison else None
         status = None if link.status in ("ok", "noOam") else link.status
-        label = _quoted(f"{_short(a.port.name)} - {_short(b.port.name)}", status, wrong)
+        label = dot_label(f"{shortened(a.port.name)} - {shortened(b.port.name)}", status, wrong)
         color = "red" if wrong else _COLORS[link.status][1]
         yield f"  {nodes[a.system.name]} -- {nodes[b.system.name]} [label={label}, color={color}];"
     for finding in comparison.findings if comparison else ():
@@ -98,7 +98,7 @@ def graph(found: Map, comparison: Comparison | None) -> Iterator[str]:
             for plug in near, far:
                 if plug.host not in nodes:
                     nodes[plug.host] = f"n{len(nodes)}"
-                    yield f"  {nodes[plug.host]} [label={_quoted(_short(plug.host))}, style=dotted];"
-            label = _quoted(f"{_short(near.port)} - {_short(far.port)}", "missing")
+                    yield f"  {nodes[plug.host]} [label={dot_label(shortened(plug.host))}, style=dotted];"
+            label = dot_label(f"{shortened(near.port)} - {shortened(far.port)}", "missing")
             yield f"  {nodes[near.host]} -- {nodes[far.host]} [label={label}, color=red, style=dotted];"
     yield "}"

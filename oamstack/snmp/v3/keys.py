@@ -15,23 +15,8 @@ from oamstack.snmp import ber
 from oamstack.snmp.syntax import Tag
 from oamstack.snmp.v3 import messages
 from oamstack.snmp.v3.messages import Authority, Level, Message, Refusal, Scoped
+from oamstack.snmp.v3.protocols import AUTH, PRIV
 
-_AUTH = {
-    "sha1": config.USM_AUTH_HMAC96_SHA,
-    "sha224": config.USM_AUTH_HMAC128_SHA224,
-    "sha256": config.USM_AUTH_HMAC192_SHA256,
-    "sha384": config.USM_AUTH_HMAC256_SHA384,
-    "sha512": config.USM_AUTH_HMAC384_SHA512,
-}
-# A key that the hash leaves too short is extended in Blumenthal's way, or with "c" in Reeder's, as Cisco does.
-_PRIV = {
-    "none": config.USM_PRIV_NONE,
-    "aes128": config.USM_PRIV_CFB128_AES,
-    "aes192": config.USM_PRIV_CFB192_AES_BLUMENTHAL,
-    "aes256": config.USM_PRIV_CFB256_AES_BLUMENTHAL,
-    "aes192c": config.USM_PRIV_CFB192_AES,
-    "aes256c": config.USM_PRIV_CFB256_AES,
-}
 _ENGINES_KEPT = 64  # ours, and the receivers of informs
 
 
@@ -43,7 +28,7 @@ class Keys:
 
     def __init__(self, user: User) -> None:
         self.user, self.name = user, user.name.encode()
-        self._auth, self._priv = config.AUTH_SERVICES[_AUTH[user.auth]], config.PRIV_SERVICES[_PRIV[user.priv]]
+        self._auth, self._priv = config.AUTH_SERVICES[AUTH[user.auth]], config.PRIV_SERVICES[PRIV[user.priv]]
         self.level = Level.AUTH if user.priv == "none" else Level.PRIV
         self._auth_key = self._auth.hash_passphrase(user.auth_key.encode())
         self._priv_key = self._auth.hash_passphrase(user.priv_key.encode()) if self.level is Level.PRIV else None
@@ -55,7 +40,7 @@ class Keys:
 
     def _localize_cipher_key(self, engine_id: bytes) -> Any:
         """The privacy key for one engine. Reeder's extension hashes a megabyte, too much for each message."""
-        return self._priv.localize_key(_AUTH[self.user.auth], self._priv_key, OctetString(engine_id))
+        return self._priv.localize_key(AUTH[self.user.auth], self._priv_key, OctetString(engine_id))
 
     def seal(self, msg_id: int, level: Level, authority: Authority, scoped: Scoped) -> bytes:
         """Build a signed message, encrypted too if the level asks for that (RFC 3414, 3.1)."""

@@ -137,8 +137,10 @@ def test_a_second_daemon_leaves_the_first_ones_holds_alone(lab, a, b):
     peer, near = Peer(lab, a, b), a.start(config=HOLD)
     peer.fault(True)
     near.wait_for(held=True)
+    before = marks(a)
+    assert before["held"] == "criticalEvent,hold"
     other = lab.host("other")
     other.namespace, own = a.namespace, other.namespace
     assert other.start().stop() == 0
     other.namespace = own
-    assert (marks(a), near.logged("port_held_again")) == ({"held": "criticalEvent,hold", "dormant": "default"}, [])
+    assert (marks(a), near.logged("port_held_again")) == (before, [])
