@@ -11,7 +11,7 @@ from oamstack.linux import hold
 from oamstack.linux.datapath import KernelDataPath
 from oamstack.linux.netlink.nftables import Tables
 from oamstack.protection.kernel import Filter
-from tests.outside import need
+from tests.outside import is_real_root, need
 
 FIRST = -2147483647
 # @ll,OFFSET,LENGTH counts bits of the frame. With `ether type`, nft would add a test of the device's type.
@@ -82,6 +82,8 @@ def test_the_chains_of_a_hold(tables, a, b):
         Filter("eth0", blocks=True): [out(OAMPDUS, LLDP, "drop"), block(OAMPDUS)],
         Filter("eth0", blocks=True, lacp=True, withdrawn=True): [out(WITHDRAW, SLOW, LLDP, "drop"), block(SLOW)],
     }.items():
+        if wanted.withdrawn and not is_real_root():
+            continue  # newer kernels let no rule in a user namespace rewrite a frame
         with a.namespace.entered():
             tables.replace(f"oamstack-hold-{ifindex}", "eth0", hold.chains(wanted))
         assert listed(a) == written(b, f"oamstack-hold-{ifindex}", chains)
