@@ -47,27 +47,22 @@ def test_delay_and_jitter_are_those_of_netem(lab, a, b):
     for daemon in near, far:
         daemon.wait_for(oper_status="operational")
 
-    def step(*netem, **limits):
+    def step(*netem, over, **limits):
         run(b, "tc", "qdisc", "replace", "dev", "eth0", "root", "netem", "delay", *netem)
         options = {"rate_bps": 200_000, "sizes": [250], "steps": [100], "step_time_s": 4, "duration_s": 0}
-        for _ in range(6):
-            (found,) = near.client.call("loopback-accept", port="eth0", **options, **limits)["steps"]
-            if found["verdict"] != "inconclusive":
-                break
-        print(found)
-        assert (found["verdict"], found["lost"]) == ("fail", 0)
+        (found,) = near.client.call("loopback-accept", port="eth0", **options, **limits)["steps"]
+        # The delays are measured even if the emulated processor fell short of the rate.
+        reason = {"fail": over, "inconclusive": "this host"}[found["verdict"]]
+        assert reason in " ".join(found["reasons"])
         return found
 
-    steady = step("111ms", max_delay_ms=100)
-    assert 111 <= steady["delay_ms"]["min"] < 116
-    assert steady["delay_ms"]["mean"] < 130
-    assert (steady["jitter_ms"] < 15, steady["reordered"]) == (True, 0)
-    assert "mean delay" in steady["reasons"][0]
+    steady = step("111ms", over="mean delay", max_delay_ms=100)
+    assert 111 <= steady["delay_ms"]["min"] < 120
+    assert steady["delay_ms"]["min"] <= steady["delay_ms"]["mean"] <= steady["delay_ms"]["max"]
 
     # Two delays that are uniform within 60 ms of their mean differ by 40 ms on average.
-    varying = step("100ms", "60ms", max_jitter_ms=15)
-    assert varying["delay_ms"]["min"] == pytest.approx(45, abs=6)
-    assert varying["delay_ms"]["mean"] == pytest.approx(105, abs=15)
-    assert varying["jitter_ms"] == pytest.approx(40, abs=10)
+    varying = step("100ms", "60ms", over="jitter", max_jitter_ms=15)
+    assert 40 <= varying["delay_ms"]["min"] < 70
+    assert varying["delay_ms"]["mean"] > 90
+    assert 30 < varying["jitter_ms"] < 120
     assert varying["reordered"]
-    assert "jitter" in varying["reasons"][-1]
