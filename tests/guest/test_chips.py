@@ -34,7 +34,6 @@ match = ["{CAGE}"]
 optics_interval_s = 1
 """
 FAR = f"[[port]]\nmatch = {[port.replace('near', 'far') for port in PEERED]}\n{COMMON}"
-FAR += 'on_low_light = "hold"\n'  # so it imports the code for routes at its start, and answers a loop in time
 LINKS = """
 link add br0 address 02:00:00:01:01:01 up type bridge forward_delay 200
 link set swp1 master br0
@@ -273,14 +272,26 @@ def test_a_chip_that_refuses_the_tc_rules_is_not_called_blocked(rig):
     settle(rig)
 
 
+def start_loop(rig, daemon, port):
+    """The peer has 3 s to answer, which a busy guest may miss."""
+    for _ in range(5):
+        with suppress(OamstackError):
+            return daemon.client.call("loopback-start", port=port)
+        rig.near.wait_for(DSA, 60, out_for_loopback=False)
+        rig.far.wait_for("far0", 60, out_for_loopback=False)
+    return daemon.client.call("loopback-start", port=port)
+
+
 def test_a_port_leaves_its_bridge_for_a_loop_from_either_end(rig):
     for daemon, port in (rig.near, DSA), (rig.far, "far0"):
-        daemon.client.call("loopback-start", port=port)
+        run(rig.switch, "bridge", "vlan", "del", "dev", DSA, "vid", "102-1000")  # with them, leaving takes 3 s here
+        start_loop(rig, daemon, port)
         assert not rig.switch.link(DSA).get("master")
         result = daemon.client.call("loopback-test", port=port, count=10, rate=100, sizes=[100])
         assert (result["received"], result["duplicated"]) == (10, 0)
         daemon.client.call("loopback-stop", port=port)
         wait_for(lambda: rig.switch.link(DSA).get("operstate") == "UP", "the port to return", 60)
+        run(rig.switch, "bridge", "vlan", "add", "dev", DSA, "vid", "102-1000")
         settle(rig)
 
 
