@@ -2,8 +2,6 @@
 
 import json
 
-import pytest
-
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
 from tests.frames import PATIENT, Tap, data_frame
