@@ -56,8 +56,8 @@ def _children_cpu() -> float:
 
 
 def measure(quick: bool) -> Iterator[Row]:
-    """$OAMSTACK_BENCH_HOSTS gives a smaller fleet, whose target shrinks with it."""
-    count = int(os.environ.get("OAMSTACK_BENCH_HOSTS", 10 if quick else TARGET_HOSTS))
+    """$OAMSTACK_BENCH_HOSTS gives the size of the fleet, and the target is in proportion. 80 fit on two cores."""
+    count = int(os.environ.get("OAMSTACK_BENCH_HOSTS", 10 if quick else 80))
     target = max(TARGET_S * count / TARGET_HOSTS, 5)
     with Lab() as lab:
         manager, addresses = _fleet(lab, count)
