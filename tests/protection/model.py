@@ -3,6 +3,7 @@
 import errno
 import math
 import os
+from contextlib import contextmanager, suppress
 from functools import partial
 
 from oamstack.base.interface import Interface
@@ -50,6 +51,22 @@ class ModelKernel:
     def lose_filters(self):
         for ifindex in self.links:
             self.change(ifindex, filter=None)
+
+    @contextmanager
+    def killing_after(self, steps):
+        """The daemon dies after so many changes, or else at the end of the block. Its filters go with it."""
+        left, usual = iter(range(steps)), self.before_change
+
+        def die(method):
+            if next(left, None) is None:
+                raise Killed
+            usual(method)
+
+        self.before_change = die
+        with suppress(Killed):
+            yield
+        self.before_change = usual
+        self.lose_filters()
 
     def carries(self, ifindex):
         """Whether the port is in service."""

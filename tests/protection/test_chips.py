@@ -1,6 +1,5 @@
 """Holds on the ports of a switch chip, on a model of the kernel, under the daemon's own node."""
 
-import contextlib
 from dataclasses import replace
 
 import pytest
@@ -16,7 +15,7 @@ from oamstack.protection.events import HoldFailed
 from oamstack.protection.kernel import BridgePort, ChipPort, Flower
 from oamstack.protection.limits import Limited, policed
 from oamstack.wire.tlvs import Functions
-from tests.protection.model import Killed, ModelHost, ModelKernel, refusing
+from tests.protection.model import ModelHost, ModelKernel, refusing
 
 BRIDGED, ROUTED, BRIDGE = 1, 2, 9
 HOLDING, BLOCKING = Condition.HIGH_ERRORS, Condition.DYING_GASP
@@ -119,19 +118,9 @@ class AnyOrder(RuleBasedStateMachine):
 
     @rule(ifindex=st.sampled_from([BRIDGED, ROUTED]), steps=st.integers(0, 12), again=st.booleans())
     def kill_amid_a_change(self, ifindex, steps, again):
-        left, usual = iter(range(steps)), self.kernel.before_change
-
-        def die(method):
-            if next(left, None) is None:
-                raise Killed
-            usual(method)
-
-        self.kernel.before_change = die
-        with contextlib.suppress(Killed):
+        with self.kernel.killing_after(steps):
             self.toggle_fault(ifindex, BLOCKING)
             self.advance(6)
-        self.kernel.before_change = usual
-        self.kernel.lose_filters()
         self.faults ^= {(ifindex, BLOCKING)} if again else set()
         self.start()
 

@@ -1,7 +1,5 @@
 """The plan, on a model of the kernel, under the daemon's own node."""
 
-import contextlib
-
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -13,7 +11,7 @@ from oamstack.protection.kernel import Bond, BondMember, BondMode, Filter
 from oamstack.protection.means.bond_options import LAST
 from oamstack.protection.means.filters import PARTNER_TIME
 from oamstack.protection.return_test import Result
-from tests.protection.model import Killed, ModelHost, ModelKernel, refusing
+from tests.protection.model import ModelHost, ModelKernel, refusing
 
 PORTS, PRIOS = (1, 2, 3), {1: 7, 2: 0, 3: -2}
 DEAD, DEGRADED, BLOCKING = Condition.LINK_FAULT, Condition.HIGH_ERRORS, Condition.DYING_GASP
@@ -103,19 +101,9 @@ class AnyOrder(RuleBasedStateMachine):
 
     @rule(ifindex=st.sampled_from(PORTS), steps=st.integers(0, 6), disk=st.booleans())
     def kill_amid_a_change(self, ifindex, steps, disk):
-        left, usual = iter(range(steps)), self.kernel.before_change
-
-        def die(method):
-            if next(left, None) is None:
-                raise Killed
-            usual(method)
-
-        self.kernel.before_change = die
-        with contextlib.suppress(Killed):
+        with self.kernel.killing_after(steps):
             self.toggle_fault(ifindex, DEGRADED)
             self.advance(6)
-        self.kernel.before_change = usual
-        self.kernel.lose_filters()
         self.start(self.host.node.saved if disk else {})
         self.advance(0)
 
