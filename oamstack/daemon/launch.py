@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from oamstack.config import reader
 from oamstack.config.store import Store
 from oamstack.control.listener import Listener
+from oamstack.daemon import systemd
 from oamstack.daemon.daemon import READERS, Daemon
 from oamstack.daemon.log import Log
 from oamstack.daemon.restart import handover, trial
@@ -35,6 +36,7 @@ def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_for
         tried.leave(config)
         return handover.pass_trial()
     if given and given.descriptors:
+        systemd.allow(handover.TRIAL_LIMIT)  # an older daemon has not asked for it
         config, stale = tried.take()
         listener.adopt(given.descriptors.listener, given.descriptors.lock)
     else:
@@ -68,6 +70,7 @@ def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_for
     if daemon.restarter.successor:
         for number in daemon.restarter.missed_signals:
             signal.raise_signal(number)  # it waits for the successor
+        systemd.allow(handover.TRIAL_LIMIT)  # nobody feeds the watchdog while the new code loads
         unsaved = daemon.stack.history.buffer  # only now, as the history is the last part to close
         handover.execute(
             replace(daemon.restarter.successor, history=unsaved.entries, history_dropped_id=unsaved.dropped_id)

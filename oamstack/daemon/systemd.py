@@ -19,3 +19,8 @@ def reloading() -> None:
 def alive() -> None:
     if "WATCHDOG_USEC" in os.environ and os.environ.get("WATCHDOG_PID") in (None, str(os.getpid())):
         notify("WATCHDOG=1")
+
+
+def allow(seconds: float) -> None:
+    """Asks the watchdog to wait that long for the next `alive`."""
+    notify(f"EXTEND_TIMEOUT_USEC={round(seconds * 1e6)}")

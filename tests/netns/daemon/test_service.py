@@ -48,6 +48,9 @@ def test_the_notify_protocol(a):
     near.client.call("reload")
     assert re.fullmatch(r"RELOADING=1\nMONOTONIC_USEC=\d+", next_state())
     assert next_state() == "READY=1"
+    near.client.call("restart")
+    assert next_state().startswith("RELOADING=1")
+    assert [next_state() for _ in range(3)] == ["EXTEND_TIMEOUT_USEC=120000000"] * 2 + ["READY=1"]
     near.process.terminate()
     assert next_state() == "STOPPING=1"
     assert near.process.wait(30) == 0
