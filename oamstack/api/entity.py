@@ -40,7 +40,7 @@ class Entity(entity.Entity):
             or not self.transmitter.deadline <= now < min(self.settle_at, self.silence_at)
         ):
             return None
-        self.transmitter.repeat(now, now)
+        self.transmitter.repeat([self.transmitter], self.transmitter.pacer, now, now)
         return frame
 
     def signal(self, flag: Flags, raised: bool, now: float) -> None:

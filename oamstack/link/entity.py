@@ -193,7 +193,7 @@ class Entity:
 
     def configure(self, settings: PortSettings, now: float) -> None:
         self.settings, self.mac = settings, address.source(self.interface, settings)
-        self.transmitter.pacer.set_interval(settings.pdu_interval_ms / 1000)
+        self.transmitter.set_interval(settings.pdu_interval_ms / 1000)
         self.loopback.limit = settings.loopback_limit_s or math.inf
         self.log.resize(settings.event_log_size)
         reflecting = self.loopback.phase is Phase.REFLECTING

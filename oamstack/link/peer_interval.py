@@ -6,8 +6,7 @@ of the peer's intervals, or the standard's 5 s while it knows none.
 """
 
 import math
-
-from msgspec import Struct
+from dataclasses import dataclass
 
 STANDARD_LOSS_TIME = 5.0
 _SHORTEST, _LONGEST = 0.02, 11.0  # a quicker repeat is a copy; some routers can be slowed to 10 s
@@ -17,7 +16,8 @@ _LATE = 1.1  # a gap of more intervals than this may lack a keep-alive
 _MARGIN = 1.15  # a loss time under so many intervals fails on jitter alone
 
 
-class PeerInterval(Struct, omit_defaults=True):
+@dataclass(slots=True)
+class PeerInterval:
     """Measures the peer's interval. The resume file stores its fields.
 
     `interval` is the latest that the peer has kept to twice in a row, and `fastest` the shortest such. `tenths` is that

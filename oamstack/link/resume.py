@@ -40,7 +40,7 @@ class Session(Struct, omit_defaults=True):
     watch: ConditionTracker
     cadence: PeerInterval
     stats: tuple[int, ...]
-    sent: list[float]
+    sent: tuple[float, ...]
     sequence: int = 0
     peer: Peer | None = None
     others: list[Speaker] = []
@@ -80,7 +80,7 @@ def resume(entity: Entity, session: Session, now: float) -> None:
     entity.organization_tlvs = session.organization_tlvs
     for name, count in zip(_COUNTERS, session.stats, strict=False):
         setattr(entity.stats, name, count)
-    entity.transmitter.pacer.resume(session.sent)
+    entity.transmitter.pacer = entity.transmitter.pacer.after(*session.sent)
     entity.transmitter.sequence = session.sequence
     entity.speakers.resume(session.peer, session.others, session.looped, session.several, now)
     entity.monitor.resume(session.totals)
@@ -106,9 +106,9 @@ def send_keepalives(entity: Entity, send: Callable[[bytes], bool], clock: Callab
     return sent
 
 
-def take_back(entity: Entity, count: int, sent: list[float], now: float) -> None:
+def take_back(entity: Entity, count: int, sent: tuple[float, ...], now: float) -> None:
     """Takes the port back from a stand-in, which sent `count` frames for it, the last ones at the times `sent`."""
     entity.stats.information_tx += count
-    entity.transmitter.pacer.resume(sent)
+    entity.transmitter.pacer = entity.transmitter.pacer.after(*sent)
     entity.transmitter.replan()
     entity.speakers.renew(now)

@@ -8,6 +8,9 @@ before Disable as a fault.
 """
 
 import math
+from collections.abc import Iterable
+
+from msgspec.structs import replace
 
 from oamstack.link.answers import Answer, Answers
 from oamstack.link.pacing import Pacer
@@ -29,13 +32,11 @@ class Transmitter:
         "_answered",
         "_faults",
         "_frame",
-        "_keepalive_at",
         "_max_size",
         "_pdu",
         "_queue",
         "_stats",
         "_told",
-        "_told_at",
         "_told_faults",
         "_unpaced",
         "answers",
@@ -55,7 +56,6 @@ class Transmitter:
         self._max_size = oampdu.MAX_SIZE
         self._frame = self._told = b""  # the Information OAMPDU as it is now, and as it was last sent
         self._faults = self._told_faults = 0  # and the fault flags of each
-        self._keepalive_at = self._told_at = -math.inf
         self._unpaced = False  # `with_flag` gave out a frame, and knew no time
         self._queue: list[tuple[Body, bool]] = []  # each with whether it repeats the one before
         self.sequence = 0
@@ -68,6 +68,9 @@ class Transmitter:
     def told_testing(self) -> bool:
         """Whether the last Information OAMPDU that was sent says (discard, forward)."""
         return bool(self._told) and self._told[_STATE_OCTET] == _TESTING
+
+    def set_interval(self, interval: float) -> None:
+        self.pacer = replace(self.pacer, interval=interval)
 
     def announce(self, pdu: Oampdu | None, max_size: int) -> None:
         """Set the Information OAMPDU that describes the port now; None while it must be silent."""
@@ -151,39 +154,44 @@ class Transmitter:
         elif self._busy or self._frame != self._told:
             self.deadline = self.pacer.earliest()
         else:
-            self.deadline = max(self._keepalive_at, self.pacer.earliest())
+            self.deadline = self.pacer.next_keepalive()
             self.repeated = None if self._unpaced else self._frame
 
     def left(self, count: int, when: float) -> None:
         """The frames that `frames` gave had left by then."""
-        self.pacer.restamp(count, when)
+        self.pacer = self.pacer.restamped(count, when)
         self.replan()
 
-    def repeat(self, now: float, left: float) -> None:
-        """The caller has sent `repeated`, which was due at `now` and had left at `left`."""
-        self._stats.information_tx += 1
-        self._told_at = now
-        self._keepalive_at, self.deadline = self.pacer.record_keepalive(now, left)
+    @staticmethod
+    def repeat(transmitters: Iterable["Transmitter"], pacer: Pacer, now: float, left: float) -> Pacer:
+        """Records that each has sent `repeated`, which was due at `now` and had left at `left`. All have a pacer equal
+        to that one. Gives the one that they share from now on."""
+        pacer = pacer.after_information(now, left)
+        deadline = pacer.next_keepalive()
+        for each in transmitters:
+            each.pacer, each.deadline = pacer, deadline
+            each._stats.information_tx += 1
+        return pacer
 
     def frames(self, now: float) -> list[bytes]:
         if self._unpaced:
             self._unpaced = False
-            self.pacer.record(now)
+            self.pacer = self.pacer.after(now)
             self.replan()
         if self.answers.ready:
             self.answers.expire(now)
             self.replan()
         frames = []
         while self._pdu and self.deadline <= now:
-            self.pacer.record(now)
-            if self._ends_test or (self._busy and self._frame == self._told and now - self._told_at < 1):
+            if self._ends_test or (self._busy and self._frame == self._told and now - self.pacer.information_at < 1):
+                self.pacer = self.pacer.after(now)
                 body, duplicate = self._next()
                 self._stats.count(body.code, "tx", duplicate)
                 frames.append(oampdu.encode(Oampdu(self._pdu.source, self._pdu.flags, body), self._max_size))
             else:
                 frames.append(self._frame)
                 self._stats.information_tx += 1
-                self._told, self._told_faults, self._told_at = self._frame, self._faults, now
-                self._keepalive_at = self.pacer.next_keepalive(now)
+                self._told, self._told_faults = self._frame, self._faults
+                self.pacer = self.pacer.after_information(now, now)
             self.replan()
         return frames

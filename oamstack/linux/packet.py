@@ -120,18 +120,14 @@ def close_soon(sockets: Iterable[socket.socket]) -> list[threading.Thread]:
     return threads
 
 
-def _buffer(size: int) -> "ctypes.Array[ctypes.c_char]":
-    """Only the pages that are used take memory."""
-    return (ctypes.c_char * size).from_buffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE))
-
-
 class Reader:
     """Takes up to BATCH frames from a socket in one call."""
 
     def __init__(self, largest: int = _LARGEST_FRAME) -> None:
         self._largest = largest
         sizes = largest, _ADDRESS.size, struct.calcsize("PN"), _MESSAGE.size
-        frames, addresses, vectors, self._messages = (_buffer(size * BATCH) for size in sizes)
+        memory = [mmap.mmap(-1, size * BATCH, mmap.MAP_PRIVATE) for size in sizes]  # only the pages in use take room
+        frames, addresses, vectors, self._messages = ((ctypes.c_char * len(each)).from_buffer(each) for each in memory)
         self._kept = vectors
         for n in range(BATCH):
             frame, address, vector = (
@@ -140,7 +136,7 @@ class Reader:
             )
             struct.pack_into("PN", vectors, n * sizes[2], frame, largest)
             _MESSAGE.pack_into(self._messages, n * _MESSAGE.size, address, _ADDRESS.size, vector, 1, 0, 0, 0, 0)
-        self._frames = memoryview(frames).cast("B")
+        self._frames = memory[0]
         self._ifindexes = memoryview(addresses).cast("B").cast("i")[1 :: _ADDRESS.size // 4]
         length = struct.calcsize("PIPNPNi0P") // 4
         self._lengths = memoryview(self._messages).cast("B").cast("I")[length :: _MESSAGE.size // 4]
@@ -150,7 +146,7 @@ class Reader:
         count = max(_libc.recvmmsg(descriptor, self._messages, BATCH, flags, None), 0)
         frames, starts = self._frames, range(0, count * self._largest, self._largest)
         return [
-            (ifindex, bytes(frames[start : start + length]))
+            (ifindex, frames[start : start + length])
             for start, length, ifindex in zip(starts, self._lengths, self._ifindexes, strict=False)
         ]
 

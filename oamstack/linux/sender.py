@@ -13,6 +13,10 @@ from contextlib import suppress
 from oamstack.linux import packet
 
 _PRIORITY_CONTROL, _PRIORITY_INTERACTIVE = 7, 6
+_PER_CALL = 256
+# Linux finds a frame's port by walking one of so many lists. With thousands of ports, that is a third of its work
+# unless the frames for one list follow each other.
+_KERNEL_CHAINS = 256
 Batch = list[tuple[int, bytes]]
 
 
@@ -73,16 +77,23 @@ class Sender:
 
     def send_batch(self, frames: Batch) -> list[int]:
         """Gives the ifindexes of the frames that the kernel refused."""
-        refused, done = [], 0
+        refused = []
         if bypassed := self.bypassed:
             refused = [ifindex for ifindex, frame in frames if ifindex in bypassed and not self.send(ifindex, frame)]
             frames = [item for item in frames if item[0] not in bypassed]
-        while (done := done + self._writer.write(self._queued.fileno(), frames[done:])) < len(frames):
-            if not self.send(*frames[done]):  # the batch ends at a frame that fails, and tells no reason
-                refused.append(frames[done][0])
-            done += 1
+        frames = sorted(frames, key=lambda item: item[0] % _KERNEL_CHAINS)
+        for start in range(0, len(frames), _PER_CALL):
+            refused += self._write(frames[start : start + _PER_CALL])
         if self.waiting:
             self.on_delay(False)
+        return refused
+
+    def _write(self, frames: Batch) -> list[int]:
+        refused, done = [], 0
+        while (done := done + self._writer.write(self._queued.fileno(), frames[done:])) < len(frames):
+            if not self.send(*frames[done]):  # the call ends at a frame that fails, and tells no reason
+                refused.append(frames[done][0])
+            done += 1
         return refused
 
     def forget(self, ifindex: int) -> None:

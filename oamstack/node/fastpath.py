@@ -8,26 +8,28 @@ import heapq
 import math
 from collections.abc import Callable, Iterator
 
+from oamstack.link import keepalive
 from oamstack.link.entity import Entity
-from oamstack.link.keepalive import KeepAlive
+from oamstack.link.keepalive import Batch, KeepAlive
 
 SLOTS_PER_SECOND = 200  # deadlines fall into slots, so that many ports share a wake-up
 EPSILON = 1e-6  # more than the rounding error of a time
-_BATCH = 256
 Frames = list[tuple[int, bytes]]  # each with its ifindex
 
 
 class FastPath:
-    """A timer wheel of keep-alives. `clock` tells when a batch has really left, for the rate limit. `on_earlier` is
-    called when `deadline` has moved closer."""
+    """A timer wheel of batches of keep-alives. Ports that have sent at the same times come to share a batch.
+
+    `clock` tells when the frames have really left, for the rate limit. `on_earlier` is called when `deadline` has moved
+    closer."""
 
     def __init__(self, send: Callable[[Frames], None], clock: Callable[[], float] | None = None) -> None:
         self._send, self._clock = send, clock
         self.on_earlier: Callable[[], None] = lambda: None
         self._handles: dict[int, KeepAlive] = {}
-        self._slots: dict[int, list[KeepAlive]] = {}
+        self._slots: dict[int, dict[object, Batch]] = {}  # each by its key
         self._order: list[int] = []
-        self._doubted: dict[KeepAlive, None] = {}  # found late by a run with grace
+        self._doubted: dict[int, KeepAlive] = {}  # found late by a run with grace
         self._doubted_at = math.inf
 
     @property
@@ -39,81 +41,65 @@ class FastPath:
     def adopt(self, entity: Entity, now: float) -> bool:
         """False if the entity has more to do than repeat itself, and so needs its own timer."""
         self.release(entity.interface.ifindex)
-        if not entity.transmitter.repeated:
+        if not (frame := entity.transmitter.repeated):
             return False
-        handle = self._handles[entity.interface.ifindex] = KeepAlive(entity)
+        handle = self._handles[entity.interface.ifindex] = KeepAlive(entity, frame)
         before = self.deadline
-        self._file([handle], now, judge=True)
+        self._file(Batch(handle), now)
         if self.deadline < before:
             self.on_earlier()
         return True
 
     def release(self, ifindex: int) -> None:
         if handle := self._handles.pop(ifindex, None):
-            handle.close()
+            handle.batch.remove(handle)
 
     def receive(self, frames: Frames, now: float) -> Iterator[tuple[int, bytes | None]]:
         """Gives back, in order, the frames that an entity must hear; and None for an entity that must `settle`."""
-        find = self._handles.get
-        for ifindex, frame in frames:
-            handle = find(ifindex)
-            if handle and frame == handle.expected:
-                if handle.hear(now):
-                    yield ifindex, None
-            else:
-                yield ifindex, frame
+        return keepalive.hear(self._handles, frames, now)
 
     def run(self, now: float, grace: float = 0) -> list[int]:
         """Send what is due, and give back the ports whose entity has a deadline. `grace` is for a caller who is behind
         with the frames, so that a silence proves nothing: a port is kept for that long, or until a run without it."""
-        done, handles = math.floor(now * SLOTS_PER_SECOND + EPSILON), []
+        done, batches = math.floor(now * SLOTS_PER_SECOND + EPSILON), list[Batch]()
         overdue = self._judge_doubted(now) if self._doubted and not grace else []
         while self._order and self._order[0] <= done:
-            handles += self._slots.pop(heapq.heappop(self._order))
-        for start in range(0, len(handles), _BATCH):
-            sending, waiting, frames = [], [], []
-            for handle in handles[start : start + _BATCH]:
-                if (frame := handle.frame) is None:
-                    continue
-                speaker, transmitter = handle.speaker, handle.transmitter
-                late = now >= handle.until or (speaker is not None and now >= speaker.heard + handle.loss_time)
-                if late and now < handle.deadline + grace:
-                    self._doubted[handle], self._doubted_at, late = None, min(self._doubted_at, now), False
-                if late or transmitter.repeated is not frame:
-                    overdue.append(handle.ifindex)
-                    self.release(handle.ifindex)
-                elif now >= transmitter.deadline:
-                    sending.append(handle)
-                    frames.append((handle.ifindex, frame))
-                else:
-                    waiting.append(handle)
-            if frames:
-                self._send(frames)
-                left = self._clock() if self._clock else now
-                for handle in sending:
-                    handle.sent(now, left)
-            self._file(sending + waiting, now, judge=not grace)
+            batches += (batch for batch in self._slots.pop(heapq.heappop(self._order)).values() if batch.handles)
+        for batch in batches:
+            overdue += self._give_back(batch.changed())
+            if batch.safe_until < now + 1.5 * batch.pacer.interval and (late := batch.late(now)):
+                self._doubt([handle for handle in late if now < handle.deadline + grace], now)
+                overdue += self._give_back([handle for handle in late if now >= handle.deadline + grace])
+
+        batches = [batch for batch in batches if batch.handles]
+        if sending := [batch for batch in batches if now >= batch.send_at]:
+            self._send([frame for batch in sending for frame in batch.frames])
+            left = self._clock() if self._clock else now
+            for batch in sending:
+                batch.sent(now, left)
+        for batch in batches:
+            self._file(batch, now)
         return overdue
+
+    def _give_back(self, handles: list[KeepAlive]) -> list[int]:
+        for handle in handles:
+            self.release(handle.ifindex)
+        return [handle.ifindex for handle in handles]
+
+    def _doubt(self, handles: list[KeepAlive], now: float) -> None:
+        for handle in handles:
+            self._doubted[handle.ifindex], self._doubted_at = handle, min(self._doubted_at, now)
 
     def _judge_doubted(self, now: float) -> list[int]:
-        handles, self._doubted, self._doubted_at = self._doubted, {}, math.inf
-        overdue = [handle.ifindex for handle in handles if handle.frame and now >= handle.deadline]
-        for ifindex in overdue:
-            self.release(ifindex)
-        return overdue
+        doubted, self._doubted, self._doubted_at = self._doubted, {}, math.inf
+        return self._give_back([h for i, h in doubted.items() if self._handles.get(i) is h and now >= h.deadline])
 
-    def _file(self, handles: list[KeepAlive], now: float, *, judge: bool) -> None:
-        slots, first = self._slots, math.floor(now * SLOTS_PER_SECOND + EPSILON) + 1
-        for handle in handles:
-            deadline, other = handle.transmitter.deadline, handle.until
-            if (speaker := handle.speaker) and (silence := speaker.heard + handle.loss_time) < other:
-                other = silence
-            if other < deadline and (judge or other > now):
-                deadline = other
-            if (slot := math.ceil(deadline * SLOTS_PER_SECOND - EPSILON)) < first:
-                slot = first
-            if slot in slots:
-                slots[slot].append(handle)
-            else:
-                slots[slot] = [handle]
-                heapq.heappush(self._order, slot)
+    def _file(self, batch: Batch, now: float) -> None:
+        """Puts the batch in the slot of its next frames, or sooner if a deadline may come before."""
+        first = math.floor(now * SLOTS_PER_SECOND + EPSILON) + 1
+        number = max(math.ceil(min(batch.send_at, batch.safe_until) * SLOTS_PER_SECOND - EPSILON), first)
+        if number not in self._slots:
+            self._slots[number] = {}
+            heapq.heappush(self._order, number)
+        slot, key = self._slots[number], batch.key
+        slot[key] = slot[key].merged(batch) if key in slot else batch

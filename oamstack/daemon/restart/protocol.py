@@ -102,7 +102,7 @@ class Restart:
         spoken, now = standin.relieve(given.descriptors.stand_in), time.monotonic()
         node.tx_suspended = False
         for port in node.ports.values():
-            found = spoken.get(port.ifindex) or standin.Spoken(0, [])
+            found = spoken.get(port.ifindex) or standin.Spoken(0, ())
             resume.take_back(port.entity, found.count, found.sent, now)
             if not node.fastpath.adopt(port.entity, now):
                 node.timers.schedule(port.timer, now)

@@ -28,7 +28,7 @@ class Spoken(msgspec.Struct, array_like=True):
     """How many frames a port has sent through the stand-in, and the times of its last ones."""
 
     count: int
-    sent: list[float]
+    sent: tuple[float, ...]
 
 
 def start(ports: Collection[Port], send: Callable[[int, bytes], bool], keep: Collection[int]) -> tuple[int, int]:
