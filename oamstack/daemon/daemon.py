@@ -148,7 +148,10 @@ class Daemon:
             accept_signals()
         cleanup.callback(asyncio.create_task(self._beat()).cancel)
         await self.history_store.start()
+        gc.disable()  # adding the ports makes many objects, and hardly any garbage
         await self._links.start()
+        gc.freeze()
+        gc.enable()
         await self._holds.start()
         cleanup.push_async_callback(lambda: self._holds.close(release=not self.restarter.successor))
         if restarted:

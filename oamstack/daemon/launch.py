@@ -44,7 +44,7 @@ def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_for
         _settle_in(store, listener, user)
         tried.discard()
     sys.setswitchinterval(0.001)  # how long a worker thread can keep the loop waiting for the interpreter
-    gc.set_threshold(20_000, 20, 20)  # a cold start makes many objects, and hardly any garbage
+    gc.set_threshold(20_000, 20, 20)  # the daemon makes many objects, and hardly any garbage in cycles
     process.spare_memory()
     output = Log(log_format)
     if stale:

@@ -4,9 +4,11 @@ A failed link or a silent peer leads to FAULT from every state, and the peer is 
 rule of the current state whose test holds is taken, until none holds.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+import functools
+from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, IntEnum, auto
+from typing import NamedTuple
 
 from oamstack.base.settings import Function, PortSettings
 from oamstack.wire.oampdu import Flags
@@ -47,8 +49,7 @@ class OperStatus(IntEnum):
     NON_OPER_HALF_DUPLEX = 10
 
 
-@dataclass(frozen=True, slots=True)
-class Inputs:
+class Inputs(NamedTuple):
     """The variables of 57.3.1.2."""
 
     link_ok: bool
@@ -94,14 +95,15 @@ _STATUS = {
 }
 
 
-def steps(state: State, inputs: Inputs) -> Iterator[State]:
+@functools.cache
+def steps(state: State, inputs: Inputs) -> tuple[State, ...]:
     """The states passed through, in order, on the way to the one that these inputs leave at rest."""
+    passed = []
     if not inputs.link_ok or (state in _WITH_PEER and not inputs.remote_state_valid):
-        state = State.FAULT
-        yield state
+        passed.append(state := State.FAULT)
     while following := next((to for test, to in _RULES[state] if test(inputs)), None):
-        state = following
-        yield state
+        passed.append(state := following)
+    return tuple(passed)
 
 
 def oper_status(state: State, *, rejecting: bool = False, rejected: bool = False) -> OperStatus:
@@ -112,6 +114,7 @@ def oper_status(state: State, *, rejecting: bool = False, rejected: bool = False
     return _STATUS[state]
 
 
+@functools.cache
 def local_flags(status: OperStatus) -> Flags:
     """Table 57-3: neither bit means that the peer was rejected."""
     if status is OperStatus.OAM_PEERING_LOCALLY_REJECTED:
@@ -120,6 +123,7 @@ def local_flags(status: OperStatus) -> Flags:
     return Flags.LOCAL_STABLE if satisfied else Flags.LOCAL_EVALUATING
 
 
+@functools.cache
 def verdict(flags: Flags, last: Flags) -> Flags:
     """What a frame's sender thinks of its peer, as local bits. `last` is what it thought before."""
     bits = flags & LOCAL_BITS

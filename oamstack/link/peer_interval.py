@@ -13,6 +13,7 @@ _SHORTEST, _LONGEST = 0.02, 11.0  # a quicker repeat is a copy; some routers can
 _REGULAR = 1.3  # the most by which two gaps of one interval differ
 _STEP, _DRIFT = 0.01, 0.8  # a smaller change is jitter: in seconds, and in tenths
 _LATE = 1.1  # a gap of more intervals than this may lack a keep-alive
+_LASTING = 1.5  # after a burst, the limit of 10 frames a second slows a fast peer for up to a second
 _MARGIN = 1.15  # a loss time under so many intervals fails on jitter alone
 
 
@@ -21,7 +22,8 @@ class PeerInterval:
     """Measures the peer's interval. The resume file stores its fields.
 
     `interval` is the latest that the peer has kept to twice in a row, and `fastest` the shortest such. `tenths` is that
-    interval in tenths of a second, and does not follow its jitter.
+    interval in tenths of a second, and does not follow its jitter. It rises only once the gaps have been regular for a
+    while; `regular_since` is when they began to be.
 
     A peer may leave out the keep-alive of any interval in which it has sent something else. `after_news` and
     `after_other` say that it has, since its last keep-alive: changed Information, or an OAMPDU of another code.
@@ -36,6 +38,7 @@ class PeerInterval:
     repeated: bool = False
     after_news: bool = False
     after_other: bool = False
+    regular_since: float = -math.inf
 
     def hear(self, mac: bytes, now: float, unprompted: bool) -> bool:
         """Take an Information OAMPDU, and say whether `loss_time` or `advice` may have changed. One that brings news
@@ -50,12 +53,16 @@ class PeerInterval:
             return False
         last, self.gap, self.repeated = self.gap, gap, True
         if not (gap < last * _REGULAR and last < gap * _REGULAR):
+            self.regular_since = now - gap
             return False
         interval = self.interval = (gap + last) / 2
         if interval > self.fastest - _STEP and -_DRIFT < interval * 10 - self.tenths < _DRIFT:
             return False
-        self.fastest, self.tenths = min(self.fastest, interval), max(round(interval * 10), 1)
-        return True
+        before, tenths = (self.fastest, self.tenths), max(round(interval * 10), 1)
+        self.fastest = min(self.fastest, interval)
+        if tenths <= max(self.tenths, 1) or now - self.regular_since > _LASTING:
+            self.tenths = tenths
+        return (self.fastest, self.tenths) != before
 
     def hear_other(self) -> None:
         """Take an OAMPDU that is not Information."""

@@ -7,7 +7,6 @@
 | one whose frames are taken before that, as by Open vSwitch | a tap on that port |
 """
 
-import itertools
 import os
 import select
 import socket
@@ -16,10 +15,10 @@ from dataclasses import dataclass
 
 from oamstack.base.interface import Interface
 from oamstack.linux import bpf, packet
+from oamstack.linux.memberships import Memberships
 from oamstack.linux.packet import ETH_P_ALL
 from oamstack.linux.sender import Batch, Sender
-from oamstack.wire.lldpdu import GROUP_ADDRESSES, LLDP_TYPE, mark_tagged
-from oamstack.wire.oampdu import SLOW_PROTOCOLS_ADDRESS
+from oamstack.wire.lldpdu import LLDP_TYPE, mark_tagged
 
 OWN_LIMIT = 256  # ports with sockets of their own; if more need them, one tap on all interfaces serves them
 _KINDS = (0x8809, False), (0x88CC, False), (0x88CC, True)  # EtherType, and whether for tagged frames
@@ -61,7 +60,7 @@ class PacketSockets:
 
     def __init__(self, inherited: Iterable[int] = ()) -> None:
         """`inherited` are the receiving sockets of the daemon before, which hear nothing more once these are open."""
-        self.sender = Sender()
+        self.sender, self.memberships = Sender(), Memberships()
         self.send, self.send_batch, self.forget = self.sender.send, self.sender.send_batch, self.sender.forget
         self._poller, self._reader = select.epoll(), packet.Reader()
         self._rx: dict[RxSocket, socket.socket] = {}
@@ -126,8 +125,8 @@ class PacketSockets:
         return [sock.fileno() for sock in (*self.sender.sockets, *self._rx.values())]
 
     def hand_over(self) -> list[int]:
-        """The receiving sockets, the shared ones first. They keep their frames, and their ports in the groups."""
-        return [os.dup(sock.fileno()) for sock in self._rx.values()]
+        """The receiving sockets with their frames, the shared ones first; and those that keep the ports' groups."""
+        return [os.dup(sock.fileno()) for sock in (*self._rx.values(), *self.memberships.sockets)]
 
     def backlog(self) -> Iterator[tuple[int, bytes]]:
         """The frames that wait in the inherited sockets. Call it once `listen` knows the ports."""
@@ -152,15 +151,10 @@ class PacketSockets:
         self._drops += sum(map(packet.read_drops, self._rx.values()))
         return self._drops
 
-    def set_groups(self, ifindex: int, joined: bool) -> None:
-        """Real NICs filter multicast. Each join searches all those of its socket, so the sockets share them."""
-        for address, rx in zip((SLOW_PROTOCOLS_ADDRESS, *GROUP_ADDRESSES), itertools.cycle(_SHARED)):
-            packet.set_membership(self._rx[rx], ifindex, address, joined)
-
     def set_promiscuous(self, ifindex: int, on: bool) -> None:
         packet.set_membership(self._rx[_SHARED[0]], ifindex, None, on)
 
     def close(self) -> None:
         self._poller.close()
-        for thread in packet.close_soon([*self.sender.sockets, *self._rx.values()]):
+        for thread in packet.close_soon([*self.sender.sockets, *self._rx.values(), *self.memberships.sockets]):
             thread.join()

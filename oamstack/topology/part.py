@@ -30,7 +30,8 @@ from oamstack.wire.lldpdu import TEXT_SIZE, ManagementAddress
 
 Order = list[tuple[int, int, Connection]]  # sorted by a port's number, then by ptopoConnIndex
 ROW_LIMIT, HOST_ROW_LIMIT = 32, 4096  # rows that managers have written: on one port, and on all
-_PORTS_PER_SECOND = 5000  # when all ports have news at once; the spread carries over to their later LLDPDUs
+# When all ports have news at once. It leaves OAM most of the CPU, and the spread carries over to their later LLDPDUs.
+_PORTS_PER_SECOND = 1000
 _GUESTS = "veth", "tun", "netkit"  # the kinds of port that lead to containers and virtual machines
 _COUNTERS = (
     *("inserts", "deletes", "drops", "ageouts"),

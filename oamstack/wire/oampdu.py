@@ -3,6 +3,7 @@
 import struct
 from dataclasses import dataclass, field
 from enum import IntEnum, IntFlag
+from functools import lru_cache
 from typing import ClassVar
 
 from oamstack.wire import ethernet, tlvs, variables
@@ -158,7 +159,7 @@ def size_of(body: Body) -> int:
 def _encode_body(body: Body) -> bytes:
     match body:
         case Information():
-            return b"".join(map(tlvs.encode_tlv, body.tlvs))
+            return _encode_information(body)
         case EventNotification():
             return struct.pack("!H", body.sequence) + b"".join(map(tlvs.encode_tlv, body.tlvs))
         case VariableRequest():
@@ -171,6 +172,11 @@ def _encode_body(body: Body) -> bytes:
             return tlvs.check_oui(body.oui) + body.data
         case UnknownCode():
             return body.data
+
+
+@lru_cache(64)  # the ports of one device all say the same
+def _encode_information(body: Information) -> bytes:
+    return b"".join(map(tlvs.encode_tlv, body.tlvs))
 
 
 def decode(frame: bytes) -> Oampdu:
@@ -197,8 +203,7 @@ def _decode_body(code: int, data: bytes) -> tuple[Body, str | None]:
         raise DecodeError(f"the frame ends before its {name}")
     match code:
         case Code.INFORMATION:
-            information, defect = tlvs.decode_information_tlvs(data)
-            return Information(information), defect
+            return _decode_information(bytes(data))
         case Code.EVENT_NOTIFICATION:
             events, defect = tlvs.decode_event_tlvs(data[2:])
             return EventNotification(int.from_bytes(data[:2]), events), defect
@@ -213,3 +218,9 @@ def _decode_body(code: int, data: bytes) -> tuple[Body, str | None]:
         case Code.ORGANIZATION_SPECIFIC:
             return OrganizationSpecific(data[:3], data[3:]), None
     return UnknownCode(code, data), None
+
+
+@lru_cache(64)
+def _decode_information(data: bytes) -> tuple[Information, str | None]:
+    information, defect = tlvs.decode_information_tlvs(data)
+    return Information(information), defect

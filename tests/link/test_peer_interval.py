@@ -37,3 +37,25 @@ def test_a_peer_that_keeps_its_beat_among_other_frames_is_still_measured():
         cable.inject(cable.a, EventNotification(number))
         cable.advance(0.5)
     assert (cable.a.peer_interval.interval, cable.a.loss_time) == (pytest.approx(1, abs=0.05), 3)
+
+
+def peer_with_gaps(gaps):
+    cable = Cable({"pdu_interval_ms": 100, "lost_link_ms": 300})
+    cable.cut()
+    for gap in 0, *gaps:
+        cable.advance(gap)
+        cable.inject(cable.a, Information((LocalInfo(EntityInfo()),)))
+    return cable
+
+
+@pytest.mark.parametrize("before", [[0.02, 0.03, 0.1], [0.1] * 30])
+def test_a_fast_peer_that_its_rate_limit_holds_back_is_not_too_slow(before):
+    cable = peer_with_gaps([*before, 0.17, 0.15, 0.19, 0.18, 0.15, 0.16, *[0.1] * 20])
+    assert (cable.reported(cable.a, PeerTooSlow), cable.a.loss_time) == ([], 0.3)
+
+
+@pytest.mark.parametrize(("gaps", "interval_ms"), [([0.2] * 9, 200), ([0.1] * 5 + [0.2] * 9, 200), ([1] * 2, 1000)])
+def test_a_peer_that_stays_slow_is_too_slow(gaps, interval_ms):
+    cable = peer_with_gaps(gaps)
+    (told,) = cable.reported(cable.a, PeerTooSlow)
+    assert f"about every {interval_ms} ms" in told.advice

@@ -23,8 +23,10 @@ class RxSockets:
         node.bus.on_port(events.PortRemoved, self._removed)
 
     def _changed(self, port: Port, _event: object, _now: float) -> None:
-        wanted = port.in_use
-        self._set_sockets(port, own_rx_sockets(port.interface) if wanted else ())
+        self._set_sockets(port, own_rx_sockets(port.interface) if port.in_use else ())
+        self._set_groups(port, port.in_use)
+
+    def _set_groups(self, port: Port, wanted: bool) -> None:
         if wanted != (port.ifindex in self._joined):
             self._joined ^= {port.ifindex}
             self._pending.append((port.ifindex, wanted))
@@ -32,7 +34,7 @@ class RxSockets:
 
     def _removed(self, port: Port, _event: object, _now: float) -> None:
         self._set_sockets(port, ())
-        self._joined.discard(port.ifindex)
+        self._set_groups(port, False)
         self._sockets.forget(port.ifindex)
 
     def _set_sockets(self, port: Port, rx_sockets: tuple[RxSocket, ...]) -> None:
@@ -55,4 +57,4 @@ class RxSockets:
 
     def _join(self, pending: list[tuple[int, bool]]) -> None:
         for ifindex, joined in pending:
-            self._sockets.set_groups(ifindex, joined)
+            self._sockets.memberships.set(ifindex, joined)
