@@ -1,8 +1,10 @@
 """What happens before a command runs."""
 
 import signal
+import subprocess
 import sys
 
+from tests.frames import PATIENT
 from tests.outside import oamstack
 
 
@@ -30,7 +32,20 @@ def test_a_command_loads_no_other(a):
     listing = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); import oamstack.__main__"
     loaded = set(a.run(sys.executable, "-c", listing, "show").stdout.split())
     assert "oamstack.cli.ports.show" in loaded
-    assert not loaded & {"oamstack.cli.alarms", "oamstack.link", "asyncio", "pyroute2", "scapy"}
+    assert not loaded & {"oamstack.cli.alarms", "oamstack.link", "asyncio", "pydantic", "pyroute2", "scapy"}
+
+
+def test_a_daemon_loads_no_feature_that_is_off(lab, a, b):
+    (a.folder / "sitecustomize.py").write_text("import atexit, sys; atexit.register(lambda: print(*sys.modules))")
+    lab.cable(a, b)
+    b.start(config=PATIENT, wait=False)
+    near = a.start(config=PATIENT, env={**a.environment, "PYTHONPATH": str(a.folder)}, stdout=subprocess.PIPE)
+    near.wait_for(oper_status="operational")
+    near.stop()
+    loaded = set(near.process.communicate()[0].decode().split())
+    assert "oamstack.link" in loaded
+    features = {f"oamstack.{name}" for name in ("acceptance", "loss.meter", "metrics", "snmp", "linux.netlink.bridge")}
+    assert not loaded & {*features, "pydantic", "pyroute2", "pysnmp", "scapy"}
 
 
 def test_a_mistyped_command_is_refused():

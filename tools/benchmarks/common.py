@@ -11,6 +11,7 @@ from oamstack.lab import Daemon, Host, Lab, wait_for
 
 Row = tuple[str, str, str, bool]  # measure, figure, target, whether it holds
 ALL_PORTS = '[[port]]\nmatch = ["eth*"]\n'
+FAST = ALL_PORTS + "pdu_interval_ms = 100\nlost_link_ms = 300\n"
 METRICS = '[metrics]\nlisten = "127.0.0.1:9809"\n'
 
 
@@ -20,8 +21,8 @@ def cabled(lab: Lab, ports: int) -> tuple[Host, Host]:
     return a, b
 
 
-def peered(a: Host, b: Host, ports: int, config: str = ALL_PORTS) -> tuple[Daemon, Daemon]:
-    near, far = (host.start(config=config, wait=False) for host in (a, b))
+def peered(a: Host, b: Host, ports: int, config: str = ALL_PORTS, **options: object) -> tuple[Daemon, Daemon]:
+    near, far = (host.start(config=config, wait=False, **options) for host in (a, b))
     for daemon in near, far:
         daemon.wait_until_ready()
         daemon.wait_for_peers(ports)
@@ -80,7 +81,10 @@ class Ratio(NamedTuple):
 
 def alternate(ours: Callable[[], float], theirs: Callable[[], float], rounds: int = 5) -> Ratio:
     """A machine's speed drifts, so only figures taken side by side compare."""
-    pairs = [(ours(), theirs()) for _ in range(rounds)]
+    return ratio_of([(ours(), theirs()) for _ in range(rounds)])
+
+
+def ratio_of(pairs: Sequence[tuple[float, float]]) -> Ratio:
     ratios = sorted(first / second for first, second in pairs)
     first, second = map(statistics.median, zip(*pairs, strict=True))
     return Ratio(first, second, statistics.median(ratios), ratios[0], ratios[-1])

@@ -1,11 +1,8 @@
 """`oamstack restart` from the last release, and with files that break just after the trial."""
 
-import io
 import shutil
 import signal
 import stat
-import subprocess
-import tarfile
 from pathlib import Path
 
 import pytest
@@ -13,22 +10,11 @@ import pytest
 from oamstack.lab import wait_for
 from tests.frames import PATIENT
 from tests.netns.resume.test_restart import STALL, history
-from tests.outside import NO_GIT_HISTORY, ROOT
+from tests.outside import NO_GIT_HISTORY
+from tests.release import has_history, install_release
 
-RELEASE = "976c494"
 HOLDING = PATIENT + 'pdu_interval_ms = 100\non_critical_event = "hold"\n'
 SNMP = '[snmp]\nlisten = ["127.0.0.1:161"]\n[[snmp.community]]\nname_file = "secret"\n'
-
-
-def install_release(folder):
-    git = ["git", "-c", f"safe.directory={ROOT}", "-C", ROOT]
-    if not (ROOT / ".git").exists():
-        pytest.skip(NO_GIT_HISTORY)
-    if subprocess.check_output([*git, "rev-parse", "--is-shallow-repository"]).strip() == b"true":
-        pytest.skip(NO_GIT_HISTORY)
-    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output([*git, "archive", RELEASE, "oamstack"]))) as archive:
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)
-        archive.extractall(folder)
 
 
 def held(lab, a, b, **options):
@@ -56,6 +42,8 @@ def restart_until_the_successor_stalls(near):
 def test_a_hold_and_the_peering_last_even_if_the_files_break_after_the_trial(lab, a, b, old):
     (installed := a.folder / "installed").mkdir()
     if old == "release":
+        if not has_history():
+            pytest.skip(NO_GIT_HISTORY)
         install_release(installed)
     near, far = held(lab, a, b, cwd=installed)
     assert (near.client.call("status")["version"] == "0.1.0") == (old == "release")
