@@ -43,6 +43,11 @@ def limits(port: Interface) -> dict[Action, Limit]:
     found: list[Limit] = []
     if obstacle := _obstacle(port):
         found += [Limit(action, True, *obstacle) for action in ("hold", "block", "loopback")]
+    elif is_offloaded_member(port):
+        reason = "the chip may forward what the far end still sends to a member that LACP has withdrawn"
+        found.append(Limit("block", False, reason, "use hold"))
+        reason = "the chip does not hand the frames of a bond's member to the CPU"
+        found.append(Limit("loopback", True, reason, "take the port out of its bond first"))
     elif port.chip and port.chip.driver.startswith(_ROUTING):
         driver = port.chip.driver
         reason = f"{driver} does not hand the frames of a loop to the CPU"
@@ -61,6 +66,11 @@ def needs_flower(port: Interface) -> bool:
     return bool(port.chip and port.chip.driver.startswith(_WITH_FLOWER) and _is_routed(port))
 
 
+def is_offloaded_member(port: Interface) -> bool:
+    """Whether a chip may send on the port for an 802.3ad bond."""
+    return bool(port.chip and port.lacp)
+
+
 def counts_all_frames(port: Interface) -> bool:
     """Whether rx_packets is a true total of the good frames."""
     return not (port.chip and port.chip.driver.startswith(_CPU_FRAMES_ONLY))
@@ -73,8 +83,11 @@ def _is_routed(port: Interface) -> bool:
 def _obstacle(port: Interface) -> tuple[str, str] | None:
     """Why the port cannot leave service at all, and the remedy."""
     remedy = "use critical-event, so that the far end acts"
-    if port.chip and (port.hashed or port.master_kind == "team"):
-        return f"the switch chip shares out the traffic of its {port.master_kind}, and cannot skip a member", remedy
+    if port.chip and ((port.hashed and not port.lacp) or port.master_kind == "team"):
+        reason = f"the switch chip shares out the traffic of its {port.master_kind}, and cannot skip a member"
+        return reason, f"use an 802.3ad bond; or {remedy}"
+    if port.chip and (what := port.bridge_obstacle):
+        return f"the port would have to leave its bridge, and {what}, which could not be put back", remedy
     if port.chip and port.user_stp:
         return "the port would have to leave its bridge, and the STP daemon would forget its settings", remedy
     return None

@@ -40,8 +40,9 @@ class Interface:
     the altnames by which a daemon has noted its changes to the port; they are not among `altnames`.
 
     `chip` is the switch chip that may forward for the port without the CPU. The port is `hashed` if its bond shares out
-    traffic by a hash, which a chip can do too. With `user_stp` a daemon runs STP for its bridge. `left_bridge` is the
-    ifindex of the bridge that a daemon keeps it out of."""
+    traffic by a hash, which a chip can do too; with `lacp` that is an 802.3ad bond. With `user_stp` a daemon runs STP
+    for its bridge. `left_bridge` is the ifindex of the bridge that a daemon keeps it out of. `bridge_obstacle` names
+    something that it has in its bridge, and that could not be put back; that is read only where an action needs it."""
 
     ifindex: int
     name: str
@@ -73,6 +74,8 @@ class Interface:
     hashed: bool = False
     user_stp: bool = False
     left_bridge: int = 0
+    lacp: bool = False
+    bridge_obstacle: str = ""
 
     @property
     def virtual(self) -> bool:

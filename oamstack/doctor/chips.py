@@ -1,13 +1,19 @@
 """Actions that a port's switch chip or its master refuses or weakens, and a chip that polices OAM."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
 
 from oamstack.base.interface import Interface
+from oamstack.base.settings import PortSettings
 from oamstack.base.text import listed, printable
 from oamstack.config import resolve
 from oamstack.config.model import Config
 from oamstack.control.replies.ports import Details
 from oamstack.doctor.check import Check
+from oamstack.linux.chips import bridge_obstacle
+from oamstack.linux.netlink.constants import NETLINK_ROUTE
+from oamstack.linux.netlink.socket import Netlink
 from oamstack.protection import limits
 
 _Limit = tuple[str, str, str, str]  # the action, the effect, the reason and the remedy
@@ -19,9 +25,16 @@ def planned(config: Config, interfaces: list[Interface]) -> Iterator[Check]:
     yield from _limits(
         (printable(port.name), (limit.action, limit.effect, limit.reason, limit.remedy))
         for port, settings in ports.items()
-        for limit in limits.in_effect(port, settings)
+        for limit in limits.in_effect(_with_obstacle(port, settings), settings)
     )
     yield from _policers([(port, settings.pdu_interval_ms * settings.enabled) for port, settings in ports.items()])
+
+
+def _with_obstacle(port: Interface, settings: PortSettings) -> Interface:
+    if not limits.may_leave_bridge(port, settings):
+        return port
+    with closing(Netlink(NETLINK_ROUTE)) as route:
+        return replace(port, bridge_obstacle=bridge_obstacle(route, port))
 
 
 def running(ports: list[Details], interfaces: list[Interface]) -> Iterator[Check]:

@@ -107,3 +107,13 @@ def sampled(ethertype: int, field: int, head: int) -> list[Instruction]:
 def attach(sock: socket.socket, program: Sequence[Instruction]) -> None:
     code = ctypes.create_string_buffer(b"".join(struct.pack("=HBBI", *instruction) for instruction in program))
     sock.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(program), ctypes.addressof(code)))
+
+
+def netlink_messages(family: int, tests: Iterable[tuple[int, int, Sequence[int]]]) -> list[Instruction]:
+    """For a netlink socket: the messages of that address family. Each test has a message type, the offset of an octet,
+    and the values that this octet must have in a message of that type."""
+    program = _unless((_LOAD_BYTE, 0, 0, 16), family)
+    for kind, offset, values in tests:
+        test = _unless((_LOAD_BYTE, 0, 0, offset), *values)
+        program += [(_LOAD_HALF, 0, 0, 4), (_IF_EQUAL, 0, len(test), socket.htons(kind)), *test]
+    return [*program, _KEEP]

@@ -1,12 +1,20 @@
-"""Reads and changes the ports of a switch chip, for the means `bridge` and `flower`."""
+"""Reads and changes the ports of a switch chip, for the means `bridge`, `flower` and `offloaded_bond`."""
 
+import errno
+import math
+import socket
+import time
 from types import ModuleType
 
-from oamstack.linux.netlink import flower, link_message, physical
+from oamstack.base.interface import Interface
+from oamstack.linux import packet
+from oamstack.linux.netlink import bond, flower, link_message, physical
 from oamstack.linux.netlink.link_message import Message
 from oamstack.linux.netlink.socket import Netlink
-from oamstack.protection.kernel import BridgePort, ChipPort, Marks
-from oamstack.protection.means.bridge import saved_in
+from oamstack.protection.kernel import Bond, BridgePort, ChipPort, Link, Marks
+from oamstack.protection.means.bridge import obstacle_of, saved_in
+
+_BOND_TIME, _BOND_POLL = 0.5, 0.02  # a bond acts on a LACPDU at its next tick, ten times a second
 
 
 def bridges() -> ModuleType:
@@ -16,10 +24,19 @@ def bridges() -> ModuleType:
     return bridge
 
 
+def bridge_obstacle(route: Netlink, port: Interface) -> str:
+    """Something that the port has in its bridge, and that could not be put back. Raises OSError."""
+    found = bridges().read(route, port.ifindex, port.master)
+    return obstacle_of(found) if found else ""
+
+
 class ChipCalls:
     """The part of `LinuxKernel` that only a switch chip needs."""
 
-    _route: Netlink
+    def __init__(self, route: Netlink) -> None:
+        self._route = route
+        self._echo_socket: socket.socket | None = None
+        self._echoed_at: dict[int, float] = {}
 
     def _chip_port(self, link: Message, marks: Marks) -> ChipPort | None:
         if not physical.chip(link.name, link.attributes):
@@ -45,5 +62,34 @@ class ChipCalls:
     def add_flower(self, ifindex: int) -> None:
         flower.add(self._route, ifindex)
 
+    def add_echo(self, ifindex: int) -> None:
+        flower.add_echo(self._route, ifindex)
+
     def remove_flower(self, ifindex: int, with_qdisc: bool) -> None:
         flower.remove(self._route, ifindex, with_qdisc)
+
+    def deactivate(self, master: Bond, member: Link) -> None:
+        """The first call only tells the bond, so that many members leave at once. The next waits for it."""
+        end = self._echoed_at.pop(member.ifindex, -math.inf) + _BOND_TIME
+        if time.monotonic() > end + _BOND_TIME:
+            self._echo(master, member)
+            self._echoed_at[member.ifindex] = time.monotonic()
+            return
+        while (found := bond.read(self._route, master.ifindex)) and member.ifindex in found.members:
+            if not found.members[member.ifindex].usable:
+                return
+            if time.monotonic() > end:
+                raise OSError(errno.ETIMEDOUT, "the bond still sends on it")
+            time.sleep(_BOND_POLL)
+
+    def _echo(self, master: Bond, member: Link) -> None:
+        """Hands the bond its partner's LACPDU, which the port's filter changes. Without the echo rule that frame would
+        go to the partner, so the bond must wait for a real one."""
+        frame = bond.lacpdu(master.name, member.name, flower.ECHO_SOURCE, as_partner=True)
+        if frame and member.chip and member.chip.flower.echo:
+            self._echo_socket = self._echo_socket or packet.open_socket()
+            packet.send(self._echo_socket, member.ifindex, frame)
+
+    def close(self) -> None:
+        if self._echo_socket:
+            self._echo_socket.close()

@@ -37,19 +37,23 @@ from oamstack.protection.means import detours
 from oamstack.protection.routes import Route, Routes
 
 _TABLE = "oamstack-hold-"  # and the ifindex
-_ACTOR_STATE = 32  # its offset in an LACPDU's frame
+_ACTOR_STATE, _PARTNER_STATE = 32, 52  # their offsets in an LACPDU's frame
 _NOT_IN_SYNC = 0xFF & ~(LACP_STATE_SYNCHRONIZATION | LACP_STATE_COLLECTING | LACP_STATE_DISTRIBUTING)
 _PASS_LLDP = nft.has_octets(12, b"\x88\xcc") + nft.ACCEPT
 _PASS_SLOW = nft.has_octets(12, b"\x88\x09") + nft.ACCEPT
 _PASS_TEST = nft.has_octets(12, ETHERTYPE.to_bytes(2)) + nft.ACCEPT
+_WITHDRAW = nft.has_octets(12, b"\x88\x09\x01") + nft.mask_octet(_ACTOR_STATE, _NOT_IN_SYNC)
+# Otherwise each end would find the other's view of it wrong, and answer every LACPDU with another.
+_AS_IF_IN_SYNC = nft.mask_octet(_PARTNER_STATE, 0xFF & ~LACP_STATE_SYNCHRONIZATION, LACP_STATE_SYNCHRONIZATION)
 
 
 def chains(wanted: Filter) -> list[Chain]:
     control = [_PASS_SLOW if wanted.lacp else PASS_OAMPDUS, _PASS_LLDP]
-    withdraw = [nft.has_octets(12, b"\x88\x09\x01") + nft.mask_octet(_ACTOR_STATE, _NOT_IN_SYNC)] * wanted.withdrawn
+    withdraw = [_WITHDRAW] * wanted.withdrawn
     rest = nft.forward_to(wanted.fallback_member) if wanted.fallback_member else nft.DROP
     out = Chain("out", NF_NETDEV_EGRESS, nft.FIRST, [PASS_LOOPED, _PASS_TEST, *withdraw, *control, rest])
-    return [out, *[Chain("in", NF_NETDEV_INGRESS, nft.FIRST + 1, [*control, nft.DROP])] * wanted.blocks]
+    arriving = [_WITHDRAW + _AS_IF_IN_SYNC] * wanted.both_ways + [*control, nft.DROP] * wanted.blocks
+    return [out, *[Chain("in", NF_NETDEV_INGRESS, nft.FIRST + 1, arriving)] * bool(arriving)]
 
 
 class LinuxKernel(ChipCalls):
@@ -60,8 +64,8 @@ class LinuxKernel(ChipCalls):
     """
 
     def __init__(self, tables: Tables, send: Callable[[int, bytes], bool], marks: MarkStore) -> None:
+        super().__init__(Netlink(NETLINK_ROUTE))
         self._tables, self._send, self._marks = tables, send, marks
-        self._route = Netlink(NETLINK_ROUTE)
         self.routes, self.has_detours = RouteTable(), False
         inherited = (int(name.removeprefix(_TABLE)) for name in tables.installed if name.startswith(_TABLE))
         self.filters = dict.fromkeys(inherited, (UNKNOWN_FILTER, -math.inf))  # each with when it was installed
@@ -154,5 +158,6 @@ class LinuxKernel(ChipCalls):
         bond.set_active(self._route, master, member)
 
     def close(self) -> None:
+        super().close()
         self._route.close()
         self.routes.close()

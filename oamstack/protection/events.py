@@ -11,6 +11,7 @@ from oamstack.protection.actions import Hold
 from oamstack.protection.apply import Failure
 
 _REMEDIES = {
+    errno.ETIMEDOUT: "use lacp_rate fast, so that the bond notices a silent partner in 3 s",
     errno.EPERM: "grant the daemon CAP_NET_ADMIN",
     errno.EMFILE: "raise the daemon's limit of open files",
     errno.ENFILE: "raise the host's limit of open files",

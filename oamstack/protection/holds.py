@@ -145,7 +145,9 @@ class Holds:
             why = HoldReason.LOOPING
         else:
             why = HoldReason.DEGRADED if actions.causes else HoldReason.RECOVERING
-        want = want._replace(flower=chips.needs_flower(port.interface))
+        want = want._replace(
+            flower=chips.needs_flower(port.interface), offloaded=chips.is_offloaded_member(port.interface)
+        )
         return want._replace(
             reason=why, hold=hold, latched=actions.latched, looping=looping, looped_peer=began if looping else None
         )

@@ -19,7 +19,8 @@ class Filter(NamedTuple):
     """An nftables table that lets only OAM and LLDP leave the port.
 
     Other frames go out on `fallback_member`, or nowhere if that is 0. `blocks` drops what arrives too. With `lacp`
-    LACPDUs pass, and while `withdrawn` they tell the partner not to use the link.
+    LACPDUs pass, and while `withdrawn` they tell the partner not to use the link. With `both_ways` those that
+    arrive tell the bond the same.
     """
 
     device: str
@@ -27,6 +28,7 @@ class Filter(NamedTuple):
     blocks: bool = False
     lacp: bool = False
     withdrawn: bool = False
+    both_ways: bool = False
 
 
 UNKNOWN_FILTER = Filter("")  # one that an earlier daemon installed, and handed over
@@ -42,13 +44,15 @@ class BridgePort(NamedTuple):
 
 
 class Flower(NamedTuple):
-    """A port's tc state: whether it has a clsact or ingress qdisc, any rule of ours, all of ours in the chip with none
-    before them, and rules of others."""
+    """A port's tc state: whether it has a clsact or ingress qdisc, any rule of ours, all of those that block
+    in the chip with none before them, and rules of others. With `echo` it has our rule that hands a LACPDU to its own
+    bond."""
 
     qdisc: bool = False
     ours: bool = False
     in_hardware: bool = False
     others: bool = False
+    echo: bool = False
 
 
 class ChipPort(NamedTuple):
@@ -142,6 +146,9 @@ class Kernel(Protocol):
     def send_lacpdu(self, bond_name: str, member: Link, source: bytes) -> None:
         """Sends now what the bond would send on that member at its next turn."""
 
+    def deactivate(self, master: Bond, member: Link) -> None:
+        """Has an 802.3ad bond make that member inactive. The first call may return before the bond has done so."""
+
     def set_up(self, ifindex: int, up: bool) -> None: ...
 
     def add_route(self, route: Route) -> None: ...
@@ -155,6 +162,8 @@ class Kernel(Protocol):
     def set_bridge_port(self, ifindex: int, present: BridgePort, saved: BridgePort) -> None: ...
 
     def add_flower(self, ifindex: int) -> None: ...
+
+    def add_echo(self, ifindex: int) -> None: ...
 
     def remove_flower(self, ifindex: int, with_qdisc: bool) -> None: ...
 

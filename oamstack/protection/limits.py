@@ -69,10 +69,18 @@ def in_effect(port: Interface, settings: PortSettings) -> list[Limit]:
     """The limits on what these settings ask for."""
     if not settings.enabled or not (found := chips.limits(port)):
         return []
-    asked = {getattr(settings, key) for key in ACTION_KEYS.values()}
-    if settings.allow_loopback:
-        asked.add("loopback")
+    asked = _asked(settings)
     return [limit for limit in found.values() if limit.action in asked]
+
+
+def may_leave_bridge(port: Interface, settings: PortSettings) -> bool:
+    """Whether these settings ask for an action that takes the port out of its bridge."""
+    bridged = port.chip and port.master_kind == "bridge"
+    return bool(bridged and settings.enabled and _asked(settings) & {"hold", "block", "loopback"})
+
+
+def _asked(settings: PortSettings) -> set[str]:
+    return {*(getattr(settings, key) for key in ACTION_KEYS.values()), *["loopback"] * settings.allow_loopback}
 
 
 def possible(hold: Hold | None, port: Interface) -> Hold | None:

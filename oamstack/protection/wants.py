@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from oamstack.protection.actions import Hold
-from oamstack.protection.kernel import Bond, Link
+from oamstack.protection.kernel import Bond, BondMode, Link
 from oamstack.protection.min_links import HoldReason
 
 
@@ -27,6 +27,7 @@ class Want(NamedTuple):
     key: bytes = b""
     routed: tuple[int, ...] = ()
     flower: bool = False  # only tc rules in its switch chip can block it
+    offloaded: bool = False  # a switch chip may send on it for its 802.3ad bond
 
 
 class Role(NamedTuple):
@@ -43,6 +44,11 @@ class Role(NamedTuple):
     def hold(self) -> Hold | None:
         """The hold that is to be carried out."""
         return self.want.hold if self.out else None
+
+    @property
+    def leaves_chip(self) -> bool:
+        """Whether the port is a bond's member that a switch chip must stop sending on."""
+        return bool(self.hold and self.want.offloaded and self.bond and self.bond.mode is BondMode.LACP)
 
     @property
     def refused(self) -> bool:

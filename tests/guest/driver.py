@@ -7,6 +7,7 @@ from tests.guest.programs import ip, run
 
 _KNOBS = Path("/sys/kernel/debug/oamtest")
 NAMES = "oamtest", "qca8k", "mv88e6085", "mlxsw_spectrum2", "ice"  # for the knob `name`
+MEMBER, ACCESS = 1, 2  # for the knob `lag`
 
 
 def load(a, b, pairs):

@@ -1,10 +1,12 @@
 """Actions on the ports of switch chips, judged by the traffic that arrives. One pair of daemons serves every case.
 
 swp1 and so on are rocker's, and the chip forwards between `far` and the `inner` host. near0 and so on are the test
-driver's, for what rocker lacks: tc rules, a loop through the CPU, and other drivers' names and counters.
+driver's, for what rocker lacks: tc rules, a loop through the CPU, a bond that the chip serves, and other
+drivers' names and counters.
 """
 
 import json
+import os
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -13,14 +15,15 @@ import pytest
 from oamstack.base.errors import OamstackError
 from oamstack.lab import Lab, wait_for
 from tests.guest import driver, rocker
-from tests.guest.driver import NAMES, knob, turn
+from tests.guest.driver import ACCESS, MEMBER, NAMES, knob, turn
+from tests.guest.network import member_state
 from tests.guest.programs import SLOW, ip, keep_alives, run, start
 from tests.traffic import End, Traffic
 
 PLAIN, FILTERING, ROUTED, BONDED = "swp1", "swp3", "swp5", "swp7"
-DSA, SPECTRUM, NIC, CAGE, *MANY = (f"near{number}" for number in range(4 + 13))
+DSA, SPECTRUM, NIC, CAGE, LAG_MEMBER, SIBLING, LAG_ACCESS, *MANY = (f"near{number}" for number in range(7 + 13))
 BRIDGED = PLAIN, FILTERING, DSA
-PEERED = *BRIDGED, ROUTED, BONDED, SPECTRUM, NIC
+PEERED = *BRIDGED, ROUTED, BONDED, SPECTRUM, NIC, LAG_MEMBER
 COMMON = 'lldp = "off"\nallow_loopback = true\nlost_link_ms = 60000\nquiet_time_s = 600\n'
 NEAR = f"""
 [[port]]
@@ -43,7 +46,7 @@ link set swp3 master br1
 link set swp4 master br1
 address add 10.0.5.1/24 dev swp5
 address add 10.0.6.1/24 dev swp6
-link add bond0 up type bond mode 802.3ad
+link add bond0 up type bond mode balance-xor
 link set swp7 down
 link set swp7 master bond0
 link add br2 up type bridge vlan_filtering 1 stp_state 1 forward_delay 200
@@ -51,6 +54,13 @@ link set near0 mtu 1600
 link set near0 master br2
 address add 10.0.8.1/24 dev br2
 address add 10.0.9.1/24 dev near1
+"""
+LAG = """
+link add bond1 up type bond mode 802.3ad lacp_rate slow xmit_hash_policy layer3+4
+link set {0}4 down
+link set {0}5 down
+link set {0}4 master bond1
+link set {0}5 master bond1
 """
 SETTINGS = """
 vlan add dev swp3 vid 10
@@ -74,11 +84,19 @@ mdb add dev br2 port near0 grp ff0e::1 permanent vid 101
 def build(lab):
     switch, far, inner = rocker.switch_host(lab), lab.host("far"), lab.host("inner")
     rocker.plug(switch, {number: far if number % 2 else inner for number in range(1, 8)})
-    driver.load(switch, far, 4 + len(MANY))
-    for ports, name in ([DSA], "mv88e6085"), ([SPECTRUM, *MANY], "mlxsw_spectrum2"), ([NIC], "ice"):
+    driver.load(switch, far, 7 + len(MANY))
+    for ports, name in (
+        ([DSA, LAG_MEMBER, SIBLING], "mv88e6085"),
+        ([SPECTRUM, *MANY], "mlxsw_spectrum2"),
+        ([NIC], "ice"),
+    ):
         for port in ports:
             turn(port, chip=True, name=NAMES.index(name))
-    ip(switch, LINKS)
+    for port, part in (LAG_MEMBER, MEMBER), (SIBLING, MEMBER), (LAG_ACCESS, ACCESS):
+        turn(port, lag=part)
+    ip(switch, LINKS, LAG.format("near"))
+    ip(far, LAG.format("far"), f"link set far6 netns /proc/{os.getpid()}/fd/{inner.namespace.fd} up")
+    ip(inner, "address add 10.0.10.2/24 dev far6")
     run(switch, "sh", "-c", f"echo '{SETTINGS.strip()}' | bridge -batch -")
     run(switch, "sh", "-c", "echo 1 | tee /proc/sys/net/ipv4/conf/swp[56]/forwarding")
     for host, end in (far, 1), (inner, 2):
@@ -90,7 +108,12 @@ def build(lab):
             f"address add 10.0.{4 + end}.2/24 dev swp{4 + end}",
             f"route add 10.0.{7 - end}.0/24 via 10.0.{4 + end}.1",
         )
-    ip(far, "address add 10.0.8.2/24 dev far0", "address add 10.0.9.2/24 dev far1")
+    ip(
+        far,
+        "address add 10.0.8.2/24 dev far0",
+        "address add 10.0.9.2/24 dev far1",
+        "address add 10.0.10.1/24 dev bond1",
+    )
     ends = {
         PLAIN: (End(inner, "10.0.1.2"), End(far, "10.0.1.1")),
         FILTERING: (End(inner, "10.0.3.2"), End(far, "10.0.3.1")),
@@ -98,7 +121,8 @@ def build(lab):
         DSA: (End(switch, "10.0.8.1"), End(far, "10.0.8.2")),
         SPECTRUM: (End(switch, "10.0.9.1"), End(far, "10.0.9.2")),
     }
-    return switch, far, {port: Traffic(*pair, flows=4) for port, pair in ends.items()}
+    traffic = {port: Traffic(*pair, flows=4) for port, pair in ends.items()}
+    return switch, far, traffic | {LAG_MEMBER: Traffic(End(inner, "10.0.10.2"), End(far, "10.0.10.1"), flows=24)}
 
 
 @pytest.fixture(scope="module")
@@ -111,15 +135,15 @@ def rig():
         yield rig
         assert not rig.near.logged("internal_error")
         rig.near.stop()
-        ip(switch, *(f"link del {name}" for name in ("br0", "br1", "br2", "bond0")))
+        ip(switch, *(f"link del {name}" for name in ("br0", "br1", "br2", "bond0", "bond1")))
         driver.unload(switch)
 
 
 def settings(switch):
     """All that iproute2 shows of the bridged ports' configuration, of their bridges, and of the tc rules."""
     script = "ip -j -d link; bridge -j -c vlan; bridge -j fdb; bridge -j mdb"
-    script += f"; tc -j qdisc show dev {SPECTRUM}"
-    links, vlans, fdb, mdb, qdiscs = map(json.loads, run(switch, "sh", "-c", script).splitlines())
+    script += f"; tc -j qdisc show dev {SPECTRUM}; tc -j qdisc show dev {LAG_MEMBER}"
+    links, vlans, fdb, mdb, *qdiscs = map(json.loads, run(switch, "sh", "-c", script).splitlines())
     passing = "state", "timer", "designated", "root_id", "topology", "config_pending"
     found = {"vlans": sorted(vlans, key=lambda port: port["ifname"]), "qdiscs": qdiscs}
     for link in links:
@@ -156,9 +180,17 @@ def settle(rig):
         list(rig.near.client.stream("release", ports=PEERED))
     for port in PEERED:
         rig.near.wait_for(port, 60, held=False, hold_problem=None)
+    wait_for(lambda: in_use(rig, LAG_MEMBER) == in_use(rig, SIBLING) == (True, True), "LACP to use both links", 60)
     for traffic in rig.traffic.values():
         traffic.wait_until_whole()
     assert settings(rig.switch) == rig.settings
+
+
+def in_use(rig, member):
+    """Whether the chip sends on that link, and whether the far bond does."""
+    return bool(knob(member, "tx_enabled")), member_state(rig.far.host, member.replace("near", "far"))[
+        "state"
+    ] == "ACTIVE"
 
 
 def arrived(rig, ports):
@@ -170,6 +202,16 @@ def arrived(rig, ports):
 
 def assert_nothing_crosses(rig, ports):
     assert arrived(rig, ports) == {port: [0, 0] for port in ports}
+
+
+def assert_the_sibling_carries_all(rig):
+    wait_for(lambda: in_use(rig, LAG_MEMBER) == (False, False), "both ends to leave the link", 20)
+    turn(LAG_MEMBER, deaf=True)
+    turn("far4", deaf=True)
+    counts = rig.traffic[LAG_MEMBER].exchange(rounds=3)
+    turn(LAG_MEMBER, deaf=False)
+    turn("far4", deaf=False)
+    assert all(count.whole for count in counts)
 
 
 def assert_oam_passes(rig, ports):
@@ -185,7 +227,7 @@ def test_limits_are_named_before_any_fault_and_then_apply(rig):
     chips = {port: rig.near.port(port)["switch_chip"] for port in (PLAIN, DSA, NIC)}
     assert chips == {PLAIN: "rocker", DSA: "mv88e6085", NIC: None}
     assert {(line["port"], line["action"], line["effect"]) for line in rig.near.logged("action_limited")} == {
-        *((port, "loopback", "refused") for port in (PLAIN, FILTERING, ROUTED, BONDED, SPECTRUM)),
+        *((port, "loopback", "refused") for port in (PLAIN, FILTERING, ROUTED, BONDED, SPECTRUM, LAG_MEMBER)),
         (ROUTED, "block", "weakened"),
         (BONDED, "hold", "refused"),
     }
@@ -215,6 +257,7 @@ def test_limits_are_named_before_any_fault_and_then_apply(rig):
 
 def test_a_hold_outlasts_a_flap_a_restart_and_a_kill_and_the_port_returns_as_it_was(rig):
     ports = [*BRIDGED, SPECTRUM]
+    assert hold(rig, [LAG_MEMBER]) == ["hold"]
     before = rig.switch.link(FILTERING).get("stats64")["rx_packets"]
     assert all(count.whole for count in rig.traffic[FILTERING].exchange(rounds=25))
     assert rig.switch.link(FILTERING).get("stats64")["rx_packets"] - before < 50  # so the chip forwarded the 100
@@ -230,18 +273,23 @@ def test_a_hold_outlasts_a_flap_a_restart_and_a_kill_and_the_port_returns_as_it_
     ]
 
     ip(rig.switch, *(f"link set {port} {step}" for step in ("down", "up") for port in (PLAIN, FILTERING)))
-    ip(rig.switch, *(f"link set {port} carrier {step}" for step in ("off", "on") for port in (DSA, SPECTRUM)))
+    flapping = DSA, SPECTRUM, LAG_MEMBER
+    ip(rig.switch, *(f"link set {port} carrier {step}" for step in ("off", "on") for port in flapping))
     assert_nothing_crosses(rig, ports)
     for port in ports:
         rig.near.wait_for(port, SLOW, conditions=["criticalEvent"], held=True)
     run(rig.switch, "oamstack", "restart")
     assert_nothing_crosses(rig, ports)
     assert [rig.near.wait_for(port, SLOW, held=True)["hold_action"] for port in ports[1::2]] == ["block"] * 2
+    rig.near.wait_for(LAG_MEMBER, SLOW, held=True)
+    assert_the_sibling_carries_all(rig)
 
     rig.near.kill()
     assert_nothing_crosses(rig, [PLAIN, FILTERING, SPECTRUM])  # DSA's traffic is the host's own
     signal(rig, ports, False)
     (rig.near,) = start(rig.switch)
+    assert hold(rig, [LAG_MEMBER]) == ["hold"]
+    assert_the_sibling_carries_all(rig)
     settle(rig)
     assert not rig.near.logged("hold_failed")
 
@@ -254,6 +302,39 @@ def test_with_stp_the_other_way_round_and_a_port_that_is_put_back_during_its_hol
     assert_nothing_crosses(rig, [PLAIN, FILTERING])
     assert_oam_passes(rig, [PLAIN, FILTERING])
     assert {line["port"] for line in rig.near.logged("action_limited") if line["action"] == "block"} == {ROUTED}
+    settle(rig)
+
+
+def test_a_member_of_an_offloaded_bond_leaves_although_no_lacpdu_arrives(rig):
+    before = rig.switch.link("bond1").get("stats64")["rx_packets"]
+    assert all(count.whole for count in rig.traffic[LAG_MEMBER].exchange(rounds=5))
+    assert rig.switch.link("bond1").get("stats64")["rx_packets"] - before < 50  # so the chip forwarded the 120
+
+    rig.near.client.call("set", port=LAG_MEMBER, settings={"lost_link_ms": 4000, "on_peer_lost": "hold"})
+    turn(LAG_MEMBER, deaf=True)
+    assert not all(count.whole for count in rig.traffic[LAG_MEMBER].exchange(rounds=1))
+    rig.near.wait_for(LAG_MEMBER, 60, held=True)  # LACP would take 90 s
+    assert (knob(LAG_MEMBER, "tx_enabled"), rig.near.logged("hold_failed")) == (0, [])
+    assert_the_sibling_carries_all(rig)
+    rig.near.client.call("config-reset", port=LAG_MEMBER)
+    assert_oam_passes(rig, [LAG_MEMBER])
+    settle(rig)
+
+
+def test_a_port_that_could_not_be_put_back_is_named_before_any_fault(rig):
+    def refused():
+        return {each["action"] for each in rig.near.port(PLAIN)["limits"] if "tunnels" in each["reason"]}
+
+    run(rig.switch, "bridge", "link", "set", "dev", PLAIN, "vlan_tunnel", "on")
+    assert wait_for(refused, "the limit", 60) == {"hold", "block", "loopback"}
+    assert "tunnels" in rig.near.wait_for_log("action_limited", port=PLAIN, action="hold")["reason"]
+    absent = "--socket", "/nowhere", "--config", str(rig.switch.config_file)
+    assert f"{PLAIN}: hold is refused" in rig.switch.run("oamstack", "doctor", "--json", *absent, timeout=SLOW).stdout
+
+    signal(rig, [PLAIN], True)
+    rig.near.wait_for(PLAIN, 60, hold_cause="criticalEvent", held=False, hold_problem=None)
+    run(rig.switch, "bridge", "link", "set", "dev", PLAIN, "vlan_tunnel", "off")
+    rig.near.wait_for(PLAIN, 60, held=True)
     settle(rig)
 
 

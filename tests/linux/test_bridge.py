@@ -2,12 +2,15 @@
 
 import json
 import struct
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
 from oamstack.base.interface import Interface
+from oamstack.linux.chips import bridge_obstacle
 from oamstack.linux.netlink import bridge
+from oamstack.linux.netlink.bridge_news import BridgeNews
 from oamstack.linux.netlink.constants import IFLA_BR_STP_STATE, NETLINK_ROUTE
 from oamstack.linux.netlink.socket import Netlink, attribute
 from oamstack.linux.netlink.stacking import Link, Stacking
@@ -63,6 +66,32 @@ def test_a_backup_port_is_an_obstacle_at_both_ends(shell, route, a):
     shell("ip link set eth1 master br0; bridge link set dev eth0 backup_port eth1")
     for name in "eth0", "eth1":
         assert "backup" in bridge.read(route, a.ifindex(name), a.ifindex("br0")).obstacle
+
+
+def test_too_many_static_entries_are_an_obstacle(shell, route, a):
+    port = Interface(a.ifindex("eth0"), "eth0", bytes(6), master=a.ifindex("br0"))
+    assert not bridge_obstacle(route, port)
+    shell("seq -f 'fdb add 02:00:00:01:%04g dev eth0 master static' 600 | sed 's/:01:../&:/' | bridge -batch -")
+    assert "too many" in bridge_obstacle(route, port)
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ("bridge link set dev eth0 backup_port eth1", {"eth0", "eth1"}),
+        ("bridge fdb del 02:00:00:00:00:0a dev eth0 master", {"eth0"}),
+        ("bridge fdb add 02:00:00:00:00:0b dev eth1 master permanent", {"eth1"}),
+        ("bridge mdb add dev br0 port eth1 grp 239.1.1.1 permanent", {"eth1"}),
+        ("bridge fdb add 02:00:00:00:00:0b dev eth1 master dynamic", set()),
+        ("bridge mdb add dev br0 port eth1 grp 239.1.1.1 temp", set()),
+        ("ip neighbour add 192.0.2.1 lladdr 02:00:00:00:00:0c dev eth1", set()),
+    ],
+)
+def test_the_news_names_the_ports_whose_settings_have_changed(shell, a, change, named):
+    shell("ip link set eth1 master br0")
+    with closing(BridgeNews()) as news:
+        shell(change)
+        assert news.read() & {a.ifindex("eth0"), a.ifindex("eth1")} == set(map(a.ifindex, named))
 
 
 @pytest.mark.parametrize("stp_state", [1, 2], ids=["the kernel's STP", "a daemon's"])

@@ -12,7 +12,7 @@ from oamstack.base.interface import Chip, Interface
 from oamstack.link.loopback import Cause, Phase
 from oamstack.protection.apply import apply
 from oamstack.protection.events import HoldFailed
-from oamstack.protection.kernel import BridgePort, ChipPort, Flower
+from oamstack.protection.kernel import Bond, BondMember, BondMode, BridgePort, ChipPort, Flower
 from oamstack.protection.limits import Limited, policed
 from oamstack.wire.tlvs import Functions
 from tests.protection.model import ModelHost, ModelKernel, refusing
@@ -199,6 +199,8 @@ def test_a_port_that_could_not_be_put_back_neither_leaves_nor_loops(port, why):
             dict.fromkeys(["hold", "block", "loopback"], True),
             False,
         ),
+        ("mv88e6085", {"master_kind": "bond", "hashed": True, "lacp": True}, {"block": False, "loopback": True}, True),
+        ("mv88e6085", {"bridge_obstacle": "it maps VLANs"}, dict.fromkeys(["hold", "block", "loopback"], True), False),
         ("mv88e6085", {"user_stp": True}, dict.fromkeys(["hold", "block", "loopback"], True), False),
         ("rocker", {}, {"loopback": True}, True),
         ("rocker", {"master_kind": "", "left_bridge": 0}, {"block": False, "loopback": True}, True),
@@ -252,3 +254,46 @@ def test_a_port_stays_dormant_until_it_has_its_settings_again(method):
     kernel.before_change = refusing()
     host.advance(1)
     assert (host.held(), kernel.links[BRIDGED].chip.bridge_port, kernel.carries(BRIDGED)) == (set(), CONFIGURED, True)
+
+
+class BondedKernel(ChipKernel):
+    """Both ports in an 802.3ad bond. No LACPDU arrives from the partner, so only the echo rule moves the bond."""
+
+    def __init__(self):
+        super().__init__(None)
+        self.bond = Bond(BRIDGE, "bond0", BondMode.LACP, 0, 0, dict.fromkeys(self.links, BondMember(True, 0)))
+        for ifindex in self.links:
+            self.change(ifindex, chip=ChipPort(BRIDGE))
+
+    def _add_echo(self, ifindex):
+        self.set_chip(ifindex, flower=Flower(qdisc=True, ours=True, echo=True))
+
+    def _deactivate(self, _bond, member):
+        if member.chip.flower.echo and member.filter.both_ways:
+            self._member(member.ifindex, usable=False)
+
+
+def bonded_host(kernel):
+    return ChipHost(kernel, master_kind="bond", hashed=True, lacp=True)
+
+
+def test_a_member_is_held_only_once_its_bond_has_made_it_inactive():
+    host = bonded_host(kernel := BondedKernel())
+    kernel.before_change = refusing("add_echo")
+    host.fail(BRIDGED)
+    assert (host.held(), bool(host.told(HoldFailed))) == (set(), True)
+    kernel.before_change = refusing()
+    host.advance(1)
+    assert (host.held(), kernel.bond.members[BRIDGED].usable, kernel.withdrawn) == ({BRIDGED}, False, {BRIDGED})
+    host.fail(ROUTED)
+    assert (host.held(), kernel.bond.members[ROUTED].usable) == ({BRIDGED}, True)  # it is the last
+
+
+@pytest.mark.parametrize("steps", range(12))
+def test_a_member_keeps_no_trace_of_a_hold_that_a_kill_cut_short(steps):
+    host = bonded_host(kernel := BondedKernel())
+    before = kernel.links[BRIDGED]
+    with kernel.killing_after(steps):
+        host.fail(BRIDGED)
+    bonded_host(kernel).advance(7)
+    assert (kernel.links[BRIDGED]._replace(filter_since=before.filter_since), kernel.withdrawn) == (before, set())

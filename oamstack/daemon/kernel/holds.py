@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import structlog
 
-from oamstack.daemon.kernel.chips import BridgeImporter
 from oamstack.daemon.storage.marks import SavedMarks
 from oamstack.daemon.tasks import CoalescedTask
 from oamstack.linux.hold import LinuxKernel
@@ -32,7 +31,6 @@ class HoldApplier:
         self._marks = marks.MarkStore(control_socket)
         self._kernel, self._saved = LinuxKernel(tables, send, self._marks), SavedMarks(stack.node)
         self._thread = ThreadPoolExecutor(1)  # its own, so that it never waits behind the disk
-        BridgeImporter(stack.node, self._thread)
         self._turn, self._task = asyncio.Lock(), CoalescedTask(self.run)
         self._timer: asyncio.TimerHandle | None = None
         self._next_step_at = math.inf

@@ -10,6 +10,7 @@ from pathlib import Path
 from oamstack import __version__
 from oamstack.base.host import Hardware, HostAddress
 from oamstack.base.interface import Interface
+from oamstack.daemon.kernel.chips import BridgeWatcher
 from oamstack.daemon.tasks import CoalescedTask, in_slices
 from oamstack.linux import hardware
 from oamstack.linux.netlink.links import LinkWatcher
@@ -19,7 +20,7 @@ from oamstack.node.node import Host, Node
 class Links:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self.watcher = LinkWatcher()
+        self.watcher, self._bridges = LinkWatcher(), BridgeWatcher(node)
         self._loop = asyncio.get_running_loop()
         self._task = CoalescedTask(self._follow)
         self._addresses: tuple[HostAddress, ...] = ()
@@ -44,7 +45,7 @@ class Links:
                 if self._closing:
                     break
                 if isinstance(link, Interface):
-                    node.update_interface(link, time.monotonic())
+                    node.update_interface(self._bridges.completed(link), time.monotonic())
                 else:
                     node.remove_interface(link, time.monotonic())
         except Exception:
@@ -75,5 +76,6 @@ class Links:
     async def close(self) -> None:
         self._closing = True
         await self._task.close()
+        await self._bridges.close()
         self._unlisten()
         self.watcher.close()

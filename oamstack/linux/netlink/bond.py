@@ -82,8 +82,8 @@ def set_active(route: Netlink, bond: int, member: int) -> None:
     _set(route, bond, IFLA_INFO_KIND, IFLA_INFO_DATA, IFLA_BOND_ACTIVE_SLAVE, member)
 
 
-def lacpdu(bond: str, member: str, source: bytes) -> bytes | None:
-    """The LACPDU that the bond would send on that member now (IEEE 802.1AX, 6.4.2).
+def lacpdu(bond: str, member: str, source: bytes, *, as_partner: bool = False) -> bytes | None:
+    """The LACPDU that the bond would send on that member now (IEEE 802.1AX, 6.4.2), or that its partner would.
 
     It is built from /proc, since netlink lacks the port numbers.
     """
@@ -92,7 +92,7 @@ def lacpdu(bond: str, member: str, source: bytes) -> bytes | None:
         section = text.partition(b"Slave Interface: %s\n" % os.fsencode(member))[2].partition(b"Slave Interface")[0]
         if len(ends := _LACP_FIELDS.findall(section)) == 2:
             body = b"\x01\x01"
-            for kind, (priority, mac, *numbers) in enumerate(ends, 1):
+            for kind, (priority, mac, *numbers) in enumerate(reversed(ends) if as_partner else ends, 1):
                 system = bytes.fromhex(mac.decode().replace(":", ""))
                 body += struct.pack("!BBH6sHHHB3x", kind, 20, int(priority), system, *map(int, numbers))
             return ethernet.frame(SLOW_PROTOCOLS_ADDRESS, source, b"\x88\x09", body + b"\x03\x10" + bytes(66))

@@ -139,7 +139,8 @@ def has_octets(offset: int, value: bytes) -> Rule:
     return _read_octets(offset, len(value)) + _equals(value)
 
 
-def mask_octet(offset: int, mask: int) -> Rule:
+def mask_octet(offset: int, mask: int, flip: int = 0) -> Rule:
+    """Keeps the bits of `mask`, and then inverts those of `flip`."""
     masked = _expression(
         "bitwise",
         {
@@ -147,7 +148,7 @@ def mask_octet(offset: int, mask: int) -> Rule:
             NFTA_BITWISE_DREG: NFT_REG_1,
             NFTA_BITWISE_LEN: 1,
             NFTA_BITWISE_MASK: {NFTA_DATA_VALUE: bytes([mask])},
-            NFTA_BITWISE_XOR: {NFTA_DATA_VALUE: b"\0"},
+            NFTA_BITWISE_XOR: {NFTA_DATA_VALUE: bytes([flip])},
         },
     )
     return (

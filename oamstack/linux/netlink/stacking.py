@@ -85,6 +85,7 @@ class Stacking:
             diverted=diverted,
             master_kind=kind,
             hashed=kind == "bond" and _value(master.data, IFLA_BOND_MODE) in _HASHING,
+            lacp=kind == "bond" and _value(master.data, IFLA_BOND_MODE) == bytes([BOND_MODE_8023AD]),
             user_stp=kind == "bridge" and _value(master.data, IFLA_BR_STP_STATE) == _USER_STP,
         )
 

@@ -11,14 +11,25 @@ If one of its steps fails, its later steps for that port wait.
 | dormant | for bridges, Open vSwitch bonds and routing daemons | yes |
 | bond_options | in a bond with one active member | yes |
 | filters | in all other bonds, and for `block` | no |
-| flower | for `block` on a routed port of a switch chip | yes |
+| flower | for `block` on a routed port of a switch chip; it also serves offloaded_bond | yes |
+| offloaded_bond | in an 802.3ad bond of a switch chip | no |
 | detours | for the host's static routes | yes |
 | down | at the neighbour, which loses carrier; OAM and LLDP stop too | yes |
 """
 
 from collections.abc import Callable, Iterable
 
-from oamstack.protection.means import bond_options, bridge, detours, dormant, down, filters, flower, reason
+from oamstack.protection.means import (
+    bond_options,
+    bridge,
+    detours,
+    dormant,
+    down,
+    filters,
+    flower,
+    offloaded_bond,
+    reason,
+)
 from oamstack.protection.step import Step, Wait
 from oamstack.protection.wants import Role
 
@@ -32,6 +43,7 @@ MEANS: tuple[Means, ...] = (
     bond_options.steps,
     filters.steps,
     flower.steps,
+    offloaded_bond.steps,
     detours.steps,
     down.steps,
 )

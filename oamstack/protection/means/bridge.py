@@ -68,17 +68,25 @@ def must_stay_dormant(role: Role, now: float) -> bool:
     return any(step.essential for step in steps(role, now))
 
 
+def obstacle_of(port: BridgePort) -> str:
+    """What keeps the port from leaving its bridge, as a clause. Empty if nothing does."""
+    return port.obstacle or ("it has too many VLANs and static entries" if len(_parts(port)) > _MOST_MARKS else "")
+
+
+def _parts(port: BridgePort) -> list[str]:
+    text = ",".join(sorted(port.settings))
+    return [text[at : at + _MARK_SIZE] for at in range(0, len(text), _MARK_SIZE)]
+
+
 def _leave(link: Link, present: BridgePort, saved: Saved | None) -> Iterator[Step]:
     """A port that is put back during its hold leaves again, and keeps the settings that it had at first."""
     if not saved or (saved.phase == _LEAVING and saved.port != present):
-        text = ",".join(sorted(present.settings))
-        parts = [text[at : at + _MARK_SIZE] for at in range(0, len(text), _MARK_SIZE)]
-        if obstacle := present.obstacle or (len(parts) > _MOST_MARKS and "it has too many VLANs and static entries"):
+        if obstacle := obstacle_of(present):  # it is so new that the action has not been refused yet
             yield _refusal(f"{obstacle}, which could not be put back")
             return
         yield from _forget(link)
         link = link._replace(marks={})
-        for number, part in enumerate(parts):
+        for number, part in enumerate(_parts(present)):
             yield from mark(link, f"{MARK}.{number}", part)
         yield from _phase(link, present, _LEAVING)
     yield Step("take the port out of its bridge", lambda kernel: kernel.leave_bridge(link.ifindex))

@@ -39,7 +39,7 @@ def _while_out(role: Role) -> Filter | None:
     if not blocks and mode in (None, BondMode.ACTIVE_BACKUP):
         return None
     fallback, lacp = 0 if mode is BondMode.BROADCAST else role.fallback_member, mode is BondMode.LACP
-    return Filter(role.link.name, fallback, blocks, lacp, withdrawn=lacp)
+    return Filter(role.link.name, fallback, blocks, lacp, withdrawn=lacp, both_ways=role.leaves_chip)
 
 
 def _while_returning(role: Role, now: float) -> Filter | None:

@@ -1,12 +1,14 @@
-"""Blocks a routed port of a switch chip, with tc flower rules that only the chip has (skip_sw).
+"""Gives the port of a switch chip its tc flower rules. They outlive the process.
 
-They pass Slow Protocols and LLDP, and drop the rest in both directions. They outlive the process. The mark says whether
-their clsact qdisc is ours too. A port whose chip refuses them is held all the same, and is not called blocked.
+A routed port is blocked by rules that only the chip has (skip_sw). They pass Slow Protocols and LLDP, and drop the rest
+in both directions. A port whose chip refuses them is held all the same, and is not called blocked. A bond's member
+gets the rule that offloaded_bond.py needs. The mark says whether the clsact qdisc is ours too.
 """
 
 from collections.abc import Iterator
 
 from oamstack.protection.kernel import Flower
+from oamstack.protection.means import offloaded_bond
 from oamstack.protection.step import Step, mark
 from oamstack.protection.wants import Role
 
@@ -17,8 +19,13 @@ _WITH_QDISC, _RULES_ALONE = "qdisc", "rules"
 def steps(role: Role, _now: float) -> Iterator[Step]:
     link = role.link
     present, noted = link.chip.flower if link.chip else Flower(), link.marks.get(MARK)
-    if role.hold and role.hold.blocks and role.want.flower:
-        yield from mark(link, MARK, (noted or _RULES_ALONE) if present.qdisc else _WITH_QDISC)
+    marking = mark(link, MARK, (noted or _RULES_ALONE) if present.qdisc else _WITH_QDISC)
+    if role.leaves_chip:
+        if offloaded_bond.is_pending(role) and not present.echo:
+            yield from marking
+            yield Step("add a tc rule for LACP", lambda kernel: kernel.add_echo(link.ifindex), essential=False)
+    elif role.hold and role.hold.blocks and role.want.flower:
+        yield from marking
         if not present.in_hardware:
             yield Step("put tc rules in the chip", lambda kernel: kernel.add_flower(link.ifindex), essential=False)
     elif noted:

@@ -14,6 +14,9 @@
 
 #define MOST_PAIRS 64
 #define MOST_RULES 8
+/* The chip joins one ACCESS port to a LAG, which is the MEMBER ports that their bond has enabled. */
+#define MEMBER 1
+#define ACCESS 2
 #define HALF_PAGE 128
 /* The file `module` has the lower half page and upper pages 0 to 0x11 of address 0x50, then all of address 0x51. */
 #define LAST_PAGE 0x11
@@ -30,6 +33,9 @@
 	X(name)			/* the driver whose name it goes by, as an index of `names` */ \
 	X(chip)			/* whether it has a switch ID, as the port of a switch chip does */ \
 	X(tcam_full)		/* while set, it refuses tc rules */ \
+	X(lag)			/* what the chip forwards for it without the CPU: nothing, or as a MEMBER or the ACCESS port */ \
+	X(tx_enabled)		/* what its bond last said of it */ \
+	X(deaf)			/* while set, nothing arrives on it */ \
 	X(forwarded_per_s)	/* good frames that only eth-mac counts, as they never reach the CPU */ \
 	X(module_reads)		/* counts the reads of the module, or of the empty cage */ \
 	X(fcs) X(fcs_per_s) X(symbols) \
@@ -142,12 +148,31 @@ static int setup_tc(struct net_device *dev, enum tc_setup_type type, void *data)
 	return flow_block_cb_setup_simple(block, &blocks, change_rule, table, table, false);
 }
 
+/* The port by which the chip sends a frame that has arrived on `in`, or NULL to drop it. */
+static struct port *way_out(struct port *in, struct sk_buff *skb)
+{
+	struct port *ways[8];
+	uint i, count = 0;
+
+	for (i = 0; i < 2 * pairs && count < ARRAY_SIZE(ways); i++) {
+		struct port *p = netdev_priv(devices[i]);
+
+		if (in->lag == ACCESS ? p->lag == MEMBER && p->tx_enabled : p->lag == ACCESS && in->tx_enabled)
+			ways[count++] = p;
+	}
+	return count ? ways[reciprocal_scale(skb_get_hash(skb), count)] : NULL;
+}
+
 static netdev_tx_t transmit(struct sk_buff *skb, struct net_device *dev)
 {
 	struct port *p = netdev_priv(dev), *far = netdev_priv(p->peer);
 
 	atomic64_inc(&p->tx);
-	if (drops(&p->egress, skb) || drops(&far->ingress, skb))
+	if (far->lag && !far->deaf && !is_link_local_ether_addr(skb->data)) {
+		p = way_out(far, skb);
+		far = p ? netdev_priv(p->peer) : NULL;
+	}
+	if (!p || far->deaf || drops(&p->egress, skb) || drops(&far->ingress, skb))
 		kfree_skb(skb);
 	else if (dev_forward_skb(p->peer, skb) == NET_RX_SUCCESS)
 		atomic64_inc(&far->rx);
@@ -271,10 +296,27 @@ static const struct file_operations module_file = { .owner = THIS_MODULE, .open 
 static const struct net_device_ops device_ops = {
 	.ndo_start_xmit = transmit,
 	.ndo_get_stats64 = get_stats64,
+	.ndo_set_mac_address = eth_mac_addr,
 	.ndo_change_carrier = change_carrier,
 	.ndo_setup_tc = setup_tc,
 	.ndo_get_port_parent_id = get_switch_id,
 };
+
+static int follow_bond(struct notifier_block *block, unsigned long event, void *data)
+{
+	struct netdev_notifier_changelowerstate_info *info = data;
+	struct net_device *dev = netdev_notifier_info_to_dev(data);
+
+	if (event == NETDEV_CHANGELOWERSTATE && dev->netdev_ops == &device_ops && netif_is_lag_port(dev)) {
+		struct netdev_lag_lower_state_info *state = info->lower_state_info;
+		struct port *p = netdev_priv(dev);
+
+		p->tx_enabled = state->link_up && state->tx_enabled;
+	}
+	return NOTIFY_DONE;
+}
+
+static struct notifier_block bond_notifier = { .notifier_call = follow_bond };
 
 static const struct ethtool_ops tool_ops = {
 	.get_drvinfo = get_drvinfo,
@@ -323,7 +365,7 @@ static int __init start(void)
 		KNOBS(FILE)
 		debugfs_create_file("module", 0200, folder, p, &module_file);
 	}
-	return 0;
+	return register_netdevice_notifier(&bond_notifier);
 }
 
 static void __exit stop(void)
@@ -331,6 +373,7 @@ static void __exit stop(void)
 	LIST_HEAD(leaving);
 	uint i;
 
+	unregister_netdevice_notifier(&bond_notifier);
 	debugfs_remove(root);
 	rtnl_lock();
 	for (i = 0; i < 2 * pairs; i++)
