@@ -38,17 +38,17 @@ class KeepAlive:
 
 
 def hear(
-    handles: Mapping[int, KeepAlive], frames: Iterable[tuple[int, bytes]], now: float
+    handles: Mapping[int, KeepAlive], frames: Iterable[tuple[int, bytes]], now: float, timely: bool
 ) -> Iterator[tuple[int, bytes | None]]:
     """Takes the frames that are expected. Gives back, in order, those that an entity must hear; and None for an entity
-    that must `settle`, since its peer's interval has changed."""
+    that must `settle`, since its peer's interval has changed. Only `timely` frames measure that interval."""
     find = handles.get
     for ifindex, frame in frames:
         handle = find(ifindex)
         if handle and frame == handle.expected and (speaker := handle.speaker):
             speaker.heard = now
             handle.stats.information_rx += 1
-            if handle.peer_interval.hear(speaker.mac, now, True):
+            if handle.peer_interval.hear(speaker.mac, now, timely):
                 yield ifindex, None
         else:
             yield ifindex, frame

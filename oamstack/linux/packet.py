@@ -31,6 +31,7 @@ _ADDRESS = struct.Struct("=H2si12x")  # sockaddr_ll: family, EtherType, ifindex
 _MESSAGE = struct.Struct("PIPNPNi0PI0P")  # mmsghdr
 _VECTOR = struct.Struct("PN")  # iovec
 _STAMP = struct.Struct("Niill")  # cmsghdr and timespec
+_Message = tuple[bytes, bytes, object]  # a frame, its mmsghdr, and what that points to
 _libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -168,30 +169,41 @@ class TapReader(Reader):
         return int(_AUXILIARY.unpack_from(self._controls, position * _AUXILIARY.size)[-1] & 0xFFF)
 
 
+class Prepared:
+    """Frames, each with its ifindex, that are ready to be sent in one call, any number of times."""
+
+    def __init__(self, frames: list[tuple[int, bytes]], messages: list[_Message]) -> None:
+        self.frames, self._kept = frames, messages
+        headers = bytearray().join([message[1] for message in messages])  # the kernel writes each length into it
+        self._headers = (ctypes.c_char * len(headers)).from_buffer(headers)
+
+    def send(self, descriptor: int, first: int) -> int:
+        """How many have left, from that one on. One call takes 1,024 at most."""
+        start = ctypes.byref(self._headers, first * _MESSAGE.size)
+        return max(int(_libc.sendmmsg(descriptor, start, len(self.frames) - first, 0)), 0)
+
+
 class Writer:
-    """Sends many frames in one call. Each port's message is built once for as long as it sends the same frame."""
+    """Prepares frames. Each port's message is built once for as long as it sends the same frame."""
 
     def __init__(self) -> None:
-        self._messages: dict[int, tuple[bytes, bytes, object]] = {}  # frame, mmsghdr, and what that points to
+        self._messages: dict[int, _Message] = {}
 
-    def write(self, descriptor: int, frames: list[tuple[int, bytes]]) -> int:
-        """How many of them have left, from the first on. A port has at most one among them."""
+    def prepare(self, frames: list[tuple[int, bytes]]) -> Prepared:
         find, messages = self._messages.get, []
         for ifindex, frame in frames:
             known = find(ifindex)
-            messages.append(known[1] if known and known[0] is frame else self._build(ifindex, frame))
-        batch = bytearray().join(messages)  # the kernel writes each length into it
-        start = (ctypes.c_char * len(batch)).from_buffer(batch)
-        return max(int(_libc.sendmmsg(descriptor, start, len(messages), 0)), 0)
+            messages.append(known if known and known[0] is frame else self._build(ifindex, frame))
+        return Prepared(frames, messages)
 
-    def _build(self, ifindex: int, frame: bytes) -> bytes:
+    def _build(self, ifindex: int, frame: bytes) -> _Message:
         address = _ADDRESS.pack(socket.AF_PACKET, frame[12:14], ifindex)
         memory = array.array("B", bytes(_VECTOR.size) + address + frame)
         start = memory.buffer_info()[0]
         _VECTOR.pack_into(memory, 0, start + _VECTOR.size + len(address), len(frame))
         message = _MESSAGE.pack(start + _VECTOR.size, len(address), start, 1, 0, 0, 0, 0)
         self._messages[ifindex] = frame, message, memory
-        return message
+        return self._messages[ifindex]
 
     def forget(self, ifindex: int) -> None:
         self._messages.pop(ifindex, None)

@@ -13,7 +13,6 @@ from contextlib import suppress
 from oamstack.linux import packet
 
 _PRIORITY_CONTROL, _PRIORITY_INTERACTIVE = 7, 6
-_PER_CALL = 256
 # Linux finds a frame's port by walking one of so many lists. With thousands of ports, that is a third of its work
 # unless the frames for one list follow each other.
 _KERNEL_CHAINS = 256
@@ -37,6 +36,8 @@ class Sender:
 
     def __init__(self) -> None:
         self._queued, self._direct, self._writer = _open(), _open(bypass=True), packet.Writer()
+        self._last: Batch = []
+        self._prepared = self._writer.prepare([])
         self.bypassed: set[int] = set()
         self.on_delay: Callable[[bool], None] = lambda _: None
 
@@ -81,19 +82,16 @@ class Sender:
         if bypassed := self.bypassed:
             refused = [ifindex for ifindex, frame in frames if ifindex in bypassed and not self.send(ifindex, frame)]
             frames = [item for item in frames if item[0] not in bypassed]
-        frames = sorted(frames, key=lambda item: item[0] % _KERNEL_CHAINS)
-        for start in range(0, len(frames), _PER_CALL):
-            refused += self._write(frames[start : start + _PER_CALL])
+        if frames != self._last:  # on an idle host, all ports come to send together
+            self._last = frames
+            self._prepared = self._writer.prepare(sorted(frames, key=lambda item: item[0] % _KERNEL_CHAINS))
+        prepared, done = self._prepared, 0
+        while (done := done + prepared.send(self._queued.fileno(), done)) < len(frames):
+            if not self.send(*prepared.frames[done]):  # the call ends at a frame that fails, and tells no reason
+                refused.append(prepared.frames[done][0])
+            done += 1
         if self.waiting:
             self.on_delay(False)
-        return refused
-
-    def _write(self, frames: Batch) -> list[int]:
-        refused, done = [], 0
-        while (done := done + self._writer.write(self._queued.fileno(), frames[done:])) < len(frames):
-            if not self.send(*frames[done]):  # the call ends at a frame that fails, and tells no reason
-                refused.append(frames[done][0])
-            done += 1
         return refused
 
     def forget(self, ifindex: int) -> None:

@@ -151,7 +151,7 @@ class Node:
         self.receive_all([(ifindex, frame)], now)
 
     def receive_all(self, frames: Frames, now: float) -> None:
-        for ifindex, frame in self.fastpath.receive(frames, now):
+        for ifindex, frame in self.fastpath.receive(frames, now, behind=bool(self._grace)):
             if port := self.ports.get(ifindex):
                 try:
                     self._deliver(port, frame, now)

@@ -18,6 +18,8 @@ def starts_harmless(machine, peer):
     assert (machine.property("UnitFileState"), machine.property("ActiveState")) == ("enabled", "active")
     assert machine.run("stat", "--format=%U %G %a", "/etc/oamstack.toml") == "root oamstack 640\n"
     assert machine.run("stat", "--format=%U", "/run/oamstack/control.sock") == "oamstack\n"
+    assert machine.run("cat", "/sys/fs/cgroup/system.slice/oamstack.service/cpu.weight") == "1000\n"
+    assert machine.run("cat", f"/proc/{machine.property('MainPID')}/stat").split()[18] == "-10"
     assert machine.run("ss", "--no-header", "--listening", "--tcp", "--udp") == ""
 
 

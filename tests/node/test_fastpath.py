@@ -178,6 +178,33 @@ def test_a_keep_alive_that_had_waited_in_the_socket_saves_the_peering(fastpath):
     assert not [item for item in run.seen if "Changed" in str(item)]
 
 
+@pytest.mark.parametrize("grace", [0, 5])
+def test_a_node_that_is_behind_does_not_take_lost_frames_for_a_slow_peer(grace):
+    run, entity, _ = fast_peer(fastpath=True)
+    for number in range(1, 41):
+        run.slot += 10
+        run.node.handle_timer(run.now, grace=grace)
+        if number % 5 == 0:
+            run.node.receive(1, FRAMES[0], run.now)
+    assert (entity.peered, bool(entity.timing_advice)) == (True, not grace)
+
+
+def test_ports_that_have_sent_together_are_sent_as_one_batch_and_lost_one_by_one():
+    batches, config = [], Config((PortBlock(("eth*",), {"pdu_interval_ms": 100, "lost_link_ms": 300}),))
+    node = Node(config, {}, lambda *_: True, 0, send_batch=lambda frames: batches.append(len(frames)) or [])
+    for n in range(1, 41):
+        node.update_interface(Interface(n, f"eth{n}", bytes([2, 0, 0, 1, 0, n])), 0)
+    lost = {}
+    for slot in range(1200):
+        heard = [n for n in node.ports if slot % 20 == n % 20 and slot < 800 + 20 * n * (n < 4) + 400 * (n >= 4)]
+        node.receive_all([(n, FRAMES[0]) for n in heard], slot / 200)
+        node.handle_timer(slot / 200)
+        lost = {n: slot for n, port in node.ports.items() if slot > 100 and not port.entity.peer} | lost
+    assert lost == {n: 800 + 20 * (n - 1) + n + 60 for n in (1, 2, 3)}
+    assert len({id(port.entity.transmitter.pacer) for port in node.ports.values() if port.entity.peer}) == 1
+    assert batches[-1] >= 37
+
+
 def test_keep_alives_leave_during_a_batch_of_costly_frames():
     time, sent = [0.0], []
     config = Config((PortBlock(("eth*",), {"pdu_interval_ms": 100}),))

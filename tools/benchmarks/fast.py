@@ -12,19 +12,23 @@ from tools.benchmarks.common import FAST, METRICS, Row, cabled, logged_after, pe
 
 CONFIG = FAST + AGENT + METRICS
 _WALK = "snmpbulkwalk", "-m", "", "-v2c", "-c", "public", "-Cr50", "-t", "10", ADDRESS, ".1.3.6.1.2.1.158"
+_LOADS = {
+    "walks, scrapes and `show`": [["show"]],
+    "ARC changes on all ports too": [["show"], ["arc", "set", "eth*"], ["arc", "clear", "eth*"]],
+}
 
 
 def _flaps(daemon: Daemon, but: str) -> int:
     return sum(port["flaps"] for port in daemon.client.stream("show") if port["name"] != but)
 
 
-def _keep_busy(host: Host, seconds: float) -> int:
+def _keep_busy(host: Host, seconds: float, commands: list[list[str]]) -> int:
     """How often it got through all of its tasks."""
     end, rounds = time.monotonic() + seconds, 0
     while time.monotonic() < end:
         host.run(*_WALK, timeout=300).check_returncode()
         scrape(host)
-        for command in ["show"], ["arc", "set", "eth*"], ["arc", "clear", "eth*"]:
+        for command in commands:
             host.oamstack(*command).check_returncode()
         rounds += 1
     return rounds
@@ -61,15 +65,16 @@ def _measure(ports: int, seconds: int, cuts: int, rounds: int) -> Iterator[Row]:
         time.sleep(6)
         yield f"CPU, {name}", f"{share(near.cpu_seconds, 10):.0%} of a core", "for scale", True
 
-        before = _flaps(near, last) + _flaps(far, last)
-        busy, delays = threads.submit(_keep_busy, a, seconds), []
-        for number in range(cuts):
-            time.sleep(seconds / cuts - 1.5 + number / cuts / 10)  # at a different point of the interval each time
-            delays.append(_cut(cable, near, last) * 1000)
-        done, false = busy.result(), _flaps(near, last) + _flaps(far, last) - before
-        figure = f"{false} false losses in {done} rounds of tasks; a cut seen in {spread(delays, 'ms')}"
-        figure += f", {(late := sum(delay > 350 for delay in delays))} of {cuts} after 350 ms"
-        yield f"{name}, busy for {seconds} s", figure, "none false; 19 of 20 in 350 ms", not false and late <= 1
+        for load, commands in _LOADS.items():
+            before = _flaps(near, last) + _flaps(far, last)
+            busy, delays = threads.submit(_keep_busy, a, seconds, commands), []
+            for number in range(cuts):
+                time.sleep(seconds / cuts - 1 + number / cuts / 10)  # at a different point of the interval each time
+                delays.append(_cut(cable, near, last) * 1000)
+            done, false = busy.result(), _flaps(near, last) + _flaps(far, last) - before
+            figure = f"{false} false losses in {done} rounds of tasks; a cut seen in {spread(delays, 'ms')}"
+            figure += f", {(late := sum(delay > 350 for delay in delays))} of {cuts} after 350 ms"
+            yield f"{name}, beside {load}", figure, "none false; 19 of 20 in 350 ms", not false and late <= 1
 
         seen, saved = [], []
         for _ in range(rounds):
@@ -82,5 +87,5 @@ def _measure(ports: int, seconds: int, cuts: int, rounds: int) -> Iterator[Row]:
 
 
 def measure(quick: bool) -> Iterator[Row]:
-    for size in [(512, 10, 4, 1)] if quick else [(2048, 60, 20, 3), (4096, 120, 20, 3)]:
+    for size in [(512, 10, 4, 1)] if quick else [(2048, 40, 20, 3), (4096, 60, 20, 3)]:
         yield from _measure(*size)
