@@ -2,8 +2,6 @@
 
 import os
 import select
-import socket
-import struct
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -14,7 +12,7 @@ from oamstack.base.text import printable
 from oamstack.conformance.outcome import Skip
 from oamstack.conformance.port import Arrival, Interrupted
 from oamstack.conformance.record import PROBE_MARK, PROBE_MARK_AT
-from oamstack.linux import bpf, packet
+from oamstack.linux import bpf, packet, tap
 from oamstack.linux.netlink import nftables
 from oamstack.linux.netlink.constants import IFF_UP, NETLINK_ROUTE, NF_NETDEV_INGRESS, RTM_NEWLINK
 from oamstack.linux.netlink.link_message import LINK
@@ -22,9 +20,6 @@ from oamstack.linux.netlink.links import LinkWatcher
 from oamstack.linux.netlink.socket import Netlink
 from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS
 
-_SOL_PACKET, _AUXDATA, _IGNORE_OUTGOING = 263, 8, 23
-_TAG_VALID = 0x10
-_AUXILIARY, _STAMP = struct.Struct("=I12xHH"), struct.Struct("ll")  # tpacket_auxdata; timespec
 _LOAD_WORD, _SHIFT_RIGHT, _IF_EQUAL, _RETURN = 0x20, 0x74, 0x15, 0x06
 # OAMPDUs and our test frames, in both directions. The host's other traffic never reaches the capture.
 _FILTER: list[bpf.Instruction] = [
@@ -64,13 +59,7 @@ class LivePort:
         self._in_use = addressed or bool(self.interface.master)
         self._interrupted = False
         self._tables = nftables.Tables()
-        self._socket = packet.open_socket()
-        packet.ask_for_stamps(self._socket)
-        self._socket.setsockopt(_SOL_PACKET, _AUXDATA, 1)
-        packet.listen(self._socket, _FILTER, packet.ETH_P_ALL, ifindex)
-        with suppress(OSError):  # a socket never hears what it sends itself
-            self._socket.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 0)
-        packet.set_membership(self._socket, ifindex, SLOW_PROTOCOLS_ADDRESS, True)
+        self._socket = tap.open_capture(ifindex, _FILTER, [SLOW_PROTOCOLS_ADDRESS])
 
     def close(self) -> None:
         self._socket.close()
@@ -102,15 +91,9 @@ class LivePort:
         raise Interrupted
 
     def _read(self) -> Arrival:
-        data, notes, _, address = self._socket.recvmsg(0xFFFF, 256)
-        note = {level: value for level, _, value in notes}
-        status, tag, tag_type = _AUXILIARY.unpack(note[_SOL_PACKET])
-        if status & _TAG_VALID:  # the kernel has taken it out
-            data = data[:12] + struct.pack("!HH", tag_type or 0x8100, tag) + data[12:]
-        seconds, nanoseconds = _STAMP.unpack(note[socket.SOL_SOCKET])
-        return Arrival(
-            min(seconds - epoch() + nanoseconds / 1e9, self.now()), data, address[2] == socket.PACKET_OUTGOING
-        )
+        _, time_ns, data, tag, outgoing = tap.read_capture(self._socket, self.interface.name)
+        seconds, nanoseconds = divmod(time_ns, 10**9)
+        return Arrival(min(seconds - epoch() + nanoseconds / 1e9, self.now()), data[:12] + tag + data[12:], outgoing)
 
     @property
     def can_discard(self) -> bool:

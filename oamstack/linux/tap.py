@@ -4,7 +4,7 @@ import select
 import socket
 import struct
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ _FILTER: list[bpf.Instruction] = [
 
 
 class Captured(NamedTuple):
-    """`tag` is the VLAN tag that the kernel has taken out of `data`, if any."""
+    """`tag` is the VLAN tag that the kernel has taken out of `data`, if any. `time_ns` is the kernel's Unix time."""
 
     port: str
     time_ns: int
@@ -37,35 +37,45 @@ class Captured(NamedTuple):
     outgoing: bool
 
 
+def open_capture(ifindex: int, program: list[bpf.Instruction], groups: Iterable[bytes]) -> socket.socket:
+    """A socket for `read_capture`, which hears that port's frames in both directions. It never hears its own."""
+    sock = packet.open_socket()
+    packet.ask_for_stamps(sock)
+    packet.ask_for_tags(sock)
+    packet.listen(sock, program, packet.ETH_P_ALL, ifindex)
+    with suppress(OSError):  # before Linux 4.20 they are not ignored in the first place
+        sock.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 0)
+    for group in groups:
+        packet.set_membership(sock, ifindex, group, True)
+    return sock
+
+
+def read_capture(sock: socket.socket, port: str) -> Captured:
+    """Raises OSError if no frame waits, and once when the port goes down."""
+    data, notes, _, address = sock.recvmsg(0xFFFF, 256)
+    note = {level: value for level, _, value in notes}
+    status, control, kind = _AUXILIARY.unpack(note[_SOL_PACKET])
+    tag = struct.pack("!HH", kind or 0x8100, control) if status & _TAG_VALID else b""
+    seconds, nanoseconds = _STAMP.unpack(note[socket.SOL_SOCKET])
+    return Captured(port, seconds * 10**9 + nanoseconds, data, tag, address[2] == socket.PACKET_OUTGOING)
+
+
 class Tap:
     """`ports` has each name's ifindex. Raises OamstackError without CAP_NET_RAW."""
 
     def __init__(self, ports: Mapping[str, int]) -> None:
-        self._ports: dict[socket.socket, str] = {}
-        for name, ifindex in ports.items():
-            self._ports[sock := packet.open_socket()] = name
-            packet.ask_for_stamps(sock)
-            packet.ask_for_tags(sock)
-            packet.listen(sock, _FILTER, packet.ETH_P_ALL, ifindex)
-            with suppress(OSError):  # before Linux 4.20 they are not ignored in the first place
-                sock.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 0)
-            for group in SLOW_PROTOCOLS_ADDRESS, NEAREST_BRIDGE_ADDRESS:
-                packet.set_membership(sock, ifindex, group, True)
+        groups = SLOW_PROTOCOLS_ADDRESS, NEAREST_BRIDGE_ADDRESS
+        self._ports = {open_capture(ifindex, _FILTER, groups): name for name, ifindex in ports.items()}
 
     def frames(self, until: float) -> Iterator[Captured]:
         """Until that monotonic time, or until every port has vanished."""
         while (left := until - time.monotonic()) > 0 and any(sock.getsockname()[0] for sock in self._ports):
             for sock in select.select(list(self._ports), [], [], min(left, 1))[0]:
                 try:
-                    data, notes, _, address = sock.recvmsg(0xFFFF, 256)
-                except OSError:  # told once, when the port goes down
+                    captured = read_capture(sock, self._ports[sock])
+                except OSError:
                     continue
-                note = {level: value for level, _, value in notes}
-                status, control, kind = _AUXILIARY.unpack(note[_SOL_PACKET])
-                tag = struct.pack("!HH", kind or 0x8100, control) if status & _TAG_VALID else b""
-                seconds, nanoseconds = _STAMP.unpack(note[socket.SOL_SOCKET])
-                outgoing = address[2] == socket.PACKET_OUTGOING
-                yield Captured(self._ports[sock], seconds * 10**9 + nanoseconds, data, tag, outgoing)
+                yield captured
 
     def drops(self) -> int:
         """Frames that came faster than they were read, since the last call."""

@@ -68,7 +68,8 @@ class FastPath:
             batches += (batch for batch in self._slots.pop(heapq.heappop(self._order)).values() if batch.handles)
         for batch in batches:
             overdue += self._give_back(batch.changed())
-            if batch.safe_until < now + 1.5 * batch.pacer.interval and (late := batch.late(now)):
+            next_turn = now + 1.5 * batch.pacer.interval  # at the latest; until then a later deadline needs no look
+            if batch.safe_until < next_turn and (late := batch.late(now)):
                 self._doubt([handle for handle in late if now < handle.deadline + grace], now)
                 overdue += self._give_back([handle for handle in late if now >= handle.deadline + grace])
 

@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import structlog
 
@@ -58,6 +59,8 @@ class HoldApplier:
         self._kernel.look_for_detours()
         if moves_routes:
             routes.load_codec()
+            with suppress(OSError):  # a hold would say so
+                self._kernel.routes.survey()
 
     async def leave_service(self, port: Port) -> None:
         """Returns once a port that is to loop is out of service, or its loop was refused. An LACP partner and a

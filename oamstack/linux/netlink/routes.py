@@ -5,6 +5,7 @@ this process. pyroute2 is loaded only once there is a route to decode.
 """
 
 import errno
+import itertools
 import socket
 import struct
 from collections.abc import Iterator
@@ -31,6 +32,40 @@ def load_codec() -> None:
     from oamstack.linux.netlink import route_messages  # noqa: F401
 
 
+def _news_socket() -> Netlink:
+    news = Netlink(c.NETLINK_ROUTE)
+    bpf.attach(news.socket, bpf.routes_of((c.RTM_NEWROUTE, c.RTM_DELROUTE), (*_STATIC, PROTOCOL)))
+    return news
+
+
+class _Unused:
+    """The families and protocols that have no route. To find that out, the kernel walks its whole table for each. So
+    the answer is kept until news of such a route comes."""
+
+    def __init__(self) -> None:
+        self._news, self._subscribed = _news_socket(), False
+        self._known: set[tuple[int, int]] = set()
+
+    def now(self) -> set[tuple[int, int]]:
+        """The caller adds to the set what it then finds empty."""
+        for group in () if self._subscribed else (c.RTNLGRP_IPV4_ROUTE, c.RTNLGRP_IPV6_ROUTE):
+            self._news.socket.setsockopt(c.SOL_NETLINK, c.NETLINK_ADD_MEMBERSHIP, group)
+        self._subscribed = True
+        while True:
+            try:
+                family, _, protocol = _ROUTE.unpack_from(self._news.receive(socket.MSG_DONTWAIT), HEADER.size)
+                self._known.discard((family, protocol))
+            except BlockingIOError:
+                return self._known
+            except OSError as error:
+                self._known.clear()
+                if error.errno != errno.ENOBUFS:
+                    raise
+
+    def close(self) -> None:
+        self._news.close()
+
+
 class RouteTable:
     """Each method blocks, and raises OSError. `news` is readable when `read` would give something new.
 
@@ -38,10 +73,9 @@ class RouteTable:
     """
 
     def __init__(self) -> None:
-        self._route, self._news = Netlink(c.NETLINK_ROUTE), Netlink(c.NETLINK_ROUTE)
+        self._route, self._news, self._unused = Netlink(c.NETLINK_ROUTE), _news_socket(), _Unused()
         with suppress(OSError):  # before Linux 4.20 the kernel gives every route, and `_dump` filters them
             self._route.socket.setsockopt(c.SOL_NETLINK, c.NETLINK_GET_STRICT_CHK, 1)
-        bpf.attach(self._news.socket, bpf.routes_of((c.RTM_NEWROUTE, c.RTM_DELROUTE), (*_STATIC, PROTOCOL)))
         self.news = self._news.socket
         self.displaced: list[Prefix] = []
         self._following = False
@@ -55,15 +89,25 @@ class RouteTable:
         self._follow(True)
         if self._has_changed() or self._known is None:
             self._known = None
-            # An IPv4 detour goes in front of its equals, so the detours come first.
-            found: list[bytes] = []
-            for family, protocol in ((family, protocol) for family in _FAMILIES for protocol in (PROTOCOL, *_STATIC)):
-                found += self._dump(family, protocol)
-            if len(found) > LIMIT:
+            if len(found := self._dump_all()) > LIMIT:
                 raise OSError(errno.E2BIG, f"there are more than {LIMIT:,} static routes")
             routes = (route for route in map(self._decode, found) if route.prefix.destination != _LINK_LOCAL)
             self._known = by_prefix(routes)
         return self._known
+
+    def survey(self) -> None:
+        """Finds out which protocols have routes at all, so that the first `read` is quicker."""
+        self._dump_all()
+
+    def _dump_all(self) -> list[bytes]:
+        """An IPv4 detour goes in front of its equals, so the detours come first."""
+        found, unused = [], self._unused.now()
+        for kind in itertools.product(_FAMILIES, (PROTOCOL, *_STATIC)):
+            if kind not in unused and (routes := self._dump(*kind)):
+                found += routes
+            else:
+                unused.add(kind)
+        return found
 
     def read_with_defaults(self) -> Routes:
         """The static routes, and the default routes that the kernel prefers, even if a routing daemon made them."""
@@ -148,5 +192,5 @@ class RouteTable:
             self._route.request(c.RTM_DELROUTE, route_messages.encode(route, PROTOCOL, to_delete=True))
 
     def close(self) -> None:
-        self._route.close()
-        self._news.close()
+        for each in self._route, self._news, self._unused:
+            each.close()
