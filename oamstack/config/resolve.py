@@ -39,6 +39,14 @@ class Configured:
     sources: dict[str, str]
 
 
+_Covering = tuple[frozenset[str], frozenset[str]]
+
+
+@functools.lru_cache(maxsize=64)  # most ports are covered alike
+def _one_copy(covering: _Covering) -> _Covering:
+    return covering
+
+
 class Matcher:
     """Finds a port's blocks without trying each, since a generated file may have thousands. Threads may share it."""
 
@@ -54,14 +62,17 @@ class Matcher:
                     self._taking.setdefault(pattern, []).append(number)
         self._takers = PatternIndex(self._taking)
         self._excluders = PatternIndex(pattern for each in self._excluding.values() for pattern in each)
+        self._covering_names = functools.lru_cache(maxsize=8192)(self._find_covering)
         self._by_key = functools.cache(self._sort_by_key)
         self._last_words = functools.lru_cache(maxsize=1024)(self._find_last_words)
 
-    def _covering(self, interface: Interface) -> tuple[set[str], frozenset[str]]:
+    def _covering(self, interface: Interface) -> _Covering:
         """The patterns that take the interface, and those that exclude it."""
-        names = names_of(interface)
-        taking = self._takers.covering(names, wildcards=interface.kind not in STACKED_KINDS)
-        return taking, frozenset(self._excluders.covering(names))
+        return self._covering_names(interface.kind not in STACKED_KINDS, *names_of(interface))
+
+    def _find_covering(self, wildcards: bool, *names: str) -> _Covering:
+        taking, excluding = self._takers.covering([*names], wildcards=wildcards), self._excluders.covering([*names])
+        return _one_copy((frozenset(taking), frozenset(excluding)))
 
     def _allowed(self, numbers: Iterable[int], excluding: frozenset[str]) -> Iterator[int]:
         return (number for number in numbers if excluding.isdisjoint(self._excluding.get(number, ())))

@@ -49,6 +49,8 @@ class PeerInterval:
         gap, self.heard = now - self.heard, now
         left_out = (self.after_news or self.after_other) and self._may_lack_a_keepalive(gap)
         self.after_news, self.after_other = not unprompted, False
+        if not unprompted:
+            self.regular_since = now
         if left_out or not unprompted or not _SHORTEST <= gap <= _LONGEST:
             return False
         last, self.gap, self.repeated = self.gap, gap, True

@@ -1,6 +1,7 @@
 """What the topology tells the node's subscribers, and how each is logged."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from oamstack.node.events import Noted
 from oamstack.topology import names
@@ -13,11 +14,15 @@ def _far_end(connection: Connection) -> dict[str, object]:
     return {"neighbor": names.system_of(connection), "neighbor_port": names.port_of(connection)}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class ConnectionChanged:
     news: News
 
     def log(self) -> Log:
+        return self._line
+
+    @cached_property
+    def _line(self) -> Log:
         connection, reason = self.news.connection, self.news.reason
         fields = _far_end(connection) | {"learned_by": connection.entry.origin.value}
         return "info", f"neighbor_{self.news.outcome.value}", fields | ({"reason": reason} if reason else {})

@@ -3,6 +3,7 @@
 import pytest
 
 from oamstack.link.events import PeerTooSlow
+from oamstack.link.peer_interval import PeerInterval
 from oamstack.wire.oampdu import EventNotification, Information
 from oamstack.wire.tlvs import EntityInfo, LocalInfo
 from tests.simulated import Cable
@@ -52,6 +53,13 @@ def peer_with_gaps(gaps):
 def test_a_fast_peer_that_its_rate_limit_holds_back_is_not_too_slow(before):
     cable = peer_with_gaps([*before, 0.17, 0.15, 0.19, 0.18, 0.15, 0.16, *[0.1] * 20])
     assert (cable.reported(cable.a, PeerTooSlow), cable.a.loss_time) == ([], 0.3)
+
+
+def test_slow_gaps_on_either_side_of_an_unmeasured_time_have_not_lasted():
+    interval, now = PeerInterval(), 0
+    for gap, measured in [(0.1, True)] * 5 + [(0.19, True)] * 2 + [(0.1, False)] * 30 + [(0.19, True)] * 3:
+        interval.hear(bytes(6), now := now + gap, measured)
+    assert interval.advice(300) is None
 
 
 @pytest.mark.parametrize(("gaps", "interval_ms"), [([0.2] * 9, 200), ([0.1] * 5 + [0.2] * 9, 200), ([1] * 2, 1000)])
