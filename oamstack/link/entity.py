@@ -256,12 +256,15 @@ class Entity:
             self.loopback.handle(Cause.DATA_PATH_FAILED, now)
         self.settle(now)
 
-    def allow_for_absence(self, seconds: float, now: float) -> None:
+    def allow_for_absence(self, seconds: float, now: float) -> bool:
         """Reports that nobody has run the entity for that long. Its peer may have stood still too, as when both are
-        paused by a hypervisor, and so gets a full loss time from now."""
+        paused by a hypervisor, and so gets a full loss time from now. False if there is nothing new to collect."""
         self.speakers.renew(now)
+        if self.settle_at == math.inf:
+            return False
         self.tracker.postpone(seconds, now)
         self.settle(now)
+        return True
 
     def release_answers(self) -> None:
         self.transmitter.release_answers()

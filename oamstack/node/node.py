@@ -231,8 +231,9 @@ class Node:
                 continue
             if entity.speakers.oldest() < now - seconds or entity.settle_at < math.inf:  # else nothing is at stake
                 port.excused_at, excused = heard, True
-                with self.operating(port, now):
-                    entity.allow_for_absence(seconds, now)
+                if entity.allow_for_absence(seconds, now):
+                    self.flush(port, now)
+                self.keep_alive()
         return excused
 
     def _run_fastpath(self, now: float, grace: float) -> None:

@@ -215,3 +215,15 @@ def test_keep_alives_leave_during_a_batch_of_costly_frames():
     node.receive_all([(1, pdu()[:16])] * 64, 0)
     moments = [moment for ifindex, moment in sent if ifindex == 2]
     assert moments == pytest.approx([n / 10 for n in range(7)], abs=0.011)
+
+
+def test_keep_alives_leave_while_many_ports_are_excused_for_an_absence():
+    time, sent = [0.0], []
+    config = Config((PortBlock(("eth*",), {"pdu_interval_ms": 100}),))
+    node = Node(config, {}, lambda ifindex, _: not sent.append(ifindex), 0, clock=lambda: time[0])
+    for n, interface in PORTS.items():
+        node.update_interface(interface, 0)
+        node.receive(n, FRAMES[0], 0)
+    time[0], sent[:] = 2, []
+    assert node.allow_for_absence(1.5, 2)
+    assert sorted(sent) == sorted(PORTS)
