@@ -53,7 +53,9 @@ def _host_line(event: object) -> Line | None:
 def _port_line(port: Port, event: object) -> Line | None:
     entity, settings = port.entity, port.settings
     match event:
-        case link.StatusChanged(status) if status not in _PASSED_THROUGH:
+        case link.StatusChanged(status):
+            if status in _PASSED_THROUGH:
+                return None
             means = status_meaning(label(status), port.interface.down_cause)
             return "info", "status", {"status": label(status), **({"meaning": means} if means else {})}
         case link.PeerChanged(mac) if mac:

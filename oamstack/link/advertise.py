@@ -30,6 +30,8 @@ def local_info(mtu: int, settings: PortSettings, can_loop: bool, data_path: Data
 
 
 def fault_flags(signalled: Flags, critical_action: bool, settings: PortSettings) -> Flags:
+    if not signalled and not critical_action:
+        return signalled
     gasp = settings.dying_gasp and Flags.DYING_GASP in signalled
     critical = settings.critical_event and (critical_action or Flags.CRITICAL_EVENT in signalled)
     return Flags(settings.enabled * (Flags.DYING_GASP.value * gasp | Flags.CRITICAL_EVENT.value * critical))

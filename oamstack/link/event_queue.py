@@ -44,9 +44,10 @@ class EventQueue:
             self._tracker.pulse(Condition.ERROR_THRESHOLD, now + ERROR_HOLD)
 
     def record_own_flags(self, raised: Flags, now: float) -> None:
-        self.record_flags(raised & ~self._raised, Location.LOCAL, now)
-        self._raised = raised
+        if raised != self._raised:
+            self.record_flags(raised & ~self._raised, Location.LOCAL, now)
+            self._raised = raised
 
     def record_flags(self, risen: Flags, location: Location, now: float) -> None:
-        for flag in risen:
+        for flag in risen or ():  # an empty Flags is slow to iterate
             self.record(flag, location, now)

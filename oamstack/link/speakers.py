@@ -16,6 +16,7 @@ from oamstack.wire.tlvs import EntityInfo, EventType, OrganizationTlv, Threshold
 
 SPEAKER_LIMIT = 8
 _MISSED_KEEPALIVE = 1.5
+_FAULT_BITS = int(FAULT_FLAGS)  # each operator of Flags costs a microsecond
 
 
 @dataclass(slots=True)
@@ -79,15 +80,15 @@ class Speakers:
 
     @property
     def fault_flags(self) -> Flags:
-        flags = Flags(0)
+        bits = 0
         for speaker in self._all.values():
-            flags |= speaker.flags
-        return flags & FAULT_FLAGS
+            bits |= int(speaker.flags)
+        return Flags(bits & _FAULT_BITS)
 
     def hear(self, pdu: Oampdu, now: float) -> tuple[Peer | None, Flags]:
         """The peer, if it sent this frame, and the fault flags that the frame raises."""
         speaker = self._speaker(pdu.source, now)
-        risen = pdu.flags & FAULT_FLAGS & ~speaker.flags
+        risen = Flags(int(pdu.flags) & _FAULT_BITS & ~int(speaker.flags))
         speaker.heard, speaker.flags = now, pdu.flags
         info = pdu.body.local if isinstance(pdu.body, Information) else None
         peer = self.peer

@@ -75,7 +75,7 @@ class Transmitter:
     def announce(self, pdu: Oampdu | None, max_size: int) -> None:
         """Set the Information OAMPDU that describes the port now; None while it must be silent."""
         if pdu != self._pdu:
-            self._pdu, self._faults = pdu, int(pdu.flags & FAULT_FLAGS) if pdu else 0
+            self._pdu, self._faults = pdu, int(pdu.flags) & int(FAULT_FLAGS) if pdu else 0
             self._frame, self._told = (oampdu.encode(pdu), self._told) if pdu else (b"", b"")
         if max_size < self._max_size:
             fitting = [queued for queued in self._queue if oampdu.size_of(queued[0]) <= max_size]

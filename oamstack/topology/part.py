@@ -30,8 +30,9 @@ from oamstack.wire.lldpdu import TEXT_SIZE, ManagementAddress
 
 Order = list[tuple[int, int, Connection]]  # sorted by a port's number, then by ptopoConnIndex
 ROW_LIMIT, HOST_ROW_LIMIT = 32, 4096  # rows that managers have written: on one port, and on all
-# When all ports have news at once. It leaves OAM most of the CPU, and the spread carries over to their later LLDPDUs.
-_PORTS_PER_SECOND = 1000
+# When all ports have news at once, so many send together, and the next ones that much later. This leaves OAM most of
+# the CPU and costs few wake-ups. The spread carries over to their later LLDPDUs.
+_PORTS_AT_ONCE, _SPREAD_S = 200, 0.2
 _GUESTS = "veth", "tun", "netkit"  # the kinds of port that lead to containers and virtual machines
 _COUNTERS = (
     *("inserts", "deletes", "drops", "ageouts"),
@@ -158,7 +159,7 @@ class Topology:
         if (self.local, self.ledger.max_hold) != before:
             for position, agent in enumerate(self.agents.values()):
                 agent.stale = True
-                node.timers.schedule(agent.timer, now + position / _PORTS_PER_SECOND)
+                node.timers.schedule(agent.timer, now + position // _PORTS_AT_ONCE * _SPREAD_S)
 
     def _addresses(self) -> tuple[ManagementAddress, ...]:
         node, bridges = self._node, {bridge.ifindex for bridge in self._bridges}
