@@ -69,15 +69,19 @@ def follow(client: Client, port: str | None, as_json: bool) -> None:
                     return
                 lines = render()
 
+        from rich.control import Control
         from rich.text import Text
 
-        with common.console().screen() as screen:
+        console = common.console()
+        with console.screen() as screen:
             while True:
                 try:
                     lines = render(shutil.get_terminal_size().lines - 1)
                 except OamstackError as error:  # the daemon may be restarting
-                    screen.update(Text(str(error), "red"))
+                    page = Text(str(error), "red")
                 else:
                     title = table.styled(f"oamstack  {time.strftime('%H:%M:%S')}  Ctrl-C ends", "dim")
-                    screen.update(Text.from_ansi("\n".join([title, *lines]), no_wrap=True, overflow="ellipsis"))
+                    page = Text.from_ansi("\n".join([title, *lines]), no_wrap=True, overflow="ellipsis")
+                console.control(Control.home())  # or the new page would scroll the old one away
+                screen.update(page)
                 time.sleep(_PERIOD)

@@ -1,5 +1,6 @@
 """Output in a real terminal, and in a pipe."""
 
+import re
 import shlex
 import subprocess
 
@@ -34,8 +35,9 @@ def test_watch_puts_trouble_first_and_fits_the_screen(lab, a, b, terminal):
     piped = a.spawn([*OAMSTACK, "show", "--watch"], stdout=subprocess.PIPE)
     wait_for(lambda: "60 operational" in screen())
     b.set_link("eth42", state="down")
-    lines = wait_for(lambda: "1 in trouble" in (text := screen()) and text).splitlines()
-    assert lines[3].split()[:3] == ["eth42", "linkFault", "linkDown"]
+    # The screen may be read while a page is half drawn. Pages are drawn from the top.
+    wait_for(lambda: re.match(r"oamstack .*\n1 in trouble.*\nPORT .*\neth42 +linkFault +linkDown", screen()))
+    lines = screen().splitlines()
     assert (len(lines), lines[-1].strip()) == (24, "and 40 more")
     assert "\x1b[31m" in screen("-e")
     wait_for(lambda: "operational" in plain())
