@@ -7,6 +7,7 @@ import json
 import signal
 import subprocess
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pytest
 
@@ -143,6 +144,11 @@ class Page(HTMLParser):
         self.text += data
 
 
+def catches(process, number):
+    mask = Path(f"/proc/{process.pid}/status").read_text().partition("SigCgt:")[2].split()[0]
+    return int(mask, 16) >> (number - 1) & 1
+
+
 def test_what_was_measured_outlasts_an_interruption(near, a, b):
     report, circuit = a.folder / "report.html", "<script>é & co</script>"
     near.wait_for(neighbor="<i>core</i>")
@@ -157,6 +163,8 @@ def test_what_was_measured_outlasts_an_interruption(near, a, b):
         return client.returncode, result
 
     def ctrl_c(client):
+        # It takes over SIGINT, and then SIGTERM, once it has read that the test has begun.
+        wait_for(lambda: catches(client, signal.SIGTERM), "the client's handlers")
         client.send_signal(signal.SIGINT)
 
     long = "accept", "eth0", "--rate", "400k", "--sizes", "500", "--steps", "100", "--step-time", "100ms"

@@ -53,6 +53,7 @@ def test_what_is_printed_is_taken(lab, a, b):
     assert json.loads(done.stdout)["settings"] == {key: setting["value"] for key, setting in before.items()}
     assert set(json.loads(done.stdout)) == {"port", "settings", "warning"}
 
+    wait_for(lambda: near.client.call("neighbors").get("learned_by") == "lldp", "the neighbour")
     shown, port, seen = a.oamstack("show", "eth0").stdout, near.port(), near.client.call("neighbors")
     values = {
         "enabled": port["admin_state"],

@@ -42,11 +42,12 @@ def doctor(host):
 
 
 def test_flaps_are_explained_and_reported_also_after_a_kill(lab, a, b):
-    near, _, cable = peered(lab, a, b)
+    near, far, cable = peered(lab, a, b)
     assert run(a, "explain").stdout.startswith("No outages.")
     for _ in range(6):
         cable.pull()
         near.wait_for(link_down="carrierLost")
+        far.wait_for(oper_status="linkFault")  # if it learned of that later, it would break the new peering
         cable.plug()
         near.wait_for(oper_status="operational")
     lines = run(a, "explain", "eth0", "--since", "yesterday").stdout.splitlines()

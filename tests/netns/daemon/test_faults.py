@@ -39,6 +39,10 @@ class Pair:
         self.near.wait_until_ready()
         for daemon in self.near, self.far:
             daemon.wait_for_peers(BYSTANDERS + 1)
+        wait_for(
+            lambda: len({line["port"] for line in self._history() if line["status"] == "operational"}) == BYSTANDERS,
+            "the peerings in the far log",
+        )
         self.memory, self.history = self.near.memory_mb(), self._history()
 
     def _history(self):
@@ -237,7 +241,8 @@ def test_a_paused_daemon_sends_no_burst(lab, a, b):
     pair.near.process.send_signal(signal.SIGCONT)
     for wanted in range(1, 22):  # the 11th frame cannot come within a second, nor the 21st within two
         wait_for(lambda wanted=wanted: len(tap.frames()) >= wanted)
-        assert time.monotonic() - resumed >= (len(tap.frames()) - 1) // 10
+        arrived = len(tap.frames())  # before the clock is read
+        assert time.monotonic() - resumed >= (arrived - 1) // 10
     pair.far.wait_for_peers(BYSTANDERS + 1)
 
 

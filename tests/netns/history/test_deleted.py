@@ -27,6 +27,7 @@ def test_what_is_deleted_is_written_anew(lab, a, b):
         wait_for(file.exists)
         file.unlink()
         wait_for(lambda: all(each.exists() for each in files), f"{file.name} anew")
+        entries(near)  # the answer comes once the daemon has finished opening the new database
     shutil.rmtree(a.state_dir.rename(a.folder / "old"))
     wait_for(lambda: all(each.exists() for each in files), "the folder anew")
     before = entries(near)
@@ -42,6 +43,7 @@ def test_the_history_is_not_said_to_be_saved_until_it_is(lab, a, b):
     lab.cable(a, b)
     near = a.start(config=PATIENT)
     near.process.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, near.process.pid, os.WSTOPPED)  # until then, one of its threads could make the folder
     shutil.rmtree(a.state_dir.rename(a.folder / "old"))
     a.state_dir.touch()  # now no folder can be made
     near.process.send_signal(signal.SIGCONT)

@@ -31,6 +31,7 @@ def test_an_outage_is_told_after_a_restart_and_a_crash(lab, a, b):
     near.client.call("arc-set", ports=["eth0"])
     cable.pull()
     assert near.wait_for(flaps=1)["last_down"]["reason"] == "the link went down"
+    far.wait_for(oper_status="linkFault")  # if it learned of that later, it would break the new peering
     cable.plug()
     near.wait_for(oper_status="operational")
     manager = Manager(a)

@@ -91,6 +91,8 @@ def test_a_query_reads_the_peers_kernel_counters(lab, a, b):
     sender = a.packet_socket(ethertype=0)
     for _ in range(500):
         sender.send(data_frame(b"count me"))
+    # A peer whose counters are slow to read answers from its last sample.
+    wait_for(lambda: near.client.query("eth0", "aFramesReceivedOK")[0]["peer"] >= 500, "the frames to be counted")
     names = "FramesReceivedOK", "aReadWriteMACAddress", "aSymbolErrorDuringCarrier", "aOAMMode", "3/1"
     rows = json.loads(a.oamstack("query", "eth0", *names, "--json").stdout)["attributes"]
     assert 500 <= rows[0]["peer"] <= b.link("eth0").get("stats64")["rx_packets"]

@@ -50,7 +50,7 @@ def test_links_are_read_as_pyroute2_reads_them(lab, a, b):
     a.add_link("cut", "veth", peer="off")  # the peer stays down
     with a.netlink() as route:
         route.link("property_add", index=a.ifindex("member"), altname="uplink")
-        wait_for(lambda: route.link("get", ifname="cut")[0].get("IFLA_OPERSTATE") == "LOWERLAYERDOWN", timeout=3)
+        wait_for(lambda: route.link("get", ifname="cut")[0].get("IFLA_OPERSTATE") == "LOWERLAYERDOWN")
         wait_for(lambda: route.link("get", ifname="br0")[0].get("IFLA_OPERSTATE") == "UP")
         theirs = [interface_of(link) for link in route.get_links() if link.get("IFLA_IFNAME") != "lo"]
     assert [{field: getattr(port, field) for field in theirs[0]} for port in dump(a).links] == theirs
