@@ -123,7 +123,8 @@ def test_block_stops_a_routed_port_until_it_is_released_also_through_restarts(la
     assert_blocked()
     near.client.call("release", ports=["eth0"], force=True)
     near.wait_for(held=False, conditions=["criticalEvent"], hold_cause=None)
-    assert not json.loads((a.state_dir / "state.json").read_text())["sections"]["latched"]
+    state = a.state_dir / "state.json"
+    wait_for(lambda: not json.loads(state.read_text())["sections"]["latched"], "the release to be saved")
 
 
 def test_a_slow_peer_is_named_and_costs_nothing(lab, a, b):

@@ -6,14 +6,15 @@ from oamstack.lab import wait_for
 from tests.manual import blocks
 from tests.netns.cli.test_tasks import follow
 
-QUICK = '[[port]]\nmatch = ["eth0"]\npdu_interval_ms = 200\nlost_link_ms = 1500\n'
+# The loss time is long until the line is cut, so that only the cut ends the peering.
+CONFIG = '[[port]]\nmatch = ["eth0"]\npdu_interval_ms = 200\nlost_link_ms = 60000\n'
 
 
 def test_the_recipe_for_passing_a_fault_on(lab, a, b):
     customer = lab.host("customer")
     line = lab.faulty_cable(a, b)
     lab.cable(a, customer, "eth1", "eth0")
-    box, _ = a.start(config=QUICK, wait=False), b.start(config=QUICK)
+    box, far = a.start(config=CONFIG, wait=False), b.start(config=CONFIG)
     box.wait_until_ready()
     box.wait_for(oper_status="operational")
     configure, look = blocks("docs/tasks.md", "Pass a fault on to a customer's port")
@@ -31,6 +32,8 @@ def test_the_recipe_for_passing_a_fault_on(lab, a, b):
 
     _, changes = carrier()
     line.cut(towards=b)
+    for daemon in box, far:
+        daemon.client.set("eth0", lost_link_ms=1500)
     box.wait_for("eth1", held=True, hold_action="down", hold_cause="uplinksLost")
     assert carrier() == (0, changes + 1)
     printed = follow(a, look)

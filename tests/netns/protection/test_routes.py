@@ -130,7 +130,7 @@ def test_no_detour_outlasts_its_port(a, peers, killed):
 def test_the_recipe_for_a_router_with_two_uplinks(lab, a, b):
     need("nft")
     lab.cable(a, b, "eth1")
-    config = '[[port]]\nmatch = ["eth*"]\nallow_loopback = true\npdu_interval_ms = 200\nlost_link_ms = 2000\n'
+    config = PATIENT + "allow_loopback = true\npdu_interval_ms = 200\n"
     near, far, cable = peered(
         lab, a, b, config + "quiet_time_s = 0\n", cable=lambda a, b: Wire(lab, lab.host("wire"), a, b, "eth0")
     )
@@ -150,6 +150,8 @@ def test_the_recipe_for_a_router_with_two_uplinks(lab, a, b):
         daemon.wait_for("eth1", out_for_loopback=False)
 
     cable.cut(towards=b)
+    for daemon in near, far:  # only now, so that nothing but the cut ends a peering
+        daemon.client.set("eth0", lost_link_ms=2000)
     for daemon in near, far:
         daemon.wait_for(held=True)
     assert all(count.whole for count in traffic.exchange(rounds=3))

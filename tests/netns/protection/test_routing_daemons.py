@@ -14,7 +14,7 @@ from tests.traffic import End, Traffic
 CONFIG = """[[port]]
 match = ["eth*"]
 pdu_interval_ms = 200
-lost_link_ms = 2000
+lost_link_ms = 60000
 allow_loopback = true
 on_peer_lost = "hold"
 quiet_time_s = 0
@@ -72,6 +72,8 @@ def test_ospf_and_bgp_leave_a_port_that_is_held_or_looped(lab, a, b):
     near.client.call("loopback-stop", port="eth1")
     all_flows_arrive_over("eth0", "eth1")
     wire.cut(towards=b)
+    for daemon in near, far:  # only now, so that nothing but the cut ends a peering
+        daemon.client.set("eth0", lost_link_ms=2000)
     for daemon in near, far:
         daemon.wait_for(held=True)
     all_flows_arrive_over("eth1")

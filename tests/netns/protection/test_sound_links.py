@@ -67,7 +67,7 @@ def test_keep_alives_pass_a_full_queue(lab, a, b, limit):
     shaper = "tbf", "rate", "512kbit", "burst", "1600", "limit", limit
     assert a.run("tc", "qdisc", "add", "dev", "eth0", "root", *shaper).returncode == 0
     with overloading(End(a, "192.0.2.1"), "192.0.2.2"):
-        sent, heard = counter(near, "information_tx"), counter(far, "information_rx")
+        heard, sent = counter(far, "information_rx"), counter(near, "information_tx")
         wait_for(lambda: counter(near, "information_tx") >= sent + 15)
         assert counter(far, "information_rx") >= heard + 10
     assert far.port()["flaps"] == 0

@@ -19,6 +19,13 @@ def results(daemon):
     return [entry for entry in daemon.client.stream("history") if entry.get("event") == "returnTest"]
 
 
+def lost_only_the_large_frames(result):
+    """One in five is large. A pause of the cable's relay at the end of a test costs others too."""
+    if result["verdict"] != "failed":
+        return False
+    return (result["lost"] * 5, result["received"]) == (result["sent"], result["lost"] * 4)
+
+
 def hold_briefly(*pairs):
     """Each pair is a daemon that signals, and its peer."""
     for raised in True, False:
@@ -34,8 +41,7 @@ def test_two_ends_take_turns_and_return_only_once_the_link_passes(lab, a, b):
     cable.spoil(b, lambda frame: [frame] * (len(frame) < 1500))
     hold_briefly((near, far), (far, near))
     for daemon in near, far:
-        failed = wait_for(lambda daemon=daemon: [each for each in results(daemon) if each["verdict"] == "failed"])[0]
-        assert (failed["lost"] * 5, failed["received"]) == (failed["sent"], failed["lost"] * 4)
+        wait_for(lambda daemon=daemon: any(map(lost_only_the_large_frames, results(daemon))), "a failed test", 60)
         assert (daemon.port()["held"], daemon.port()["quiet_time_s"]) == (True, 2)
     cable.mend()
     for daemon in near, far:

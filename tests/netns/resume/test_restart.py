@@ -73,17 +73,24 @@ def descriptors(daemon):
     return count
 
 
+def unheard(near, far):
+    """The least and the most by which the frames that one has sent exceed those that the other has heard."""
+    before = counter(far, "information_rx")
+    sent = counter(near, "information_tx")
+    return sent - counter(far, "information_rx"), sent - before
+
+
 SIZES = [(48, 100, 300, 100), (4096, 1000, 5000, 1)] if FULL else [(4, 100, 5000, 2)]
 
 
 @pytest.mark.parametrize(("count", "interval", "loss", "restarts"), SIZES)
 def test_nobody_notices(lab, a, b, count, interval, loss, restarts):
     lab.cables(a, b, [(f"eth{n}", f"eth{n}") for n in range(count)])
+    a.add_address("eth0", "192.0.2.1")  # before the start, or LLDP would bring it as news for the history
+    b.add_address("eth0", "192.0.2.2")
     config = f'[[port]]\nmatch = ["eth*"]\npdu_interval_ms = {interval}\nlost_link_ms = {loss}\n'
     near, far = a.start(config=config + 'on_critical_event = "block"\n', wait=False), b.start(config=config)
     near.wait_until_ready()
-    a.add_address("eth0", "192.0.2.1")
-    b.add_address("eth0", "192.0.2.2")
     traffic = Traffic(End(a, "192.0.2.1"), End(b, "192.0.2.2"), flows=1)
     traffic.wait_until_whole()
     for daemon in near, far:
@@ -92,7 +99,7 @@ def test_nobody_notices(lab, a, b, count, interval, loss, restarts):
     far.client.call("signal", port="eth0", flag="critical-event", raised=True)
     near.wait_for(held=True)
     seen = [len(history(daemon)) for daemon in (near, far)]
-    sent, opened = counter(near, "information_tx") - counter(far, "information_rx"), descriptors(near)
+    (least, most), opened = unheard(near, far), descriptors(near)
 
     with arrivals(b) as times, flowing(traffic, interval=0.1):
         for _ in range(restarts):
@@ -106,7 +113,8 @@ def test_nobody_notices(lab, a, b, count, interval, loss, restarts):
     )
     later = [history(daemon)[count:] for daemon, count in zip((near, far), seen, strict=True)]
     assert later == [["stopped", "started"] * restarts, []]
-    assert abs(counter(near, "information_tx") - counter(far, "information_rx") - sent) < 10
+    least_now, most_now = unheard(near, far)
+    assert max(least_now - most, least - most_now) < 10
     wait_for(lambda: not children(near) and descriptors(near) <= opened)
 
     far.client.call("signal", port="eth0", flag="critical-event", raised=False)

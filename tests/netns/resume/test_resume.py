@@ -84,5 +84,6 @@ def test_a_peer_that_has_gone_meanwhile_is_lost_and_a_damaged_file_is_passed_ove
     path = a.state_dir / resume_file.FILES[0]
     path.write_bytes(path.read_bytes()[:-9] + b"different")
     near = a.start()
+    near.wait_for_log("resume_passed_over")
     assert [line["reason"] for line in near.logged("resume_passed_over")] == ["it is damaged"]
     assert (near.port()["conditions"], counter(near, "information_rx")) == ([], 0)

@@ -98,6 +98,7 @@ def test_each_operation_keeps_to_rfc_3416(lab, a, b):
     with pytest.raises(SnmpError, match="tooBig"):
         manager.get(*["sysLocation.0"] * 100)
 
+    wait_for(lambda: manager.get(f"ifHCInOctets.{port}") != NO_SUCH_INSTANCE, "the first sample of the counters")
     wide = {name for name in manager.walk("ifXTable") if name.startswith("ifHC")}
     assert wide
     assert v1.walk("ifXTable").keys() == manager.walk("ifXTable").keys() - wide

@@ -61,12 +61,13 @@ def test_everything_that_comes_late_is_served_when_it_comes(lab, a, b):
         NO_DEVICE,
         "there is no route",
     ]
-    assert "does not resolve" in reasons["self.test:1261"]
+    wait_for(lambda: "does not resolve" in waiting(daemon)["self.test:1261"], "the resolver's answer")
 
     a.config_file.write_text(PORT + snmp + '[metrics]\nlisten = "[2001:db8::1]:9809"\n')
     daemon.client.call("reload")
     cable = lab.cable(a, b, "late")
     cable.pull()  # without carrier, an IPv6 address stays tentative
+    wait_for(lambda: a.link("late").get("operstate") != "UP", "the kernel to act on the lost carrier")
     for host, last in (a, 1), (b, 2):
         tune_ipv6(host, "late", disable_ipv6=0, dad_transmits=0, keep_addr_on_down=1)
         host.add_address("late", f"2001:db8::{last}", 64)
