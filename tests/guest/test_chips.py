@@ -241,7 +241,7 @@ def test_limits_are_named_before_any_fault_and_then_apply(rig):
     assert hold(rig, [ROUTED]) == ["hold"]
     shown = rig.near.wait_for(BONDED, SLOW, hold_cause="criticalEvent")
     assert (shown["held"], shown["link"]["dormant"]) == (False, False)
-    assert arrived(rig, [ROUTED])[ROUTED][0] > 0  # as the limit says
+    wait_for(lambda: arrived(rig, [ROUTED])[ROUTED][0], "traffic to cross, as the limit says")
 
     for port in MANY:
         rig.near.client.call("set", port=port, settings={"enabled": True, "mode": "passive", "pdu_interval_ms": 100})

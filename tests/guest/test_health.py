@@ -88,6 +88,7 @@ def test_fcs_errors_count_once_from_either_source_and_a_burst_acts(bench):
         assert judged["eth-mac"]["FrameCheckSequenceErrors"] == 500
     assert [bench.a.link(port).get("stats64")["rx_crc_errors"] for port in (IEEE, BOTH)] == [0, 500]
     bench.near.wait_for(BOTH, held=True)
+    wait_for(lambda: sum(bench.frame_events(IEEE)) >= 500, "the window to end")
     assert sum(bench.frame_events(IEEE)) == bench.health(IEEE)["errors"]["errored_frames"]["total"] == 500
     far_end = IEEE.replace("near", "far")
     wait_for(lambda: bench.health(far_end, bench.far)["errors"]["peer_errored_frames"]["total"] == 500, "the peer")
@@ -125,8 +126,13 @@ def test_an_unmatched_port_is_read_only_for_a_manager(bench):
     assert knob(UNMATCHED, "calls") == 0
     Manager(bench.a).wait_for(f"dot3StatsFCSErrors.{bench.a.ifindex(UNMATCHED)}", 9)
     turn(UNMATCHED, fcs=1_000_000)
-    *_, report = bench.near.client.stream("top", variable="dot3StatsFCSErrors", seconds=0, sample_type=1)
-    assert (report["ports"][0]["name"], report["ports"][0]["value"]) == (UNMATCHED, 1_000_000)
+
+    def highest():
+        first = bench.near.client.call("top", variable="dot3StatsFCSErrors", seconds=0, sample_type=1)["ports"][0]
+        return first["name"], first["value"]
+
+    # A port whose last read met a busy moment counts as slow, and is read only after the report.
+    wait_for(lambda: highest() == (UNMATCHED, 1_000_000), "the port to head the report")
 
 
 def judged_optics(text):

@@ -5,6 +5,7 @@ import socket
 import pytest
 
 from oamstack.lab import wait_for
+from tests.guest.programs import SLOW, start
 from tests.snmp_tools import Manager, Trapd
 
 CONFIG = """
@@ -26,7 +27,8 @@ device = "mgmt"
 def test_snmp_and_metrics_in_a_vrf(lab, a, b):
     lab.cable(a, b)
     b.add_address("eth0", "192.0.2.2")
-    trapd, daemon = Trapd(b, "192.0.2.2:1162"), a.start(config=CONFIG)
+    trapd = Trapd(b, "192.0.2.2:1162")
+    (daemon,) = start(a, config=CONFIG)
 
     def waiting():
         status = daemon.client.call("status")
@@ -42,6 +44,7 @@ def test_snmp_and_metrics_in_a_vrf(lab, a, b):
         for address in "192.0.2.1:1161", "192.0.2.1:1261":
             assert Manager(b, address=address).get("snmpEngineBoots.0") == 1
         scraper = b.socket(kind=socket.SOCK_STREAM)
+        scraper.settimeout(SLOW)
         scraper.connect(("192.0.2.1", 9809))
         scraper.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
         assert scraper.recv(15) == b"HTTP/1.1 200 OK"

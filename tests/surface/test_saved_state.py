@@ -50,6 +50,8 @@ def test_every_value_of_a_format_1_folder_is_in_force(lab, a, b):
     def report(*words):
         return json.loads(a.oamstack(*words, "--json").stdout)
 
+    # This comes first, since eth2's row ends 30 s after the port counts as problem-free.
+    silenced, timed, until_clear = report("arc", "show")["arc"]
     assert report("status")["state_problem"] is None
     manager = Manager(a)
     assert dict(zip(VALUES, manager.get(*VALUES), strict=True)) == VALUES
@@ -69,7 +71,6 @@ def test_every_value_of_a_format_1_folder_is_in_force(lab, a, b):
     )
     assert daemon.port("eth1")["oper_status"] == "disabled"
 
-    silenced, timed, until_clear = report("arc", "show")["arc"]
     assert (silenced["port"], silenced["probable_cause"], silenced["state"]) == ("eth0", "any", "nalm")
     assert (timed["port"], timed["probable_cause"], timed["state"]) == ("eth1", "lossOfSignal", "nalmTI")
     assert timed["remaining_s"] > 10**9
