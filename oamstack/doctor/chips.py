@@ -1,7 +1,6 @@
 """Actions that a port's switch chip or its master refuses or weakens, and a chip that polices OAM."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import closing
 from dataclasses import replace
 
 from oamstack.base.interface import Interface
@@ -12,8 +11,6 @@ from oamstack.config.model import Config
 from oamstack.control.replies.ports import Details
 from oamstack.doctor.check import Check
 from oamstack.linux.chips import bridge_obstacle
-from oamstack.linux.netlink.constants import NETLINK_ROUTE
-from oamstack.linux.netlink.socket import Netlink
 from oamstack.protection import limits
 
 _Limit = tuple[str, str, str, str]  # the action, the effect, the reason and the remedy
@@ -31,10 +28,7 @@ def planned(config: Config, interfaces: list[Interface]) -> Iterator[Check]:
 
 
 def _with_obstacle(port: Interface, settings: PortSettings) -> Interface:
-    if not limits.may_leave_bridge(port, settings):
-        return port
-    with closing(Netlink(NETLINK_ROUTE)) as route:
-        return replace(port, bridge_obstacle=bridge_obstacle(route, port))
+    return replace(port, bridge_obstacle=bridge_obstacle(port)) if limits.may_leave_bridge(port, settings) else port
 
 
 def running(ports: list[Details], interfaces: list[Interface]) -> Iterator[Check]:

@@ -10,13 +10,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from oamstack.link.discovery import LOCAL_BITS, standing, verdict
-from oamstack.link.transmit import FAULT_FLAGS
+from oamstack.link.transmit import FAULT_BITS, FAULT_FLAGS
 from oamstack.wire.oampdu import Flags, Information, Oampdu
 from oamstack.wire.tlvs import EntityInfo, EventType, OrganizationTlv, ThresholdEvent
 
 SPEAKER_LIMIT = 8
 _MISSED_KEEPALIVE = 1.5
-_FAULT_BITS = int(FAULT_FLAGS)  # each operator of Flags costs a microsecond
 
 
 @dataclass(slots=True)
@@ -83,12 +82,12 @@ class Speakers:
         bits = 0
         for speaker in self._all.values():
             bits |= int(speaker.flags)
-        return Flags(bits & _FAULT_BITS)
+        return Flags(bits & FAULT_BITS)
 
     def hear(self, pdu: Oampdu, now: float) -> tuple[Peer | None, Flags]:
         """The peer, if it sent this frame, and the fault flags that the frame raises."""
         speaker = self._speaker(pdu.source, now)
-        risen = Flags(int(pdu.flags) & _FAULT_BITS & ~int(speaker.flags))
+        risen = Flags(int(pdu.flags) & FAULT_BITS & ~int(speaker.flags))
         speaker.heard, speaker.flags = now, pdu.flags
         info = pdu.body.local if isinstance(pdu.body, Information) else None
         peer = self.peer

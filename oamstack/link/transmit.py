@@ -21,6 +21,7 @@ from oamstack.wire.tlvs import EventTlv, MuxAction, ParserAction
 
 QUEUE_LIMIT = 32
 FAULT_FLAGS = Flags.LINK_FAULT | Flags.DYING_GASP | Flags.CRITICAL_EVENT
+FAULT_BITS = int(FAULT_FLAGS)  # each operator of Flags costs a microsecond
 _FLAGS_OCTET = 16  # the low one
 _STATE_OCTET = 23  # of the local Information TLV
 _TESTING = ParserAction.DISCARD | MuxAction.FORWARD << 2
@@ -75,7 +76,7 @@ class Transmitter:
     def announce(self, pdu: Oampdu | None, max_size: int) -> None:
         """Set the Information OAMPDU that describes the port now; None while it must be silent."""
         if pdu != self._pdu:
-            self._pdu, self._faults = pdu, int(pdu.flags) & int(FAULT_FLAGS) if pdu else 0
+            self._pdu, self._faults = pdu, int(pdu.flags) & FAULT_BITS if pdu else 0
             self._frame, self._told = (oampdu.encode(pdu), self._told) if pdu else (b"", b"")
         if max_size < self._max_size:
             fitting = [queued for queued in self._queue if oampdu.size_of(queued[0]) <= max_size]

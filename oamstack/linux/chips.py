@@ -4,11 +4,13 @@ import errno
 import math
 import socket
 import time
+from contextlib import closing
 from types import ModuleType
 
 from oamstack.base.interface import Interface
 from oamstack.linux import packet
 from oamstack.linux.netlink import bond, flower, link_message, physical
+from oamstack.linux.netlink.constants import NETLINK_ROUTE
 from oamstack.linux.netlink.link_message import Message
 from oamstack.linux.netlink.socket import Netlink
 from oamstack.protection.kernel import Bond, BridgePort, ChipPort, Link, Marks
@@ -24,9 +26,10 @@ def bridges() -> ModuleType:
     return bridge
 
 
-def bridge_obstacle(route: Netlink, port: Interface) -> str:
+def bridge_obstacle(port: Interface) -> str:
     """Something that the port has in its bridge, and that could not be put back. Raises OSError."""
-    found = bridges().read(route, port.ifindex, port.master)
+    with closing(Netlink(NETLINK_ROUTE)) as route:
+        found = bridges().read(route, port.ifindex, port.master)
     return obstacle_of(found) if found else ""
 
 

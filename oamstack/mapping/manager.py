@@ -77,7 +77,7 @@ class Session:
         self._outgoing[:] = [message]
 
     def _dispatcher(self) -> Any:
-        """The engine's dispatcher, set up for this session until the next `await`."""
+        """The engine's dispatcher, set up for this agent until the next `await`."""
         engine = self._engine
         engine.transport_dispatcher = self
         engine.message_processing_subsystems, engine.security_models = self._processing, self._security

@@ -18,6 +18,7 @@ class Failure(NamedTuple):
 
     purpose: str
     error: OSError | None
+    remedy: str = ""
 
 
 class Result(NamedTuple):
@@ -60,7 +61,8 @@ def apply(wants: Wants, kernel: Kernel, clock: Callable[[], float]) -> Outcome:
     }
     for task in (task for task in current.tasks if task.ifindex in results):
         result = results[task.ifindex]
-        failure = failed.get((task.ifindex, task.means)) or Failure(task.steps[-1].purpose, None)
+        last = task.steps[-1]
+        failure = failed.get((task.ifindex, task.means)) or Failure(last.purpose, None, last.remedy)
         results[task.ifindex] = result._replace(done=result.done and not task.essential, failure=failure)
     return Outcome(results, current.again_at, bool(current.tasks))
 
@@ -70,5 +72,5 @@ def _take(task: Task, kernel: Kernel) -> Failure | None:
         try:
             step.take(kernel)
         except OSError as error:
-            return Failure(step.purpose, error)
+            return Failure(step.purpose, error, step.remedy)
     return None

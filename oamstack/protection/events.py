@@ -11,7 +11,6 @@ from oamstack.protection.actions import Hold
 from oamstack.protection.apply import Failure
 
 _REMEDIES = {
-    errno.ETIMEDOUT: "use lacp_rate fast, so that the bond notices a silent partner in 3 s",
     errno.EPERM: "grant the daemon CAP_NET_ADMIN",
     errno.EMFILE: "raise the daemon's limit of open files",
     errno.ENFILE: "raise the host's limit of open files",
@@ -87,8 +86,8 @@ class HoldFailed:
     def of(cls, port: str, failure: Failure) -> Self:
         error = failure.error
         cause = error.strerror if error else "the kernel does not keep that change"
-        remedy = _REMEDIES.get((error and error.errno) or 0, "look in the kernel's log for the reason")
-        return cls(port, f"cannot {failure.purpose} ({cause})", remedy)
+        remedy = _REMEDIES.get((error and error.errno) or 0, failure.remedy)
+        return cls(port, f"cannot {failure.purpose} ({cause})", remedy or "look in the kernel's log for the reason")
 
     def log(self) -> Line:
         return "error", "hold_failed", {"ports": [self.port], "reason": self.reason, "remedy": self.remedy}

@@ -7,11 +7,13 @@ from oamstack.protection.kernel import Kernel, Link
 
 
 class Step(NamedTuple):
-    """`purpose` completes "cannot ...". A port is held only once all its `essential` steps are taken."""
+    """`purpose` completes "cannot ...". A port is held only once all its `essential` steps are taken.
+    `remedy` is what an operator can do if the step fails for a reason of its own."""
 
     purpose: str
     take: Callable[[Kernel], None]
     essential: bool = True
+    remedy: str = ""
 
 
 class Task(NamedTuple):

@@ -68,11 +68,11 @@ def test_a_backup_port_is_an_obstacle_at_both_ends(shell, route, a):
         assert "backup" in bridge.read(route, a.ifindex(name), a.ifindex("br0")).obstacle
 
 
-def test_too_many_static_entries_are_an_obstacle(shell, route, a):
+def test_too_many_static_entries_are_an_obstacle(shell, a):
     port = Interface(a.ifindex("eth0"), "eth0", bytes(6), master=a.ifindex("br0"))
-    assert not bridge_obstacle(route, port)
+    assert not bridge_obstacle(port)
     shell("seq -f 'fdb add 02:00:00:01:%04g dev eth0 master static' 600 | sed 's/:01:../&:/' | bridge -batch -")
-    assert "too many" in bridge_obstacle(route, port)
+    assert "too many" in bridge_obstacle(port)
 
 
 @pytest.mark.parametrize(

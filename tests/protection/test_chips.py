@@ -1,5 +1,6 @@
 """Holds on the ports of a switch chip, on a model of the kernel, under the daemon's own node."""
 
+import errno
 from dataclasses import replace
 
 import pytest
@@ -287,6 +288,14 @@ def test_a_member_is_held_only_once_its_bond_has_made_it_inactive():
     assert (host.held(), kernel.bond.members[BRIDGED].usable, kernel.withdrawn) == ({BRIDGED}, False, {BRIDGED})
     host.fail(ROUTED)
     assert (host.held(), kernel.bond.members[ROUTED].usable) == ({BRIDGED}, True)  # it is the last
+
+
+@pytest.mark.parametrize("method", ["deactivate", "set_filter"])
+def test_fast_lacp_is_advised_only_for_a_bond_that_keeps_its_member(method):
+    host = bonded_host(kernel := BondedKernel())
+    kernel.before_change = refusing(method, code=errno.ETIMEDOUT)
+    host.fail(BRIDGED)
+    assert ("lacp_rate fast" in host.told(HoldFailed)[0].remedy) == (method == "deactivate")
 
 
 @pytest.mark.parametrize("steps", range(12))

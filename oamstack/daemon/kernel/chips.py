@@ -3,26 +3,18 @@
 import asyncio
 import time
 from collections.abc import Iterable
-from contextlib import closing
 from dataclasses import replace
 
 from oamstack.base.interface import Interface
 from oamstack.daemon.tasks import CoalescedTask
 from oamstack.linux.chips import bridge_obstacle
 from oamstack.linux.netlink.bridge_news import BridgeNews
-from oamstack.linux.netlink.constants import NETLINK_ROUTE
-from oamstack.linux.netlink.socket import Netlink
 from oamstack.node import events
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.protection.limits import may_leave_bridge
 
 _LEAST_REST, _MOST_REST = 0.05, 0.5
-
-
-def _read(port: Interface) -> str:
-    with closing(Netlink(NETLINK_ROUTE)) as route:
-        return bridge_obstacle(route, port)
 
 
 class BridgeWatcher:
@@ -83,7 +75,7 @@ class BridgeWatcher:
 
     async def _read_port(self, ifindex: int) -> None:
         if (bridge := self._bridges.get(ifindex)) and (port := self._node.ports.get(ifindex)):
-            obstacle = await asyncio.to_thread(_read, port.interface)
+            obstacle = await asyncio.to_thread(bridge_obstacle, port.interface)
             self._obstacles.pop(ifindex, None)
             if obstacle and self._bridges.get(ifindex) == bridge:
                 self._obstacles[ifindex] = obstacle

@@ -1,6 +1,5 @@
 """Tells which ports have had their settings in a bridge changed: flags, VLANs, and static FDB and MDB entries."""
 
-import errno
 import socket
 import struct
 import sys
@@ -45,15 +44,11 @@ class BridgeNews:
     def read(self) -> set[int] | None:
         """The ifindexes of the ports that are named, a backup port too. None if news was lost."""
         ports: set[int] = set()
-        try:
-            for _ in range(_AT_A_TIME):
-                for kind, _, payload in messages(self._netlink.receive(socket.MSG_DONTWAIT)):
-                    ports.update(_named(kind, payload))
-        except OSError as error:
-            if error.errno == errno.ENOBUFS:
+        for datagram in self._netlink.waiting(_AT_A_TIME):
+            if datagram is None:
                 return None
-            if error.errno != errno.EAGAIN:
-                raise
+            for kind, _, payload in messages(datagram):
+                ports.update(_named(kind, payload))
         return ports
 
     def close(self) -> None:

@@ -1,6 +1,5 @@
 """Follows the host's Ethernet interfaces and addresses."""
 
-import errno
 import os
 import socket
 import struct
@@ -148,16 +147,12 @@ class LinkWatcher:
 
     def _pending(self, source: Netlink, limit: int) -> list[tuple[int, bytes]]:
         found = []
-        for _ in range(limit):
-            try:
-                found += [(kind, body) for kind, _, body in messages(source.receive(socket.MSG_DONTWAIT))]
-            except BlockingIOError:
-                break
-            except OSError as error:
-                if error.errno != errno.ENOBUFS:
-                    raise
+        for datagram in source.waiting(limit):
+            if datagram is None:
                 self.overflows += 1  # news was lost, and only a dump can say what
                 self.stale = True
+            else:
+                found += [(kind, body) for kind, _, body in messages(datagram)]
         return found
 
     def _dump(self) -> News:

@@ -51,16 +51,13 @@ class _Unused:
         for group in () if self._subscribed else (c.RTNLGRP_IPV4_ROUTE, c.RTNLGRP_IPV6_ROUTE):
             self._news.socket.setsockopt(c.SOL_NETLINK, c.NETLINK_ADD_MEMBERSHIP, group)
         self._subscribed = True
-        while True:
-            try:
-                family, _, protocol = _ROUTE.unpack_from(self._news.receive(socket.MSG_DONTWAIT), HEADER.size)
-                self._known.discard((family, protocol))
-            except BlockingIOError:
-                return self._known
-            except OSError as error:
+        for message in self._news.waiting():
+            if message is None:
                 self._known.clear()
-                if error.errno != errno.ENOBUFS:
-                    raise
+            else:
+                family, _, protocol = _ROUTE.unpack_from(message, HEADER.size)
+                self._known.discard((family, protocol))
+        return self._known
 
     def close(self) -> None:
         self._news.close()
@@ -128,15 +125,11 @@ class RouteTable:
 
     def _has_changed(self) -> bool:
         changed = False
-        while True:
-            try:
-                self._look_for_displaced(self._news.receive(socket.MSG_DONTWAIT))
-            except BlockingIOError:
-                return changed
-            except OSError as error:
-                if error.errno != errno.ENOBUFS:
-                    raise
+        for message in self._news.waiting():
             changed = True
+            if message:
+                self._look_for_displaced(message)
+        return changed
 
     def _look_for_displaced(self, message: bytes) -> None:
         """`ip route del` and `ip route replace` take the first route that fits their words, which may be a detour."""

@@ -4,6 +4,7 @@ At 4,096 interfaces pyroute2 takes about 2.8 s for a link dump and 270 ms for a 
 interpreter, and loading it costs 10 MB. So the daemon packs its messages with `struct`; pyroute2 serves the lab.
 """
 
+import errno
 import os
 import socket
 import struct
@@ -65,6 +66,18 @@ class Netlink:
 
     def receive(self, flags: int = 0) -> bytes:
         return self.socket.recv(1 << 16, flags)
+
+    def waiting(self, limit: int = 1 << 20) -> Iterator[bytes | None]:
+        """Yields the datagrams that wait, up to that many. None stands for news that a full buffer has lost."""
+        for _ in range(limit):
+            try:
+                yield self.receive(socket.MSG_DONTWAIT)
+            except BlockingIOError:
+                return
+            except OSError as error:
+                if error.errno != errno.ENOBUFS:
+                    raise
+                yield None
 
     def request(self, kind: int, payload: bytes, flags: int = NLM_F_ACK) -> list[bytes]:
         """Sends a request, and gives the payloads of the answer. Raises OSError."""

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from oamstack.protection.step import Step
 from oamstack.protection.wants import Role
 
+_REMEDY = "use lacp_rate fast, so that the bond notices a silent partner in 3 s"
+
 
 def is_pending(role: Role) -> bool:
     """Whether the chip still sends on a member that is to leave."""
@@ -19,4 +21,4 @@ def is_pending(role: Role) -> bool:
 def steps(role: Role, _now: float) -> Iterator[Step]:
     link, bond = role.link, role.bond
     if bond and is_pending(role) and link.filter and link.filter.both_ways:
-        yield Step("make the bond's member inactive", lambda kernel: kernel.deactivate(bond, link))
+        yield Step("make the bond's member inactive", lambda kernel: kernel.deactivate(bond, link), remedy=_REMEDY)
