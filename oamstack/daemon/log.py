@@ -18,6 +18,7 @@ from oamstack.base.text import printable
 WINDOW = 10  # seconds
 PER_PORT, PER_EVENT = 30, 300  # lines of one kind in a window
 _BACKLOG = 2000
+_LAST_WAITS = 10
 
 
 class Log:
@@ -84,10 +85,20 @@ class Log:
                     data = data[os.write(2, data) :]
 
     def close(self) -> None:
+        """Waits for the last lines to be written, but only briefly if nobody reads them."""
         self.next_window()
         with suppress(queue.Full):
             self._lines.put(None, timeout=0.2)
-        self._thread.join(0.3)
+        for _ in range(_LAST_WAITS):
+            self._thread.join(0.3)
+            if not self._thread.is_alive() or not _has_room():
+                break
+
+
+def _has_room() -> bool:
+    with suppress(OSError):
+        return bool(select.select([], [2], [], 0)[1])
+    return False
 
 
 def _escape(_logger: object, _method: str, record: EventDict) -> EventDict:

@@ -77,6 +77,16 @@ class Tap:
                     continue
                 yield captured
 
+    def waiting(self) -> Iterator[Captured]:
+        """The frames that have arrived by now, and are not read yet."""
+        now = time.time_ns()
+        for sock, port in self._ports.items():
+            with suppress(OSError):
+                while select.select([sock], [], [], 0)[0]:
+                    yield (frame := read_capture(sock, port))
+                    if frame.time_ns > now:
+                        break
+
     def drops(self) -> int:
         """Frames that came faster than they were read, since the last call."""
         return sum(map(packet.read_drops, self._ports))

@@ -3,7 +3,7 @@
 import struct
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from threading import Event
 
@@ -20,15 +20,19 @@ def record(ports: Mapping[str, int], seconds: float, stop: Event) -> tuple[bytes
     """The file, and a sentence on what it holds. `ports` has each name's ifindex. `stop` ends it early."""
     frames, seen = [], Counter[str]()
     with closing(Tap(ports)) as tap:
-        end = time.monotonic() + seconds
-        while (now := time.monotonic()) < end and not stop.wait(0.01):
-            for frame in tap.frames(min(end, now + 0.25)):
-                seen[frame.port] += 1
-                if seen[frame.port] <= _PER_PORT:
-                    frames.append(frame)
+        for frame in _captured(tap, time.monotonic() + seconds, stop):
+            seen[frame.port] += 1
+            if seen[frame.port] <= _PER_PORT:
+                frames.append(frame)
         missing = tap.drops() + seen.total() - len(frames)
     holds = f"{counted(len(frames), 'frame')} in {seconds:g} s on {counted(len(ports), 'port')}"
     return _pcapng(list(ports), frames), holds + f"; {missing:,} more were not kept" * bool(missing)
+
+
+def _captured(tap: Tap, end: float, stop: Event) -> Iterator[Captured]:
+    while (now := time.monotonic()) < end and not stop.wait(0.01):
+        yield from tap.frames(min(end, now + 0.25))
+    yield from tap.waiting()  # on a busy host, that may be all of them
 
 
 def _padded(data: bytes) -> bytes:

@@ -2,12 +2,15 @@
 
 import json
 import re
+import select
 import stat
 import subprocess
 import tarfile
+from types import SimpleNamespace
 
 from typer.testing import CliRunner
 
+from oamstack.cli.bundle.frames import record
 from oamstack.cli.main import app
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
@@ -222,6 +225,20 @@ def test_a_bundle_has_the_facts_and_no_secret(lab, a, b):
     assert files.keys() >= {"config-file.json", "frames.pcapng", "doctor.txt", "versions.txt", "saved-settings.json"}
     a.config_file.write_text(SECRETS.replace('"hush-auth-key"', "hush-unquoted"))
     assert "not valid TOML" in bundle(a, "broken.tar.gz", *elsewhere)[1]["config-file.json"]
+
+
+def test_a_bundle_has_the_frames_that_came_while_it_could_not_run(lab, a, b):
+    lab.cable(a, b)
+    sender, witness = b.packet_socket(ethertype=0), a.packet_socket()
+
+    def stall(_seconds):
+        sender.send(pdu())
+        assert select.select([witness], [], [], 30)[0]
+        return True
+
+    with a.namespace.entered():
+        data, holds = record({"eth0": a.ifindex("eth0")}, 60, SimpleNamespace(wait=stall))
+    assert (pdu() in data, holds.startswith("1 frame ")) == (True, True)
 
 
 def test_decode_shows_both_directions_as_they_pass(lab, a, b):
