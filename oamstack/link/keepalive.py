@@ -125,8 +125,8 @@ class Batch:
         self.safe_until = min(h.deadline if now < h.deadline else now + self.loss_time for h in self.handles)
         return [handle for handle in self.handles if now >= handle.deadline]
 
-    def sent(self, now: float, left: float) -> None:
-        """Records that `frames`, due at `now`, had left at `left`."""
+    def sent(self, now: float, left: float, step: float) -> None:
+        """Records that `frames`, due at `now`, had left at `left`. `step` is as for `Pacer.after_information`."""
         transmitters = self._each.transmitters
-        self.pacer = Transmitter.repeat(transmitters, self.pacer, now, left)
+        self.pacer = Transmitter.repeat(transmitters, self.pacer, now, left, step)
         self.send_at = transmitters[0].deadline

@@ -45,10 +45,12 @@ class Pacer(Struct, frozen=True, gc=False):
         """The pacer once frames have left at those times."""
         return replace(self, sent=(self.sent + times)[-FRAME_LIMIT:])
 
-    def after_information(self, now: float, left: float) -> "Pacer":
-        """The pacer once an Information OAMPDU, due at `now`, has left at `left`."""
-        # Keep-alives fall on a grid, so that many ports share each wake-up.
-        grid = 0.1 if round(self.interval * 1000) % 100 == 0 else 0.01
+    def after_information(self, now: float, left: float, step: float = 0) -> "Pacer":
+        """The pacer once an Information OAMPDU, due at `now`, has left at `left`.
+
+        Keep-alives fall on a grid, so that many ports share each wake-up. `step` asks for a coarser one, as a part of
+        the interval. A port joins a grid by sending one keep-alive early."""
+        grid = max(0.1 if round(self.interval * 1000) % 100 == 0 else 0.01, step * self.interval)
         return Pacer(self.interval, (*self.sent[1:], left), now, (now + self.interval + 1e-6) // grid * grid)
 
     def restamped(self, count: int, left: float) -> "Pacer":

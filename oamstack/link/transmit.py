@@ -164,10 +164,10 @@ class Transmitter:
         self.replan()
 
     @staticmethod
-    def repeat(transmitters: Iterable["Transmitter"], pacer: Pacer, now: float, left: float) -> Pacer:
+    def repeat(transmitters: Iterable["Transmitter"], pacer: Pacer, now: float, left: float, step: float = 0) -> Pacer:
         """Records that each has sent `repeated`, which was due at `now` and had left at `left`. All have a pacer equal
         to that one. Gives the one that they share from now on."""
-        pacer = pacer.after_information(now, left)
+        pacer = pacer.after_information(now, left, step)
         deadline = pacer.next_keepalive()
         for each in transmitters:
             each.pacer, each.deadline = pacer, deadline

@@ -14,6 +14,7 @@ from oamstack.link.keepalive import Batch, KeepAlive
 
 SLOTS_PER_SECOND = 200  # deadlines fall into slots, so that many ports share a wake-up
 EPSILON = 1e-6  # more than the rounding error of a time
+_FEW_PORTS, _BURST = 64, 512  # a socket buffer of Linux's default size holds a burst of that many frames
 Frames = list[tuple[int, bytes]]  # each with its ifindex
 
 
@@ -76,12 +77,18 @@ class FastPath:
         batches = [batch for batch in batches if batch.handles]
         if sending := [batch for batch in batches if now >= batch.send_at]:
             self._send([frame for batch in sending for frame in batch.frames])
-            left = self._clock() if self._clock else now
+            left, step = self._clock() if self._clock else now, self._step()
             for batch in sending:
-                batch.sent(now, left)
+                batch.sent(now, left, step)
         for batch in batches:
             self._file(batch, now)
         return overdue
+
+    def _step(self) -> float:
+        """The part of an interval between one burst of keep-alives and the next. A wake-up costs as much as dozens of
+        frames, so many ports send in few bursts. It is a power of two, so that a finer grid moves no port."""
+        ports = len(self._handles)
+        return 0.5 ** max(math.ceil(math.log2(ports / _BURST)), 0) if ports > _FEW_PORTS else 0
 
     def _give_back(self, handles: list[KeepAlive]) -> list[int]:
         for handle in handles:

@@ -1,6 +1,7 @@
 """With the fast path and without it, a port sends, counts and reports the same, at the same times."""
 
 import dataclasses
+import itertools
 import math
 
 import pytest
@@ -203,6 +204,20 @@ def test_ports_that_have_sent_together_are_sent_as_one_batch_and_lost_one_by_one
     assert lost == {n: 800 + 20 * (n - 1) + n + 60 for n in (1, 2, 3)}
     assert len({id(port.entity.transmitter.pacer) for port in node.ports.values() if port.entity.peer}) == 1
     assert batches[-1] >= 37
+
+
+@pytest.mark.parametrize(("ports", "bursts"), [(60, 10), (500, 1), (1000, 2)])
+def test_many_ports_come_to_send_in_few_bursts_and_never_late(ports, bursts):
+    sent, slot = {n: [] for n in range(1, ports + 1)}, 0
+    node = Node(Config((PortBlock(("eth*",), {}),)), {}, lambda n, _: not sent[n].append(slot), 0)
+    for slot in range(1000):
+        for n in [n for n in sent if (n - 1) * 200 // ports == slot]:  # they start in the course of a second
+            node.update_interface(Interface(n, f"eth{n}", bytes([2, 0, 0, 1, *divmod(n, 256)])), slot / 200)
+        node.handle_timer(slot / 200)
+    gaps = [[later - earlier for earlier, later in itertools.pairwise(slots)] for slots in sent.values()]
+    assert max(map(max, gaps)) <= 201  # a time may be rounded up to the next slot
+    assert min(gap for each in gaps for gap in each[2:]) >= 199
+    assert len({slots[-1] for slots in sent.values()}) == bursts
 
 
 def test_keep_alives_leave_during_a_batch_of_costly_frames():

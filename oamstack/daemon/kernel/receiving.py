@@ -100,7 +100,11 @@ class Pump:
         # Waking up costs more than a keep-alive does, so a busy host lets frames gather between reads.
         if self._read(_READING) > -math.inf and len(self.guard.frames) > _MANY_PORTS:
             self._loop.remove_reader(self._sockets)
-            self._resuming = self._loop.call_later(_GATHER, self._listen)
+            self._resuming = self._loop.call_later(_GATHER, self._resume)
+
+    def _resume(self) -> None:
+        self._read(_READING)
+        self._listen()
 
     def _read(self, seconds: float) -> float:
         """Reads frames for about that long at most. Gives the time up to which all are read, if it has caught up."""
