@@ -101,7 +101,7 @@ class Daemon:
         )
         self._resumed, self._resume_writer = bool(snapshot), ResumeWriter(node, store.folder)
         self.restarter = Restart(node, self._inherited, store, listener, self._resume_writer)
-        node.bus.on_any(event_log.EventLogger().record)
+        node.bus.on_any(event_log.EventLogger(output).record)
         self._writer = Writer(node, store)
         if rows != node.saved.get("host", {}):  # the file has overtaken a saved value
             self._writer.save_soon()

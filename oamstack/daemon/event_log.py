@@ -8,6 +8,7 @@ from oamstack.alarms import describe
 from oamstack.base.faults import Condition
 from oamstack.base.meanings import status_meaning
 from oamstack.base.text import label, loss_time_warning
+from oamstack.daemon.log import Log
 from oamstack.link import events as link
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import LoopbackStatus
@@ -20,7 +21,8 @@ _PASSED_THROUGH = OperStatus.SEND_LOCAL_AND_REMOTE, OperStatus.SEND_LOCAL_AND_RE
 
 
 class EventLogger:
-    def __init__(self) -> None:
+    def __init__(self, output: Log) -> None:
+        self._output = output
         self._looping: set[Port] = set()
 
     def record(self, port: Port | None, event: Any, _now: float) -> None:
@@ -33,7 +35,7 @@ class EventLogger:
             line = _port_line(port, event) if port else _host_line(event)
         if port and isinstance(event, events.PortRemoved):
             self._looping.discard(port)
-        if line:
+        if line and not (port and self._output.suppresses(line[1])):
             level, name, fields = line
             getattr(log, level)(name, **({"port": port.name} if port else {}), **fields)
 

@@ -57,10 +57,19 @@ class Log:
         for key, limit in ((event, record.get("port")), PER_PORT), (event, PER_EVENT):
             self._seen[key] += 1
             if self._seen[key] > limit:
-                self._suppressed[event] += 1
-                self.dropped += 1
+                self._suppress(event)
                 raise structlog.DropEvent
         return record
+
+    def suppresses(self, event: str) -> bool:
+        """Whether there have been too many such lines. If so, one more is counted, and the caller need not log it."""
+        if full := self._seen[event] >= PER_EVENT:
+            self._suppress(event)
+        return full
+
+    def _suppress(self, event: str) -> None:
+        self._suppressed[event] += 1
+        self.dropped += 1
 
     def next_window(self) -> None:
         suppressed, self._suppressed = self._suppressed, Counter()

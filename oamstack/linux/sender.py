@@ -32,7 +32,7 @@ def _open(*, bypass: bool = False) -> socket.socket:
 
 
 class Sender:
-    """`on_delay(dropped)` is called when a frame has not left at once: it was dropped, or it waits."""
+    """`on_delay(dropped)` is called when a frame may not have left at once. Unless it was dropped, `waiting` tells."""
 
     def __init__(self) -> None:
         self._queued, self._direct, self._writer = _open(), _open(bypass=True), packet.Writer()
@@ -57,8 +57,7 @@ class Sender:
                 packet.send(self._direct, ifindex, frame)
                 return True
         sent = self._send_queued(ifindex, frame)
-        if not sent or self.waiting:
-            self.on_delay(not sent)
+        self.on_delay(not sent)  # it is cheaper to look once, later, than after each frame
         return sent
 
     def _send_queued(self, ifindex: int, frame: bytes) -> bool:

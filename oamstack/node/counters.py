@@ -98,7 +98,8 @@ class CounterFeed:
             if port.entity.monitor.needs_samples(port.settings):
                 self._unsettled.add(ifindex)
             self._tell_errors(port, now)
-            self._timers.schedule(port.timer, now)
+            if previous:  # the first sample is only a baseline
+                self._timers.schedule(port.timer, now)
             yield
         self._bus.emit(None, events.Sampled(snapshot), now)
 

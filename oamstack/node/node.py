@@ -75,12 +75,12 @@ class Node:
         self._requests = Requests(self.ports, self.counters, self.bus, self.timers)
         self._send, self._send_batch, self._clock = send, send_batch, clock
         self.fastpath = FastPath(self._send_all, clock)
-        self._running, self._grace = False, 0.0
+        self.running, self._grace = False, 0.0
 
     # The host.
 
     def start(self, now: float) -> None:
-        self._running, self.ready_at = True, min(self.ready_at, now)
+        self.running, self.ready_at = True, min(self.ready_at, now)
         self.bus.emit(None, events.Started(), now)
         self.resume.forget()
 
@@ -112,7 +112,7 @@ class Node:
             self.ports.add(port := Port(entity, self._wake, now))
             if remembered := self._recall(port):
                 port.resume(remembered, self.resume.exact, now)
-            elif self._running:
+            elif self.running:
                 port.changed_at = self.ports.changed_at = now
             self._announce(port, events.PortAdded(), now)
         elif interface != port.interface:

@@ -20,6 +20,8 @@ T = TypeVar("T")
 
 
 class Writer:
+    """Rows that nobody waits for are first written when the node has started, and not once for each port it adds."""
+
     def __init__(self, node: Node, store: Store) -> None:
         self._node, self._store = node, store
         self.turn = asyncio.Lock()
@@ -27,6 +29,7 @@ class Writer:
         self._problem: str | None = None  # why the last write of unsaved rows failed
         self._task = CoalescedTask(self._flush)
         node.bus.on_host(events.SaveWanted, self.save_soon)
+        node.bus.on_host(events.Started, lambda *_: self.retry())
 
     async def commit(self, build: Callable[[Change], T]) -> T:
         """Builds a Change, saves it and applies it. That goes on even if the caller has gone."""
@@ -44,7 +47,8 @@ class Writer:
 
     def save_soon(self, *_: object) -> None:
         self._unsaved = True
-        self._task.trigger()
+        if self._node.running:
+            self._task.trigger()
 
     async def saved(self, timeout: float) -> str | None:
         """Waits for the rows that are not on disk yet. If they do not get there in that time, gives the reason."""
