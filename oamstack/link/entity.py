@@ -388,9 +388,18 @@ class Entity:
         self.event_queue.tell_changes(peer.mac if peer else None, self.loopback.wanted)
         self.settle_at = min(self.loopback.deadline, self.tracker.deadline(now))
 
+    def follow_peer_interval(self, now: float) -> bool:
+        """Call it when the peer's interval was measured anew. False if that changes nothing, as with most jitter."""
+        if changed := self._timing() != (self.loss_time, self.timing_advice):
+            self.settle(now)
+        return changed
+
+    def _timing(self) -> tuple[float, str | None]:
+        configured_ms = self.settings.lost_link_ms
+        return self.peer_interval.loss_time(configured_ms / 1000), self.peer_interval.advice(configured_ms)
+
     def _settle_timing(self) -> None:
-        self.loss_time = self.peer_interval.loss_time(self.settings.lost_link_ms / 1000)
-        advice = self.peer_interval.advice(self.settings.lost_link_ms)
+        self.loss_time, advice = self._timing()
         if advice and not self.timing_advice:
             self.event_queue.tell(events.PeerTooSlow(advice))
         self.timing_advice = advice

@@ -41,7 +41,7 @@ def hear(
     handles: Mapping[int, KeepAlive], frames: Iterable[tuple[int, bytes]], now: float, timely: bool
 ) -> Iterator[tuple[int, bytes | None]]:
     """Takes the frames that are expected. Gives back, in order, those that an entity must hear; and None for an entity
-    that must `settle`, since its peer's interval has changed. Only `timely` frames measure that interval."""
+    that must `follow_peer_interval`. Only `timely` frames measure that interval."""
     find = handles.get
     for ifindex, frame in frames:
         handle = find(ifindex)

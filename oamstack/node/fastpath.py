@@ -56,8 +56,8 @@ class FastPath:
             handle.batch.remove(handle)
 
     def receive(self, frames: Frames, now: float, *, behind: bool = False) -> Iterator[tuple[int, bytes | None]]:
-        """Gives back, in order, the frames that an entity must hear; and None for an entity that must `settle`. A
-        caller who is `behind` gets frames late or not at all, so their gaps say nothing of the peer."""
+        """Gives back what `keepalive.hear` does. A caller who is `behind` gets frames late or not at all, so their gaps
+        say nothing of the peer."""
         return keepalive.hear(self._handles, frames, now, not behind)
 
     def run(self, now: float, grace: float = 0) -> list[int]:

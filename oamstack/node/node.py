@@ -161,8 +161,8 @@ class Node:
 
     def _deliver(self, port: Port, frame: bytes | None, now: float) -> None:
         if frame is None:
-            port.entity.settle(now)
-            self.flush(port, now)
+            if port.entity.follow_peer_interval(now):
+                self.flush(port, now)
         elif frame[13] in _LLDP:
             # A tap hears a frame before the kernel's parser rules discard or loop it.
             if port.entity.loopback.applied == FORWARDING:

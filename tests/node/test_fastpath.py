@@ -146,6 +146,14 @@ def fast_peer(fastpath):
     return run, entity, run.now - 0.1
 
 
+def test_jitter_that_changes_no_loss_time_costs_the_entity_nothing(monkeypatch):
+    run, entity, _ = fast_peer(fastpath=True)
+    monkeypatch.setattr(type(entity), "settle", None)
+    run.hear(1, FRAMES[0], 5, 15)
+    assert entity.peer_interval.fastest == pytest.approx(0.075)
+    assert not [item for item in run.seen if "Failed" in str(item)]
+
+
 def test_keep_alives_sent_during_other_work_do_not_hide_a_loss():
     run, entity, heard = fast_peer(fastpath=True)
     while entity.peer and run.now < heard + 10:
