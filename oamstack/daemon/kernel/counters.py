@@ -14,7 +14,7 @@ from oamstack.node.counters import Coverage
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 
-_OFFSET = 0.03  # keep-alives leave on the whole second
+_OFFSET = 0.03  # after the keep-alives, which leave on a grid of time
 
 
 class Sampler:

@@ -103,8 +103,8 @@ class Pump:
             self._resuming = self._loop.call_later(_GATHER, self._resume)
 
     def _resume(self) -> None:
-        self._read(_READING)
         self._listen()
+        self._read(_READING)  # now, or those frames would begin another rest
 
     def _read(self, seconds: float) -> float:
         """Reads frames for about that long at most. Gives the time up to which all are read, if it has caught up."""
