@@ -35,7 +35,6 @@ class History:
         self._loopbacks: dict[Port, LoopbackStatus] = {}
         self._config, self._host = node.settings.config, node.settings.host
         self._source = ""
-        self._running = False
         self._recall = node.resume.of_ports("record", Record, self._records.get)
         node.bus.on_port(Noted, self._note)
         node.bus.on_port(StatusChanged, self._status_changed)
@@ -45,7 +44,6 @@ class History:
         node.bus.on_port(events.PortRemoved, self._removed)
         node.bus.on_host(events.HostChanged, self._host_changed)
         node.bus.on_host(events.Applying, self._applying)
-        node.bus.on_host(events.Started, self._started)
 
     def record_of(self, port: Port) -> Record:
         """A blank one once the port has vanished."""
@@ -101,12 +99,9 @@ class History:
 
     # Ports.
 
-    def _started(self, _event: events.Started, _now: float) -> None:
-        self._running = True
-
     def _added(self, port: Port, _event: events.PortAdded, now: float) -> None:
         self._records[port] = self._recall(port) or Record(self._node.wall(now))
-        if self._running and port.in_use:
+        if self._node.running and port.in_use:
             self._note(port, Noted("portAdded", f"the interface appeared, with ifIndex {port.ifindex}"), now)
 
     def _removed(self, port: Port, _event: events.PortRemoved, now: float) -> None:

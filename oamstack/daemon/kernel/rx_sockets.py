@@ -11,13 +11,12 @@ from oamstack.node.port import Port
 
 class RxSockets:
     def __init__(self, node: Node, sockets: PacketSockets) -> None:
-        self._sockets = sockets
+        self._node, self._sockets = node, sockets
         self._own: dict[int, tuple[RxSocket, ...]] = {}
         self._joined: set[int] = set()
         self._pending: list[tuple[int, bool]] = []
-        self._running = False
-        node.bus.on_host(events.Started, self._started)
         self.task = CoalescedTask(self._apply)
+        node.bus.on_host(events.Started, self.task.trigger)
         node.bus.on_port(events.PortAdded, self._changed)
         node.bus.on_port(events.PortChanged, self._changed)
         node.bus.on_port(events.PortRemoved, self._removed)
@@ -45,12 +44,8 @@ class RxSockets:
                 del self._own[port.ifindex]
             self._sockets.listen(self._own)
 
-    def _started(self, _event: events.Started, _now: float) -> None:
-        self._running = True
-        self.task.trigger()
-
     async def _apply(self) -> None:
-        pending, self._pending, running = self._pending, [], self._running
+        pending, self._pending, running = self._pending, [], self._node.running
         await asyncio.to_thread(self._join, pending)
         if running:
             self._sockets.close_inherited()

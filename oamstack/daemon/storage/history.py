@@ -39,8 +39,7 @@ class HistoryStore:
         self._retry_at = -math.inf
         self._before_start = 0
         self._last_inherited: str | None = None
-        self._opened = self._ports_known = False
-        node.bus.on_host(events.Started, self._started)
+        self._opened = False
 
     def inherit(self, entries: list[Entry], dropped_id: int) -> None:
         """Takes over what the last daemon had only in memory. Call it before `start`."""
@@ -57,9 +56,6 @@ class HistoryStore:
         unclean = None if last is None else last != "stopped"
         detail = f"oamstack {__version__} started" + "; the last run ended uncleanly" * bool(unclean)
         self._note("started", detail, version=__version__, unclean=unclean)
-
-    def _started(self, _event: events.Started, _now: float) -> None:
-        self._ports_known = True
 
     async def close(self) -> None:
         if not self._opened:
@@ -119,7 +115,7 @@ class HistoryStore:
         if not await self._in_place():
             return
         if entries := list(self._buffer.entries):
-            present = {HOST, *self._node.ports.by_name} if self._ports_known else None
+            present = {HOST, *self._node.ports.by_name} if self._node.running else None
             await self._try(lambda: self._file.append(entries, present))
             if self._file.last_id != entries[-1].id:
                 return
