@@ -1,5 +1,6 @@
 """A sound link keeps its traffic, and a looping one gets none."""
 
+import re
 import shutil
 import signal
 import time
@@ -8,6 +9,7 @@ import pytest
 
 from oamstack.lab import wait_for
 from tests.frames import PATIENT, counter, peered
+from tests.netns.metrics.test_metrics import fetch
 from tests.netns.protection.rig import ip, marks
 from tests.outside import need
 from tests.traffic import End, Traffic, overloading
@@ -40,7 +42,7 @@ def test_a_group_keeps_one_uplink_when_the_far_daemon_stops(lab, a, b):
 
 
 def test_two_daemons_that_were_paused_together_keep_their_peering(lab, a, b):
-    near, far, _ = peered(lab, a, b, BLOCK)
+    near, far, _ = peered(lab, a, b, BLOCK + '[metrics]\nlisten = "127.0.0.1:9809"\n')
     measured(near, far)
     for daemon in near, far:
         daemon.process.send_signal(signal.SIGSTOP)
@@ -54,6 +56,7 @@ def test_two_daemons_that_were_paused_together_keep_their_peering(lab, a, b):
     assert near.client.call("status")["loss_times_extended_s"] > 2
     assert "waited longer than lost_link_ms" in a.oamstack("doctor").stdout
     assert "behind with its work" in a.oamstack("status").stdout
+    assert float(re.search(r"^oamstack_loss_times_extended_seconds_total (.+)", fetch(a), re.MULTILINE)[1]) > 2
 
 
 @pytest.mark.parametrize("limit", ["3000", "1000000"], ids=["dropping", "delaying"])
