@@ -271,7 +271,7 @@ class Daemon:
             "config_file": node.settings.config.path and printable(os.path.abspath(node.settings.config.path)),
             "capabilities": process.capabilities(),
             "loopback_problem": self._no_loopback,
-            "state_problem": self._store.problem,
+            "state_problem": self._writer.problem,
             "ports": len(node.ports),
             "loop_lag_s": round(max(*self._lags, self._pump.lag), 6),
             "loss_times_extended_s": round(self._pump.extended_s, 3),

@@ -8,7 +8,7 @@ from typing import TypeVar
 import structlog
 
 from oamstack.base.errors import OamstackError
-from oamstack.config.store import Store
+from oamstack.config.store import Sections, Store
 from oamstack.daemon.storage.disk import on_disk
 from oamstack.daemon.tasks import CoalescedTask, uncancellable
 from oamstack.node import events
@@ -26,10 +26,15 @@ class Writer:
         self._node, self._store = node, store
         self.turn = asyncio.Lock()
         self._unsaved = False
-        self._problem: str | None = None  # why the last write of unsaved rows failed
+        self._failure: str | None = None  # of the last write
         self._task = CoalescedTask(self._flush)
         node.bus.on_host(events.SaveWanted, self.save_soon)
         node.bus.on_host(events.Started, lambda *_: self.retry())
+
+    @property
+    def problem(self) -> str | None:
+        """Why settings cannot be saved: the folder was unusable at the start, or the last write failed."""
+        return self._store.problem or self._failure
 
     async def commit(self, build: Callable[[Change], T]) -> T:
         """Builds a Change, saves it and applies it. That goes on even if the caller has gone."""
@@ -41,9 +46,17 @@ class Writer:
             result = build(change)
             change.check()
             if change.rows:
-                await on_disk(self._store.write, self._store.encode(change.merged()))
+                await self._write(change.merged())
             change.apply(time.monotonic())
             return result
+
+    async def _write(self, sections: Sections) -> None:
+        try:
+            await on_disk(self._store.write, self._store.encode(sections))
+        except OamstackError as error:
+            self._failure = str(error)
+            raise
+        self._failure = None
 
     def save_soon(self, *_: object) -> None:
         self._unsaved = True
@@ -57,10 +70,12 @@ class Writer:
                 await uncancellable(self._flush())
         except TimeoutError:
             return f"The disk has not answered within {timeout:g} s; the daemon goes on trying."
-        return (self._store.problem or self._problem) if self._unsaved else None
+        return self.problem if self._unsaved else None
 
     def retry(self) -> None:
-        if self._unsaved:
+        """Writes again what is not saved. After a change that the disk refused, that shows whether it works again."""
+        if self._unsaved or self._failure:
+            self._unsaved = True
             self._task.trigger()
 
     def check(self) -> None:
@@ -76,9 +91,9 @@ class Writer:
             if self._unsaved and not self._store.problem:
                 self._unsaved = False
                 try:
-                    await on_disk(self._store.write, self._store.encode(self._node.saved))
+                    await self._write(self._node.saved)
                 except OamstackError as error:
-                    self._unsaved, self._problem = True, str(error)
+                    self._unsaved = True
                     log.warning("state_not_saved", reason=str(error))
 
     async def close(self) -> None:

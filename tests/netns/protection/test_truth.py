@@ -2,6 +2,7 @@
 
 import json
 import resource
+from contextlib import suppress
 
 from oamstack.lab import wait_for
 from tests.frames import PATIENT
@@ -41,6 +42,27 @@ def test_a_hold_is_undone_and_a_latch_is_kept_after_a_kill_without_a_disk(lab, a
     done = a.oamstack("release", "eth1")
     assert (done.returncode, "back in service" in done.stdout, "was not saved" in done.stderr) == (0, True, True)
     assert (a.link("eth1").get("operstate"), marks(a, "eth1")) == ("UP", {})
+
+
+def test_a_disk_that_fails_after_the_start_is_reported_until_it_works_again(lab, a, b):
+    peer, near = Peer(lab, a, b), a.start(config=LATCH)
+    peer.fault(True)
+    wait_for(lambda: "criticalEvent" in saved(a), "the latch to be saved")
+    obstacle = a.state_dir / "state.new"
+
+    def obstructed():
+        with suppress(FileExistsError):  # the daemon is writing
+            obstacle.mkdir()
+        return obstacle.is_dir()
+
+    for command, words in ("release eth0 --force", "was not saved"), ("set eth0 mode=passive", "Cannot write"):
+        wait_for(obstructed)
+        assert words in a.oamstack(*command.split()).stderr
+        doctor = a.oamstack("doctor")
+        assert (doctor.returncode, "Settings cannot be saved. Cannot write" in doctor.stdout) == (1, True)
+        obstacle.rmdir()
+        wait_for(lambda: not near.client.call("status")["state_problem"], "the daemon to try again")
+        assert ("criticalEvent" in saved(a), "passive" in saved(a)) == (False, False)
 
 
 def test_after_a_power_cut_a_latched_port_is_held_in_the_kernel_again(lab, a, b):
