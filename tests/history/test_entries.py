@@ -157,3 +157,11 @@ def test_the_table_drops_columns_to_fit(rig):
     assert next(text.listing([port], 80)).split()[4:] == ["FOR", "FLAPS", "NEIGHBOR", "NOTES"]
     lines = list(text.listing([port | {"name": "enp129s0f1np1", "conditions": ["criticalEvent"]}], 80))
     assert (lines[0].split()[4:], max(map(len, lines)) <= 80) == (["FOR", "NOTES"], True)
+
+
+def test_a_meaning_stands_under_notes_or_else_in_a_legend(rig):
+    port = shown(rig) | {"neighbor": "s7", "oper_status": "sendLocalAndRemoteOk"}
+    heading, line = text.listing([port], 200, terminal=True)
+    assert line[heading.index("NOTES") :] == "(the peer does not hear this port)"
+    heading, line, legend = text.listing([port], len(line) - 1, terminal=True)
+    assert (line.endswith("s7"), legend.endswith(": the peer does not hear this port")) == (True, True)

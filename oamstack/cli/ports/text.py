@@ -53,8 +53,11 @@ def _when(moment: float) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
 
 
-def row(port: Summary) -> dict[str, Cell]:
-    remarks = " ".join(notes(port)), "red" if port["conditions"] or port["held"] else "yellow"
+def row(port: Summary, *, with_meanings: bool = False) -> dict[str, Cell]:
+    words = " ".join(notes(port))
+    if with_meanings and (found := _meanings(port)):
+        words = f"{words}  ({'; '.join(found.values())})".lstrip()
+    remarks = words, "red" if port["conditions"] or port["held"] else "yellow"
     neighbor = port["neighbor"]
     return {
         "PORT": port["name"],
@@ -69,18 +72,18 @@ def row(port: Summary) -> dict[str, Cell]:
 
 
 def listing(ports: list[Summary], width: int, *, terminal: bool = False) -> Iterator[str]:
-    """Without the columns for which that width has no room. The meaning of a row's MIB words ends that row; on a
-    terminal that is too narrow for it, a legend follows the table."""
+    """The table of ports, without the columns for which that width has no room. The meaning of a row's MIB words ends
+    its notes; on a terminal that is too narrow for it, a legend follows the table."""
     rows = [row(port) for port in ports]
     sizes = {heading: table.column_width([heading, *(cells[heading] for cells in rows)]) for heading in rows[0]}
     for heading in _LEAST_WANTED_FIRST:
         if sum(sizes.values()) + 2 * (len(sizes) - 1) > width:
             del sizes[heading]
-    lines = table.lines(list(sizes), [[cells[heading] for heading in sizes] for cells in rows])
-    endings = [f"  ({'; '.join(found.values())})" if (found := _meanings(port)) else "" for port in ports]
-    if terminal and sum(sizes.values()) + 2 * (len(sizes) - 1) + max(map(len, endings)) > width:
-        return chain(lines, legend(ports))
-    return (line + ending for line, ending in zip(lines, ["", *endings], strict=True))
+    with_meanings = [row(port, with_meanings=True) for port in ports]
+    sizes["NOTES"] = table.column_width(["NOTES", *(cells["NOTES"] for cells in with_meanings)])
+    fits = not terminal or sum(sizes.values()) + 2 * (len(sizes) - 1) <= width
+    shown = [[cells[heading] for heading in sizes] for cells in (with_meanings if fits else rows)]
+    return chain(table.lines(list(sizes), shown), () if fits else legend(ports))
 
 
 def _meanings(port: State) -> dict[str, str]:
