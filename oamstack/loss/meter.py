@@ -2,9 +2,9 @@
 
 A reading stands for some moment between an earliest and a latest time. Counters are taken as prompt at first: an
 answer then stands for a moment between its request and its arrival. They are cached once they stand still though an
-OAMPDU has passed; the peer's also once more frames are received than sent.
-Then only a value that has changed is used, and it stands
-for a moment since the reading before it. This end's samples on either side of that time bound its own counts.
+OAMPDU has passed; the peer's also once more frames are received than sent. Then only a value that has changed is used,
+and it stands for a moment since the reading before it. This end's samples on either side of that time bound its own
+counts.
 """
 
 import math
