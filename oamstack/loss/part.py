@@ -19,6 +19,7 @@ from oamstack.link.events import LoopbackChanged, OrganizationReceived, PeerChan
 from oamstack.loss import notice
 from oamstack.loss.notice import INBOUND, OUTBOUND
 from oamstack.node import events
+from oamstack.node.describing import Description
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 from oamstack.node.timers import Timer
@@ -29,6 +30,11 @@ if TYPE_CHECKING:
 CLEAR_MARGIN_S = 10
 # Seconds between rounds. They are uneven, so that no cache of the counters keeps in step with them and hides.
 ROUND_GAPS = 1.02, 1.31, 1.07, 1.19, 1.04, 1.37, 1.11
+_WHERE = {
+    OUTBOUND: "outbound, on the way to the peer",
+    INBOUND: "inbound, on the way to this port",
+    "both": "in both directions",
+}
 
 
 class Status(NamedTuple):
@@ -68,6 +74,7 @@ class Loss:
         bus.on_host(events.Sampled, self._sampled)
         bus.on_port(VariablesReceived, self._answered)
         bus.on_port(OrganizationReceived, self._told)
+        bus.on_port(Description, self._describe)
         for kind in StatusChanged, PeerChanged, LoopbackChanged:
             bus.on_port(kind, self._interrupted)
 
@@ -171,6 +178,11 @@ class Loss:
     def _note(self, port: Port, direction: str, detail: str, fields: dict[str, object], now: float) -> None:
         noted = events.Noted("lossFound", f"{direction}: {detail}", {"direction": direction, **fields})
         self._node.bus.emit(port, noted, now)
+
+    def _describe(self, port: Port, alarm: Description, _now: float) -> None:
+        if alarm.condition is Condition.SILENT_LOSS and (directions := self.directions(port)):
+            direction = alarm.fields["direction"] = "both" if len(directions) > 1 else next(iter(directions))
+            alarm.text = f"frames are lost {_WHERE[direction]}, and no error counter shows it"
 
     def _told(self, port: Port, event: OrganizationReceived, now: float) -> None:
         if event.oui == notice.OUI:

@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from oamstack.base.faults import Condition
 from oamstack.cli import loss as cli
 from oamstack.control.commands.health import report
 from oamstack.link import commands
@@ -83,6 +84,21 @@ def test_both_ends_know(far):
     link.a.send(1000)
     assert link.run(60, lambda: not link.a.alarmed and not link.b.alarmed)
     assert link.a.port.entity.organization_tlvs == ()
+
+
+def test_the_alarm_names_the_direction_at_both_ends():
+    def described(end):
+        return end.stack.alarms.describe(end.port, Condition.SILENT_LOSS, link.now)
+
+    link = Link()
+    link.a.send(1000, 0.02)
+    assert link.run(15, lambda: link.a.alarmed and link.b.alarmed)
+    for end, direction in (link.a, "outbound"), (link.b, "inbound"):
+        (raised,) = (noted for noted in end.noted if noted.event == "silentLoss")
+        assert raised.fields["direction"] == described(end).fields["direction"] == direction
+        assert f"frames are lost {direction}" in raised.detail
+    link.b.send(1000, 0.02)
+    assert link.run(30, lambda: described(link.a).fields == described(link.b).fields == {"direction": "both"})
 
 
 def test_a_held_port_is_idle_so_the_condition_clears_and_the_hold_ends():

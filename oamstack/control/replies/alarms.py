@@ -25,6 +25,7 @@ class Alarm(TypedDict):
     peer_heard: NotRequired[bool]
     expected: NotRequired[str]
     found: NotRequired[str]
+    direction: NotRequired[str]
 
 
 class ArcRow(TypedDict):

@@ -20,6 +20,7 @@ def test_dropped_frames_are_found_at_both_ends_and_hold_the_port(lab, a, b):
     assert b.link("eth0").get("stats64")["rx_errors"] == 0
     assert far.wait_for(conditions=["silentLoss"])["loss"]["inbound"]["alarm"]
 
+    assert "frames are lost inbound" in b.oamstack("doctor").stdout
     assert "Loss outbound" in a.oamstack("show", "eth0").stdout
     assert "inbound: suspect" in json.loads(b.oamstack("health", "eth0", "--json").stdout)["ports"][0]["verdict"]
     history = json.loads(a.oamstack("history", "--json").stdout)["history"]
