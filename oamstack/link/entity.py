@@ -129,7 +129,9 @@ class Entity:
         self.settle(now)
         peer = self.peer
         if peer and peer.mac == pdu.source and isinstance(pdu.body, oampdu.Information) and not pdu.defect:
-            self.repeatable = frame
+            local = pdu.body.local
+            if not local or local.revision == peer.info.revision:  # else it was passed over as an old one
+                self.repeatable = frame
         return True
 
     def next_deadline(self) -> float:

@@ -16,6 +16,7 @@ from oamstack.wire.tlvs import EntityInfo, EventType, OrganizationTlv, Threshold
 
 SPEAKER_LIMIT = 8
 _MISSED_KEEPALIVE = 1.5
+_REORDER_TIME = 1.0  # how long after a frame an older one may still arrive
 
 
 @dataclass(slots=True)
@@ -42,11 +43,12 @@ class Peer:
 
 
 class Speakers:
-    __slots__ = ("_all", "_parted", "looped_at", "peer", "several_at")
+    __slots__ = ("_all", "_parted", "_revised_at", "looped_at", "peer", "several_at")
 
     def __init__(self) -> None:
         self._all: dict[bytes, Speaker] = {}
         self._parted: Speaker | None = None  # the last station heard before or during a link fault
+        self._revised_at = -math.inf  # when the peer's revision last changed
         self.peer: Peer | None = None
         self.looped_at: float | None = None
         self.several_at: float | None = None
@@ -101,11 +103,21 @@ class Speakers:
             peer = self.peer = Peer(speaker, standing(info, None))
         if not peer or peer.speaker is not speaker:
             return None, risen
-        peer.info = standing(info, peer.info) if info else peer.info
+        if info and not self._overtaken(info.revision, peer.info.revision, pdu.flags, now):
+            if info.revision != peer.info.revision:
+                self._revised_at = now
+            peer.info = standing(info, peer.info)
         # A dying gasp in an Organization Specific OAMPDU need not carry the discovery flags.
         if isinstance(pdu.body, Information) or pdu.flags & LOCAL_BITS or not pdu.flags & FAULT_FLAGS:
             peer.verdict = verdict(pdu.flags, peer.verdict)
         return peer, risen
+
+    def _overtaken(self, revision: int, latest: int, flags: Flags, now: float) -> bool:
+        """Whether a Local Information TLV was sent before the latest one, on a circuit that reorders frames.
+
+        A peer that restarts also lowers its revision, but it does not begin by saying that it is stable."""
+        older = 0 < (latest - revision) & 0xFFFF < 0x8000
+        return older and Flags.LOCAL_STABLE in flags and now - self._revised_at < _REORDER_TIME
 
     def overhear(self, mac: bytes, flags: Flags, now: float) -> Flags:
         """The fault flags that a frame raises while the link is thought to be down."""
