@@ -14,7 +14,7 @@ from oamstack.base.errors import OamstackError
 from oamstack.lab import wait_for
 from oamstack.linux.netlink.marks import parse
 from tests.guest.network import Wire
-from tests.netns.protection.rig import ip, routing_tables, two_routers
+from tests.netns.features.protection.rig import ip, routing_tables, two_routers
 from tests.outside import need
 from tests.traffic import End, Traffic
 

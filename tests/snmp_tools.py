@@ -14,8 +14,8 @@ import re
 import subprocess
 
 from oamstack.lab import wait_for
-from oamstack.snmp import mibs
-from oamstack.snmp.objects import Table
+from oamstack.northbound.snmp import mibs
+from oamstack.northbound.snmp.objects import Table
 from tests.outside import need
 
 ADDRESS, TRAP_ADDRESS = "127.0.0.1:1161", "127.0.0.1:1162"

@@ -6,8 +6,8 @@ import pytest
 
 from oamstack.base import faults
 from oamstack.base.settings import Action, PortSettings
+from tests.features.protection.model import ModelHost, ModelKernel
 from tests.outside import ROOT
-from tests.protection.model import ModelHost, ModelKernel
 
 # The methods of an entity's parts that change nothing.
 READING = {"oldest", "totals", "refresh_ms", "needs_samples", "sent_between", "items", "values", "get", "hex"}

@@ -9,7 +9,6 @@ from oamstack.base.faults import Condition
 from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
 from oamstack.config import schema
-from oamstack.control.client import Client
 from oamstack.link.discovery import OperStatus
 from oamstack.link.eventlog import Location, LogEntry, LogType
 from oamstack.link.events import (
@@ -27,6 +26,7 @@ from oamstack.link.events import (
     VariablesReceived,
 )
 from oamstack.link.loopback import LoopbackStatus
+from oamstack.northbound.control.client import Client
 from oamstack.wire.ethernet import DecodeError, EncodeError
 from oamstack.wire.oampdu import (
     Body,

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from oamstack.base.faults import Condition
 from oamstack.base.interface import Counters, Interface
 from oamstack.base.settings import PortSettings
+from oamstack.features.protection.actions import Actions
 from oamstack.link import commands, entity
 from oamstack.link.events import HoldChanged
-from oamstack.protection.actions import Actions
 from oamstack.wire.oampdu import Body, Flags
 from oamstack.wire.tlvs import OrganizationTlv
 

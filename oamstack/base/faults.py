@@ -9,7 +9,7 @@ from msgspec import structs
 from oamstack.base.settings import PortSettings
 
 
-class Cause(IntEnum):
+class ProbableCause(IntEnum):
     """The values of IANAItuProbableCause that apply to a port, and ARC's wildcard."""
 
     ANY = 0
@@ -36,7 +36,7 @@ class Fault(NamedTuple):
     where OAM is disabled. With a `dead` one, the link most likely carries nothing in some direction.
     """
 
-    cause: Cause
+    cause: ProbableCause
     text: str
     key: str = ""
     requires: Requires | None = None
@@ -61,7 +61,7 @@ _A_NEIGHBOR = Requires(
 )
 _OPTICS = Requires(("optics_interval_s",), "while no optics are read; set optics_interval_s")
 _UPLINKS = Requires(("uplinks",), "while the port follows none; set uplinks")
-_DEGRADED, _MISWIRED = Cause.DEGRADED_SIGNAL, Cause.CONNECTION_ESTABLISHMENT_ERROR
+_DEGRADED, _MISWIRED = ProbableCause.DEGRADED_SIGNAL, ProbableCause.CONNECTION_ESTABLISHMENT_ERROR
 
 
 class Condition(Enum):
@@ -77,8 +77,8 @@ class Condition(Enum):
         member._value_, member.fault = number, fault
         return member
 
-    LINK_DOWN = 1, Fault(Cause.LOSS_OF_SIGNAL, "the link is down")
-    PEER_LOST = 2, Fault(Cause.LOSS_OF_FRAME, "the OAM peer is lost", "on_peer_lost", dead=True)
+    LINK_DOWN = 1, Fault(ProbableCause.LOSS_OF_SIGNAL, "the link is down")
+    PEER_LOST = 2, Fault(ProbableCause.LOSS_OF_FRAME, "the OAM peer is lost", "on_peer_lost", dead=True)
     PEER_REJECTED = 3, Fault(_MISWIRED, "one end rejects the peering", "on_peer_rejected")
     LOOPED = 4, Fault(_MISWIRED, "the port hears its own frames", dead=True)
     SEVERAL_SPEAKERS = 5, Fault(_MISWIRED, "several stations speak OAM on the link")
@@ -87,10 +87,13 @@ class Condition(Enum):
         _MISWIRED, "the LLDP neighbour is not the expected one", "on_unexpected_neighbor", _A_NEIGHBOR, without_oam=True
     )  # fmt: skip
     LINK_FAULT = 8, Fault(
-        Cause.FAR_END_RECEIVER_FAILURE, "the peer reports that it receives nothing", "on_link_fault", dead=True
+        ProbableCause.FAR_END_RECEIVER_FAILURE, "the peer reports that it receives nothing", "on_link_fault", dead=True
     )  # fmt: skip
-    DYING_GASP = 9, Fault(Cause.POWER_PROBLEM, "the peer sent a dying gasp", "on_dying_gasp")
-    CRITICAL_EVENT = 10, Fault(Cause.REMOTE_ALARM_INTERFACE, "the peer reports a critical event", "on_critical_event")
+    DYING_GASP = 9, Fault(ProbableCause.POWER_PROBLEM, "the peer sent a dying gasp", "on_dying_gasp")
+    CRITICAL_EVENT = (
+        10,
+        Fault(ProbableCause.REMOTE_ALARM_INTERFACE, "the peer reports a critical event", "on_critical_event"),
+    )
     ERROR_THRESHOLD = 11, Fault(_DEGRADED, "errors crossed a threshold")
     HIGH_ERRORS = 12, Fault(_DEGRADED, "errors crossed a high threshold", "on_high_errors", _A_HIGH_THRESHOLD)
     PEER_LOOPING = 13, Fault(_MISWIRED, "the peer goes on looping, though it was told to stop", dead=True)
@@ -101,10 +104,10 @@ class Condition(Enum):
         _MISWIRED, "the link is up, and no OAM peer answers", "on_no_peer", tuned_by=("no_peer_time_s",)
     )  # fmt: skip
     FLAPPING = 16, Fault(
-        Cause.LOSS_OF_FRAME, "the link or the peering keeps failing", "on_flapping",
+        ProbableCause.LOSS_OF_FRAME, "the link or the peering keeps failing", "on_flapping",
         tuned_by=("flap_threshold", "flap_window_s"),
     )  # fmt: skip
-    HOLD_LATCHED = 17, Fault(Cause.LOSS_OF_FRAME, "the port is held until an operator releases it")
+    HOLD_LATCHED = 17, Fault(ProbableCause.LOSS_OF_FRAME, "the port is held until an operator releases it")
     LAST_MEMBER = 18, Fault(_DEGRADED, "the port should be held, but its bond or group needs it", without_oam=True)
     LOW_LIGHT = 19, Fault(_DEGRADED, "the received light is below the module's limit", "on_low_light", _OPTICS)
     FEC_ERRORS = 20, Fault(_DEGRADED, "the error rate before FEC is high", "on_fec_errors")
@@ -112,7 +115,7 @@ class Condition(Enum):
         _DEGRADED, "frames are lost, and no error counter shows it", "on_silent_loss", tuned_by=("silent_loss_ppm",)
     )  # fmt: skip
     UPLINKS_LOST = 22, Fault(
-        Cause.REMOTE_ALARM_INTERFACE, "too few of the port's uplinks work", "on_uplinks_lost", _UPLINKS,
+        ProbableCause.REMOTE_ALARM_INTERFACE, "too few of the port's uplinks work", "on_uplinks_lost", _UPLINKS,
         without_oam=True,
     )  # fmt: skip
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from oamstack.base.text import label
 from oamstack.capture.read.frames import Frame, Oddities
+from oamstack.features.topology import link_facts, names
 from oamstack.link.variables import BY_LEAF
-from oamstack.topology import link_facts, names
 from oamstack.wire import lldp_link, lldpdu, oampdu, tlvs
 from oamstack.wire.ethernet import DecodeError
 from oamstack.wire.lldpdu import Capability, ChassisSubtype, Lldpdu, PortSubtype

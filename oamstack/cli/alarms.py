@@ -21,7 +21,7 @@ from oamstack.cli.common import (
     print_table,
     warn,
 )
-from oamstack.control.replies.alarms import ALARMS, ARC_CLEAR, ARC_SET, ARC_SHOW, ArcRow
+from oamstack.northbound.control.replies.alarms import ALARMS, ARC_CLEAR, ARC_SET, ARC_SHOW, ArcRow
 
 _Cause = Annotated[
     str | None, typer.Option("--cause", metavar="CAUSE", help="Only this probable cause, such as lossOfSignal.")

@@ -26,7 +26,7 @@ def check(
     """Check a configuration with its drop-in files, and show what it would do here. It needs no daemon."""
     from oamstack.config import resolve
     from oamstack.config.review import review
-    from oamstack.doctor.ports import interfaces
+    from oamstack.diagnostics.doctor.ports import interfaces
 
     loaded, present = _load(file or config, destination, as_json), interfaces()
     matcher = resolve.Matcher(loaded)

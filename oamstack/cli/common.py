@@ -13,7 +13,7 @@ from oamstack.base.text import printable, wrap
 from oamstack.base.times import parse_time, spell_duration
 from oamstack.cli import complete
 from oamstack.cli.table import Cell, lines, styled
-from oamstack.control.client import Client
+from oamstack.northbound.control.client import Client
 
 if TYPE_CHECKING:
     from rich.console import Console

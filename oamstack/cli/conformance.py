@@ -15,9 +15,9 @@ from oamstack.cli import common
 from oamstack.cli.common import AsJson, OptionalPort, Socket
 
 if TYPE_CHECKING:
-    from oamstack.conformance.check import Check
-    from oamstack.conformance.live import LivePort
-    from oamstack.conformance.run import Run
+    from oamstack.diagnostics.conformance.check import Check
+    from oamstack.diagnostics.conformance.live import LivePort
+    from oamstack.diagnostics.conformance.run import Run
 
 _STYLES = {"pass": "green", "fail": "bold red", "warn": "yellow", "info": "cyan", "skip": "dim"}
 _NOTICES = {
@@ -48,10 +48,10 @@ def conformance(
 ) -> None:
     """Test the link OAM of the device on a port."""
     from oamstack.base.settings import PortSettings
-    from oamstack.conformance import report
-    from oamstack.conformance.live import LivePort, epoch
-    from oamstack.conformance.run import Run, allowed, runnable, select
-    from oamstack.conformance.tester import Tester
+    from oamstack.diagnostics.conformance import report
+    from oamstack.diagnostics.conformance.live import LivePort, epoch
+    from oamstack.diagnostics.conformance.run import Run, allowed, runnable, select
+    from oamstack.diagnostics.conformance.tester import Tester
     from oamstack.link import address
 
     checks, cost = select(only or ()), allowed(allow or ())
@@ -94,7 +94,7 @@ def conformance(
 
 
 def _list(checks: Sequence["Check"], as_json: bool) -> None:
-    from oamstack.conformance.report import describe
+    from oamstack.diagnostics.conformance.report import describe
 
     if as_json:
         return common.print_json({"checks": [describe(check) for check in checks]})
@@ -104,7 +104,7 @@ def _list(checks: Sequence["Check"], as_json: bool) -> None:
 
 def _refuse_a_daemon(live: "LivePort", socket: str | None) -> None:
     """A passive daemon may be silent as yet. One on another control socket is found by its frames."""
-    from oamstack.conformance.tester import daemon_speaks
+    from oamstack.diagnostics.conformance.tester import daemon_speaks
 
     client, ours = common.client(socket), live.interface
     client.timeout = 3
@@ -172,7 +172,7 @@ def _perform(run: "Run", runnable: Sequence["Check"]) -> None:
 
 
 def _show(run: "Run", captured: bool) -> None:
-    from oamstack.conformance import report
+    from oamstack.diagnostics.conformance import report
 
     device = report.device(run.tester)
     if device["mode"]:

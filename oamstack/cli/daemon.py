@@ -8,8 +8,8 @@ import typer
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.cli import common, complete
 from oamstack.cli.common import AsJson, ConfigFile, Socket
-from oamstack.control.client import listens
-from oamstack.control.replies.daemon import RELOAD, RESTART, STATUS
+from oamstack.northbound.control.client import listens
+from oamstack.northbound.control.replies.daemon import RELOAD, RESTART, STATUS
 
 _RESTART_TIMEOUT_S = 180
 

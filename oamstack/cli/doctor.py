@@ -8,7 +8,7 @@ from oamstack.cli.common import AsJson, ConfigFile, Socket
 
 def doctor(config: ConfigFile = None, socket: Socket = None, as_json: AsJson = False) -> None:
     """Check what usually goes wrong, and say how to mend it."""
-    from oamstack.doctor.examine import examine
+    from oamstack.diagnostics.doctor.examine import examine
 
     checks = list(examine(common.client(socket), config))
     if as_json:

@@ -11,7 +11,7 @@ from oamstack.base.meanings import meaning
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
 from oamstack.cli.table import Cell
-from oamstack.control.replies.events import EVENTS, Event
+from oamstack.northbound.control.replies.events import EVENTS, Event
 
 _HEADINGS = "TIME", "PORT", "WHERE", "EVENT", "DETAIL"
 _LINK_FAULT = {"local": "the link went down", "remote": "the peer receives nothing"}

@@ -11,11 +11,11 @@ from oamstack.base.times import spell_span
 from oamstack.cli import common, past
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
 from oamstack.cli.history import from_daemon
-from oamstack.control.client import Client
-from oamstack.control.replies.history import Entry
-from oamstack.control.replies.ports import SHOW_BRIEF
-from oamstack.history import outages
-from oamstack.history.explanation import DIRECTIONS, Explained, explained, summary
+from oamstack.features.history import outages
+from oamstack.features.history.explanation import DIRECTIONS, Explained, explained, summary
+from oamstack.northbound.control.client import Client
+from oamstack.northbound.control.replies.history import Entry
+from oamstack.northbound.control.replies.ports import SHOW_BRIEF
 
 
 def explain(

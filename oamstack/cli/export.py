@@ -42,7 +42,7 @@ def export(
 ) -> None:
     """Give the example config, systemd unit, alerts, Grafana dashboard, MIBs or man pages."""
     if what == "mibs" and folder:
-        from oamstack.snmp import smi
+        from oamstack.northbound.snmp import smi
 
         _write(smi.modules(), folder, "MIB modules")
     elif what == "man" and folder:

@@ -19,7 +19,7 @@ from oamstack.cli.common import (
     print_wrapped,
 )
 from oamstack.cli.table import Cell
-from oamstack.control.replies.health import HEALTH, Fec, Gauge, Optics, Report, Series
+from oamstack.northbound.control.replies.health import HEALTH, Fec, Gauge, Optics, Report, Series
 
 _UNAVAILABLE = "unavailable", "dim"
 _TITLES = {

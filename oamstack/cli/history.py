@@ -23,8 +23,8 @@ from oamstack.base.moments import period, spell_moment
 from oamstack.base.text import label, nearest, printable
 from oamstack.cli import common, past
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
-from oamstack.control.client import Client
-from oamstack.control.replies.history import HISTORY, Entry
+from oamstack.northbound.control.client import Client
+from oamstack.northbound.control.replies.history import HISTORY, Entry
 
 _HEADINGS = "TIME", "PORT", "EVENT", "DETAIL"
 _ALARMS = {label(condition): condition.fault.text for condition in Condition}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from oamstack.topology.link_facts import LinkFacts
+from oamstack.features.topology.link_facts import LinkFacts
 
 
 def phrases(facts: LinkFacts) -> Iterator[tuple[str, str]]:

@@ -13,22 +13,22 @@ from oamstack.cli.acceptance.interrupter import Interrupter
 from oamstack.cli.acceptance.text import NOTHING_RETURNED, STILL_LOOPING
 from oamstack.cli.common import AsJson, MorePorts, Port, Socket, SomePorts
 from oamstack.cli.table import Cell
-from oamstack.control.replies.loopback import (
+from oamstack.northbound.control.replies.loopback import (
     COUNT_LIMIT,
     LOOPBACK_START,
     LOOPBACK_STOP,
     LOOPBACK_TEST,
     RATE_LIMIT,
-    Result,
+    LoopbackState,
+    LoopbackTestResult,
     SizeResult,
-    State,
 )
 
 _HEADINGS = "SIZE", "SENT", "RECEIVED", "LOST", "CORRUPTED", "REORDERED", "RTT MIN", "MEDIAN", "P99"
 _ENOUGH_RATE, _NOTICEABLE_S = 0.9, 1.0  # a test is too slow if under that share of its rate, and so much too long
 
 
-def _report(result: State, as_json: bool, remark: str = "") -> None:
+def _report(result: LoopbackState, as_json: bool, remark: str = "") -> None:
     if as_json:
         common.print_json(result)
     else:
@@ -86,7 +86,7 @@ def measure(
         interrupter.fail(fault)
 
 
-def _fault(result: Result) -> str | None:
+def _fault(result: LoopbackTestResult) -> str | None:
     """Why the test did not pass."""
     lost, corrupted, sent, rate = result["lost"], result["corrupted"], result["sent"], result["rate"]
     asked = result.get("asked_rate", rate)

@@ -1,7 +1,7 @@
 """The lines of `show` and `health` that tell of loss in service."""
 
 from oamstack.cli.table import Cell
-from oamstack.control.replies.loss import Direction, Loss
+from oamstack.northbound.control.replies.loss import Direction, Loss
 
 
 def facts(loss: Loss | None) -> list[list[Cell]]:

@@ -50,7 +50,7 @@ GROUPS = {
         "reload": "daemon:reload",
         "restart": "daemon:restart",
         "export": "export:export",
-        "demo": "demo:demo",
+        "demo": "demo.command:demo",
     },
 }
 COMMANDS = {name: place for group in GROUPS.values() for name, place in group.items()}
@@ -63,17 +63,12 @@ class _Lazy(TyperGroup):
         settings["commands"] = dict.fromkeys(COMMANDS)  # typer lists and suggests the keys
         super().__init__(**settings)
 
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        _spare_pydantic(self.get_params(ctx))
-        return super().parse_args(ctx, args)
-
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if cmd_name not in COMMANDS:
             return None
         command = _load(cmd_name)
         for each in command, *getattr(command, "commands", {}).values():
             each.short_help = " ".join((each.help or "").partition("\n\n")[0].split())  # or click would cut it short
-            _spare_pydantic(each.get_params(ctx))
         if examples := EXAMPLES.get(cmd_name):
             command.epilog = "\n  ".join(["\b\nFor example:", *examples])
         return command
@@ -83,19 +78,6 @@ class _Lazy(TyperGroup):
         for title, names in GROUPS.items():
             with formatter.section(title):
                 formatter.write_dl([(name.ljust(width), self.get_command(ctx, name).short_help) for name in names])
-
-
-class _AsItIs:
-    def coerce(self, value: Any, param: Any, **_: Any) -> Any:
-        return () if value is None and (param.multiple or param.nargs == -1) else value
-
-
-def _spare_pydantic(params: list[Any]) -> None:
-    """Newer typers pass every value through pydantic, which takes 8 MB and a fifth of a start. Text and flags need no
-    conversion. With a typer that works otherwise, this does nothing."""
-    for param in params:
-        if getattr(getattr(param, "type_descriptor", None), "annotation", None) in (str, list[str], bool):
-            param.get_runtime_param = _AsItIs
 
 
 def _load(name: str) -> Any:

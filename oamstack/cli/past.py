@@ -8,9 +8,9 @@ import typer
 
 from oamstack.base.errors import OamstackError
 from oamstack.cli import common
-from oamstack.control.client import Client, listens
-from oamstack.control.replies.daemon import STATUS
-from oamstack.control.replies.history import Entry
+from oamstack.northbound.control.client import Client, listens
+from oamstack.northbound.control.replies.daemon import STATUS
+from oamstack.northbound.control.replies.history import Entry
 
 STATE_DIR = "/var/lib/oamstack"
 StateDir = Annotated[

@@ -9,7 +9,7 @@ from oamstack.base.meanings import explained
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, MorePorts, Port, Socket, SomePorts
 from oamstack.cli.table import Cell
-from oamstack.control.replies.peer import (
+from oamstack.northbound.control.replies.peer import (
     QUERY,
     SIGNAL,
     Attribute,

@@ -11,11 +11,11 @@ from oamstack.base.text import printable
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
 from oamstack.config import patterns
-from oamstack.control.client import Client
-from oamstack.control.replies.alarms import ALARMS, ARC_SHOW
-from oamstack.control.replies.ports import SHOW_IN_FULL
-from oamstack.doctor import flapping
-from oamstack.doctor.verdict import State, Verdict, judge
+from oamstack.diagnostics.doctor import flapping
+from oamstack.diagnostics.doctor.verdict import PluginState, Verdict, judge
+from oamstack.northbound.control.client import Client
+from oamstack.northbound.control.replies.alarms import ALARMS, ARC_SHOW
+from oamstack.northbound.control.replies.ports import SHOW_IN_FULL
 
 
 class _Plugin(TyperCommand):
@@ -61,7 +61,7 @@ def _ask(client: Client, port: str | None) -> Verdict:
 
 
 def _unknown(text: str) -> Verdict:
-    return Verdict(State.UNKNOWN, text, {}, [])
+    return Verdict(PluginState.UNKNOWN, text, {}, [])
 
 
 def _finish(verdict: Verdict, as_json: bool) -> NoReturn:

@@ -6,7 +6,7 @@ import typer
 
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, Ports, Socket
-from oamstack.control.replies.protection import RELEASE
+from oamstack.northbound.control.replies.protection import RELEASE
 
 
 def release(

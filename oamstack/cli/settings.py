@@ -11,7 +11,7 @@ from oamstack.cli import common, complete
 from oamstack.cli.check import check
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket, SomePorts
 from oamstack.cli.table import Cell
-from oamstack.control.replies.settings import (
+from oamstack.northbound.control.replies.settings import (
     CONFIG_RESET,
     CONFIG_SHOW,
     SET,

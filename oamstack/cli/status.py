@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from oamstack.base.status import Service, waiting
 from oamstack.base.text import counted, printable
 from oamstack.base.times import spell_duration
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, Socket
-from oamstack.control.replies.daemon import STATUS, Report
-from oamstack.stack.status import Service, waiting
+from oamstack.northbound.control.replies.daemon import STATUS, Report
 
 
 def status(socket: Socket = None, as_json: AsJson = False) -> None:

@@ -7,8 +7,8 @@ import typer
 
 from oamstack.base.errors import UsageError
 from oamstack.cli.common import AsJson, Socket, client, parse_duration, print_json, print_table, progress
-from oamstack.control.replies.topn import FACTOR_LIMIT, SECONDS_LIMIT, TOP, TOP_VARIABLES, Report
-from oamstack.topn.report import SIZE_LIMIT, SampleType
+from oamstack.features.topn.report import SIZE_LIMIT, SampleType
+from oamstack.northbound.control.replies.topn import FACTOR_LIMIT, SECONDS_LIMIT, TOP, TOP_VARIABLES, Report
 
 _BAR_WIDTH = 40
 _EIGHTHS = " ▏▎▍▌▋▊▉"

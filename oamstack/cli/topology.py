@@ -10,7 +10,7 @@ from oamstack.base.meanings import explained
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket, client, joined, print_json, print_table
 from oamstack.cli.link_facts import phrases
 from oamstack.cli.table import Cell, lines, styled
-from oamstack.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
+from oamstack.northbound.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
 
 _HEADINGS = "PORT", "NEIGHBOR", "ITS PORT", "ADDRESS", "LEARNED", "OAM"
 _CELL_WIDTH = 40  # one neighbour's long name must not stretch every line

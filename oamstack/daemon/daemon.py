@@ -16,12 +16,11 @@ import structlog
 
 from oamstack import __version__
 from oamstack.base.errors import OamstackError
+from oamstack.base.status import Status
 from oamstack.base.text import printable
 from oamstack.config import reader
 from oamstack.config.model import Config
 from oamstack.config.store import Store
-from oamstack.control.listener import Listener
-from oamstack.control.server import Server
 from oamstack.daemon import event_log, systemd
 from oamstack.daemon.kernel import loopback
 from oamstack.daemon.kernel.counters import Sampler
@@ -29,6 +28,7 @@ from oamstack.daemon.kernel.drivers import DriverQueue
 from oamstack.daemon.kernel.holds import HoldApplier
 from oamstack.daemon.kernel.links import Links
 from oamstack.daemon.kernel.loop_probe import LoopProbe
+from oamstack.daemon.kernel.loop_tests import KernelLoopTester
 from oamstack.daemon.kernel.loopback import LoopbackApplier
 from oamstack.daemon.kernel.phy import PhyReader
 from oamstack.daemon.kernel.queues import QueueWatcher
@@ -44,6 +44,7 @@ from oamstack.daemon.storage import marks
 from oamstack.daemon.storage.history import HistoryStore
 from oamstack.daemon.storage.resume import ResumeWriter
 from oamstack.daemon.storage.state_file import Writer
+from oamstack.features import stack
 from oamstack.link import commands
 from oamstack.link.loopback import Phase
 from oamstack.linux import datapath, process
@@ -51,8 +52,8 @@ from oamstack.linux.datapath import KernelDataPath
 from oamstack.node.change import Change
 from oamstack.node.gasp import Gasp
 from oamstack.node.node import Node
-from oamstack.stack import features
-from oamstack.stack.status import Status
+from oamstack.northbound.control.listener import Listener
+from oamstack.northbound.control.server import Server
 
 log = structlog.get_logger()
 T = TypeVar("T")
@@ -60,7 +61,7 @@ _NOT_OURS_TO_END = Phase.IDLE, Phase.REFLECTING
 _RELEASE_TIME = 1.2  # at a stop, a looped peer gets this long to hear that it is free
 
 
-READERS = {**features.READERS, **marks.READERS, **loopback.READERS}
+READERS = {**stack.READERS, **marks.READERS, **loopback.READERS}
 
 
 def _wall(moment: float) -> float:
@@ -105,7 +106,7 @@ class Daemon:
         self._writer = Writer(node, store)
         if rows != node.saved.get("host", {}):  # the file has overtaken a saved value
             self._writer.save_soon()
-        self.stack = features.Stack(node, now)
+        self.stack = stack.Stack(node, now)
         self.history_store = HistoryStore(node, self.stack.history.buffer, store.folder)
         self._gasp = Gasp(node)
         self._pump, self._links, drivers = Pump(node, sockets), Links(node), DriverQueue()
@@ -113,7 +114,8 @@ class Daemon:
         self._holds = HoldApplier(self.stack, self._inherited.tables, sockets.send, listener.path)
         self._loop_probe, self._queues = LoopProbe(self.stack), QueueWatcher(sockets.sender)
         self._loops = LoopbackApplier(self.stack, KernelDataPath(self._inherited.tables), sockets, self._holds)
-        self._return_tests = ReturnTester(self.stack)
+        self.loop_tester = KernelLoopTester(node)
+        self._return_tests = ReturnTester(self.stack, self.loop_tester)
         self._services, self._server = Services(self), Server(self)
         self._reloader = Reloader(invocation, node, self._services, self._writer)
         self._stopping = asyncio.Event()

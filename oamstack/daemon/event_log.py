@@ -4,11 +4,11 @@ from typing import Any
 
 import structlog
 
-from oamstack.alarms import describe
 from oamstack.base.faults import Condition
 from oamstack.base.meanings import status_meaning
 from oamstack.base.text import label, loss_time_warning
 from oamstack.daemon.log import Log
+from oamstack.features.alarms import describe
 from oamstack.link import events as link
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import LoopbackStatus

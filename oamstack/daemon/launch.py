@@ -12,7 +12,6 @@ from msgspec.structs import replace
 
 from oamstack.config import reader
 from oamstack.config.store import Store
-from oamstack.control.listener import Listener
 from oamstack.daemon import systemd
 from oamstack.daemon.daemon import READERS, Daemon
 from oamstack.daemon.log import Log
@@ -21,6 +20,7 @@ from oamstack.daemon.restart.tried import TriedConfig
 from oamstack.daemon.storage import history_file, resume_file
 from oamstack.linux import hardware, packet, process
 from oamstack.linux.privileges import Account
+from oamstack.northbound.control.listener import Listener
 
 log = structlog.get_logger()
 _SIGNALS = signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGPWR

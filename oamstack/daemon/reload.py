@@ -13,13 +13,13 @@ from oamstack.base.interface import Interface
 from oamstack.config import reader, uplinks
 from oamstack.config.model import Config
 from oamstack.config.resolve import Matcher
-from oamstack.control.reviewing import off_loop
 from oamstack.daemon import systemd
 from oamstack.daemon.services import Services
 from oamstack.daemon.storage.state_file import Writer
 from oamstack.daemon.tasks import CoalescedTask, in_slices, uncancellable
 from oamstack.node import review
 from oamstack.node.node import Node
+from oamstack.northbound.control.reviewing import off_loop
 
 log = structlog.get_logger()
 _PATTERNS_LOGGED = 100

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from oamstack.base.errors import OamstackError
 from oamstack.config.model import Config, split_address
 from oamstack.linux import listening
-from oamstack.stack.runtime import Runtime
+from oamstack.northbound.runtime import Runtime
 
 
 class Service(Protocol):
@@ -30,11 +30,11 @@ class Services:
     async def configure(self, config: Config) -> None:
         snmp = config.snmp
         if config.metrics.listen and "metrics" not in self._running:
-            from oamstack.metrics.server import MetricsServer
+            from oamstack.northbound.metrics.server import MetricsServer
 
             self._running["metrics"] = MetricsServer(self._runtime)
         if (snmp.listen or snmp.agentx or snmp.target) and "snmp" not in self._running:
-            from oamstack.snmp.agent import Agent
+            from oamstack.northbound.snmp.agent import Agent
 
             self._running["snmp"] = Agent(self._runtime)
         done: list[Service] = []
@@ -70,9 +70,9 @@ def try_out(config: Config, taken_by_us: list[str]) -> None:
     snmp = config.snmp
     for module, wanted in ("metrics.server", config.metrics.listen), ("snmp.v3.usm", snmp.user):
         if wanted:
-            importlib.import_module(f"oamstack.{module}")
+            importlib.import_module(f"oamstack.northbound.{module}")
     if snmp.listen or snmp.agentx or snmp.target:
-        importlib.import_module("oamstack.snmp.agent").mibs.modules()
+        importlib.import_module("oamstack.northbound.snmp.agent").mibs.modules()
     for (kind, address, device), port in zip(_listening(config), served(config), strict=True):
         try:
             for place in asyncio.run(listening.resolve(address, device))[:1] if port not in taken_by_us else ():

@@ -17,9 +17,9 @@ from typing import Any, TypeVar
 from pyroute2 import IPRoute
 
 from oamstack.base.errors import OamstackError
-from oamstack.control.client import Client
 from oamstack.lab.namespaces import Namespace, die_with_parent
 from oamstack.linux.packet import ETH_P_ALL
+from oamstack.northbound.control.client import Client
 
 OAMSTACK = [sys.executable, "-m", "oamstack"]
 _LOWER_UP = 0x10000

@@ -23,7 +23,7 @@ FUNCTIONS: dict[Function, Functions] = {
 }
 
 
-class State(Enum):
+class DiscoveryState(Enum):
     """Numbered as aOAMDiscoveryState."""
 
     FAULT = auto()
@@ -59,57 +59,57 @@ class Inputs(NamedTuple):
     remote_stable: bool
 
 
-_RULES: dict[State, list[tuple[Callable[[Inputs], bool], State]]] = {
-    State.FAULT: [
-        (lambda i: i.link_ok and i.active, State.ACTIVE_SEND_LOCAL),
-        (lambda i: i.link_ok, State.PASSIVE_WAIT),
+_RULES: dict[DiscoveryState, list[tuple[Callable[[Inputs], bool], DiscoveryState]]] = {
+    DiscoveryState.FAULT: [
+        (lambda i: i.link_ok and i.active, DiscoveryState.ACTIVE_SEND_LOCAL),
+        (lambda i: i.link_ok, DiscoveryState.PASSIVE_WAIT),
     ],
-    State.ACTIVE_SEND_LOCAL: [
-        (lambda i: i.remote_state_valid, State.SEND_LOCAL_REMOTE),
-        (lambda i: not i.active, State.PASSIVE_WAIT),
+    DiscoveryState.ACTIVE_SEND_LOCAL: [
+        (lambda i: i.remote_state_valid, DiscoveryState.SEND_LOCAL_REMOTE),
+        (lambda i: not i.active, DiscoveryState.PASSIVE_WAIT),
     ],
-    State.PASSIVE_WAIT: [
-        (lambda i: i.remote_state_valid, State.SEND_LOCAL_REMOTE),
-        (lambda i: i.active, State.ACTIVE_SEND_LOCAL),
+    DiscoveryState.PASSIVE_WAIT: [
+        (lambda i: i.remote_state_valid, DiscoveryState.SEND_LOCAL_REMOTE),
+        (lambda i: i.active, DiscoveryState.ACTIVE_SEND_LOCAL),
     ],
-    State.SEND_LOCAL_REMOTE: [
-        (lambda i: i.local_satisfied, State.SEND_LOCAL_REMOTE_OK),
+    DiscoveryState.SEND_LOCAL_REMOTE: [
+        (lambda i: i.local_satisfied, DiscoveryState.SEND_LOCAL_REMOTE_OK),
     ],
-    State.SEND_LOCAL_REMOTE_OK: [
-        (lambda i: not i.local_satisfied, State.SEND_LOCAL_REMOTE),
-        (lambda i: i.remote_stable, State.SEND_ANY),
+    DiscoveryState.SEND_LOCAL_REMOTE_OK: [
+        (lambda i: not i.local_satisfied, DiscoveryState.SEND_LOCAL_REMOTE),
+        (lambda i: i.remote_stable, DiscoveryState.SEND_ANY),
     ],
-    State.SEND_ANY: [
-        (lambda i: not i.local_satisfied, State.SEND_LOCAL_REMOTE),
-        (lambda i: not i.remote_stable, State.SEND_LOCAL_REMOTE_OK),
+    DiscoveryState.SEND_ANY: [
+        (lambda i: not i.local_satisfied, DiscoveryState.SEND_LOCAL_REMOTE),
+        (lambda i: not i.remote_stable, DiscoveryState.SEND_LOCAL_REMOTE_OK),
     ],
 }
-_WITH_PEER = State.SEND_LOCAL_REMOTE, State.SEND_LOCAL_REMOTE_OK, State.SEND_ANY
+_WITH_PEER = DiscoveryState.SEND_LOCAL_REMOTE, DiscoveryState.SEND_LOCAL_REMOTE_OK, DiscoveryState.SEND_ANY
 _STATUS = {
-    State.FAULT: OperStatus.LINK_FAULT,
-    State.ACTIVE_SEND_LOCAL: OperStatus.ACTIVE_SEND_LOCAL,
-    State.PASSIVE_WAIT: OperStatus.PASSIVE_WAIT,
-    State.SEND_LOCAL_REMOTE: OperStatus.SEND_LOCAL_AND_REMOTE,
-    State.SEND_LOCAL_REMOTE_OK: OperStatus.SEND_LOCAL_AND_REMOTE_OK,
-    State.SEND_ANY: OperStatus.OPERATIONAL,
+    DiscoveryState.FAULT: OperStatus.LINK_FAULT,
+    DiscoveryState.ACTIVE_SEND_LOCAL: OperStatus.ACTIVE_SEND_LOCAL,
+    DiscoveryState.PASSIVE_WAIT: OperStatus.PASSIVE_WAIT,
+    DiscoveryState.SEND_LOCAL_REMOTE: OperStatus.SEND_LOCAL_AND_REMOTE,
+    DiscoveryState.SEND_LOCAL_REMOTE_OK: OperStatus.SEND_LOCAL_AND_REMOTE_OK,
+    DiscoveryState.SEND_ANY: OperStatus.OPERATIONAL,
 }
 
 
 @functools.cache
-def steps(state: State, inputs: Inputs) -> tuple[State, ...]:
+def steps(state: DiscoveryState, inputs: Inputs) -> tuple[DiscoveryState, ...]:
     """The states passed through, in order, on the way to the one that these inputs leave at rest."""
     passed = []
     if not inputs.link_ok or (state in _WITH_PEER and not inputs.remote_state_valid):
-        passed.append(state := State.FAULT)
+        passed.append(state := DiscoveryState.FAULT)
     while following := next((to for test, to in _RULES[state] if test(inputs)), None):
         passed.append(state := following)
     return tuple(passed)
 
 
-def oper_status(state: State, *, rejecting: bool = False, rejected: bool = False) -> OperStatus:
-    if state is State.SEND_LOCAL_REMOTE and rejecting:
+def oper_status(state: DiscoveryState, *, rejecting: bool = False, rejected: bool = False) -> OperStatus:
+    if state is DiscoveryState.SEND_LOCAL_REMOTE and rejecting:
         return OperStatus.OAM_PEERING_LOCALLY_REJECTED
-    if state is State.SEND_LOCAL_REMOTE_OK and rejected:
+    if state is DiscoveryState.SEND_LOCAL_REMOTE_OK and rejected:
         return OperStatus.OAM_PEERING_REMOTELY_REJECTED
     return _STATUS[state]
 

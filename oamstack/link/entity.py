@@ -14,7 +14,7 @@ from oamstack.base.interface import Counters, Interface
 from oamstack.base.settings import PortSettings
 from oamstack.link import address, advertise, discovery, events, severity, variables
 from oamstack.link.conditions import ConditionTracker
-from oamstack.link.discovery import OperStatus, State
+from oamstack.link.discovery import DiscoveryState, OperStatus
 from oamstack.link.event_queue import EventQueue
 from oamstack.link.eventlog import EventLog, Location
 from oamstack.link.loopback import FORWARDING, Cause, DataPath, Loopback, LoopbackStatus, Phase
@@ -112,7 +112,7 @@ class Entity:
         if not self._speaking.enabled or frame[:6] != oampdu.SLOW_PROTOCOLS_ADDRESS or not oampdu.is_oampdu(frame):
             return False
         self.repeatable = None
-        if self.peering.state is State.FAULT:
+        if self.peering.state is DiscoveryState.FAULT:
             return self._overhear(frame, now)
         try:
             pdu = oampdu.decode(frame)
@@ -164,7 +164,7 @@ class Entity:
 
     @property
     def peered(self) -> bool:
-        return self.peering.state is State.SEND_ANY
+        return self.peering.state is DiscoveryState.SEND_ANY
 
     @property
     def flags(self) -> Flags:
@@ -182,7 +182,7 @@ class Entity:
 
     @property
     def monitoring(self) -> bool:
-        return self.peering.state is not State.FAULT
+        return self.peering.state is not DiscoveryState.FAULT
 
     def variable_source(self) -> variables.Source:
         own = self.info, int(self.flags), self.peer, self.peering.state, self.settings, self.last_events
@@ -212,7 +212,7 @@ class Entity:
         if failed and self.settings.enabled:
             self.event_queue.record(Flags.LINK_FAULT, Location.LOCAL, now)
         self.settle(now)
-        if self._early and self.peering.state is not State.FAULT:
+        if self._early and self.peering.state is not DiscoveryState.FAULT:
             (frame, time), self._early = self._early, None
             if now - time < 1:
                 self.receive(frame, now)

@@ -7,7 +7,7 @@ from msgspec import structs
 from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
 from oamstack.link import discovery
-from oamstack.link.discovery import OperStatus, State
+from oamstack.link.discovery import DiscoveryState, OperStatus
 from oamstack.link.speakers import Peer
 from oamstack.wire.oampdu import Flags
 
@@ -29,7 +29,7 @@ class Peering:
     __slots__ = ("objection", "state")
 
     def __init__(self) -> None:
-        self.state = State.FAULT
+        self.state = DiscoveryState.FAULT
         self.objection: str | None = None
 
     def advance(self, interface: Interface, settings: PortSettings, peer: Peer | None) -> Iterator[OperStatus]:
@@ -39,7 +39,10 @@ class Peering:
         active = settings.mode == "active"
         inputs = discovery.Inputs(link_ok(interface, settings), active, bool(peer), not self.objection, stable)
         for state in discovery.steps(self.state, inputs):
-            if state is State.SEND_LOCAL_REMOTE and self.state in (State.ACTIVE_SEND_LOCAL, State.PASSIVE_WAIT):
+            if state is DiscoveryState.SEND_LOCAL_REMOTE and self.state in (
+                DiscoveryState.ACTIVE_SEND_LOCAL,
+                DiscoveryState.PASSIVE_WAIT,
+            ):
                 yield OperStatus.SEND_LOCAL_AND_REMOTE  # the decision is instant
             self.state = state
         if not settings.enabled:

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from oamstack.base.faults import Condition
 from oamstack.link.conditions import ConditionTracker
-from oamstack.link.discovery import OperStatus, State
+from oamstack.link.discovery import DiscoveryState, OperStatus
 from oamstack.link.entity import Entity
 from oamstack.link.eventlog import Location, LogEntry, LogType
 from oamstack.link.peer_interval import PeerInterval
@@ -34,7 +34,7 @@ class Session(Struct, omit_defaults=True):
     """One entity's state, without its loopback. `stats` are in the order of their fields; `sent` is as the pacer has
     it. `watch` and `cadence` are the stored names of the condition tracker and the peer's interval."""
 
-    state: State
+    state: DiscoveryState
     status: OperStatus
     info: EntityInfo
     watch: ConditionTracker

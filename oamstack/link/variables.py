@@ -8,7 +8,7 @@ from itertools import islice
 from oamstack.base.interface import SYMBOL_ERRORS, Counters, Interface
 from oamstack.base.settings import PortSettings
 from oamstack.base.text import label
-from oamstack.link.discovery import State
+from oamstack.link.discovery import DiscoveryState
 from oamstack.link.monitor import FRAME, PERIOD, SECONDS, SYMBOL, rules
 from oamstack.link.speakers import Peer
 from oamstack.link.stats import Stats
@@ -40,7 +40,7 @@ class Source:
     info: EntityInfo
     flags: int
     peer: Peer | None
-    state: State
+    state: DiscoveryState
     settings: PortSettings
     last_events: Mapping[EventType, ThresholdEvent]
 
@@ -177,7 +177,7 @@ def _duplex(source: Source) -> int | None:
 
 
 _ADMIN_STATES = {1: "disabled", 2: "enabled"}
-_DISCOVERY_STATES = {state.value: label(state) for state in State}
+_DISCOVERY_STATES = {state.value: label(state) for state in DiscoveryState}
 _EVENT_ATTRIBUTES = (
     *_events(SYMBOL, "SymPeriod", 264, 272),
     *_events(FRAME, "Frame", 266, 273),

@@ -8,13 +8,13 @@ from contextlib import closing
 from types import ModuleType
 
 from oamstack.base.interface import Interface
+from oamstack.features.protection.kernel import Bond, BridgePort, ChipPort, KernelLink, Marks
+from oamstack.features.protection.methods.bridge import obstacle_of, saved_in
 from oamstack.linux import packet
 from oamstack.linux.netlink import bond, flower, link_message, physical
 from oamstack.linux.netlink.constants import NETLINK_ROUTE
 from oamstack.linux.netlink.link_message import Message
 from oamstack.linux.netlink.socket import Netlink
-from oamstack.protection.kernel import Bond, BridgePort, ChipPort, Link, Marks
-from oamstack.protection.means.bridge import obstacle_of, saved_in
 
 _BOND_TIME, _BOND_POLL = 0.5, 0.02  # a bond acts on a LACPDU at its next tick, ten times a second
 
@@ -71,7 +71,7 @@ class ChipCalls:
     def remove_flower(self, ifindex: int, with_qdisc: bool) -> None:
         flower.remove(self._route, ifindex, with_qdisc)
 
-    def deactivate(self, master: Bond, member: Link) -> None:
+    def deactivate(self, master: Bond, member: KernelLink) -> None:
         """The first call only tells the bond, so that many members leave at once. The next waits for it."""
         end = self._echoed_at.pop(member.ifindex, -math.inf) + _BOND_TIME
         if time.monotonic() > end + _BOND_TIME:
@@ -85,7 +85,7 @@ class ChipCalls:
                 raise OSError(errno.ETIMEDOUT, "the bond still sends on it")
             time.sleep(_BOND_POLL)
 
-    def _echo(self, master: Bond, member: Link) -> None:
+    def _echo(self, master: Bond, member: KernelLink) -> None:
         """Hands the bond its partner's LACPDU, which the port's filter changes. Without the echo rule that frame would
         go to the partner, so the bond must wait for a real one."""
         frame = bond.lacpdu(master.name, member.name, flower.ECHO_SOURCE, as_partner=True)

@@ -5,6 +5,9 @@ import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
 
+from oamstack.features.protection.kernel import UNKNOWN_FILTER, Filter, KernelLink, KernelState
+from oamstack.features.protection.methods import detours
+from oamstack.features.protection.routes import Route, Routes
 from oamstack.link.looptest import ETHERTYPE
 from oamstack.linux.chips import ChipCalls
 from oamstack.linux.datapath import PASS_LOOPED, PASS_OAMPDUS
@@ -32,9 +35,6 @@ from oamstack.linux.netlink.marks import MarkStore
 from oamstack.linux.netlink.nftables import Chain, Tables
 from oamstack.linux.netlink.routes import RouteTable
 from oamstack.linux.netlink.socket import Netlink, attribute
-from oamstack.protection.kernel import UNKNOWN_FILTER, Filter, KernelState, Link
-from oamstack.protection.means import detours
-from oamstack.protection.routes import Route, Routes
 
 _TABLE = "oamstack-hold-"  # and the ifindex
 _ACTOR_STATE, _PARTNER_STATE = 32, 52  # their offsets in an LACPDU's frame
@@ -99,8 +99,8 @@ class LinuxKernel(ChipCalls):
         with suppress(OSError):
             self.has_detours = self.routes.has_detours()
 
-    def _link(self, message: link_message.Message) -> Link:
-        return Link(
+    def _link(self, message: link_message.Message) -> KernelLink:
+        return KernelLink(
             message.ifindex,
             message.name,
             bool(message.flags & IFF_UP),
@@ -134,7 +134,7 @@ class LinuxKernel(ChipCalls):
         else:
             self.filters.pop(ifindex, None)
 
-    def send_lacpdu(self, bond_name: str, member: Link, source: bytes) -> None:
+    def send_lacpdu(self, bond_name: str, member: KernelLink, source: bytes) -> None:
         if frame := bond.lacpdu(bond_name, member.name, source):
             self._send(member.ifindex, frame)
 

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple, Protocol
 
 import structlog
 
+from oamstack.base.status import Waiting
 from oamstack.config.model import split_address
-from oamstack.stack.status import Waiting
 
 CHECK_EVERY, LOOK_UP_AGAIN = 1, 5
 _RESOLVER_TIMEOUT_S = 1  # with a resolver, before going on without its answer

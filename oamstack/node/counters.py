@@ -67,7 +67,7 @@ class CounterFeed:
             self._bus.emit(None, events.SampleWanted(), now)
 
     def want_survey(self) -> None:
-        """Make the next sample one."""
+        """Includes every port in the next sample."""
         self._survey_wanted = True
 
     def take_survey(self) -> bool:

@@ -1,5 +1,6 @@
 """What happens before a command runs."""
 
+import importlib.util
 import signal
 import subprocess
 import sys
@@ -32,7 +33,7 @@ def test_a_command_loads_no_other(a):
     listing = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); import oamstack.__main__"
     loaded = set(a.run(sys.executable, "-c", listing, "show").stdout.split())
     assert "oamstack.cli.ports.show" in loaded
-    assert not loaded & {"oamstack.cli.alarms", "oamstack.link", "asyncio", "pydantic", "pyroute2", "scapy"}
+    assert not loaded & {"oamstack.cli.alarms", "oamstack.link", "asyncio", "pyroute2", "scapy"}
 
 
 def test_a_daemon_loads_no_feature_that_is_off(lab, a, b):
@@ -44,8 +45,10 @@ def test_a_daemon_loads_no_feature_that_is_off(lab, a, b):
     near.stop()
     loaded = set(near.process.communicate()[0].decode().split())
     assert "oamstack.link" in loaded
-    features = {f"oamstack.{name}" for name in ("acceptance", "loss.meter", "metrics", "snmp", "linux.netlink.bridge")}
-    assert not loaded & {*features, "pydantic", "pyroute2", "pysnmp", "scapy"}
+    unused = "linux.load_sender", "features.loss.meter", "northbound.metrics", "northbound.snmp", "linux.netlink.bridge"
+    features = {f"oamstack.{name}" for name in unused}
+    assert all(map(importlib.util.find_spec, features))
+    assert not loaded & {*features, "pyroute2", "pysnmp", "scapy"}
 
 
 def test_a_mistyped_command_is_refused():

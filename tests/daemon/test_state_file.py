@@ -7,8 +7,8 @@ from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
 from oamstack.config.store import Store
 from oamstack.daemon.storage.state_file import Writer
+from oamstack.features.stack import Stack
 from oamstack.node.node import Node
-from oamstack.stack.features import Stack
 
 
 def test_a_start_writes_it_once_for_all_ports(tmp_path, monkeypatch):

@@ -7,8 +7,8 @@ import sys
 import sysconfig
 from pathlib import Path
 
-from oamstack.control.client import DEFAULT_SOCKET, Client
 from oamstack.lab import wait_for
+from oamstack.northbound.control.client import DEFAULT_SOCKET, Client
 from tests.guest.programs import SLOW, run
 from tests.outside import ROOT, need
 

@@ -8,10 +8,10 @@ import time
 import pytest
 
 from oamstack.lab import Lab, wait_for
+from tests.features.health import modules
 from tests.guest import driver
 from tests.guest.driver import knob, plug, turn
 from tests.guest.programs import SLOW, ip, keep_alives, run, start
-from tests.health import modules
 from tests.snmp_tools import AGENT, Manager
 
 BOTH, LAGGING, BLIND, OPTIC, FEC, UNMATCHED, *MANY, IEEE = (f"near{number}" for number in range(7 + 48))

@@ -2,9 +2,9 @@
 
 from oamstack.lab import wait_for
 from oamstack.wire import lldp_link, lldpdu
+from tests.features.topology.network import frame, tagged
 from tests.frames import pdu
 from tests.guest.programs import SLOW, run, start
-from tests.topology.network import frame, tagged
 
 LONE = (lldp_link.aggregation_tlv(lldp_link.Aggregation(True, False, 0)),)
 

@@ -2,7 +2,7 @@
 
 from oamstack.lab import wait_for
 from tests.guest.programs import SLOW, run, start
-from tests.netns.loss.rig import MEASURING, alarms, exchanges, send
+from tests.netns.features.loss.rig import MEASURING, alarms, exchanges, send
 
 
 def test_flooded_frames_that_an_e1000_filters_are_no_loss(network, a, b):

@@ -13,7 +13,7 @@ from oamstack.linux.netlink import bridge
 from oamstack.linux.netlink.bridge_news import BridgeNews
 from oamstack.linux.netlink.constants import IFLA_BR_STP_STATE, NETLINK_ROUTE
 from oamstack.linux.netlink.socket import Netlink, attribute
-from oamstack.linux.netlink.stacking import Link, Stacking
+from oamstack.linux.netlink.stacking import ParsedLink, Stacking
 from tests.outside import need
 
 SETUP = """
@@ -97,9 +97,11 @@ def test_the_news_names_the_ports_whose_settings_have_changed(shell, a, change, 
 @pytest.mark.parametrize("stp_state", [1, 2], ids=["the kernel's STP", "a daemon's"])
 def test_old_news_of_a_port_that_has_left_its_bridge_changes_neither_its_use_nor_its_address(stp_state):
     mac = bytes.fromhex("020000000001")
-    master = Link(Interface(9, "br0", mac, kind="bridge"), attribute(IFLA_BR_STP_STATE, struct.pack("=I", stp_state)))
-    old = Link(Interface(1, "swp1", mac, master=9))
+    master = ParsedLink(
+        Interface(9, "br0", mac, kind="bridge"), attribute(IFLA_BR_STP_STATE, struct.pack("=I", stp_state))
+    )
+    old = ParsedLink(Interface(1, "swp1", mac, master=9))
     inside = Stacking({9: master, 1: old}).placed(old)
     assert (inside.master_kind, inside.user_stp, inside.shared_mac) == ("bridge", stp_state == 2, mac)
-    outside = Stacking({9: master, 1: Link(replace(old.interface, master=0, left_bridge=9))}).placed(old)
+    outside = Stacking({9: master, 1: ParsedLink(replace(old.interface, master=0, left_bridge=9))}).placed(old)
     assert (outside.left_bridge, outside.shared_mac) == (9, mac)

@@ -8,7 +8,7 @@ from oamstack.base.faults import Condition
 from oamstack.link.eventlog import LogType
 from oamstack.link.monitor import FRAME
 from oamstack.node.counters import Coverage
-from tests.alarms.rig import Counted, Rig
+from tests.features.alarms.rig import Counted, Rig
 
 
 class Driver(Rig):

@@ -1,7 +1,7 @@
 """The objects in the MIB modules that oamstack exports, as libsmi reads them."""
 
+from tests.northbound.snmp.published import definitions
 from tests.outside import oamstack
-from tests.snmp.published import definitions
 from tests.surface.pinned import still_holds
 
 ALLOWS = {"readonly": ["read"], "readwrite": ["read", "write"]}

@@ -10,8 +10,8 @@ from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
 from oamstack.daemon.storage import resume_file
 from oamstack.daemon.storage.history_file import HistoryFile
+from oamstack.features.stack import Stack
 from oamstack.node.node import Node
-from oamstack.stack.features import Stack
 
 FOLDER = Path(__file__).parent / "running1"
 

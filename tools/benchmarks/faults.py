@@ -11,7 +11,7 @@ from tools.benchmarks.common import Row
 
 def measure(quick: bool) -> Iterator[Row]:
     environment = {**os.environ, "OAMSTACK_NO_SKIPS": "1", "OAMSTACK_FULL": "" if quick else "1"}
-    for name, tests in ("fault", "daemon/test_faults.py"), ("restart", "resume/test_restart.py"):
+    for name, tests in ("fault", "daemon/test_faults.py"), ("restart", "daemon/restart/test_restart.py"):
         command = [sys.executable, "-m", "pytest", "-q", "--tb=short", f"tests/netns/{tests}"]
         done = subprocess.run(command, env=environment, cwd=Path(__file__).parents[2], capture_output=True, text=True)
         if done.returncode:

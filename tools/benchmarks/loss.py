@@ -9,7 +9,7 @@ from contextlib import suppress
 from oamstack.lab import Host, Lab, wait_for
 from oamstack.wire import oampdu
 from oamstack.wire.variables import Container
-from tests.netns.loss.rig import MEASURING, Between, alarms, send, started, stream_tcp
+from tests.netns.features.loss.rig import MEASURING, Between, alarms, send, started, stream_tcp
 from tools.benchmarks.common import Row, spread
 
 Alter = Callable[[dict[int, int], float], dict[int, int]]  # the counters of an answer by leaf, and the time

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from oamstack.lab import Daemon, Host, Lab
-from tests.netns.protection.rig import ip, two_routers
+from tests.netns.features.protection.rig import ip, two_routers
 from tools.benchmarks.common import Row, losses, peered, spread
 
 CONFIG = """[[port]]

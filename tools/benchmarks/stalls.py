@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 
 from oamstack.lab import Host, Lab
-from tests.netns.resume.test_restart import arrivals
+from tests.netns.daemon.restart.test_restart import arrivals
 from tools.benchmarks.common import ALL_PORTS, Row, cabled, peered
 
 _PORTS = 48

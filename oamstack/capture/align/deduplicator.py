@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Iterator
 from itertools import chain, islice, pairwise
 
 from oamstack.capture.align.duplicates import Copies, Seen, recognise, seen
-from oamstack.capture.read.frames import Frame, Link
+from oamstack.capture.read.frames import CaptureInterface, Frame
 from oamstack.wire.oampdu import is_oampdu
 
 _BATCH = 1024
@@ -41,15 +41,15 @@ class Deduplicator:
         copies = self.copies.get(link)
         return bool(copies and is_oampdu(data) and copies.original_of(seen(time, data)) is not None)
 
-    def look_again(self, names: Container[str]) -> dict[Link, Copies]:
+    def look_again(self, names: Container[str]) -> dict[CaptureInterface, Copies]:
         """Looks for duplicates on the named links, around the present batch.
 
         They may begin, or show their delay, only here.
         """
         return self._recognise(chain(*self._near), names) if self.timed else {}
 
-    def _recognise(self, frames: Iterable[Frame], names: Container[str] | None) -> dict[Link, Copies]:
-        by_link: dict[Link, list[Seen]] = {}
+    def _recognise(self, frames: Iterable[Frame], names: Container[str] | None) -> dict[CaptureInterface, Copies]:
+        by_link: dict[CaptureInterface, list[Seen]] = {}
         for _, time, link, data, _ in frames:
             if (names is None or link.name in names) and link.timed and not link.mixed and is_oampdu(data):
                 by_link.setdefault(link, []).append(seen(time, data))

@@ -10,7 +10,7 @@ from oamstack.base.errors import UsageError
 from oamstack.capture.align.clocks import skew
 from oamstack.capture.align.duplicates import TOLERANCE, seen
 from oamstack.capture.describe import Fields
-from oamstack.capture.read.frames import Capture, Frame, Link
+from oamstack.capture.read.frames import Capture, CaptureInterface, Frame
 from oamstack.wire.oampdu import is_oampdu
 
 _HEAD = 20_000  # frames of each file by which its clock is set
@@ -39,7 +39,7 @@ class _File:
     capture: Capture
     frames: Iterator[Frame]
     shift: float
-    links: dict[str, Link] = field(default_factory=dict)
+    links: dict[str, CaptureInterface] = field(default_factory=dict)
 
 
 class Joined:
@@ -52,9 +52,9 @@ class Joined:
         self.notes: list[str] = []
         self.unsure: set[str] = set()
         self._files: list[_File] = []
-        self._known: dict[Link, list[Frame]] = {}
+        self._known: dict[CaptureInterface, list[Frame]] = {}
         self._origin, self._first = 0, ""
-        self._stations: dict[Link, set[bytes]] = {}
+        self._stations: dict[CaptureInterface, set[bytes]] = {}
         for capture in captures:
             self._add(capture)
         self._known.clear()
@@ -68,7 +68,7 @@ class Joined:
             self._origin, self._first = capture.origin, capture.name
         shift = (capture.origin - self._origin) / 1e9 if head else 0
         file = _File(capture, chain(head, frames), shift)
-        oampdus: dict[Link, list[Frame]] = {}
+        oampdus: dict[CaptureInterface, list[Frame]] = {}
         for frame in head:
             if is_oampdu(frame[3]):
                 oampdus.setdefault(frame[2], []).append(frame)
@@ -88,7 +88,7 @@ class Joined:
             known.sort(key=lambda frame: frame[1])
         self._files.append(file)
 
-    def _same(self, stations: set[bytes], *, only: bool) -> Link | None:
+    def _same(self, stations: set[bytes], *, only: bool) -> CaptureInterface | None:
         """The link of an earlier file on which these stations speak, or of which they are the other direction."""
         best, most = None, 0
         for link, known in self._stations.items():
@@ -112,7 +112,7 @@ class Joined:
         else:
             self.notes.append(f"The clock of {name} needs no correction ({basis}).")
 
-    def _link(self, file: _File, link: Link) -> Link:
+    def _link(self, file: _File, link: CaptureInterface) -> CaptureInterface:
         if link.name not in file.links:
             if len(file.links) >= _LINK_LIMIT:
                 file.links.clear()
@@ -126,7 +126,7 @@ class Joined:
 
     def __iter__(self) -> Iterator[Frame]:
         # The time of each frame, its link and content, and the files that had it.
-        recent: deque[tuple[float, tuple[Link, int], list[int]]] = deque(maxlen=_RECENT_LIMIT)
+        recent: deque[tuple[float, tuple[CaptureInterface, int], list[int]]] = deque(maxlen=_RECENT_LIMIT)
         start = None
         merged = heapq.merge(*map(self._timed, range(len(self._files))), key=lambda timed: timed[:2])
         for rank, (time, index, (number, _, link, data, oddities)) in enumerate(merged, 1):

@@ -7,14 +7,16 @@ from oamstack.capture.align.duplicates import TOLERANCE, Copies
 from oamstack.capture.diagnose.findings import BY_TIMING
 from oamstack.capture.diagnose.report import Report
 from oamstack.capture.diagnose.station import Station
-from oamstack.capture.read.frames import Link
+from oamstack.capture.read.frames import CaptureInterface
 
 _BUNCHED = 0.75  # seconds for 11 frames of a lawful sender, if a network delayed them unevenly
 _ONLY_POSSIBLE = "findings that depend on timing are only possible"
 _SEPARATELY = "Give `oamstack replay` the separate files, and it lines them up."
 
 
-def note_copies(removed: dict[Link, Copies], late: dict[Link, Copies], report: Report) -> set[str]:
+def note_copies(
+    removed: dict[CaptureInterface, Copies], late: dict[CaptureInterface, Copies], report: Report
+) -> set[str]:
     """Adds a note for each link with duplicate frames, and gives the names of the links that are out of order.
 
     `late` has copies that were seen only near a finding.
@@ -46,19 +48,19 @@ def note_copies(removed: dict[Link, Copies], late: dict[Link, Copies], report: R
     return disordered
 
 
-def note_merge(link: Link, delay: float, report: Report) -> None:
+def note_merge(link: CaptureInterface, delay: float, report: Report) -> None:
     report.note(
         f"Frames{_on(link)} appear again {delay:,.3f} s later, so this may be two captures that were merged, with "
         f"clocks that differ. Findings that this would explain are only possible. {_SEPARATELY}"
     )
 
 
-def _on(link: Link) -> str:
+def _on(link: CaptureInterface) -> str:
     return "" if link.name == "0" else f" on {link.name}"
 
 
 def allow_for(
-    link: Link, stations: list[Station], report: Report, lead: float, *, copied: bool, disordered: bool
+    link: CaptureInterface, stations: list[Station], report: Report, lead: float, *, copied: bool, disordered: bool
 ) -> None:
     """Withdraws, or makes only possible, the findings on a link that the way it was captured could explain.
 

@@ -9,7 +9,7 @@ from oamstack.capture.diagnose.findings import BY_TIMING
 from oamstack.capture.diagnose.peering import End
 from oamstack.capture.diagnose.report import Report, StationId
 from oamstack.capture.heard import MISSED, hear
-from oamstack.capture.read.frames import Link, Oddities
+from oamstack.capture.read.frames import CaptureInterface, Oddities
 from oamstack.link.discovery import OperStatus
 from oamstack.link.speakers import SPEAKER_LIMIT
 
@@ -18,7 +18,7 @@ _MIXED_STATION_LIMIT = 1024
 
 
 class CapturedLink:
-    def __init__(self, link: Link, serial: int, report: Report, loss_time: float) -> None:
+    def __init__(self, link: CaptureInterface, serial: int, report: Report, loss_time: float) -> None:
         self.link, self._serial, self._report, self._loss_time = link, serial, report, loss_time
         self.ends: dict[bytes, End] = {}
         self.lldp: dict[bytes, tuple[bytes, int]] = {}  # by source: its last LLDPDU, and the octets missing from it

@@ -13,7 +13,7 @@ from oamstack.capture.diagnose.report import Report, StationId
 from oamstack.capture.diagnose.requests import Requests
 from oamstack.capture.diagnose.station import Station
 from oamstack.capture.heard import MISSED, MISSED_AFTER_UNSCHEDULED, Heard
-from oamstack.capture.read.frames import Link
+from oamstack.capture.read.frames import CaptureInterface
 from oamstack.link.discovery import OperStatus
 from oamstack.wire.oampdu import EventNotification, Flags
 from oamstack.wire.tlvs import EntityInfo
@@ -30,7 +30,13 @@ class End(Station):
     """A station as one end of a link. `peer` is None while the capture does not show the other end."""
 
     def __init__(
-        self, station_id: StationId, report: Report, frame: int, outgoing: bool, loss_time: float, link: Link
+        self,
+        station_id: StationId,
+        report: Report,
+        frame: int,
+        outgoing: bool,
+        loss_time: float,
+        link: CaptureInterface,
     ) -> None:
         self.loss_time, self._timed = loss_time, link.timed
         self.sure = not link.mixed  # where two stations may be on different links

@@ -14,7 +14,7 @@ from oamstack.capture.diagnose.link import CapturedLink
 from oamstack.capture.diagnose.peering import End
 from oamstack.capture.diagnose.report import Report
 from oamstack.capture.diagnose.vendors import vendor
-from oamstack.capture.read.frames import PLAIN, Capture, Frame, Link
+from oamstack.capture.read.frames import PLAIN, Capture, CaptureInterface, Frame
 from oamstack.wire.oampdu import is_oampdu
 
 LOSS_TIME = 5.0
@@ -31,7 +31,7 @@ def explain(*captures: Capture, loss_time: float = LOSS_TIME) -> Fields:
     joined = Joined(captures) if len(captures) > 1 else None
     deduplicator = Deduplicator(joined or captures[0])
     links = _Links(report, loss_time, deduplicator.timed)
-    late: dict[Link, Copies] = {}
+    late: dict[CaptureInterface, Copies] = {}
     for batch in deduplicator:
         links.follow(batch)
         if report.accused:
@@ -123,7 +123,7 @@ class _Links:
             else:
                 self.unfollowed += 1
 
-    def _find(self, link: Link, source: bytes, time: float) -> CapturedLink | None:
+    def _find(self, link: CaptureInterface, source: bytes, time: float) -> CapturedLink | None:
         """The CapturedLink that follows this link, made if need be. None if there are too many.
 
         A link goes on in a later section of the file if the same stations do.

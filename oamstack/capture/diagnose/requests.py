@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from oamstack.capture.diagnose.report import FRAMES_KEPT
 from oamstack.capture.diagnose.station import Station
 from oamstack.capture.heard import MISSED, Heard
-from oamstack.link.discovery import State
+from oamstack.link.discovery import DiscoveryState
 from oamstack.link.loopback import ANSWER_TIME
 from oamstack.wire.oampdu import LoopbackCommand, LoopbackControl, VariableRequest, VariableResponse
 from oamstack.wire.tlvs import EntityInfo, Functions, ParserAction
@@ -40,7 +40,7 @@ class Requests:
             theirs._hear_peer(heard, station, time)
         if heard.information and not self.open:
             return
-        if station.state is not State.SEND_ANY or station.passive:  # nobody owes it an answer
+        if station.state is not DiscoveryState.SEND_ANY or station.passive:  # nobody owes it an answer
             self._command = None
             self._queries.clear()
         elif isinstance(body, LoopbackControl) and body.command in tuple(LoopbackCommand):

@@ -14,7 +14,7 @@ from oamstack.capture.describe import name_of, names_in, tlv_fields, variable_na
 from oamstack.capture.diagnose.report import Report, StationId
 from oamstack.capture.heard import MISSED, Heard
 from oamstack.link import discovery, loopback
-from oamstack.link.discovery import OperStatus, State
+from oamstack.link.discovery import DiscoveryState, OperStatus
 from oamstack.link.loopback import LoopbackStatus
 from oamstack.link.pacing import FRAME_LIMIT
 from oamstack.wire import oampdu
@@ -39,8 +39,8 @@ _LABELS = {status: label(status) for status in OperStatus}
 
 @cache
 def _discover(
-    state: State, flags: Flags, last: Flags, echo: Flags, link_ok: bool, active: bool, has_peer: bool
-) -> tuple[State, OperStatus, Flags]:
+    state: DiscoveryState, flags: Flags, last: Flags, echo: Flags, link_ok: bool, active: bool, has_peer: bool
+) -> tuple[DiscoveryState, OperStatus, Flags]:
     verdict = discovery.verdict(flags, last)
     inputs = discovery.Inputs(link_ok, active, has_peer, verdict is Flags.LOCAL_STABLE, Flags.LOCAL_STABLE in echo)
     state = [state, *discovery.steps(state, inputs)][-1]
@@ -61,7 +61,7 @@ class Station:
 
     def restart(self) -> None:
         """Forget all that depends on time."""
-        self.state, self.verdict = State.FAULT, Flags.LOCAL_EVALUATING
+        self.state, self.verdict = DiscoveryState.FAULT, Flags.LOCAL_EVALUATING
         self.status: OperStatus | None = None
         self.loopback_status = LoopbackStatus.NO_LOOPBACK
         self.remote: EntityInfo | None = None
@@ -152,7 +152,7 @@ class Station:
         active = not self.local or self.local.mode is Mode.ACTIVE
         state, status, verdict = _discover(self.state, flags, self.verdict, heard.echo, heard.link_ok, active, has_peer)
         if not heard.information:
-            if state is not State.SEND_ANY and heard.body:
+            if state is not DiscoveryState.SEND_ANY and heard.body:
                 code = name_of(Code, heard.body.code)
                 self.report.find(self.id, "forbiddenByState", (frame,), time, f"{code} while {_LABELS[status]}")
                 return

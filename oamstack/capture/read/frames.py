@@ -20,8 +20,10 @@ _LONGEST = 10_240  # more than any jumbo frame; replay holds a few thousand fram
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Link:
-    """A cooked capture has no destination addresses. Version 1 has no interface either, so it is `mixed`.
+class CaptureInterface:
+    """An interface on which frames were captured.
+
+    A cooked capture has no destination addresses. Version 1 has no interface either, so it is `mixed`.
 
     `mirrored` frames crossed a network before they were saved. `printed` and `timed` are as for Tap.
     """
@@ -51,7 +53,7 @@ class Oddities(NamedTuple):
 PLAIN = Oddities()
 # Its number in Wireshark, seconds since the file's first frame, link, octets, oddities. A named tuple would
 # double the time that reading takes.
-Frame = tuple[int, float, Link, bytes, Oddities]
+Frame = tuple[int, float, CaptureInterface, bytes, Oddities]
 
 
 class Capture:
@@ -65,10 +67,10 @@ class Capture:
         self.origin = 0  # the first frame's nanoseconds since the epoch
         self.duration = 0.0
         self._too_deep = 0
-        self._inner_links: dict[tuple[str, int, str], Link] = {}
+        self._inner_links: dict[tuple[str, int, str], CaptureInterface] = {}
 
     def __iter__(self) -> Iterator[Frame]:
-        links: dict[Tap, Link] = {}
+        links: dict[Tap, CaptureInterface] = {}
         latest = None
         number = time = origin = plain = 0
         for number, time, tap, data, length, fcs in files.records(self._stream, self.warnings.append):
@@ -79,7 +81,9 @@ class Capture:
                     links.clear()
                 if tap not in links:
                     mixed = tap.link_type == COOKED_V1
-                    links[tap] = Link(tap.name, tap.section, mixed, mixed, printed=tap.printed, timed=tap.timed)
+                    links[tap] = CaptureInterface(
+                        tap.name, tap.section, mixed, mixed, printed=tap.printed, timed=tap.timed
+                    )
                 latest, link, ethernet = tap, links[tap], tap.link_type == ETHERNET
             kind = data[12:15]
             if kind == OAM_PREFIX and ethernet and not fcs and length <= len(data) <= _LONGEST:
@@ -101,8 +105,8 @@ class Capture:
             self.warnings.append(f"{self._too_deep:,} frames inside more than {envelopes.DEPTH} mirrors are skipped.")
 
     def _unwrap(
-        self, tap: Tap, link: Link, data: bytes, missing: int, fcs: bool
-    ) -> tuple[Link, bytes, Oddities] | None:
+        self, tap: Tap, link: CaptureInterface, data: bytes, missing: int, fcs: bool
+    ) -> tuple[CaptureInterface, bytes, Oddities] | None:
         if not (opened := envelopes.open_frame(tap.link_type, data, missing)):
             return None
         path, addresses, tags, rest, missing, outgoing, depth = opened
@@ -135,7 +139,7 @@ class Capture:
         oddities = Oddities(tags, missing, bad, outgoing)
         return link, addresses + rest, PLAIN if oddities == PLAIN else oddities
 
-    def _inner_link(self, outer: Link, path: str, cooked: bool, mirrored: bool) -> Link:
+    def _inner_link(self, outer: CaptureInterface, path: str, cooked: bool, mirrored: bool) -> CaptureInterface:
         key = outer.name, outer.section, path
         if key not in self._inner_links:
             if len(self._inner_links) >= _INNER_LINK_LIMIT:

@@ -18,7 +18,7 @@ from oamstack.cli import common
 from oamstack.cli.acceptance import text
 from oamstack.cli.acceptance.interrupter import Interrupter
 from oamstack.cli.common import AsJson, Port, Socket
-from oamstack.control.replies.acceptance import (
+from oamstack.northbound.control.replies.acceptance import (
     LEAST_BPS,
     LONGEST_CIRCUIT,
     LONGEST_RUN_S,

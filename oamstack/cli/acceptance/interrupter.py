@@ -8,8 +8,8 @@ import typer
 
 from oamstack.base.errors import OamstackError
 from oamstack.cli import common
-from oamstack.control.client import Client
-from oamstack.control.replies.loopback import LOOPBACK_INTERRUPT
+from oamstack.northbound.control.client import Client
+from oamstack.northbound.control.replies.loopback import LOOPBACK_INTERRUPT
 
 
 class Interrupter:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from html import escape
 
 from oamstack.cli.acceptance.text import size_of
-from oamstack.control.replies.acceptance import Acceptance, Step
+from oamstack.northbound.control.replies.acceptance import Acceptance, Step
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 900, 190, 64, 892, 12, 148
 _MOST_LABELS = 24

@@ -9,7 +9,7 @@ from oamstack.base.rates import spell_rate
 from oamstack.base.times import spell_duration
 from oamstack.cli.acceptance import text
 from oamstack.cli.acceptance.plots import plots
-from oamstack.control.replies.acceptance import Acceptance, End, Settings
+from oamstack.northbound.control.replies.acceptance import Acceptance, End, Settings
 
 _STYLE = """
 body { font: 14px/1.45 system-ui, sans-serif; color: #1b1f24; background: #fff; max-width: 1040px; margin: 2em auto;

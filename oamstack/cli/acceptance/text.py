@@ -1,7 +1,7 @@
 """The words and tables of an acceptance test, for the terminal and the report alike."""
 
 from oamstack.base.rates import spell_rate
-from oamstack.control.replies.acceptance import Acceptance, Step
+from oamstack.northbound.control.replies.acceptance import Acceptance, Step
 
 _NOT_LOOPING = "No test frame came back, though OAMPDUs cross both ways: the peer may not really be looping"
 NOTHING_RETURNED = f"{_NOT_LOOPING}; check its loopback."

@@ -16,9 +16,9 @@ from oamstack.base.interface import Interface
 from oamstack.base.text import counted, listed, printable
 from oamstack.cli import common, past
 from oamstack.cli.common import AsJson, ConfigFile, Socket
-from oamstack.control.client import Client
-from oamstack.control.replies.daemon import STATUS
-from oamstack.control.replies.ports import SHOW_BRIEF
+from oamstack.northbound.control.client import Client
+from oamstack.northbound.control.replies.daemon import STATUS
+from oamstack.northbound.control.replies.ports import SHOW_BRIEF
 
 if TYPE_CHECKING:
     from oamstack.cli.bundle.archive import Archive
@@ -77,7 +77,7 @@ def _printed(client: Client, *words: str) -> str:
 def _collect(archive: "Archive", client: Client, config_file: str | None, state_dir: str | None, seconds: int) -> None:
     from oamstack.cli.bundle import frames, host
     from oamstack.config import reader
-    from oamstack.doctor.ports import interfaces
+    from oamstack.diagnostics.doctor.ports import interfaces
 
     def add_report(command: str, *options: str) -> None:
         for ending, form in ("txt", ()), ("json", ("--json",)):

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import counted, printable
-from oamstack.capture.read.frames import Frame, Link, Oddities
+from oamstack.capture.read.frames import CaptureInterface, Frame, Oddities
 from oamstack.cli import common
 from oamstack.linux.tap import Tap
 
@@ -21,7 +21,7 @@ def follow(port: str, render: Callable[[Frame], str], count: int | None, seconds
         raise UsageError(f"There is no interface {printable(port[:40])}; `ip link` lists them.") from None
     if printable(port) != port:  # Python cannot give the address of a frame from it
         raise UsageError(f"The name {printable(port)} is not plain text; pipe `tcpdump -U -w -` into `decode -`.")
-    link, number, origin = Link("0"), 0, 0
+    link, number, origin = CaptureInterface("0"), 0, 0
     with closing(Tap({port: ifindex})) as tap:
         common.warn(f"Listening on {port} for OAMPDUs and LLDPDUs, in both directions. Ctrl-C ends it.")
         until = time.monotonic() + (seconds or math.inf)

@@ -6,7 +6,7 @@ from typing import Any
 import typer
 
 from oamstack.cli.manual import roff
-from oamstack.control.client import DEFAULT_SOCKET
+from oamstack.northbound.control.client import DEFAULT_SOCKET
 
 _DESCRIPTION = """
 `oamstack run` is a daemon that speaks IEEE 802.3ah link OAM and LLDP on Ethernet ports. It notices a link that has

@@ -45,11 +45,11 @@ def map_hosts(
     import asyncio
 
     from oamstack.cli.map import output
-    from oamstack.mapping import crawl, credentials
-    from oamstack.mapping.credentials import Secret
-    from oamstack.mapping.join import join
-    from oamstack.mapping.manager import Manager
-    from oamstack.mapping.plan import compare, read
+    from oamstack.diagnostics.mapping import crawl, credentials
+    from oamstack.diagnostics.mapping.credentials import Secret
+    from oamstack.diagnostics.mapping.join import join
+    from oamstack.diagnostics.mapping.manager import Manager
+    from oamstack.diagnostics.mapping.plan import compare, read
 
     if dot and as_json:
         raise UsageError("--dot and --json are two formats; give one of them.")

@@ -9,8 +9,8 @@ from oamstack.base.text import counted
 from oamstack.cli.common import print_table, print_wrapped
 from oamstack.cli.table import Cell
 from oamstack.cli.topology import dot_label, shortened
-from oamstack.mapping.model import End, Link, Map, System
-from oamstack.mapping.plan.compare import Comparison
+from oamstack.diagnostics.mapping.model import End, Link, Map, System
+from oamstack.diagnostics.mapping.plan.compare import Comparison
 
 _HEADINGS = "STATUS", "HOST", "PORT", "OAM", "ERRORS", "NEIGHBOR", "ITS PORT", "ITS OAM", "ITS ERRORS", "EVENTS"
 # The style in a terminal, and the colour in a graph.

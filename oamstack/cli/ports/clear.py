@@ -2,7 +2,7 @@
 
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, Ports, Socket
-from oamstack.control.replies.ports import CLEAR
+from oamstack.northbound.control.replies.ports import CLEAR
 
 
 def clear(

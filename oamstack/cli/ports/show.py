@@ -9,7 +9,7 @@ import typer
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
 from oamstack.cli.ports import text, watch
-from oamstack.control.replies.ports import (
+from oamstack.northbound.control.replies.ports import (
     SHOW_BRIEF,
     SHOW_IN_FULL,
 )

@@ -8,11 +8,11 @@ from oamstack.base.meanings import explained, meaning, spell_down, status_meanin
 from oamstack.base.text import listed, printable
 from oamstack.cli import loss, table
 from oamstack.cli.table import Cell
-from oamstack.control.replies.ports import (
+from oamstack.northbound.control.replies.ports import (
     Details,
     End,
     Monitor,
-    State,
+    PortState,
     Summary,
     Tlv,
     Uplinks,
@@ -30,13 +30,13 @@ _WINDOWS = {
 }
 
 
-def notes(port: State) -> list[str]:
+def notes(port: PortState) -> list[str]:
     status = port["loopback_status"]
     looping = {"noLoopback": [], "unknown": ["loopbackUnknown"]}.get(status, [status])
     return [*["held"] * port["held"], *port["conditions"], *looping]
 
 
-def _status(port: State) -> tuple[str, str]:
+def _status(port: PortState) -> tuple[str, str]:
     status = port["oper_status"]
     return status, _STYLES.get(status, "red" if port["conditions"] else "yellow")
 
@@ -86,7 +86,7 @@ def listing(ports: list[Summary], width: int, *, terminal: bool = False) -> Iter
     return chain(table.lines(list(sizes), shown), () if fits else legend(ports))
 
 
-def _meanings(port: State) -> dict[str, str]:
+def _meanings(port: PortState) -> dict[str, str]:
     status, loopback = port["oper_status"], port["loopback_status"]
     found = {status: status_meaning(status, port.get("link_down")), loopback: meaning(loopback)}
     return {word: means for word, means in found.items() if means and word != "disabled"}

@@ -12,8 +12,8 @@ from contextlib import suppress
 from oamstack.base.errors import OamstackError
 from oamstack.cli import common, table
 from oamstack.cli.ports import text
-from oamstack.control.client import Client
-from oamstack.control.replies.ports import (
+from oamstack.northbound.control.client import Client
+from oamstack.northbound.control.replies.ports import (
     SHOW_BRIEF,
     SHOW_IN_FULL,
     Summary,

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from oamstack.base.interface import Interface
 from oamstack.daemon.tasks import CoalescedTask
+from oamstack.features.protection.limits import may_leave_bridge
 from oamstack.linux.chips import bridge_obstacle
 from oamstack.linux.netlink.bridge_news import BridgeNews
 from oamstack.node import events
 from oamstack.node.node import Node
 from oamstack.node.port import Port
-from oamstack.protection.limits import may_leave_bridge
 
 _LEAST_REST, _MOST_REST = 0.05, 0.5
 

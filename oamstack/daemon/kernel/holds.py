@@ -10,17 +10,17 @@ import structlog
 
 from oamstack.daemon.storage.marks import SavedMarks
 from oamstack.daemon.tasks import CoalescedTask
+from oamstack.features.protection.actions import can_hold
+from oamstack.features.protection.apply import Outcome, apply
+from oamstack.features.protection.holds import routed_devices
+from oamstack.features.protection.methods.filters import PARTNER_TIME
+from oamstack.features.protection.routes import Prefix
+from oamstack.features.stack import Stack
 from oamstack.linux.hold import LinuxKernel
 from oamstack.linux.netlink import marks, routes
 from oamstack.linux.netlink.nftables import Tables
 from oamstack.node.node import Send
 from oamstack.node.port import Port
-from oamstack.protection.actions import can_hold
-from oamstack.protection.apply import Outcome, apply
-from oamstack.protection.holds import routed_devices
-from oamstack.protection.means.filters import PARTNER_TIME
-from oamstack.protection.routes import Prefix
-from oamstack.stack.features import Stack
 
 log = structlog.get_logger()
 _AGAIN_S = 1.0  # after a failure; and while a bond is concerned, since LACP sends no news
@@ -73,12 +73,12 @@ class HoldApplier:
 
     async def run(self) -> None:
         async with self._turn:
-            loop, wants, kernel = asyncio.get_running_loop(), self._holds.wants(), self._kernel
+            loop, requests, kernel = asyncio.get_running_loop(), self._holds.requests(), self._kernel
             outcome = Outcome({}, math.inf)
             loop.remove_reader(kernel.routes.news)
             try:
-                if wants or kernel.has_detours:
-                    outcome = await loop.run_in_executor(self._thread, apply, wants, kernel, time.monotonic)
+                if requests or kernel.has_detours:
+                    outcome = await loop.run_in_executor(self._thread, apply, requests, kernel, time.monotonic)
                 else:
                     kernel.routes.stop_following()
             except OSError as error:
@@ -86,7 +86,7 @@ class HoldApplier:
                 again = True
             else:
                 self._holds.report(outcome, time.monotonic())
-                again = outcome.unfinished or any(result.role.bond for result in outcome.results.values())
+                again = outcome.unfinished or any(result.decision.bond for result in outcome.results.values())
                 loop.add_reader(kernel.routes.news, self._routes_changed)
             while kernel.routes.displaced:
                 _log_displaced(kernel.routes.displaced.pop())

@@ -8,11 +8,11 @@ from contextlib import suppress
 
 from oamstack.base.errors import OamstackError
 from oamstack.daemon.tasks import CoalescedTask
+from oamstack.features.protection.loops import PROBE_INTERVAL_S, ProbeWanted
+from oamstack.features.stack import Stack
 from oamstack.link.looptest import ETHERTYPE, source_address
 from oamstack.linux import bpf, packet
 from oamstack.node.port import Port
-from oamstack.protection.loops import PROBE_INTERVAL_S, ProbeWanted
-from oamstack.stack.features import Stack
 from oamstack.wire import ethernet
 
 _MOST_READ = 64  # frames a port and turn
@@ -26,14 +26,16 @@ class LoopProbe:
         stack.node.bus.on_port(ProbeWanted, self._task.trigger)
 
     async def _probe(self) -> None:
-        while self._loops.doubted and not self._closing.is_set():
+        while self._loops.unanswered_probes and not self._closing.is_set():
             token = os.urandom(16)
-            sent = [port for port in list(self._loops.doubted) if self._send(port, token)]
+            sent = [port for port in list(self._loops.unanswered_probes) if self._send(port, token)]
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._closing.wait(), PROBE_INTERVAL_S)
             for port in sent:
                 self._loops.probed(port, self._came_back(port, token), time.monotonic())
-            packet.close_soon([self._taps.pop(port) for port in self._taps.keys() - self._loops.doubted.keys()])
+            packet.close_soon(
+                [self._taps.pop(port) for port in self._taps.keys() - self._loops.unanswered_probes.keys()]
+            )
 
     def _send(self, port: Port, token: bytes) -> bool:
         """Sends one test frame, and says whether its fate will mean anything."""

@@ -16,13 +16,13 @@ from oamstack.base.text import parse_octets
 from oamstack.config.store import Readers
 from oamstack.daemon.kernel.holds import HoldApplier
 from oamstack.daemon.tasks import CoalescedTask
+from oamstack.features.stack import Stack
 from oamstack.link.events import DataPathWanted
 from oamstack.link.loopback import FORWARDING, DataPath
 from oamstack.linux.datapath import KernelDataPath
 from oamstack.linux.sockets import PacketSockets
 from oamstack.node import events
 from oamstack.node.port import Port
-from oamstack.stack.features import Stack
 
 log = structlog.get_logger()
 _SECTION = "looping"  # the peer's address, by port name

@@ -7,9 +7,9 @@ from operator import attrgetter
 
 from oamstack.daemon.kernel.drivers import DriverQueue
 from oamstack.daemon.tasks import CoalescedTask
-from oamstack.health import pages
-from oamstack.health.optics import Optics
-from oamstack.health.part import Reading, ReadingWanted
+from oamstack.features.health import pages
+from oamstack.features.health.optics import Optics
+from oamstack.features.health.part import Reading, ReadingWanted
 from oamstack.linux.netlink import physical
 from oamstack.linux.netlink.ethtool import Ethtool
 from oamstack.node import events

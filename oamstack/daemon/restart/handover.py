@@ -16,7 +16,7 @@ import msgspec
 
 from oamstack.base.errors import OamstackError
 from oamstack.base.text import printable
-from oamstack.history.buffer import Entry
+from oamstack.features.history.buffer import Entry
 
 VERSION = 1
 TRIAL_LIMIT = 120.0

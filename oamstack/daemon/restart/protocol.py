@@ -15,7 +15,6 @@ import time
 from msgspec.structs import replace
 
 from oamstack.config.store import Store
-from oamstack.control.listener import Listener
 from oamstack.daemon import services
 from oamstack.daemon.restart import handover, standin
 from oamstack.daemon.restart.handover import Descriptors, Handover
@@ -28,6 +27,7 @@ from oamstack.linux.netlink.nftables import Tables
 from oamstack.linux.sockets import PacketSockets
 from oamstack.node.node import Node
 from oamstack.node.resume import Snapshot
+from oamstack.northbound.control.listener import Listener
 
 
 class Inheritance:

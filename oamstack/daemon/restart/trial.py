@@ -11,9 +11,9 @@ from oamstack.config.store import Readers, Store
 from oamstack.daemon import services
 from oamstack.daemon.restart.handover import Handover
 from oamstack.daemon.storage import resume_file
+from oamstack.features.stack import Stack
 from oamstack.linux.netlink.links import LinkWatcher
 from oamstack.node.node import Node
-from oamstack.stack.features import Stack
 
 
 def run(config: Config, store: Store, readers: Readers, handover: Handover) -> None:

@@ -15,8 +15,8 @@ from oamstack.base.errors import OamstackError
 from oamstack.daemon.storage.disk import on_disk
 from oamstack.daemon.storage.history_file import HistoryFile, Unreadable, unpack
 from oamstack.daemon.tasks import CoalescedTask, uncancellable
-from oamstack.history.buffer import HOST, Entry, EntryBuffer
-from oamstack.history.reader import Page
+from oamstack.features.history.buffer import HOST, Entry, EntryBuffer
+from oamstack.features.history.reader import Page
 from oamstack.node import events
 from oamstack.node.node import Node
 

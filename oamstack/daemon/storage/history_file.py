@@ -15,8 +15,8 @@ import msgspec
 from oamstack.base.errors import OamstackError
 from oamstack.base.text import printable
 from oamstack.config.store import Identity, identity
-from oamstack.history import limits
-from oamstack.history.buffer import Entry
+from oamstack.features.history import limits
+from oamstack.features.history.buffer import Entry
 
 FORMAT = 1
 FILES = "history.db", "history.db-wal", "history.db-journal", "history.new"

@@ -6,9 +6,9 @@ import msgspec
 
 from oamstack.config.store import Readers, rows_of
 from oamstack.daemon.storage import resume_file
+from oamstack.features.protection.kernel import Marks
+from oamstack.features.protection.methods import bond_options, dormant, filters, reason
 from oamstack.node.node import Node
-from oamstack.protection.kernel import Marks
-from oamstack.protection.means import bond_options, dormant, filters, reason
 
 
 class _Row(msgspec.Struct, frozen=True):

@@ -7,6 +7,7 @@ import struct
 from contextlib import suppress
 from pathlib import Path
 
+from oamstack.features.protection.kernel import Bond, BondMember, BondMode
 from oamstack.linux.netlink import link_message
 from oamstack.linux.netlink.constants import (
     BOND_LINK_UP,
@@ -29,7 +30,6 @@ from oamstack.linux.netlink.constants import (
 )
 from oamstack.linux.netlink.link_message import LINK, WITHOUT_STATS, Message
 from oamstack.linux.netlink.socket import Netlink, attribute
-from oamstack.protection.kernel import Bond, BondMember, BondMode
 from oamstack.wire import ethernet
 from oamstack.wire.oampdu import SLOW_PROTOCOLS_ADDRESS
 

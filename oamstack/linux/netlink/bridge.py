@@ -19,6 +19,7 @@ from typing import Any
 from pyroute2 import IPRoute, NetlinkError
 from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
+from oamstack.features.protection.kernel import BridgePort
 from oamstack.linux.netlink import mdb
 from oamstack.linux.netlink.constants import (
     BRIDGE_VLAN_INFO_PVID,
@@ -35,7 +36,6 @@ from oamstack.linux.netlink.constants import (
     RTM_GETNEIGH,
 )
 from oamstack.linux.netlink.socket import Netlink
-from oamstack.protection.kernel import BridgePort
 
 _OPTIONS = (
     "priority", "cost", "mode", "guard", "protect", "fast_leave", "learning", "unicast_flood", "proxyarp",

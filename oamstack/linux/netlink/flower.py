@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from oamstack.features.protection.kernel import Flower
 from oamstack.linux.netlink.constants import (
     NLA_F_NESTED,
     NLM_F_ACK,
@@ -46,7 +47,6 @@ from oamstack.linux.netlink.constants import (
 from oamstack.linux.netlink.optional import dump_if_supported
 from oamstack.linux.netlink.socket import Netlink, attribute, attributes
 from oamstack.linux.packet import ETH_P_ALL
-from oamstack.protection.kernel import Flower
 
 _TC = struct.Struct("=4xiIII")  # struct tcmsg: ifindex, handle, parent, and a filter's priority and protocol
 _QDISC = TC_H_CLSACT & 0xFFFF0000

@@ -56,7 +56,7 @@ from oamstack.linux.netlink.constants import (
 from oamstack.linux.netlink.link_message import LINK, WITHOUT_STATS, altnames
 from oamstack.linux.netlink.marks import is_mark
 from oamstack.linux.netlink.socket import Netlink, attributes, messages
-from oamstack.linux.netlink.stacking import Link, Stacking, parse_link_info
+from oamstack.linux.netlink.stacking import ParsedLink, Stacking, parse_link_info
 
 _GROUPS = RTNLGRP_LINK, RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_IFADDR
 _ROUTE_GROUPS = RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE
@@ -101,7 +101,7 @@ class LinkWatcher:
         self._modes = Netlink(NETLINK_GENERIC, self._ethtool.monitor_groups)
         grow_receive_buffer(self._changes.socket, 1 << 20)
         self._ioctl = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-        self._known: dict[int, Link] = {}
+        self._known: dict[int, ParsedLink] = {}
         self._others: dict[int, Device] = {}  # those that are not Ethernet
         self._addressed: dict[int, Device | None] = {}  # each that has addresses, as it was when they were read
         self.sockets = self._changes.socket, self._routes.socket, self._modes.socket
@@ -111,7 +111,7 @@ class LinkWatcher:
     def read(self) -> News:
         if self.stale:
             return self._dump()
-        changes: list[Link | int] = []
+        changes: list[ParsedLink | int] = []
         touched: set[int] = set()
         addresses_changed = bool(self._pending(self._routes, _BATCH))
         # Parsing waits for the kernel's lock. By then the rest of a change that came in steps is there, such as the
@@ -132,13 +132,13 @@ class LinkWatcher:
         for _, payload in self._pending(self._modes, _BATCH):
             if known := self._known.get(ethtool.changed_link_mode(payload) or 0):
                 changes.append(self._with_link_mode(known))
-        if any(isinstance(link, Link) and link.interface.kind in _MASTERS for link in changes):
+        if any(isinstance(link, ParsedLink) and link.interface.kind in _MASTERS for link in changes):
             changes += [link for link in self._known.values() if link.interface.master]
         return News(self._placed(changes), False, self._addresses() if addresses_changed else None)
 
-    def _placed(self, changes: Sequence[Link | int]) -> list[Interface | int]:
+    def _placed(self, changes: Sequence[ParsedLink | int]) -> list[Interface | int]:
         host = Stacking(self._known)
-        return [self._in_bond(host.placed(link)) if isinstance(link, Link) else link for link in changes]
+        return [self._in_bond(host.placed(link)) if isinstance(link, ParsedLink) else link for link in changes]
 
     def _in_bond(self, port: Interface) -> Interface:
         if port.bonds and dict(attributes(self._known[port.bonds[0]].data)).get(IFLA_BOND_MODE) in _AGGREGATING:
@@ -167,7 +167,7 @@ class LinkWatcher:
         self.stale = self._requests.interrupted
         return News(self._placed(links), not self.stale, self._addresses())
 
-    def _parse(self, payload: bytes) -> Link | None:
+    def _parse(self, payload: bytes) -> ParsedLink | None:
         family, hardware, ifindex, flags, _ = LINK.unpack_from(payload)
         found = dict(attributes(payload, LINK.size))
         # A bridge tells of its ports in messages of its own family, and wireless events come without an address.
@@ -205,9 +205,9 @@ class LinkWatcher:
         was_up = ifindex in self._known and self._known[ifindex].interface.up
         if was_up and interface.admin_up and not interface.carrier and not interface.virtual:
             interface = replace(interface, down_reason=physical.down_reason(self._ethtool, ifindex))
-        return self._with_link_mode(Link(interface, data if kind in _MASTERS else b"", member_data))
+        return self._with_link_mode(ParsedLink(interface, data if kind in _MASTERS else b"", member_data))
 
-    def _with_link_mode(self, link: Link) -> Link:
+    def _with_link_mode(self, link: ParsedLink) -> ParsedLink:
         speed, half_duplex = ethtool.link_mode(self._ioctl, link.interface.name)
         link = link._replace(interface=replace(link.interface, speed_mbps=speed, half_duplex=half_duplex))
         self._known[link.interface.ifindex] = link

@@ -11,6 +11,7 @@ import re
 import zlib
 from collections.abc import Iterable
 
+from oamstack.features.protection.kernel import Marks
 from oamstack.linux.netlink import link_message
 from oamstack.linux.netlink.constants import (
     IFLA_ALT_IFNAME,
@@ -21,7 +22,6 @@ from oamstack.linux.netlink.constants import (
 )
 from oamstack.linux.netlink.link_message import LINK, Message
 from oamstack.linux.netlink.socket import Netlink, attribute
-from oamstack.protection.kernel import Marks
 
 _MARK = re.compile(r"oamstack\.(?P<owner>[0-9a-f]{8})\.[0-9]+\.(?P<name>[^=]+)=(?P<value>.+)")
 

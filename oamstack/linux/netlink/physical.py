@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from oamstack.base.chips import NICS
 from oamstack.base.interface import Chip
-from oamstack.health.fec import Fec
-from oamstack.health.pages import Span
+from oamstack.features.health.fec import Fec
+from oamstack.features.health.pages import Span
 from oamstack.linux.netlink.constants import (
     ETHTOOL_A_FEC_ACTIVE,
     ETHTOOL_A_FEC_STAT_CORR_BITS,

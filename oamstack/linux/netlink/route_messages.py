@@ -11,6 +11,7 @@ from typing import Any, cast
 from pyroute2.netlink import nla, nlmsg
 from pyroute2.netlink.rtnl.rtmsg import nh, rtmsg
 
+from oamstack.features.protection.routes import NextHop, Prefix, Route
 from oamstack.linux.netlink.constants import (
     RT_SCOPE_NOWHERE,
     RT_TABLE_UNSPEC,
@@ -20,7 +21,6 @@ from oamstack.linux.netlink.constants import (
     RTNH_F_ONLINK,
 )
 from oamstack.linux.netlink.socket import HEADER
-from oamstack.protection.routes import NextHop, Prefix, Route
 
 _OF_NEXT_HOP = "RTA_GATEWAY", "RTA_VIA", "RTA_FLOW", "RTA_ENCAP_TYPE", "RTA_ENCAP"
 _OF_ROUTE = "RTA_PREFSRC", "RTA_METRICS", "RTA_PREF"

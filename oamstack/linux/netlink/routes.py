@@ -11,11 +11,11 @@ import struct
 from collections.abc import Iterator
 from contextlib import suppress
 
+from oamstack.features.protection.routes import Prefix, Route, Routes, by_prefix
 from oamstack.linux import bpf
 from oamstack.linux.netlink import addresses
 from oamstack.linux.netlink import constants as c
 from oamstack.linux.netlink.socket import HEADER, Netlink, attribute
-from oamstack.protection.routes import Prefix, Route, Routes, by_prefix
 
 PROTOCOL = 136  # of the detours: `ip route show table all proto 136`
 LIMIT = 10_000  # static routes

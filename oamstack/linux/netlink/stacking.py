@@ -28,7 +28,7 @@ _USER_STP = struct.pack("=I", 2)  # BR_USER_STP, which the kernel does not expor
 _TRANSPARENT = "bond", "bridge", "vrf"  # masters that leave link-local frames to the protocols
 
 
-class Link(NamedTuple):
+class ParsedLink(NamedTuple):
     """An interface as its own message describes it. `data` and `member_data` depend on its kind and its master's."""
 
     interface: Interface
@@ -57,10 +57,10 @@ def _forwards_our_groups(data: bytes, kind: int) -> bool:
 class Stacking:
     """All links of the host at one moment."""
 
-    def __init__(self, links: Mapping[int, Link]) -> None:
+    def __init__(self, links: Mapping[int, ParsedLink]) -> None:
         self._links = links
 
-    def placed(self, link: Link) -> Interface:
+    def placed(self, link: ParsedLink) -> Interface:
         """The interface with what follows from the devices above it."""
         # Even a state that has passed gets the port's present master, or a frame might leave from a bond's address.
         port, present = link.interface, self._links.get(link.interface.ifindex, link)
@@ -89,7 +89,7 @@ class Stacking:
             user_stp=kind == "bridge" and _value(master.data, IFLA_BR_STP_STATE) == _USER_STP,
         )
 
-    def _above(self, link: Link) -> Iterator[tuple[Link, Link]]:
+    def _above(self, link: ParsedLink) -> Iterator[tuple[ParsedLink, ParsedLink]]:
         """Each member with its master, upwards."""
         seen = set()
         while (master := self._links.get(link.interface.master)) and master.interface.ifindex not in seen:
@@ -97,7 +97,7 @@ class Stacking:
             yield link, master
             link = master
 
-    def _shared_mac(self, port: Interface, master: Link) -> bytes:
+    def _shared_mac(self, port: Interface, master: ParsedLink) -> bytes:
         match master.interface.kind:
             case "bond" if _value(master.data, IFLA_BOND_FAIL_OVER_MAC) == bytes([BOND_FOM_ACTIVE]):
                 return port.mac  # the bond's changes with each failover

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from tests.frames import PATIENT
 from tests.manual import section
-from tests.netns.resume.test_restart import STALL
-from tests.netns.resume.test_upgrade import restart_until_the_successor_stalls
+from tests.netns.daemon.restart.test_restart import STALL
+from tests.netns.daemon.restart.test_upgrade import restart_until_the_successor_stalls
 from tests.outside import need
 
 

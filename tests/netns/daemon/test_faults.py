@@ -16,9 +16,9 @@ from pathlib import Path
 import pytest
 
 from oamstack.base.errors import OamstackError
-from oamstack.control.server import CLIENT_LIMIT
 from oamstack.lab import wait_for
 from oamstack.linux.sockets import PacketSockets
+from oamstack.northbound.control.server import CLIENT_LIMIT
 from oamstack.wire.oampdu import EventNotification
 from oamstack.wire.tlvs import EventType, ThresholdEvent
 from tests.frames import STABLE, Tap, counter, pdu

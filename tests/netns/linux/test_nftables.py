@@ -5,12 +5,12 @@ from contextlib import closing
 
 import pytest
 
+from oamstack.features.protection.kernel import Filter
 from oamstack.link.loopback import DISCARDING, REFLECTING, TESTING
 from oamstack.link.looptest import ETHERTYPE
 from oamstack.linux import hold
 from oamstack.linux.datapath import KernelDataPath
 from oamstack.linux.netlink.nftables import Tables
-from oamstack.protection.kernel import Filter
 from tests.outside import is_real_root, need
 
 FIRST = -2147483647

@@ -1,0 +1,80 @@
+"""Takes a plan's steps, reads the kernel back, and says what has really become of each port."""
+
+import itertools
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+from oamstack.features.protection.kernel import Kernel
+from oamstack.features.protection.plan import HoldRequests, plan
+from oamstack.features.protection.requests import HoldDecision
+from oamstack.features.protection.routes import Prefix, still_using
+from oamstack.features.protection.step import Task
+
+_ROUNDS = 8  # a member that returns lets another leave in the next round
+
+
+class Failure(NamedTuple):
+    """A step that was not taken. Without an `error`, the kernel accepted it and does not show it."""
+
+    purpose: str
+    error: OSError | None
+    remedy: str = ""
+
+
+class PortOutcome(NamedTuple):
+    """One port as the kernel has it afterwards. It is `done` if no essential step is left. `changed_by` has the
+    methods that took an essential step, and `routes` the static routes that still use a port that is out."""
+
+    decision: HoldDecision
+    changed_by: Collection[Hashable]
+    routes: Sequence[Prefix]
+    done: bool = True
+    failure: Failure | None = None
+
+
+class Outcome(NamedTuple):
+    """`results` is by ifindex, and lacks the ports that have vanished. It is `unfinished` if a step is left."""
+
+    results: Mapping[int, PortOutcome]
+    again_at: float
+    unfinished: bool = False
+
+
+def apply(requests: HoldRequests, kernel: Kernel, clock: Callable[[], float]) -> Outcome:
+    """Plans and acts until nothing is left that can be done. Raises OSError if the kernel cannot be read."""
+    failed: dict[tuple[int, Hashable], Failure] = {}
+    changed: dict[int, set[Hashable]] = {}
+    for round_ in itertools.count():
+        current = plan(requests, state := kernel.read(requests.keys()), clock())
+        possible = [task for task in current.tasks if (task.ifindex, task.method) not in failed]
+        if not possible or round_ == _ROUNDS:
+            break
+        for task in possible:
+            if failure := _take(task, kernel):
+                failed[task.ifindex, task.method] = failure
+            elif task.essential:
+                changed.setdefault(task.ifindex, set()).add(task.method)
+
+    results = {
+        ifindex: PortOutcome(
+            decision,
+            changed.get(ifindex, ()),
+            still_using(state.routes, decision.request.routed) if decision.out else (),
+        )
+        for ifindex, decision in current.decisions.items()
+    }
+    for task in (task for task in current.tasks if task.ifindex in results):
+        result = results[task.ifindex]
+        last = task.steps[-1]
+        failure = failed.get((task.ifindex, task.method)) or Failure(last.purpose, None, last.remedy)
+        results[task.ifindex] = result._replace(done=result.done and not task.essential, failure=failure)
+    return Outcome(results, current.again_at, bool(current.tasks))
+
+
+def _take(task: Task, kernel: Kernel) -> Failure | None:
+    for step in task.steps:
+        try:
+            step.take(kernel)
+        except OSError as error:
+            return Failure(step.purpose, error, step.remedy)
+    return None

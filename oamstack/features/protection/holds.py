@@ -1,0 +1,244 @@
+"""Builds the planner's input, and records its result on each port."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+from oamstack.base import chips
+from oamstack.base.faults import DEAD, Condition
+from oamstack.base.text import label
+from oamstack.features.protection import limits
+from oamstack.features.protection.actions import Actions, Hold
+from oamstack.features.protection.apply import Failure, Outcome, PortOutcome
+from oamstack.features.protection.events import (
+    ActionsChanged,
+    Held,
+    HeldAgain,
+    HoldFailed,
+    HoldIgnored,
+    HoldRefused,
+    LeftOut,
+    Released,
+)
+from oamstack.features.protection.kernel import Marks
+from oamstack.features.protection.loops import Loops
+from oamstack.features.protection.methods import bridge, dormant, flower, reason
+from oamstack.features.protection.min_links import HoldReason
+from oamstack.features.protection.plan import is_changed
+from oamstack.features.protection.requests import HoldRequest
+from oamstack.features.protection.routes import Prefix
+from oamstack.link import commands
+from oamstack.link.events import ConditionChanged, DataPathWanted, LoopbackChanged
+from oamstack.link.loopback import FORWARDING
+from oamstack.node import events
+from oamstack.node.node import Node
+from oamstack.node.port import Port
+from oamstack.node.ports import Ports
+
+_IGNORE_DORMANT = "openvswitch", "team"  # but for the members of an Open vSwitch bond
+
+
+class HoldState(NamedTuple):
+    """What the kernel was last seen to do with a port, besides `Port.held`. `routes` are the static routes that still
+    lead through it, and `problem` names a step that has failed."""
+
+    blocked: bool = False
+    out_for_loopback: bool = False
+    routes: tuple[Prefix, ...] = ()
+    problem: str | None = None
+
+
+_IN_SERVICE = HoldState()
+Adopt = Callable[[Port, Hold, bool, float], None]  # takes up a marked hold, which may be latched
+
+
+class Holds:
+    """Its owner passes `requests` to `apply.apply`, and the outcome to `report`, whenever `on_change` is called."""
+
+    def __init__(self, node: Node, actions_of: Callable[[Port], Actions], adopt: Adopt) -> None:
+        self._node, self._actions_of, self._adopt = node, actions_of, adopt
+        self.on_change: Callable[[], None] = lambda: None
+        self.loops = Loops(node, self._track)
+        self._tracked_ports: set[Port] = set()  # they want to leave, or something is still to be undone
+        self._planned: set[int] = set()  # those, their bonds, and the other members of their bonds and groups
+        self._groups: set[str] = set()
+        self._states: dict[Port, HoldState] = {}
+        self._stopping = False
+        node.bus.on_port(ActionsChanged, self._track)
+        for kind in events.PortAdded, events.PortChanged, events.PortRemoved:
+            node.bus.on_port(kind, self._changed)
+        for news in ConditionChanged, LoopbackChanged, DataPathWanted:
+            node.bus.on_port(news, self._changed)
+
+    def state_of(self, port: Port) -> HoldState:
+        return self._states.get(port, _IN_SERVICE)
+
+    def adopt(self, port: Port, marks: Marks, now: float) -> None:
+        """Takes over a port that an earlier daemon has changed."""
+        port.held = reason.HELD in marks
+        if marked := reason.marked_hold(marks):
+            self._adopt(port, *marked, now)
+        if peer := reason.looped_peer(marks):
+            self.loops.recall(port, peer, now)
+        self._track(port)
+
+    def stop(self) -> None:
+        """From now on every port is wanted in service, unless its peer may still loop."""
+        self._stopping = True
+
+    def _track(self, port: Port, *_: object) -> None:
+        self._tracked_ports.add(port)
+        self.on_change()
+
+    def _changed(self, port: Port, _event: object, _now: float) -> None:
+        waiting = Condition.LAST_MEMBER in port.entity.conditions or (
+            port.interface.chip and self._actions_of(port).hold
+        )
+        if port.entity.loopback.stops_traffic or waiting:
+            self._track(port)
+        elif {
+            port.ifindex,
+            port.interface.master,
+            port.interface.parent,
+        } & self._planned or port.settings.group in self._groups:
+            self.on_change()
+
+    # What is wanted.
+
+    def requests(self) -> dict[int, HoldRequest]:
+        """The requests of the tracked ports, and of those that may have to stand in for them."""
+        ports = self._node.ports
+        bonds = {bond.ifindex for port in self._tracked_ports if (bond := self._bond_of(port))}
+        groups = self._groups = {port.settings.group for port in self._tracked_ports} - {""}
+        others = ports.values() if bonds or groups else ()
+        siblings = [port for port in others if port.interface.master in bonds or port.settings.group in groups]
+        # A port that has vanished comes first, since another may have its ifindex by now.
+        requests = {
+            port.ifindex: self._request(port) for port in sorted([*self._tracked_ports, *siblings], key=ports.has)
+        }
+        self._planned = {*requests, *bonds}
+        leaving = {ifindex for ifindex, request in requests.items() if request.reason}
+        for ifindex, devices in routed_devices(ports, leaving).items():
+            requests[ifindex] = requests[ifindex]._replace(routed=devices)
+            self._planned.update(devices)
+        return requests
+
+    def _bond_of(self, port: Port) -> Port | None:
+        master = self._node.ports.get(port.interface.master)
+        return master if master and master.interface.kind == "bond" else None
+
+    def _request(self, port: Port) -> HoldRequest:
+        entity, settings, actions = port.entity, port.settings, self._actions_of(port)
+        dead, key = bool(entity.conditions & DEAD), b"".join(sorted([entity.mac, entity.peer_interval.mac]))
+        request = HoldRequest(dead=dead, group=settings.group, min_links=settings.min_links, source=entity.mac, key=key)
+        hold, began = None if self._stopping else limits.possible(actions.wanted, port.interface), entity.loopback.began
+        # Our own loop rules end with the process; a peer that has not left its loop does not.
+        looping = (
+            bool(began and entity.loopback.wanted != FORWARDING) if self._stopping else entity.loopback.stops_traffic
+        )
+        looping = looping or self.loops.may_remain(port)
+        if not (looping or hold) or not self._node.ports.has(port):
+            return request
+        if hold and actions.for_uplinks:
+            why = HoldReason.UPLINKS_LOST
+        elif dead:
+            why = HoldReason.DEAD
+        elif looping:
+            why = HoldReason.LOOPING
+        else:
+            why = HoldReason.DEGRADED if actions.causes else HoldReason.RECOVERING
+        request = request._replace(
+            flower=chips.needs_flower(port.interface), offloaded=chips.is_offloaded_member(port.interface)
+        )
+        return request._replace(
+            reason=why, hold=hold, latched=actions.latched, looping=looping, looped_peer=began if looping else None
+        )
+
+    # What became of it.
+
+    def report(self, outcome: Outcome, now: float) -> None:
+        for port in [port for port in self._tracked_ports if not self._node.ports.has(port)]:
+            if port.ifindex in self._planned:
+                self._tracked_ports.discard(port)
+                self._states.pop(port, None)
+        for ifindex, result in outcome.results.items():
+            if reported := self._node.ports.get(ifindex):
+                self._report(reported, result, now)
+
+    def report_unread(self, error: OSError, now: float) -> None:
+        """The kernel could not be read, so nothing is known to have changed."""
+        for port in list(self._tracked_ports):
+            self._set_state(port, self.state_of(port), Failure("read the port's state", error), now)
+
+    def _report(self, port: Port, result: PortOutcome, now: float) -> None:
+        decision = result.decision
+        looping = decision.out and decision.request.looping and not bridge.is_bridged(decision.link)
+        state = HoldState(flower.is_blocked(decision), looping, tuple(result.routes))
+        if self._stopping and state.out_for_loopback:
+            self._node.bus.emit(port, LeftOut(), now)
+        self._set_state(port, state, result.failure, now)
+        if decision.hold and result.done and not port.held:
+            self._held(port, replace(decision.hold, blocks=state.blocked), now)
+        elif decision.hold and result.done and dormant.steps in result.changed_by:
+            self._node.bus.emit(port, HeldAgain(), now)
+        elif decision.hold and not result.done:
+            port.held = False
+        elif port.held and not decision.hold and result.done:
+            self._released(port, now)
+        self._set_last_member(port, decision.refused and bool(decision.request.hold), now)
+        if decision.refused and decision.request.looping:
+            with self._node.operating(port, now) as entity:
+                commands.refuse_loopback(entity, now)
+        elif decision.request.looping and bridge.is_bridged(
+            decision.link
+        ):  # the chip would go on forwarding into the loop
+            with self._node.operating(port, now) as entity:
+                entity.data_path_applied(entity.loopback.applied, now, failed=True)
+        if not (is_changed(decision.link) or decision.request.reason or self._request(port).reason):
+            self._tracked_ports.discard(port)
+
+    def _held(self, port: Port, hold: Hold, now: float) -> None:
+        port.held, actions, bus = True, self._actions_of(port), self._node.bus
+        bus.emit(port, Held(hold, None if actions.latched else actions.quiet_time(port.settings)), now)
+        fields = {"cause": label(hold.cause), "action": hold.action}
+        bus.emit(port, events.Noted("held", "out of service: {action} for {cause}".format_map(fields), fields), now)
+        master = self._node.ports.get(port.interface.master)
+        if master and master.interface.kind in _IGNORE_DORMANT and not hold.blocks:
+            bus.emit(port, HoldIgnored(master.name), now)
+
+    def _released(self, port: Port, now: float) -> None:
+        port.held = False
+        self._node.bus.emit(port, Released(), now)
+        self._node.bus.emit(port, events.Noted("released", "back in service"), now)
+
+    def _set_last_member(self, port: Port, kept: bool, now: float) -> None:
+        if kept != (Condition.LAST_MEMBER in port.entity.conditions):
+            with self._node.operating(port, now) as entity:
+                entity.set_condition(Condition.LAST_MEMBER, kept, now)
+            if kept:
+                self._node.bus.emit(port, HoldRefused(), now)
+
+    def _set_state(self, port: Port, state: HoldState, failure: Failure | None, now: float) -> None:
+        if failure:
+            failed = HoldFailed.of(port.name, failure)
+            if (problem := f"{failed.reason}; {failed.remedy}") != self.state_of(port).problem:
+                self._node.bus.emit(port, failed, now)
+                self._node.bus.emit(port, events.Noted("holdFailed", failed.reason), now)
+        self._states[port] = state._replace(problem=problem if failure else None)
+        if self._states[port] == _IN_SERVICE:
+            del self._states[port]
+
+
+def routed_devices(ports: Ports, ifindexes: Collection[int]) -> dict[int, tuple[int, ...]]:
+    """For each of those ports, the devices whose routes lead through it alone: the port itself unless it is in a
+    bridge or a bond, and the VLANs on it."""
+    found: dict[int, tuple[int, ...]] = {}
+    for port in ports.values() if ifindexes else ():
+        master, lowest = ports.get(port.interface.master), port
+        while parent := ports.get(lowest.interface.parent):
+            if lowest.ifindex in ifindexes:
+                break
+            lowest = parent
+        if lowest.ifindex in ifindexes and (not master or master.interface.kind == "vrf"):
+            found[lowest.ifindex] = *found.get(lowest.ifindex, ()), port.ifindex
+    return found

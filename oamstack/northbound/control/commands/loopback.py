@@ -1,0 +1,70 @@
+"""Commands that loop the peer, and test the link through it."""
+
+from contextlib import aclosing
+
+from oamstack.base.errors import OamstackError
+from oamstack.base.text import label
+from oamstack.node.port import Port
+from oamstack.northbound.control.commands import acceptance
+from oamstack.northbound.control.handler import Handlers, Items
+from oamstack.northbound.control.replies.acceptance import LOOPBACK_ACCEPT, Acceptance, AcceptArguments, Running
+from oamstack.northbound.control.replies.loopback import (
+    LOOPBACK_INTERRUPT,
+    LOOPBACK_START,
+    LOOPBACK_STOP,
+    LOOPBACK_TEST,
+    LoopbackArguments,
+    LoopbackState,
+    LoopbackTestArguments,
+    LoopbackTestResult,
+    Progress,
+)
+from oamstack.northbound.runtime import Runtime
+
+HANDLERS = Handlers()
+
+
+def _state(port: Port) -> LoopbackState:
+    return {"port": port.name, "loopback_status": label(port.entity.loopback_status)}
+
+
+@HANDLERS.add(LOOPBACK_START)
+async def start(runtime: Runtime, args: LoopbackArguments) -> Items[LoopbackState]:
+    found = runtime.stack.node.ports.named(args.port)
+    await runtime.loop_tester.start(found)
+    yield _state(found)
+
+
+@HANDLERS.add(LOOPBACK_STOP)
+async def stop(runtime: Runtime, args: LoopbackArguments) -> Items[LoopbackState]:
+    chosen = runtime.stack.node.ports.select(args.port)
+    for found in chosen:
+        runtime.loop_tester.release(found)
+    for found in chosen:
+        if not await runtime.loop_tester.released(found):
+            remedy = "end it there, or disable OAM on this port"
+            raise OamstackError(f"The peer on {found.name} has not left loopback; {remedy}.")
+        yield _state(found)
+
+
+@HANDLERS.add(LOOPBACK_INTERRUPT)
+async def interrupt(runtime: Runtime, args: LoopbackArguments) -> Items[LoopbackState]:
+    """Ends the port's test early. Its client still gets the result."""
+    found = runtime.stack.node.ports.named(args.port)
+    if test := runtime.loop_tester.running(found):
+        test.interrupt("the operator interrupted it")
+    yield _state(found)
+
+
+@HANDLERS.add(LOOPBACK_TEST)
+async def measure(runtime: Runtime, args: LoopbackTestArguments) -> Items[Progress | LoopbackTestResult]:
+    async with aclosing(acceptance.count_frames(runtime, args)) as items:
+        async for item in items:
+            yield item
+
+
+@HANDLERS.add(LOOPBACK_ACCEPT)
+async def accept(runtime: Runtime, args: AcceptArguments) -> Items[Acceptance | Running]:
+    async with aclosing(acceptance.accept(runtime, args)) as items:
+        async for item in items:
+            yield item

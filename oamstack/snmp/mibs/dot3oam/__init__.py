@@ -1,5 +1,0 @@
-"""DOT3-OAM-MIB (RFC 4878)."""
-
-from oamstack.snmp.mibs.dot3oam.module import MODULE
-
-__all__ = ["MODULE"]

@@ -1,5 +1,0 @@
-"""The MIB files, written from the declarations that the agent serves."""
-
-from oamstack.snmp.smi.writer import modules
-
-__all__ = ["modules"]

@@ -1,0 +1,98 @@
+"""The error bound, against a model that knows what was really lost."""
+
+import itertools
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from oamstack.features.loss.counts import RECEIVED, SENT
+from oamstack.features.loss.meter import MAX_DELAY_S, Meter
+from oamstack.features.loss.part import ROUND_GAPS
+from tests.features.loss.rig import Flow, cached, delayed
+
+RATES = st.sampled_from([0, 10, 1000, 200_000]) | st.integers(0, 200_000)
+# A step or a ramp to a rate, which then lasts. The list repeats.
+TRAFFIC = st.lists(st.tuples(RATES, st.floats(0.05, 20), st.booleans()), min_size=1, max_size=8)
+CACHE = st.tuples(st.just(cached), st.floats(0.02, 10), st.floats(0, 10))
+PROMPT = st.tuples(st.just(delayed), st.just(0))
+DELAY = st.tuples(st.just(delayed), st.floats(0, MAX_DELAY_S))
+PAUSES = st.lists(st.floats(0.0001, 0.003) | st.floats(0.0001, 0.2), min_size=1, max_size=7)
+SECONDS = 90
+
+
+def flow_of(traffic, loss):
+    flow, time, before = Flow(), 0, 0
+    for rate, seconds, ramp in itertools.cycle(traffic):
+        steps = max(int(seconds * 2), 1) if ramp else 1
+        for step in range(1, steps + 1):
+            flow.change(time, before + (rate - before) * step / steps, loss)
+            time += seconds / steps
+        before = rate
+        if time > SECONDS + 5:
+            return flow
+
+
+def readings(out, back, own, peer, pauses, start=0, known=False):
+    """The meter after each exchange."""
+    (own, peer), pauses = (kind(*arguments) for kind, *arguments in (own, peer)), itertools.cycle(pauses)
+    meter, now, requests, answers = Meter(0, cached=known), 10.0, [], []
+
+    def values(time, sending, arriving, sent, received):
+        arrived, lost = arriving.at(time)
+        frames_out, frames_in = (sum(at <= time for at in times) for times in (sent, received))
+        counts = int(sending.at(time)[0]) + frames_out, int(arrived - lost) + frames_in
+        return {leaf: (start + count) % 2**32 for leaf, count in zip((SENT, RECEIVED), counts, strict=True)}
+
+    def sample():
+        nonlocal now
+        began, now = now, now + next(pauses)
+        meter.sample(values(own(began), out, back, requests, answers), began, now)
+
+    for gap in itertools.cycle(ROUND_GAPS):
+        sample()
+        requests.append(asked := now)
+        now += next(pauses)
+        found = values(peer(now), back, out, answers, requests)
+        answers.append(now := now + next(pauses))
+        meter.answer(found, asked, now)
+        sample()
+        yield meter, now
+        if (now := max(now, asked + gap)) > SECONDS:
+            return
+
+
+@settings(max_examples=80)
+@given(TRAFFIC, TRAFFIC, PROMPT | CACHE, PROMPT | CACHE | DELAY, PAUSES, st.sampled_from([0, 2**32 - 10**5]))
+def test_a_sound_link_shows_no_loss(outbound, inbound, own, peer, pauses, start):
+    for meter, _ in readings(flow_of(outbound, 0), flow_of(inbound, 0), own, peer, pauses, start):
+        for direction in meter.outbound, meter.inbound:
+            assert (direction.above(1, 0), direction.figures().lost) == (None, 0)
+
+
+@settings(max_examples=30)
+@given(TRAFFIC, TRAFFIC, st.floats(0, 0.5), PAUSES)
+def test_with_prompt_counters_it_never_shows_more_than_was_lost(outbound, inbound, loss, pauses):
+    flows, prompt = (flow_of(outbound, loss), flow_of(inbound, loss)), (delayed, 0)
+    for meter, now in readings(*flows, prompt, prompt, pauses):
+        assert not meter.cached
+        for direction, flow in zip((meter.outbound, meter.inbound), flows, strict=True):
+            found = direction.figures()
+            assert found.lost <= flow.at(now)[1] - flow.at(now - found.seconds - 1)[1] + 1
+            assert found.ppm <= loss * 1e6 + 1e6 / max(found.frames, 1)
+
+
+@settings(max_examples=30)
+@given(TRAFFIC, TRAFFIC, CACHE, st.booleans(), PAUSES)
+def test_once_a_cache_is_known_each_point_holds_the_true_deficit(outbound, inbound, cache, ours, pauses):
+    own, peer = (cache, (delayed, 0)) if ours else ((delayed, 0), cache)
+    for meter, _ in readings(flow_of(outbound, 0), flow_of(inbound, 0), own, peer, pauses, known=ours):
+        for point in meter.outbound.points[-1:] + meter.inbound.points[-1:] if meter.cached else ():
+            assert point.deficit.low - 1 <= 0 <= point.deficit.high + 1  # the answer itself is on its way
+
+
+@settings(max_examples=20)
+@given(st.integers(1000, 200_000), st.floats(0.02, 1), st.lists(st.floats(0.0001, 0.003), min_size=1, max_size=7))
+def test_steady_loss_is_found(rate, loss, pauses):
+    flow, prompt = flow_of([(rate, 100, False)], loss), (delayed, 0)
+    found = (now for meter, now in readings(flow, flow, prompt, prompt, pauses) if meter.outbound.above(1000, 0))
+    assert next(found) < 10 + 15

@@ -1,0 +1,261 @@
+"""A model of the kernel, and a host on it with the daemon's own node and protection, on a simulated clock."""
+
+import errno
+import math
+import os
+from contextlib import contextmanager, suppress
+from functools import partial
+
+from oamstack.base.interface import Interface
+from oamstack.config.model import Config, PortBlock
+from oamstack.features.protection.apply import apply
+from oamstack.features.protection.kernel import KernelLink, KernelState
+from oamstack.features.protection.methods.bond_options import LAST
+from oamstack.features.stack import Stack
+from oamstack.node.change import Change
+from oamstack.node.node import Node
+
+
+class Killed(BaseException):
+    """The daemon died before this step."""
+
+
+class ModelKernel:
+    """`before_change(method)` is called ahead of each change, and may raise. `after_change()` follows it."""
+
+    def __init__(self, ifindexes, bond=None, number=0):
+        self.number = number  # in its ports' addresses
+        self.links = {ifindex: KernelLink(ifindex, f"eth{ifindex}") for ifindex in ifindexes}
+        self.bond, self.now = bond, 0.0
+        self.withdrawn = set()  # the members that the LACP partner has been told not to use
+        self.before_change, self.after_change = lambda method: None, lambda: None
+
+    def read(self, ifindexes):
+        links = {ifindex: self.links[ifindex] for ifindex in ifindexes if ifindex in self.links}
+        return KernelState(links, [self.bond] if self.bond and links.keys() & self.bond.members.keys() else [])
+
+    def change(self, ifindex, **fields):
+        self.links[ifindex] = self.links[ifindex]._replace(**fields)
+
+    def _member(self, ifindex, **fields):
+        members = self.bond.members
+        self.bond = self.bond._replace(members={**members, ifindex: members[ifindex]._replace(**fields)})
+
+    def set_carrier(self, ifindex, carrier):
+        link = self.links[ifindex]
+        if carrier != link.carrier:
+            self.change(ifindex, carrier=carrier, oper_up=carrier and link.admin_up and not link.mode_dormant)
+        if self.bond and ifindex in self.bond.members:
+            self._member(ifindex, usable=carrier)
+
+    def lose_filters(self):
+        for ifindex in self.links:
+            self.change(ifindex, filter=None)
+
+    @contextmanager
+    def killing_after(self, steps):
+        """The daemon dies after so many changes, or else at the end of the block. Its filters go with it."""
+        left, usual = iter(range(steps)), self.before_change
+
+        def die(method):
+            if next(left, None) is None:
+                raise Killed
+            usual(method)
+
+        self.before_change = die
+        with suppress(Killed):
+            yield
+        self.before_change = usual
+        self.lose_filters()
+
+    def carries(self, ifindex):
+        """Whether the port is in service."""
+        link = self.links[ifindex]
+        last = self.bond and ifindex in self.bond.members and self.bond.members[ifindex].prio == LAST
+        return link.up and link.oper_up and not link.filter and not last
+
+    def __getattr__(self, method):
+        """Each change of the protocol is the method here with a leading underscore."""
+        change = object.__getattribute__(self, f"_{method}")
+
+        def call(*arguments):
+            self.before_change(method)
+            change(*arguments)
+            self.after_change()
+
+        return call
+
+    def _set_mark(self, ifindex, name, value):
+        marks = {**self.links[ifindex].marks, name: value}
+        self.change(ifindex, marks={key: found for key, found in marks.items() if found})
+
+    def _set_dormant(self, ifindex, mode, state):
+        self.change(ifindex, mode_dormant=mode, oper_up=self.links[ifindex].up and not state)
+
+    def _set_filter(self, ifindex, wanted):
+        self.change(ifindex, filter=wanted, filter_since=self.now)
+
+    def _send_lacpdu(self, _bond, member, _source):
+        found = self.links[member.ifindex].filter
+        (self.withdrawn.add if found and found.withdrawn else self.withdrawn.discard)(member.ifindex)
+
+    def _set_up(self, ifindex, up):
+        link = self.links[ifindex]
+        self.change(ifindex, admin_up=up, oper_up=up and link.carrier and not link.mode_dormant)
+
+    def _set_bond_prio(self, member, prio):
+        self._member(member, prio=prio)
+
+    def _set_bond_primary(self, _bond, member):
+        self.bond = self.bond._replace(primary=member)
+
+    def _set_bond_active(self, _bond, member):
+        self.bond = self.bond._replace(active=member)
+
+
+def refusing(*methods, code=errno.EMFILE):
+    """For `before_change`."""
+
+    def before_change(method):
+        if method in methods:
+            raise OSError(code, os.strerror(code))
+
+    return before_change
+
+
+class ModelHost:
+    """One run of the daemon. `events` has (port, event) for all that its bus carried."""
+
+    def __init__(self, kernel, keys, interfaces=None, saved=None, send=lambda *_: True, by_port=None, **options):
+        self.kernel, self.events = kernel, []
+        own = (PortBlock((f"eth{ifindex}",), values) for ifindex, values in (by_port or {}).items())
+        config = Config((PortBlock(("eth*",), {"lldp": "off", **keys}), *own))
+        self.node = Node(config, saved or {}, send, kernel.now, **options)
+        self.node.bus.on_any(self._record)
+        self.protection = Stack(self.node, kernel.now).protection
+        self._apply_at = -math.inf
+        self.protection.holds.on_change = lambda: setattr(self, "_apply_at", -math.inf)
+        if bond := kernel.bond:
+            self.node.update_interface(Interface(bond.ifindex, bond.name, bytes(6), kind="bond"), kernel.now)
+        for interface in interfaces or map(self._interface, kernel.links):
+            self.node.update_interface(interface, kernel.now)
+        for link in kernel.links.values():
+            if link.marks:
+                self.protection.holds.adopt(self.node.ports[link.ifindex], link.marks, kernel.now)
+        self.node.start(kernel.now)
+
+    def _record(self, port, event, _now):
+        if error := getattr(event, "error", None):
+            raise error
+        self.events.append((port, event))
+
+    def _interface(self, ifindex):
+        link, bond = self.kernel.links[ifindex], self.kernel.bond
+        return Interface(
+            ifindex, link.name, bytes([2, 0, 0, 0, self.kernel.number, ifindex]), link.admin_up, link.up,
+            master=bond.ifindex if bond and ifindex in bond.members else 0,
+            dormant=link.up and not link.oper_up, kept_dormant=link.mode_dormant,
+        )  # fmt: skip
+
+    def hear_of_links(self):
+        for ifindex in self.kernel.links:
+            self.node.update_interface(self._interface(ifindex), self.kernel.now)
+
+    def set_condition(self, ifindex, condition, active):
+        with self.node.operating(self.node.ports[ifindex], self.kernel.now) as entity:
+            entity.set_condition(condition, active, self.kernel.now)
+
+    def configure(self, ifindex, **keys):
+        (change := Change(self.node)).set_port(self.node.ports[ifindex], keys)
+        change.apply(self.kernel.now)
+
+    def release(self, ifindex):
+        self.protection.release(change := Change(self.node), self.node.ports[ifindex], force=True)
+        change.apply(self.kernel.now)
+
+    @property
+    def deadline(self):
+        return max(min(self.node.deadline, self._apply_at), self.kernel.now)
+
+    def run(self):
+        """Does all that is due, as the daemon's pump and its applier do."""
+        holds, now = self.protection.holds, self.kernel.now
+        self.node.handle_timer(now)
+        while self._apply_at <= now:
+            outcome = apply(holds.requests(), self.kernel, lambda: now)
+            failed = any(result.failure for result in outcome.results.values())
+            self._apply_at = min(outcome.again_at, now + 1 if failed else math.inf)
+            holds.report(outcome, now)
+
+    def advance(self, seconds):
+        end = self.kernel.now + seconds
+        while True:
+            self.run()
+            self.hear_of_links()
+            if self.deadline > end:
+                break
+            self.kernel.now = self.deadline
+        self.kernel.now = end
+
+    def held(self):
+        return {port.ifindex for port in self.node.ports.values() if port.held}
+
+
+class ModelNetwork:
+    """Hosts and cables on one clock. A port loses carrier while its far end is set down, and frames for the ends in
+    `cut`, each a host and an ifindex, are lost."""
+
+    STEP = 0.05
+
+    def __init__(self):
+        self.hosts, self.cut, self.now = {}, set(), 0.0
+        self._far, self._in_flight, self._starts = {}, [], {}
+
+    def add(self, name, ifindexes, by_port, keys):
+        kernel = ModelKernel(ifindexes, number=len(self.hosts))
+
+        def send(ifindex, frame):
+            self._in_flight.append(((kernel, ifindex), frame))
+            return True
+
+        self._starts[kernel] = name, partial(ModelHost, kernel, keys, send=send, by_port=by_port)
+        return self._start(kernel)
+
+    def _start(self, kernel, **options):
+        name, start = self._starts[kernel]
+        self.hosts[name] = start(**options)
+        return self.hosts[name]
+
+    def start_again(self, host, **options):
+        return self._start(host.kernel, saved=host.node.saved, **options)
+
+    def cable(self, *ends):
+        near, far = ((host.kernel, ifindex) for host, ifindex in ends)
+        self._far |= {near: far, far: near}
+
+    def advance(self, seconds):
+        self.time_until(lambda: False, seconds)
+
+    def time_until(self, condition, limit=60):
+        """How long it took until the condition held, or None if it did not within the limit."""
+        began = self.now
+        while self.now < began + limit - 1e-6:
+            self.now += self.STEP
+            for (kernel, ifindex), (far_kernel, far_ifindex) in self._far.items():
+                kernel.set_carrier(ifindex, far_kernel.links[far_ifindex].admin_up)
+            frames, self._in_flight = self._in_flight, []
+            for host in self.hosts.values():
+                host.advance(self.now - host.kernel.now)
+            for origin, frame in frames:
+                self._deliver(origin, frame)
+            for host in self.hosts.values():
+                host.run()
+            if condition():
+                return self.now - began
+        return None
+
+    def _deliver(self, origin, frame):
+        kernel, ifindex = self._far.get(origin, (None, 0))
+        host = kernel and self.hosts[self._starts[kernel][0]]
+        if host and (host, ifindex) not in self.cut and kernel.links[ifindex].up:
+            host.node.receive(ifindex, frame, self.now)
