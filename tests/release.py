@@ -1,4 +1,4 @@
-"""The code of the last release, for upgrades from it and for comparisons with it."""
+"""The code of the earlier releases, for upgrades from them and for comparisons with them."""
 
 import io
 import subprocess
@@ -6,7 +6,8 @@ import tarfile
 
 from tests.outside import ROOT
 
-RELEASE = "976c494"
+RELEASES = {"0.1.0": "976c494", "0.2.0": "b8a061e"}
+LAST_RELEASE = "0.2.0"
 _GIT = "git", "-c", f"safe.directory={ROOT}", "-C", ROOT
 
 
@@ -15,8 +16,9 @@ def has_history():
     return (ROOT / ".git").exists() and subprocess.check_output(shallow).strip() == b"false"
 
 
-def install_release(folder):
+def install_release(folder, version=LAST_RELEASE):
     """`python -m oamstack` runs that code if it is started in the folder."""
-    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output([*_GIT, "archive", RELEASE, "oamstack"]))) as archive:
+    packed = subprocess.check_output([*_GIT, "archive", RELEASES[version], "oamstack"])
+    with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
         archive.extraction_filter = getattr(tarfile, "data_filter", None)
         archive.extractall(folder)

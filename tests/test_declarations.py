@@ -10,7 +10,7 @@ from tests.features.protection.model import ModelHost, ModelKernel
 from tests.outside import ROOT
 
 # The methods of an entity's parts that change nothing.
-READING = {"oldest", "totals", "refresh_ms", "needs_samples", "sent_between", "items", "values", "get", "hex"}
+READING = {"oldest", "totals", "refresh_ms", "needs_samples", "sent_between", "items", "values", "get", "hex", "advice"}
 
 
 def test_an_action_key_without_a_fault_is_refused():

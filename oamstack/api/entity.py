@@ -6,6 +6,7 @@ from oamstack.base.faults import Condition
 from oamstack.base.interface import Counters, Interface
 from oamstack.base.settings import PortSettings
 from oamstack.features.protection.actions import Actions
+from oamstack.features.protection.hold import Trigger
 from oamstack.link import commands, entity
 from oamstack.link.events import HoldChanged
 from oamstack.wire.oampdu import Body, Flags
@@ -80,8 +81,7 @@ class Entity(entity.Entity):
     def settle(self, now: float) -> None:
         super().settle(now)
         self.actions.follow(self, now)
-        if self.actions.testing:  # only the daemon can send test frames
-            self.actions.end_hold(now)
+        self.actions.end_test(Trigger.NO_TEST, self.settings, now)  # only the daemon can send test frames
         if self.held != self._was_held:
             self._was_held = self.held
             self.event_queue.tell(HoldChanged(self.held))

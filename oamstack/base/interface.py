@@ -86,6 +86,13 @@ class Interface:
     def up(self) -> bool:
         return self.admin_up and self.carrier
 
+    def unreported_carrier_losses(self, before: "Interface") -> int:
+        """The losses of carrier since `before` that only the kernel's count shows. The kernel gives news of carrier at
+        most once a second, so a loss may be over before it is reported."""
+        if self.carrier_changes is None or before.carrier_changes is None or not (self.admin_up and before.admin_up):
+            return 0
+        return max(self.carrier_changes - before.carrier_changes - (self.carrier != before.carrier), 0) // 2
+
     @property
     def down_cause(self) -> str | None:
         """Why it has no link: adminDown, heldDown (by the action `down`), protoDown or carrierLost."""

@@ -63,6 +63,7 @@ NOT_HEARD = Words(
     "the peer is heard, but it does not hear this port",
     "Check the fibre that leaves this port, and the far end's receiver.",
 )
+HALF_DUPLEX = Words("half duplex, where OAM does not run", "Let both ends autonegotiate, or set full duplex on both.")
 
 _CABLING = "OAM needs a link with two ends; check the cabling."
 _ERRORS = "See `oamstack health PORT`; clean or replace the cable or module."
@@ -125,10 +126,10 @@ def spell_down(link_down: str | None) -> str:
     return f"down ({LINK_DOWN[link_down].text})" if link_down in LINK_DOWN and link_down != "carrierLost" else "down"
 
 
-def why_it_fell(reason: str, link_down: str | None) -> str:
+def why_it_fell(reason: str, code: str | None, link_down: str | None) -> str:
     """Why a port left operational. `reason` has the same words however the link went down, and JSON keeps them."""
     if link_down == "carrierLost":
-        return reason.replace("the link went down", "the link lost carrier")
+        return "the link lost carrier" if code == "linkDown" else reason
     words = {"adminDown": "the port was set down", "heldDown": "oamstack set the port down"}
     return "a program set protodown" if link_down == "protoDown" else words.get(link_down or "", reason)
 

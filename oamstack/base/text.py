@@ -6,8 +6,23 @@ import json
 import textwrap
 from collections.abc import Iterable, Sequence
 from enum import Enum
+from typing import NamedTuple
 
 from oamstack.base.aliases import OTHER_NAMES
+
+
+class Problem(NamedTuple):
+    """What is wrong and what to do about it, as two clauses. `str` joins them into a sentence."""
+
+    reason: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return f"{self.reason}; {self.remedy}."
+
+
+def sentence(clause: str) -> str:
+    return f"{clause[:1].upper()}{clause[1:]}."
 
 
 @functools.lru_cache(maxsize=None, typed=True)
@@ -76,8 +91,9 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
     return known[found[0]] if found else None
 
 
-def loss_time_warning(interval_ms: int, loss_ms: int) -> str | None:
+def loss_time_warning(interval_ms: int, loss_ms: int) -> Problem | None:
     """Both ends usually have the same interval. Not always, so this is no error."""
     if loss_ms >= 2 * interval_ms:
         return None
-    return f"lost_link_ms = {loss_ms} loses a peer that sends every {interval_ms} ms; give three of its intervals."
+    reason = f"lost_link_ms = {loss_ms} loses a peer that sends every {interval_ms} ms"
+    return Problem(reason, "give three of its intervals")

@@ -102,5 +102,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None
 
 def print_wrapped(text: str, head: str = "", style: str = "") -> None:
     """In a terminal the text wraps, and stays beside its head."""
-    room = max(min(shutil.get_terminal_size().columns, _WIDEST) - len(head), 30) if sys.stdout.isatty() else _UNWRAPPED
+    if not sys.stdout.isatty():
+        return print(head + text.strip())
+    room = max(min(shutil.get_terminal_size().columns, _WIDEST) - len(head), 30)
     print(styled(head, style) + f"\n{' ' * len(head)}".join(wrap(text, room)))

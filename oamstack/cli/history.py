@@ -2,37 +2,33 @@
 
 import json
 import os
-import re
 import shlex
 import shutil
 import signal
 import subprocess
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from itertools import chain
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 
 from oamstack.base import meanings
 from oamstack.base.errors import OamstackError, UsageError
-from oamstack.base.faults import Condition
+from oamstack.base.faults import CONDITIONS
+from oamstack.base.history_events import HistoryEvent
 from oamstack.base.moments import period, spell_moment
 from oamstack.base.text import label, nearest, printable
 from oamstack.cli import common, past
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
+from oamstack.features.history.earlier_entries import reworded
 from oamstack.northbound.control.client import Client
 from oamstack.northbound.control.replies.history import HISTORY, Entry
 
 _HEADINGS = "TIME", "PORT", "EVENT", "DETAIL"
-_ALARMS = {label(condition): condition.fault.text for condition in Condition}
-_EVENTS = (
-    "status", "linkDownChanged", "held", "released", "holdFailed", "uplinksFailed", "uplinksTried", "loopback",
-    "neighborAdded", "neighborChanged", "neighborRemoved", "settings", "arc", "portAdded", "portRemoved", "portRenamed",
-    "countersCleared", "reloaded", "started", "stopped",
-)  # fmt: skip
+_EVENTS = [label(event) for event in HistoryEvent]
 _RECONNECT = 0.25
 _ENDING = signal.SIGTERM, signal.SIGHUP, signal.SIGINT, signal.SIGQUIT
 
@@ -70,27 +66,28 @@ def history(
         raise UsageError("--follow and --exec wait for the daemon's new entries; leave out --until and --state-dir.")
     client, port = common.client(socket), common.joined(port, more)
     start, end = period(since, until, time.time())
-    saved = None if follow else past.on_disk(client, state_dir)
-    kinds = _kinds(events, from_daemon(client) if saved is None else saved) if events else None
+    with nullcontext(past.DaemonHistory(client)) if follow else past.source(client, state_dir) as source:
+        kinds = _kinds(events, source.entries()) if events else None
 
-    def wanted(entry: Entry) -> bool:
-        return start <= entry["time"] <= end and (kinds is None or entry["event"].lower() in kinds)
+        def wanted(entry: Entry) -> bool:
+            return start <= entry["time"] <= end and (kinds is None or entry["event"].lower() in kinds)
 
-    entries: Iterable[Entry]
-    if saved is not None:
-        names = None if port is None else past.chosen(port, {entry["port"] for entry in saved})
-        own = (entry for entry in saved if entry["id"] > (after or 0) and (names is None or entry["port"] in names))
-        entries = deque(filter(wanted, own), last)
-    elif last and (kinds or until):  # the daemon would count the entries that are left out here
-        earlier = list(from_daemon(client, port=port, since=start, after=after))
-        later = from_daemon(client, True, port=port, since=start, after=earlier[-1]["id"] if earlier else after)
-        entries = chain(deque(filter(wanted, earlier), last), filter(wanted, later) if follow else ())
-    else:
-        entries = filter(wanted, from_daemon(client, follow, port=port, since=start, last=last, after=after))
+        entries: Iterable[Entry]
+        if not isinstance(source, past.DaemonHistory):
+            names = None if port is None else past.chosen(port, source.names)
+            saved = source.entries(next(iter(names)) if names and len(names) == 1 else None, start, after=after or 0)
+            own = (cast(Entry, entry) for entry in saved if names is None or entry["port"] in names)
+            entries = deque(filter(wanted, own), last)
+        elif last and (kinds or until):  # the daemon would count the entries that are left out here
+            earlier = list(from_daemon(client, port=port, since=start, after=after))
+            later = from_daemon(client, True, port=port, since=start, after=earlier[-1]["id"] if earlier else after)
+            entries = chain(deque(filter(wanted, earlier), last), filter(wanted, later) if follow else ())
+        else:
+            entries = filter(wanted, from_daemon(client, follow, port=port, since=start, last=last, after=after))
     if follow:
         with suppress(KeyboardInterrupt):
             for entry in entries:
-                print(json.dumps(entry) if as_json else "{}  {:8}  {:15}  {}".format(*_row(entry)), flush=True)
+                print(json.dumps(entry) if as_json else line_of(entry), flush=True)
                 if command:
                     _give(command, entry, timeout)
     elif as_json:
@@ -101,26 +98,30 @@ def history(
         print("No entries.")
 
 
-def _row(entry: Entry) -> list[str]:
+def line_of(entry: Mapping[str, Any]) -> str:
+    """An entry in columns of a fixed width, for where the later entries are not known yet."""
+    return "{}  {:8}  {:15}  {}".format(*_row(entry))
+
+
+def _row(entry: Mapping[str, Any]) -> list[str]:
     return [spell_moment(entry["time"]), *map(printable, (entry["port"] or "-", entry["event"], _detail(entry)))]
 
 
-def _detail(entry: Entry) -> str:
-    """With the meaning beside a MIB's word. An earlier release noted a clear in the words of its raise."""
-    event, detail = entry["event"], entry["detail"]
-    if detail.startswith(("activeSendLocal with", "passiveWait with")):  # in passing: the peer has just been heard
+def _detail(entry: Mapping[str, Any]) -> str:
+    """The entry's text, with the meaning beside the MIB's word for a status."""
+    detail: str = entry["detail"]
+    word = entry.get("status") or entry.get("loopback_status")
+    if not isinstance(word, str):
+        return reworded(entry["event"], detail)
+    if word in ("activeSendLocal", "passiveWait") and "peer" in entry:  # in passing: the peer has just been heard
         return detail
-    if event in ("status", "loopback"):
-        return re.sub(r"^\w+", lambda word: meanings.explained(word[0]), detail)
-    if (text := _ALARMS.get(event)) and detail.startswith(f"cleared: {text}"):
-        return detail.replace(text, meanings.no_longer(text), 1)
-    return detail
+    return detail.replace(word, meanings.explained(word), 1)
 
 
-def _kinds(options: list[str], every: Iterable[Entry]) -> set[str]:
+def _kinds(options: list[str], every: Iterable[Mapping[str, Any]]) -> set[str]:
     """The events that --event names, in lower case. `every` entry is read only for a name that is not a usual one."""
     asked = {word.strip().lower(): word for option in options for word in option.split(",")}
-    known = {name.lower(): name for name in (*_EVENTS, *_ALARMS)}
+    known = {name.lower(): name for name in (*_EVENTS, *CONDITIONS)}
     if asked.keys() - known.keys():
         known |= {entry["event"].lower(): entry["event"] for entry in every}
     for word in (asked[key] for key in asked if key not in known):
@@ -153,7 +154,7 @@ def from_daemon(
                 if item["missed"]:
                     common.warn("The history dropped entries before they were read, so some may be missing here.")
                 if item["problem"] and item["problem"] != problem:
-                    common.warn(f"New entries are kept in memory only. {item['problem']}")
+                    past.warn_of_memory(item["problem"])
                 problem = item["problem"]
             return
         except OamstackError as error:

@@ -6,13 +6,15 @@ import typer
 
 from oamstack.base.errors import UsageError
 from oamstack.base.meanings import explained
-from oamstack.base.text import counted
 from oamstack.cli import common
 from oamstack.cli.acceptance.command import accept
 from oamstack.cli.acceptance.interrupter import Interrupter
 from oamstack.cli.acceptance.text import NOTHING_RETURNED, STILL_LOOPING
 from oamstack.cli.common import AsJson, MorePorts, Port, Socket, SomePorts
 from oamstack.cli.table import Cell
+from oamstack.features.acceptance import verdict
+from oamstack.features.acceptance.load import Figures, Load
+from oamstack.features.acceptance.verdict import Reason, describe
 from oamstack.northbound.control.replies.loopback import (
     COUNT_LIMIT,
     LOOPBACK_START,
@@ -25,7 +27,6 @@ from oamstack.northbound.control.replies.loopback import (
 )
 
 _HEADINGS = "SIZE", "SENT", "RECEIVED", "LOST", "CORRUPTED", "REORDERED", "RTT MIN", "MEDIAN", "P99"
-_ENOUGH_RATE, _NOTICEABLE_S = 0.9, 1.0  # a test is too slow if under that share of its rate, and so much too long
 
 
 def _report(result: LoopbackState, as_json: bool, remark: str = "") -> None:
@@ -74,35 +75,56 @@ def measure(
             if "progress" in result:
                 bars.update(bar, completed=result["progress"], total=result["total"])
     assert "sizes" in result  # the last item
+    figures = _figures(result)
+    found = verdict.judge(figures, verdict.LOOPBACK_TEST)
     if as_json:
-        common.print_json(result)
+        common.print_json({**result, "verdict": found.verdict})
     else:
         common.print_table(_HEADINGS, map(_row, result["sizes"]))
         if "asked_rate" in result:
             print(f"Sent {result['rate']:,} frames a second.")
         if result["duplicated"]:
             print(f"{result['duplicated']:,} frames came back more than once.")
-    if fault := _fault(result):
-        interrupter.fail(fault)
-
-
-def _fault(result: LoopbackTestResult) -> str | None:
-    """Why the test did not pass."""
-    lost, corrupted, sent, rate = result["lost"], result["corrupted"], result["sent"], result["rate"]
-    asked = result.get("asked_rate", rate)
-    if reason := result.get("interrupted"):
-        return f"The test is incomplete: {reason}; run it again."
-    if lost and (dropped := result.get("host_dropped")):
-        return f"The test is inconclusive: this host dropped {counted(dropped, 'frame')} itself; lower --rate."
-    if lost == sent:
-        return NOTHING_RETURNED
-    if lost or corrupted:
-        return f"Of {sent:,} frames, {lost:,} were lost and {corrupted:,} corrupted; check the link."
+    if found.reasons:
+        interrupter.fail(_failure(found.reasons[-1], figures, result["rate"]))
     if result["loopback_status"] != "noLoopback":
-        return STILL_LOOPING
-    if rate < _ENOUGH_RATE * asked and sent / max(rate, 1) - sent / asked > _NOTICEABLE_S:
-        return f"The test is inconclusive: this host sent {rate:,} frames a second, not {asked:,}; lower --rate."
-    return None
+        interrupter.fail(STILL_LOOPING)
+
+
+def _figures(result: LoopbackTestResult) -> Figures:
+    """All sizes as one load. The verdict is found here, so that it does not depend on the daemon's version."""
+    sent, sizes = result["sent"], tuple(each["size"] for each in result["sizes"])
+    return Figures(
+        Load(sizes, result.get("asked_rate", result["rate"]), sent),
+        seconds=sent / max(result["rate"], 1),
+        sent=sent,
+        received=result["received"],
+        received_bps=0,
+        corrupted=result["corrupted"],
+        reordered=result["reordered"],
+        duplicated=result["duplicated"],
+        gaps=0,
+        delay=None,
+        host_dropped=result.get("host_dropped", 0),
+        interrupted=result.get("interrupted"),
+    )
+
+
+def _failure(reason: Reason, figures: Figures, rate: int) -> str:
+    """Why the test did not pass, and what to do."""
+    match reason:
+        case Reason.INTERRUPTED:
+            return f"The test is incomplete: {figures.interrupted}; run it again."
+        case Reason.HOST_DROPPED:
+            return f"The test is inconclusive: {describe(reason, figures, verdict.LOOPBACK_TEST)}; lower --rate."
+        case Reason.HOST_TOO_SLOW:
+            asked = figures.load.rate
+            return f"The test is inconclusive: this host sent {rate:,} frames a second, not {asked:,}; lower --rate."
+        case Reason.NOTHING_RETURNED:
+            return NOTHING_RETURNED
+    return (
+        f"Of {figures.sent:,} frames, {figures.lost:,} were lost and {figures.corrupted:,} corrupted; check the link."
+    )
 
 
 def _row(trial: SizeResult) -> list[Cell]:

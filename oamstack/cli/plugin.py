@@ -1,6 +1,5 @@
 """`oamstack check`, a plugin for Nagios, Icinga and their kin."""
 
-import time
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -11,11 +10,10 @@ from oamstack.base.text import printable
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
 from oamstack.config import patterns
-from oamstack.diagnostics.doctor import flapping
-from oamstack.diagnostics.doctor.verdict import PluginState, Verdict, judge
+from oamstack.diagnostics.doctor.plugin import PluginState, PluginVerdict, summed_up
 from oamstack.northbound.control.client import Client
-from oamstack.northbound.control.replies.alarms import ALARMS, ARC_SHOW
-from oamstack.northbound.control.replies.ports import SHOW_IN_FULL
+from oamstack.northbound.control.replies.alarms import ARC_SHOW
+from oamstack.northbound.control.replies.ports import SHOW_BRIEF
 
 
 class _Plugin(TyperCommand):
@@ -49,22 +47,16 @@ def _check(
     _finish(verdict, as_json)
 
 
-def _ask(client: Client, port: str | None) -> Verdict:
-    ports, now = list(SHOW_IN_FULL.stream(client, port=port)), time.time()
-    alarms, arc = list(ALARMS.stream(client, port=port)), list(ARC_SHOW.stream(client))
-    try:
-        flaps, caveat = flapping.recent(client, ports, now - flapping.WINDOW_S, now, faults=True), ""
-    except OamstackError:  # the history waits for the disk, which must not hide a dead link
-        flaps, caveat = {}, "; flapping is not known, since the history cannot be read"
-    verdict = judge(ports, alarms, arc, flaps, patterns.split(port or ""), now)
-    return verdict._replace(text=verdict.text + caveat)
+def _ask(client: Client, port: str | None) -> PluginVerdict:
+    ports = list(SHOW_BRIEF.stream(client, port=port))
+    return summed_up(ports, list(ARC_SHOW.stream(client)), patterns.split(port or ""))
 
 
-def _unknown(text: str) -> Verdict:
-    return Verdict(PluginState.UNKNOWN, text, {}, [])
+def _unknown(text: str) -> PluginVerdict:
+    return PluginVerdict(PluginState.UNKNOWN, text, {}, [])
 
 
-def _finish(verdict: Verdict, as_json: bool) -> NoReturn:
+def _finish(verdict: PluginVerdict, as_json: bool) -> NoReturn:
     state, text, counts, findings = verdict
     if as_json:
         found = [

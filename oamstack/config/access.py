@@ -6,7 +6,7 @@ from typing import TypeVar
 from msgspec import Struct, structs
 
 from oamstack.base.errors import UsageError
-from oamstack.base.text import printable
+from oamstack.base.text import Problem, printable
 from oamstack.config import schema
 from oamstack.config.files import Read
 from oamstack.config.model import Community, Snmp, Target, User
@@ -50,12 +50,13 @@ def _complete_target(target: Target, read_secret: Read) -> Target:
     return target
 
 
-def padded_secrets(snmp: Snmp) -> tuple[str, ...]:
+def padded_secrets(snmp: Snmp) -> tuple[Problem, ...]:
     files = dict.fromkeys(
         printable(file)
         for block in (*snmp.community, *snmp.user, *snmp.target)
         for key, file in structs.asdict(block).items()
         if key.endswith("_file") and file and (secret := getattr(block, key.removesuffix("_file"))) != secret.strip()
     )
-    flaw = "begins or ends with blanks, which count as part of it; remove them unless the manager has them too"
-    return tuple(f"The secret in {file} {flaw}." for file in files)
+    flaw = "begins or ends with blanks, which count as part of it"
+    remedy = "remove them unless the manager has them too"
+    return tuple(Problem(f"The secret in {file} {flaw}", remedy) for file in files)

@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
+from oamstack.base.text import Problem
+
 
 def split_address(text: str) -> tuple[str, int]:
     """HOST:PORT, with an IPv6 host in square brackets."""
@@ -161,7 +163,7 @@ class Config:
     metrics: Metrics = field(default_factory=Metrics)
     path: str | None = None
     sections: frozenset[str] = field(default=frozenset(), compare=False)
-    padded_secrets: tuple[str, ...] = ()
+    padded_secrets: tuple[Problem, ...] = ()
     files: tuple[str, ...] = field(default=(), compare=False)
     misnamed: tuple[str, ...] = field(default=(), compare=False)
     origins: dict[str, Origin] = field(default_factory=dict, compare=False)

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from oamstack.base.interface import Interface
 from oamstack.base.settings import HostSettings, PortSettings
-from oamstack.base.text import listed, loss_time_warning, printable, spelled
+from oamstack.base.text import Problem, listed, loss_time_warning, printable, spelled
 from oamstack.config import patterns, resolve
 from oamstack.config.dependencies import DEPENDENCIES, Facts, notifies
 from oamstack.config.index import PatternIndex
@@ -20,11 +20,16 @@ _LIMIT = 100  # warnings of one kind
 
 
 class Advice(NamedTuple):
-    """`text` is a sentence with the cause and the remedy."""
+    """One warning about the configuration."""
 
     kind: Kind
-    text: str
+    reason: str
+    remedy: str
     ports: tuple[str, ...] = ()
+
+    @property
+    def text(self) -> str:
+        return str(Problem(self.reason, self.remedy))
 
 
 def review(
@@ -45,11 +50,11 @@ def review(
     remedy = "correct it, unless its ports are still to come"
     groups = (
         _spelling(config, interfaces),
-        (Advice("no_match", f"The block with match = {_spelled(match)} takes no port; {remedy}.") for match in empty),
+        (Advice("no_match", f"The block with match = {_spelled(match)} takes no port", remedy) for match in empty),
         of_ports(matcher, config, ports, saved),
-        [Advice("no_effect", text) for text in _of_host(config, host, ports, saved, matcher)],
-        (Advice("no_effect", f"{printable(file)} is not read; end its name in .toml.") for file in config.misnamed),
-        [Advice("secret", text) for text in config.padded_secrets],
+        [Advice("no_effect", *problem) for problem in _of_host(config, host, ports, saved, matcher)],
+        (Advice("no_effect", f"{printable(file)} is not read", "end its name in .toml") for file in config.misnamed),
+        [Advice("secret", *problem) for problem in config.padded_secrets],
     )
     return [advice for group in groups for advice in islice(group, _LIMIT)]
 
@@ -72,7 +77,7 @@ def _spelling(config: Config, interfaces: Sequence[Interface]) -> Iterator[Advic
             flaw = "matches no port as it is written"
         else:
             continue
-        yield Advice("pattern", f"The pattern {_spelled(pattern)} {flaw}; write {_spelled(meant)[1:-1]}.")
+        yield Advice("pattern", f"The pattern {_spelled(pattern)} {flaw}", f"write {_spelled(meant)[1:-1]}")
 
 
 def of_ports(
@@ -83,8 +88,8 @@ def of_ports(
     changed: Collection[str] | None = None,
 ) -> list[Advice]:
     """One for all ports with the same flaw. With `changed`, only what those keys have a part in."""
-    flaws: dict[tuple[Kind, str], list[str]] = {}
-    judged: dict[object, list[tuple[Kind, str]]] = {}  # most ports are alike
+    flaws: dict[tuple[Kind, Problem], list[str]] = {}
+    judged: dict[object, list[tuple[Kind, Problem]]] = {}  # most ports are alike
     for name, interface in ports:
         blocks, overrides = matcher.deciding(interface), saved.get(name, {})
         values, bonded = {key: found.value for key, found in overrides.items()}, bool(interface.bonds)
@@ -93,10 +98,15 @@ def of_ports(
             judged[alike] = list(_flaws(facts, [*(block.values for block in blocks), values], changed))
         for flaw in judged[alike]:
             flaws.setdefault(flaw, []).append(name)
-    return [Advice(kind, f"On {listed(names)}, {text}", tuple(names)) for (kind, text), names in flaws.items()]
+    return [
+        Advice(kind, f"On {listed(names)}, {reason}", remedy, tuple(names))
+        for (kind, (reason, remedy)), names in flaws.items()
+    ]
 
 
-def _flaws(facts: Facts, layers: list[dict[str, Any]], changed: Collection[str] | None) -> Iterator[tuple[Kind, str]]:
+def _flaws(
+    facts: Facts, layers: list[dict[str, Any]], changed: Collection[str] | None
+) -> Iterator[tuple[Kind, Problem]]:
     def concerns(*keys: str) -> bool:
         return changed is None or any(key in changed for key in keys)
 
@@ -109,53 +119,55 @@ def _flaws(facts: Facts, layers: list[dict[str, Any]], changed: Collection[str] 
             off_since = max(given_in.get(key, 0) for key in dependency.on) if dependency.switch else 0
             for key in keys:
                 if given_in[key] >= off_since and concerns(key, *(() if dependency.switch else dependency.on)):
-                    yield "no_effect", f"{key} = {_spelled(getattr(settings, key))} has no effect {dependency.reason}."
+                    reason = f"{key} = {_spelled(getattr(settings, key))} has no effect {dependency.reason}"
+                    yield "no_effect", Problem(reason, dependency.remedy)
     if not settings.enabled:
         return
     if settings.mode == settings.require_mode == "passive" and concerns("mode", "require_mode"):
-        yield (
-            "no_effect",
-            'require_mode = "passive" lets no peer in, as two passive ends never peer; set mode = "active".',
-        )
-    text = loss_time_warning(settings.pdu_interval_ms, settings.lost_link_ms)
-    if text and concerns("pdu_interval_ms", "lost_link_ms"):
-        yield "timers", text
+        reason = 'require_mode = "passive" lets no peer in, as two passive ends never peer'
+        yield "no_effect", Problem(reason, 'set mode = "active"')
+    problem = loss_time_warning(settings.pdu_interval_ms, settings.lost_link_ms)
+    if problem and concerns("pdu_interval_ms", "lost_link_ms"):
+        yield "timers", problem
 
 
 def _of_host(
     config: Config, host: HostSettings, ports: list[tuple[str, Interface]], saved: SavedPorts, matcher: Matcher
-) -> Iterator[str]:
+) -> Iterator[Problem]:
     snmp, listen = config.snmp, 'add listen = ["127.0.0.1:161"] to [snmp]'
-    deaf = f"while the daemon's own agent listens nowhere; {listen}"
-    deaf += ", or give it to snmpd, which serves for agentx" * bool(snmp.agentx)
+    deaf = "while the daemon's own agent listens nowhere"
+    serve = f"{listen}, or give it to snmpd, which serves for agentx" if snmp.agentx else listen
     if "metrics" in config.sections and not config.metrics.listen:
-        yield '[metrics] has no effect without an address; add listen = "127.0.0.1:9809".'
+        yield Problem("[metrics] has no effect without an address", 'add listen = "127.0.0.1:9809"')
     if snmp.community and not snmp.listen:
-        yield f"[[snmp.community]] has no effect {deaf}."
+        yield Problem(f"[[snmp.community]] has no effect {deaf}", serve)
     for user in snmp.user:
         if all(target.user != user.name for target in snmp.target):
             if user.access == "none":
-                yield f'The user {_spelled(user.name)} has no effect with access = "none"; name it in a target.'
+                yield Problem(
+                    f'The user {_spelled(user.name)} has no effect with access = "none"', "name it in a target"
+                )
             elif not snmp.listen:
-                yield f"The [[snmp.user]] {_spelled(user.name)} has no effect {deaf}."
+                yield Problem(f"The [[snmp.user]] {_spelled(user.name)} has no effect {deaf}", serve)
     if snmp.device and not snmp.listen and all(target.device is not None for target in snmp.target):
-        yield f"device in [snmp] has no effect while nothing listens or is sent there; {listen}."
+        yield Problem("device in [snmp] has no effect while nothing listens or is sent there", listen)
     if "snmp" in config.sections and snmp == type(snmp)():
-        yield f"[snmp] has no effect while it is empty; {listen}, and a community or a user."
+        yield Problem("[snmp] has no effect while it is empty", f"{listen}, and a community or a user")
 
     def sends_lldp() -> bool:
         every = (resolve.port_settings(matcher.configured(found), saved.get(name, {})) for name, found in ports)
         return any(settings.lldp != "off" for settings in every)
 
-    nowhere = "while traps go nowhere; add an [[snmp.target]]"
-    for section, keys, met, reason in (
-        ("system", ("contact", "location", "authentication_traps"), lambda: snmp.listen, deaf),
-        ("system", ("enterprise",), lambda: snmp.listen or snmp.target, deaf),
-        ("system", ("authentication_traps",), lambda: not snmp.listen or notifies(snmp), nowhere),
-        ("topology", ("trap_interval_s",), lambda: notifies(snmp), nowhere),
-        ("topology", ("lldp_interval_s",), sends_lldp, 'while no port runs LLDP; set lldp = "on" in a [[port]] block'),
-        ("arc", ("timed_interval_s",), lambda: snmp.listen or snmp.agentx, f"without an SNMP manager; {listen}"),
+    nowhere = "while traps go nowhere", "add an [[snmp.target]]"
+    no_lldp = "while no port runs LLDP", 'set lldp = "on" in a [[port]] block'
+    for section, keys, met, reason, remedy in (
+        ("system", ("contact", "location", "authentication_traps"), lambda: snmp.listen, deaf, serve),
+        ("system", ("enterprise",), lambda: snmp.listen or snmp.target, deaf, serve),
+        ("system", ("authentication_traps",), lambda: not snmp.listen or notifies(snmp), *nowhere),
+        ("topology", ("trap_interval_s",), lambda: notifies(snmp), *nowhere),
+        ("topology", ("lldp_interval_s",), sends_lldp, *no_lldp),
+        ("arc", ("timed_interval_s",), lambda: snmp.listen or snmp.agentx, "without an SNMP manager", listen),
     ):
         for key in keys:
             if getattr(getattr(host, section), key) != getattr(getattr(_HOST, section), key) and not met():
-                yield f"{key} in [{section}] has no effect {reason}."
+                yield Problem(f"{key} in [{section}] has no effect {reason}", remedy)

@@ -82,5 +82,5 @@ def _port_line(port: Port, event: object) -> Line | None:
             return "info", "port_renamed", {"was": before.name}
         case events.PortAdded() | events.PortChanged() if getattr(event, "settings", None) != settings:
             if settings.enabled and (warning := loss_time_warning(settings.pdu_interval_ms, settings.lost_link_ms)):
-                return "warning", "loss_time_too_short", {"reason": warning}
+                return "warning", "loss_time_too_short", {"reason": str(warning)}
     return None

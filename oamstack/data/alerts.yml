@@ -28,15 +28,15 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} {{ $labels.port }}: a program on the host holds the port down (protodown)"
 
-      # Three failures in 15 minutes. The counter also has those that were over before the next scrape.
+      # The daemon counts the failures, also those that were over before the next scrape.
       - alert: OamLinkFlapping
         expr: >
-          oamstack_port_failures_total - min_over_time(oamstack_port_failures_total[15m]) >= 3
+          oamstack_port_flapping{silenced="false"}
           unless on (instance, port) max_over_time(oamstack_port_arc[15m]) == 1
           unless on (instance, port) oamstack_port_link_down{reason=~"adminDown|neverUp"}
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} {{ $labels.port }} failed {{ $value }} times in 15 minutes; run oamstack explain {{ $labels.port }}"
+          summary: "{{ $labels.instance }} {{ $labels.port }} keeps failing; run oamstack explain {{ $labels.port }}"
 
       # A port that has had no peer since the daemon started has no alarm.
       - alert: OamNotPeered

@@ -1,7 +1,7 @@
 """The list of features. Each has a part that subscribes to the node, and may have sections in the state file."""
 
 from oamstack.config.store import Readers
-from oamstack.features.alarms import linked
+from oamstack.features.alarms import flapping, linked
 from oamstack.features.alarms.arc import saved as arc
 from oamstack.features.alarms.part import Alarms
 from oamstack.features.health.part import Health
@@ -14,7 +14,14 @@ from oamstack.features.topology.part import Topology
 from oamstack.node import change
 from oamstack.node.node import Node
 
-READERS: Readers = {**change.READERS, **inventory.READERS, **arc.READERS, **linked.READERS, **protection.READERS}
+READERS: Readers = {
+    **change.READERS,
+    **inventory.READERS,
+    **arc.READERS,
+    **linked.READERS,
+    **flapping.READERS,
+    **protection.READERS,
+}
 
 
 class Stack:

@@ -1,7 +1,10 @@
 """What an operator can ask of a port. Each raises OamstackError, with the remedy, if the port cannot do it now."""
 
+from collections.abc import Mapping
+
 from oamstack.base import chips
 from oamstack.base.errors import OamstackError
+from oamstack.base.faults import Condition
 from oamstack.base.meanings import explained
 from oamstack.base.text import label
 from oamstack.link import advertise
@@ -86,6 +89,14 @@ def refuse_loopback(entity: Entity, now: float) -> None:
 def recall_loopback(entity: Entity, peer: bytes, now: float) -> None:
     """Tells the entity that an earlier daemon asked that peer to loop."""
     entity.loopback.recall(peer, now)
+    entity.settle(now)
+
+
+def presume_faults(entity: Entity, faults: Mapping[Condition, float], now: float, *, had_peer: bool = False) -> None:
+    """Raises faults that an earlier daemon had found, each until its time in `ConditionTracker.presumed`.
+    A port that `had_peer` takes it as lost if it does not come back."""
+    entity.tracker.presumed = {**entity.tracker.presumed, **faults}
+    entity.tracker.has_peered |= had_peer
     entity.settle(now)
 
 

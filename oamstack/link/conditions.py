@@ -4,7 +4,9 @@ import math
 
 from msgspec import Struct
 
+from oamstack.base import flapping
 from oamstack.base.faults import WITHOUT_OAM, Condition
+from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
 from oamstack.link import address
 from oamstack.link.discovery import OperStatus
@@ -28,6 +30,10 @@ class ConditionTracker(Struct, omit_defaults=True):
     broke does not return within it, or a peer that is heard never completes discovery: that is how the end that
     still hears learns of a one-way fault. A dying gasp outlasts the silence that follows it, until a frame arrives
     without the flag. `external` conditions are found by others, and set from outside.
+
+    `presumed` conditions stood when an earlier daemon ended. Each stands until its time, by which it would have been
+    found again, or with math.inf until the peering shows what is so. `failures` counts the link's failures, and
+    `falls` has the times of the last ones (see base/flapping.py).
     """
 
     external: frozenset[Condition] = _NONE
@@ -40,15 +46,18 @@ class ConditionTracker(Struct, omit_defaults=True):
     pulses: dict[Condition, float] = {}
     level: int = 0  # 1 with carrier, 2 with a peering too
     falls: tuple[float, ...] = ()
+    failures: int = 0
+    presumed: dict[Condition, float] = {}
 
     def reset(self) -> None:
         self.has_peered = self.lost = self.gasped = self.stranded = False
         self.due = self.alone_until = math.inf
         self.pulses, self.level, self.falls = {}, 0, ()
+        self.presumed = {condition: until for condition, until in self.presumed.items() if condition in WITHOUT_OAM}
 
     def deadline(self, now: float) -> float:
         alone = self.alone_until if self.alone_until > now else math.inf
-        return min(self.due, alone, *self.pulses.values())
+        return min(self.due, alone, *self.pulses.values(), *self.presumed.values())
 
     def postpone(self, seconds: float, now: float) -> None:
         """Does not count the last `seconds` as time in which a peering should have come."""
@@ -71,9 +80,16 @@ class ConditionTracker(Struct, omit_defaults=True):
         loss_time: float,
         now: float,
     ) -> frozenset[Condition]:
+        if self.presumed:
+            answered = status is OperStatus.OPERATIONAL or status in REJECTED
+            self.presumed = {
+                condition: until
+                for condition, until in self.presumed.items()
+                if now < until and not (answered and until == math.inf)
+            }
         if status is OperStatus.DISABLED:
             self.reset()
-            return self.external & WITHOUT_OAM or _NONE
+            return self.external.union(self.presumed) & WITHOUT_OAM or _NONE
         unheard = status is OperStatus.SEND_LOCAL_AND_REMOTE_OK
         self.has_peered |= status is OperStatus.OPERATIONAL
         if status is OperStatus.OPERATIONAL or status in REJECTED:
@@ -105,15 +121,26 @@ class ConditionTracker(Struct, omit_defaults=True):
             (Condition.DYING_GASP, self.gasped or Flags.DYING_GASP in flags),
             (Condition.CRITICAL_EVENT, Flags.CRITICAL_EVENT in flags),
         )
-        return frozenset([*(condition for condition, active in holds if active), *self.pulses, *self.external]) or _NONE
+        found = (condition for condition, active in holds if active)
+        return frozenset([*found, *self.pulses, *self.external, *self.presumed]) or _NONE
+
+    def follow_link(self, before: Interface, interface: Interface, settings: PortSettings, now: float) -> None:
+        """Takes news of the link, ahead of `evaluate`."""
+        if not interface.admin_up:
+            self.level = 0  # so that this is no failure
+        elif settings.enabled and (losses := interface.unreported_carrier_losses(before)):
+            self._count_failures(losses, settings, now)
 
     def _count_flaps(self, level: int, settings: PortSettings, now: float) -> None:
         """A lost peering counts, and so does lost carrier; both at once count as one."""
-        fell, self.level = level < self.level, level
+        if level < self.level:
+            self._count_failures(1, settings, now)
+        self.level = level
         if settings.on_flapping == "off":
-            self.falls = ()
             self.pulses.pop(Condition.FLAPPING, None)
-        elif fell:
-            self.falls = (*self.falls, now)[-settings.flap_threshold :]
-            if len(self.falls) == settings.flap_threshold:
-                self.pulse(Condition.FLAPPING, self.falls[0] + settings.flap_window_s)
+
+    def _count_failures(self, count: int, settings: PortSettings, now: float) -> None:
+        rule = flapping.rule_of(settings)
+        self.failures += count
+        self.falls = (*self.falls, *[now] * min(count, rule.threshold))[-rule.threshold :]
+        self.pulse(Condition.FLAPPING, rule.flaps_until(self.falls))

@@ -208,6 +208,7 @@ class Entity:
 
     def update_interface(self, interface: Interface, now: float) -> None:
         failed = self.interface.up and not interface.up
+        self.tracker.follow_link(self.interface, interface, self.settings, now)
         self.interface, self.mac = interface, address.source(interface, self.settings)
         if failed and self.settings.enabled:
             self.event_queue.record(Flags.LINK_FAULT, Location.LOCAL, now)
@@ -398,7 +399,8 @@ class Entity:
 
     def _timing(self) -> tuple[float, str | None]:
         configured_ms = self.settings.lost_link_ms
-        return self.peer_interval.loss_time(configured_ms / 1000), self.peer_interval.advice(configured_ms)
+        advice = self.peer_interval.advice(configured_ms)
+        return self.peer_interval.loss_time(configured_ms / 1000), str(advice) if advice else None
 
     def _settle_timing(self) -> None:
         self.loss_time, advice = self._timing()
@@ -423,7 +425,8 @@ class Entity:
         status = loopback.status(peer.info if peer else None)
         if status is not self.loopback_status:
             self.loopback_status = status
-            self.event_queue.tell(events.LoopbackChanged(status, loopback.cause.value if loopback.cause else ""))
+            cause = loopback.cause
+            self.event_queue.tell(events.LoopbackChanged(status, cause.value if cause else "", cause))
 
     def _settle_conditions(self, now: float) -> None:
         before, self.tracker.stranded = self.conditions, self.loopback.phase is Phase.STRANDED

@@ -134,7 +134,7 @@ _UNASKED = Phase.RELEASING, Phase.STRANDED
 
 class Loopback:
     """`began` is the address of a peer that this end asked to loop, until that peer is known to forward again.
-    `obeyed` says whether the last such request made the peer loop, and `ignored` whether it got no answer."""
+    `ignored` says whether the last such request got no answer."""
 
     __slots__ = (
         "_attempts",
@@ -146,7 +146,6 @@ class Loopback:
         "deadline",
         "ignored",
         "limit",
-        "obeyed",
         "phase",
     )
 
@@ -158,7 +157,7 @@ class Loopback:
         self.limit = math.inf
         self.deadline = math.inf
         self._command: LoopbackCommand | None = None
-        self.obeyed = self.ignored = False
+        self.ignored = False
         self._attempts = 0
         self._initiator_seen = False
 
@@ -205,7 +204,7 @@ class Loopback:
         if self.phase is not Phase.TERMINATING or cause is not Cause.PEER_FORWARDS:
             self.cause = cause  # an orderly end keeps the reason for which it began
         if self.phase is Phase.INITIATING and cause in (Cause.PEER_REFLECTS, Cause.NO_ANSWER):
-            self.obeyed, self.ignored = cause is Cause.PEER_REFLECTS, cause is Cause.NO_ANSWER
+            self.ignored = cause is Cause.NO_ANSWER
         unsent = self._command
         self.phase, self._command = _TRANSITIONS[self.phase, cause]
         if self.phase is Phase.STRANDED:

@@ -8,6 +8,8 @@ of the peer's intervals, or the standard's 5 s while it knows none.
 import math
 from dataclasses import dataclass
 
+from oamstack.base.text import Problem
+
 STANDARD_LOSS_TIME = 5.0
 _SHORTEST, _LONGEST = 0.02, 11.0  # a quicker repeat is a copy; some routers can be slowed to 10 s
 _REGULAR = 1.3  # the most by which two gaps of one interval differ
@@ -89,11 +91,11 @@ class PeerInterval:
             return configured
         return max(configured, 0.3 * self.tenths or STANDARD_LOSS_TIME)
 
-    def advice(self, loss_ms: int) -> str | None:
+    def advice(self, loss_ms: int) -> Problem | None:
         """What to tell an operator whose loss time leaves no room for a lost frame."""
         if loss_ms >= 200 * self.tenths:
             return None
-        return (
-            f"The peer sends about every {100 * self.tenths} ms, which lost_link_ms = {loss_ms} does not cover; "
-            f"set lost_link_ms = {300 * self.tenths}, or make the peer send more often."
+        return Problem(
+            f"The peer sends about every {100 * self.tenths} ms, which lost_link_ms = {loss_ms} does not cover",
+            f"set lost_link_ms = {300 * self.tenths}, or make the peer send more often",
         )

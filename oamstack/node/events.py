@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from oamstack.base.faults import Condition
+from oamstack.base.history_events import HistoryEvent
 from oamstack.base.interface import CounterSnapshot, Interface
 from oamstack.base.settings import PortSettings
 
@@ -72,9 +74,10 @@ class Applying:
 @dataclass(frozen=True, slots=True)
 class Noted:
     """Puts an entry in the history of the port that it is emitted for, else of the name `port`, else of the host.
-    `event` is in camelCase, `detail` is for people, and `fields` become JSON. `loss` marks a lost link or peer."""
+    `detail` is for people. `fields` become JSON, and have a code or a value for all that a program needs of the entry.
+    `loss` marks a lost link or peer."""
 
-    event: str
+    event: HistoryEvent | Condition
     detail: str
     fields: Mapping[str, object] = field(default_factory=dict)
     port: str | None = None

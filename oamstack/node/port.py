@@ -63,3 +63,8 @@ class Port:
     def in_use(self) -> bool:
         """Whether OAM or LLDP runs on it."""
         return self.settings.enabled or self.settings.lldp != "off"
+
+    @property
+    def managed(self) -> bool:
+        """Whether the daemon keeps state for it: it is in use, or it follows uplinks."""
+        return self.in_use or bool(self.settings.uplinks)

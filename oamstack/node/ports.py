@@ -10,6 +10,7 @@ from oamstack.config import patterns
 from oamstack.node.port import Port
 
 PATTERN_LIMIT = 64  # wildcards and ranges in one command
+_HINT = "`oamstack show` lists them"
 
 
 class Ports(dict[int, Port]):
@@ -34,9 +35,10 @@ class Ports(dict[int, Port]):
     def matching(self, texts: Iterable[str]) -> list[Port]:
         return [self.by_name[name] for name in self.names(texts)]
 
-    def names(self, texts: Iterable[str], absent: Collection[str] = ()) -> list[str]:
+    def names(self, texts: Iterable[str], absent: Collection[str] = (), hint: str = _HINT) -> list[str]:
         """The ports that these names, lists and patterns give, in their order, or an error if one gives none.
-        `absent` are further names to choose from: of ports that may have gone, and left something behind."""
+        `absent` are further names to choose from: of ports that may have gone, and left something behind.
+        `hint` ends the error."""
         texts = [printable(text) for text in texts]
         if all(text in self.by_name for text in texts):
             return list(dict.fromkeys(texts))
@@ -54,9 +56,9 @@ class Ports(dict[int, Port]):
         excluded: set[str] = set()
         for word in words:
             if word.startswith("!") and word not in exact:
-                excluded.update(_given_by(word[1:], every, exact, excluding=True))
+                excluded.update(_given_by(word[1:], every, exact, hint, excluding=True))
             else:
-                taken |= dict.fromkeys(_given_by(word, every, exact, excluding=False))
+                taken |= dict.fromkeys(_given_by(word, every, exact, hint, excluding=False))
         if not (left := [name for name in taken if name not in excluded]):
             raise OamstackError('The patterns with "!" leave no port; add one that takes some, such as "eth*".')
         return left
@@ -92,7 +94,9 @@ def _words(text: str, exact: Collection[str]) -> list[str]:
     return [word for part in parts for word in ([part] if part in exact else patterns.split(part))] or [text]
 
 
-def _given_by(word: str, every: dict[str, Interface], exact: dict[str, str], *, excluding: bool) -> list[str]:
+def _given_by(
+    word: str, every: dict[str, Interface], exact: dict[str, str], hint: str, *, excluding: bool
+) -> list[str]:
     if word in exact:
         return [exact[word]]
     meant = " ".join(patterns.respelled(word) or ())
@@ -107,5 +111,5 @@ def _given_by(word: str, every: dict[str, Interface], exact: dict[str, str], *, 
         flaw = f'No Ethernet port matches "{word[:40]}"'
         found = [name for name, each in every.items() if patterns.matches([word], each)]
     if not found:
-        raise OamstackError(f'{flaw}; did you mean "{meant}"?' if meant else f"{flaw}; `oamstack show` lists them.")
+        raise OamstackError(f'{flaw}; did you mean "{meant}"?' if meant else f"{flaw}; {hint}.")
     return found

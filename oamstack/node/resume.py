@@ -5,7 +5,7 @@ present value. It gets back a function that gives the last daemon's value, while
 reads those types: add fields with defaults, and rename none. Times in them are monotonic, and stay valid.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -88,6 +88,11 @@ class ResumeState:
         sections = _encoded({name: give(port) for name, give in self._ports.items()})
         # The peer's own loss time is not known. Ours is the best guess, and resuming after it has passed does no harm.
         return Record(port.ifindex, port.name, max(port.settings.lost_link_ms / 1000, STANDARD_LOSS_TIME), sections)
+
+
+def recorded(ports: Iterable[Port]) -> list[Port | None]:
+    """What has a record: the host, as None, and each of those ports that the daemon keeps state for."""
+    return [None, *(port for port in ports if port.managed)]
 
 
 def _encoded(values: dict[str, Any]) -> Sections:

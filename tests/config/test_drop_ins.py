@@ -43,6 +43,13 @@ def places(main="", **drop_ins):
     return [origin and f"{origin.file}:{origin.line}" for origin, _ in caught.value.mistakes]
 
 
+def test_drop_ins_are_read_in_the_order_of_their_octets():
+    names = "10", "9", "B", "_", "a"
+    config = load(**{name: f'[system]\nname = "{name}"\n' for name in reversed(names)})
+    assert [os.path.basename(file) for file in config.files[1:]] == [f"{name}.toml" for name in names]
+    assert config.host["system.name"] == "a"
+
+
 def test_blocks_add_up_and_a_later_key_wins():
     config = load(
         PORT + 'mode = "passive"\nvendor_info = 1\n[system]\nname = "a"\ncontact = "me"\n[snmp]\nlisten = ":161"\n',

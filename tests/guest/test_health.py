@@ -182,7 +182,7 @@ def test_a_modules_lanes_state_and_missing_monitors(bench):
     report = shown(modules.cmis(changes={3: 0x02}), lambda optics: optics["state"] == "lowPower")
     assert ("low power mode" in report["verdict"], "ModuleLowPwr" in bench.ethtool("-m", OPTIC)) == (True, True)
     cable = shown(modules.qsfp(changes=modules.CABLE | {168: ord("C")}), lambda optics: optics["part"] == "CR-1")
-    assert (cable["optics"]["rx_power_dbm"], cable["verdict"]) == (None, None)
+    assert (cable["optics"]["rx_power_dbm"], "power" in (cable["verdict"] or "")) == (None, False)
     report = shown(modules.sfp(rx=4, changes=modules.FX | {0: 0x0B}), lambda optics: optics["standard"] == "SFF-8472")
     assert report["verdict"].startswith("Receive power is low")
 

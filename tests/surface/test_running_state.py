@@ -6,6 +6,7 @@ from pathlib import Path
 
 import msgspec
 
+from oamstack.base.faults import Condition
 from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
 from oamstack.daemon.storage import resume_file
@@ -34,10 +35,11 @@ def test_a_resume_file_of_format_1_is_taken_up_whole(monkeypatch):
     now = msgspec.msgpack.decode(past.records[0].sections["origin"])[0] + 9
     config = Config((PortBlock(("eth0",), {"lost_link_ms": 60000, "on_critical_event": "hold"}),))
     node = Node(config, {}, lambda *_: True, now, snapshot=past)
-    Stack(node, now)
+    stack = Stack(node, now)
     node.update_interface(Interface(record.ifindex, "eth0", bytes.fromhex("020000000066")), now)
     port = node.ports[record.ifindex]
 
     assert node.resume.unreadable == 0
-    assert node.resume.record(port).sections.keys() >= record.sections.keys()
+    assert node.resume.record(port).sections.keys() >= record.sections.keys() - {"actions"} | {"hold"}
+    assert stack.protection.actions_of(port).hold.cause is Condition.CRITICAL_EVENT
     assert (port.entity.peer.mac.hex(":"), port.entity.stats.unique_event_notification_tx) == ("02:00:00:00:00:67", 1)

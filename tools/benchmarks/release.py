@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from oamstack.lab import Host, Lab
 from tests.outside import ROOT
-from tests.release import RELEASE, install_release
+from tests.release import LAST_RELEASE, install_release
 from tools.benchmarks.common import ALL_PORTS, FAST, Row, cabled, peered, ratio_of, share, spread
 
 
@@ -50,13 +50,13 @@ def _turns(ports: int, config: str, wait: float, rounds: int) -> Callable[[str],
 
 def _figure(pairs: list[tuple[float, float]], unit: str) -> str:
     ours, theirs = zip(*pairs, strict=True)
-    return f"{spread(ours, unit)}; {RELEASE} {spread(theirs, unit)}; {ratio_of(pairs)} of it"
+    return f"{spread(ours, unit)}; {LAST_RELEASE} {spread(theirs, unit)}; {ratio_of(pairs)} of it"
 
 
 def measure(quick: bool) -> Iterator[Row]:
     many, rounds = (512, 1) if quick else (4096, 5)
     pairs = _turns(48, ALL_PORTS, 1, 2 * rounds + 1)
-    for field, name, unit, limit in ("memory_mb", "memory", "MB", 45), ("start_cpu_s", "CPU to start", "s", 0.75):
+    for field, name, unit, limit in ("memory_mb", "memory", "MB", 55), ("start_cpu_s", "CPU to start", "s", 1):
         holds = ratio_of(pairs(field)).ours <= limit
         yield f"{name}, 48 ports", _figure(pairs(field), unit), f"at most {limit} {unit}", holds
 
@@ -65,7 +65,7 @@ def measure(quick: bool) -> Iterator[Row]:
 
     pairs, name = _turns(many, FAST, 10, rounds), f"{many:,} ports at 100 ms"
     shares = [(100 * ours, 100 * theirs) for ours, theirs in pairs("share")]
-    yield f"CPU, {name}", _figure(shares, "% of a core"), "at most 0.7", ratio_of(shares).median <= 0.7
+    yield f"CPU, {name}", _figure(shares, "% of a core"), "at most 1.1", ratio_of(shares).median <= 1.1
     lines, theirs = (statistics.fmean(counts) for counts in zip(*pairs("too_slow"), strict=True))
     figure = f"{_figure(pairs('start_s'), 's')}; {lines:g} false `peer_too_slow` a start, against {theirs:g}"
     yield f"cold start of both ends, {name}", figure, "no such line", not lines

@@ -3,9 +3,11 @@
 import io
 import json
 import tarfile
+import tempfile
 import time
 from collections.abc import Callable
-from typing import BinaryIO
+from contextlib import ExitStack
+from typing import IO, BinaryIO
 
 from oamstack.base.errors import OamstackError
 from oamstack.base.text import printable
@@ -15,7 +17,7 @@ class Archive:
     """`missing` has the reason for each part that could not be had. `notes` go into the list of contents."""
 
     def __init__(self) -> None:
-        self.files: dict[str, bytes] = {}
+        self.files: dict[str, IO[bytes]] = {}
         self.missing: dict[str, str] = {}
         self.notes: list[str] = []
 
@@ -29,7 +31,19 @@ class Archive:
         if not isinstance(made, bytes):
             text = made if isinstance(made, str) else json.dumps(made, indent=2) + "\n"
             made = text.encode(errors="backslashreplace")
-        self.files[name] = made
+        self.files[name] = io.BytesIO(made)
+
+    def add_written(self, names: list[str], write: Callable[..., None]) -> None:
+        """Adds large parts, which wait in temporary files. `write` is given a text file for each name."""
+        try:
+            with ExitStack() as opened:
+                files = [opened.enter_context(tempfile.TemporaryFile()) for _ in names]
+                texts = [io.TextIOWrapper(file, "utf-8", "backslashreplace") for file in files]
+                write(*texts)
+                self.files |= {name: text.detach() for name, text in zip(names, texts, strict=True)}
+                opened.pop_all()
+        except (OamstackError, OSError) as error:
+            self.missing |= dict.fromkeys(names, printable(str(error)))
 
     def reasons(self) -> dict[str, list[str]]:
         """The missing parts, by their reason."""
@@ -41,8 +55,10 @@ class Archive:
     def write(self, file: BinaryIO, folder: str) -> None:
         lacks = [f"Missing: {', '.join(names)}. {reason}" for reason, names in self.reasons().items()]
         self.add("contents.txt", lambda: "\n".join([*self.notes, *lacks, "", *sorted(self.files), ""]))
-        with tarfile.open("", "w:gz", file) as tar:
+        with tarfile.open("", "w:gz", file, compresslevel=5) as tar:
             for name, data in sorted(self.files.items()):
                 member = tarfile.TarInfo(f"{folder}/{name}")
-                member.size, member.mtime, member.mode = len(data), int(time.time()), 0o644
-                tar.addfile(member, io.BytesIO(data))
+                member.size, member.mtime, member.mode = data.seek(0, io.SEEK_END), int(time.time()), 0o644
+                with data:
+                    data.seek(0)
+                    tar.addfile(member, data)

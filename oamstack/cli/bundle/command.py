@@ -13,12 +13,13 @@ import typer
 
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.interface import Interface
+from oamstack.base.severity import Severity
 from oamstack.base.text import counted, listed, printable
 from oamstack.cli import common, past
 from oamstack.cli.common import AsJson, ConfigFile, Socket
 from oamstack.northbound.control.client import Client
 from oamstack.northbound.control.replies.daemon import STATUS
-from oamstack.northbound.control.replies.ports import SHOW_BRIEF
+from oamstack.northbound.control.replies.ports import SHOW_BRIEF, severity_of
 
 if TYPE_CHECKING:
     from oamstack.cli.bundle.archive import Archive
@@ -75,7 +76,7 @@ def _printed(client: Client, *words: str) -> str:
 
 
 def _collect(archive: "Archive", client: Client, config_file: str | None, state_dir: str | None, seconds: int) -> None:
-    from oamstack.cli.bundle import frames, host
+    from oamstack.cli.bundle import frames, history, host
     from oamstack.config import reader
     from oamstack.diagnostics.doctor.ports import interfaces
 
@@ -88,10 +89,8 @@ def _collect(archive: "Archive", client: Client, config_file: str | None, state_
     status, troubled = None, {}
     try:
         status = STATUS.call(Client(client.path, _PROBE_TIMEOUT_S))
-        running = (
-            port for port in SHOW_BRIEF.stream(client) if port["oper_status"] != "disabled" or port["conditions"]
-        )
-        troubled = {port["ifindex"]: bool(port["conditions"] or port["flaps"]) for port in running}
+        running = (port for port in SHOW_BRIEF.stream(client) if port["oper_status"] != "disabled" or severity_of(port))
+        troubled = {port["ifindex"]: (severity_of(port), port["flaps"]) for port in running}
     except OamstackError as error:
         archive.missing |= dict.fromkeys(_OF_THE_DAEMON, str(error))
     links = interfaces()
@@ -105,11 +104,10 @@ def _collect(archive: "Archive", client: Client, config_file: str | None, state_
         for command in _OF_THE_DAEMON if status else ():
             add_report(command)
         add_report("doctor", *(["--config", config_file] if config_file else []))
-        folder = [] if status else ["--state-dir", state_dir or past.STATE_DIR]
-        for command in "history", "explain":
-            add_report(command, *folder)
+        folder = None if status else state_dir or past.STATE_DIR
+        history.add(archive, client, folder)
         if folder:
-            archive.add("saved-settings.json", partial(host.saved_settings, folder[1]))
+            archive.add("saved-settings.json", partial(host.saved_settings, folder))
         archive.add("kernel/interfaces.json", partial(host.interfaces, links))
         archive.add("kernel/ip-link.txt", host.ip_link)
         if any(link.kind == "bond" for link in links):
@@ -121,12 +119,13 @@ def _collect(archive: "Archive", client: Client, config_file: str | None, state_
             archive.notes.append(f"frames.pcapng has {recording.result()[1]}.")
 
 
-def _chosen(links: list[Interface], troubled: dict[int, bool], archive: "Archive") -> dict[str, int]:
-    """The ports for ethtool and the capture, those in trouble first. With no daemon, it is every Ethernet port."""
+def _chosen(links: list[Interface], troubled: dict[int, tuple[Severity, int]], archive: "Archive") -> dict[str, int]:
+    """The ports for ethtool and the capture, the worst first. `troubled` has the severity and the flaps of each port
+    that runs OAM. With no daemon, it is every Ethernet port."""
     from oamstack.config.patterns import STACKED_KINDS
 
     ports = [link for link in links if (link.ifindex in troubled if troubled else link.kind not in STACKED_KINDS)]
-    ports.sort(key=lambda link: (not troubled.get(link.ifindex), link.virtual))
+    ports.sort(key=lambda link: (troubled.get(link.ifindex, (Severity.OK, 0)), not link.virtual), reverse=True)
     plain = (link for link in ports if printable(link.name) == link.name and not link.name.startswith("-"))
     chosen = {link.name: link.ifindex for link in list(plain)[:_PORT_LIMIT]}
     if left := [printable(link.name) for link in ports if link.name not in chosen]:

@@ -10,6 +10,7 @@ from oamstack.cli import loss, table
 from oamstack.cli.table import Cell
 from oamstack.northbound.control.replies.ports import (
     Details,
+    Down,
     End,
     Monitor,
     PortState,
@@ -19,6 +20,7 @@ from oamstack.northbound.control.replies.ports import (
 )
 
 _LEAST_WANTED_FIRST = "NEIGHBOR", "FLAPS", "FOR"
+_NOTED = "holdFailed", "dormant"  # the findings that no other word of a row shows
 _NAME_WIDTH, _MAIN_TABLE = 20, 254
 NO_PORTS = "This host has no Ethernet port."
 _STYLES = {"operational": "green", "disabled": "dim", "linkFault": "red", "nonOperHalfDuplex": "red"}
@@ -33,7 +35,9 @@ _WINDOWS = {
 def notes(port: PortState) -> list[str]:
     status = port["loopback_status"]
     looping = {"noLoopback": [], "unknown": ["loopbackUnknown"]}.get(status, [status])
-    return [*["held"] * port["held"], *port["conditions"], *looping]
+    held = ["held"] if port["held"] else []
+    others = [found["finding"] for found in port.get("findings", ()) if found["finding"] in _NOTED]
+    return [*held, *port["conditions"], *looping, *others]
 
 
 def _status(port: PortState) -> tuple[str, str]:
@@ -117,7 +121,7 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
         ["Status", (explained(port["oper_status"]), _status(port)[1])],
         ["Since", _when(port["status_since"]) + (f" ({_age(port['status_since'])})" if with_age else "")],
         ["Flaps", str(port["flaps"])],
-        ["Last down", down and f"{_when(down['time'])}: {why_it_fell(down['reason'], down.get('link_down'))}"],
+        ["Last down", down and f"{_when(down['time'])}: {_why(down)}"],
         ["Rejected because", port["objection"]],
         ["Conditions", port["conditions"] and (" ".join(port["conditions"]), "red")],
         ["Held" if port["held"] else "Not held", (held := _hold(port)) and (held, "red")],
@@ -142,6 +146,10 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
     for section in _ends(port), _monitoring(port["monitoring"]), _counters(port["counters"]):
         yield ""
         yield from section
+
+
+def _why(down: Down) -> str:
+    return why_it_fell(down["reason"], down.get("reason_code"), down.get("link_down"))
 
 
 def _limits(port: Details) -> Iterator[list[Cell]]:

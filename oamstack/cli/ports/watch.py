@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from oamstack.base.errors import OamstackError
+from oamstack.base.severity import Severity
 from oamstack.cli import common, table
 from oamstack.cli.ports import text
 from oamstack.northbound.control.client import Client
@@ -17,6 +18,9 @@ from oamstack.northbound.control.replies.ports import (
     SHOW_BRIEF,
     SHOW_IN_FULL,
     Summary,
+    findings_of,
+    severity,
+    severity_of,
 )
 
 _PERIOD = 1.0
@@ -24,7 +28,7 @@ _GROUPS = ("in trouble", "red"), ("waiting", "yellow"), ("operational", "green")
 
 
 def _group(port: Summary) -> int:
-    if text.notes(port) or port["oper_status"] == "nonOperHalfDuplex":
+    if any(severity(found) > Severity.NOTE for found in findings_of(port)):
         return 0
     return {"operational": 2, "disabled": 3}.get(port["oper_status"], 1)
 
@@ -33,7 +37,7 @@ def overview(ports: list[Summary], height: int | None) -> Iterator[str]:
     counts = Counter(map(_group, ports))
     parts = [table.styled(f"{counts[n]:,} {name}", style) for n, (name, style) in enumerate(_GROUPS) if counts[n]]
     yield ", ".join(parts) or text.NO_PORTS
-    ordered = sorted(ports, key=lambda port: (_group(port), not port["conditions"]))
+    ordered = sorted(ports, key=lambda port: (_group(port), -severity_of(port)))
     shown = ordered if height is None or len(ports) <= height - 2 else ordered[: max(height - 3, 1)]
     # What is wrong comes before who the peer is, so that a narrow terminal cuts the less urgent.
     headings = "PORT", "STATUS", "NOTES", "FLAPS", "PEER", "NEIGHBOR"

@@ -11,7 +11,7 @@ import structlog
 from oamstack.daemon.storage.marks import SavedMarks
 from oamstack.daemon.tasks import CoalescedTask
 from oamstack.features.protection.actions import can_hold
-from oamstack.features.protection.apply import Outcome, apply
+from oamstack.features.protection.apply import UNREAD, Outcome, apply
 from oamstack.features.protection.holds import routed_devices
 from oamstack.features.protection.methods.filters import PARTNER_TIME
 from oamstack.features.protection.routes import Prefix
@@ -23,7 +23,6 @@ from oamstack.node.node import Send
 from oamstack.node.port import Port
 
 log = structlog.get_logger()
-_AGAIN_S = 1.0  # after a failure; and while a bond is concerned, since LACP sends no news
 
 
 class HoldApplier:
@@ -41,7 +40,7 @@ class HoldApplier:
         saved = self._saved.read()
         for port in list(self._node.ports.values()):
             # Another daemon on this host keeps its marks, unless the port is now ours.
-            ours = port.interface.marks if port.in_use or self._marks.owns(port.interface.marks) else ()
+            ours = port.interface.marks if port.managed or self._marks.owns(port.interface.marks) else ()
             if (found := {**saved.get(port.ifindex, {}), **marks.parse(ours)}) or port.ifindex in self._kernel.filters:
                 self._holds.adopt(port, found, time.monotonic())
         self._marks.in_memory = saved
@@ -83,16 +82,15 @@ class HoldApplier:
                     kernel.routes.stop_following()
             except OSError as error:
                 self._holds.report_unread(error, time.monotonic())
-                again = True
+                outcome = UNREAD
             else:
                 self._holds.report(outcome, time.monotonic())
-                again = outcome.unfinished or any(result.decision.bond for result in outcome.results.values())
                 loop.add_reader(kernel.routes.news, self._routes_changed)
             while kernel.routes.displaced:
                 _log_displaced(kernel.routes.displaced.pop())
             self._saved.write(self._marks.in_memory, now := time.monotonic())
             self._next_step_at = outcome.again_at
-            self._run_again_at(min(outcome.again_at, now + _AGAIN_S if again else math.inf))
+            self._run_again_at(outcome.next_run(now))
 
     def _routes_changed(self) -> None:
         asyncio.get_running_loop().remove_reader(self._kernel.routes.news)

@@ -49,7 +49,7 @@ class KernelLoop:
         self.port = port
         self.interrupted: str | None = None
         self._sender: LoadSender | None = None
-        self._interface = port.interface
+        self._interface, self._link_failed = port.interface, False
 
     @property
     def progress(self) -> Figures | None:
@@ -67,8 +67,10 @@ class KernelLoop:
         if isinstance(event, PortRemoved):
             self.interrupt("the port has gone", at_once=True)
         elif not port.interface.up or port.interface.carrier_changes != self._interface.carrier_changes:
+            self._link_failed = True
             self.interrupt("the link went down", at_once=True)
         elif port.entity.loopback_status is not LoopbackStatus.REMOTE_LOOPBACK:
+            self._link_failed |= port.entity.loopback.cause is Cause.NO_PEERING
             self.interrupt(_why(port), at_once=True)
         elif port.interface.mtu < self._interface.mtu:
             self.interrupt("the port's MTU was lowered", at_once=True)
@@ -84,14 +86,16 @@ class KernelLoop:
             try:
                 figures = await asyncio.get_running_loop().run_in_executor(threads, sender.run)
                 self.interrupted = self.interrupted or figures.interrupted
-                return replace(figures, interrupted=figures.interrupted and self.interrupted)
+                return replace(
+                    figures, interrupted=figures.interrupted and self.interrupted, link_failed=self._link_failed
+                )
             except OSError as error:
                 self.interrupt(f"the kernel refused the test's sockets ({error.strerror})")
             finally:
                 sender.stop("it was cancelled", at_once=True)
                 self._sender = None
                 threads.shutdown(wait=False)
-        return Figures(load, 0, 0, 0, 0, 0, 0, 0, 0, None, interrupted=self.interrupted)
+        return Figures(load, 0, 0, 0, 0, 0, 0, 0, 0, None, interrupted=self.interrupted, link_failed=self._link_failed)
 
 
 class KernelLoopTester:

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,12 +12,14 @@ import structlog
 
 from oamstack import __version__
 from oamstack.base.errors import OamstackError
+from oamstack.base.history_events import HistoryEvent
+from oamstack.base.text import label
 from oamstack.daemon.storage.disk import on_disk
 from oamstack.daemon.storage.history_file import HistoryFile, Unreadable, unpack
 from oamstack.daemon.tasks import CoalescedTask, uncancellable
 from oamstack.features.history.buffer import HOST, Entry, EntryBuffer
 from oamstack.features.history.reader import Page
-from oamstack.node import events
+from oamstack.node.events import Noted
 from oamstack.node.node import Node
 
 log = structlog.get_logger()
@@ -53,9 +55,9 @@ class HistoryStore:
         last = self._last_inherited or last
         self._opened, self._before_start = True, self._buffer.last_id
         self._buffer.on_added = self._save_soon
-        unclean = None if last is None else last != "stopped"
+        unclean = None if last is None else last != label(HistoryEvent.STOPPED)
         detail = f"oamstack {__version__} started" + "; the last run ended uncleanly" * bool(unclean)
-        self._note("started", detail, version=__version__, unclean=unclean)
+        self._note(HistoryEvent.STARTED, detail, version=__version__, unclean=unclean)
 
     async def close(self) -> None:
         if not self._opened:
@@ -64,14 +66,14 @@ class HistoryStore:
         if self._retry_at < math.inf:
             self._retry_at = -math.inf
         self._buffer.on_added = lambda: None
-        self._note("stopped", "oamstack stopped")
+        self._note(HistoryEvent.STOPPED, "oamstack stopped")
         await self._save()
         async with self._turn:
             self._retry_at = math.inf
             await on_disk(self._file.close)
 
-    def _note(self, event: str, detail: str, **fields: object) -> None:
-        self._node.bus.emit(None, events.Noted(event, detail, fields), time.monotonic())
+    def _note(self, event: HistoryEvent, detail: str, **fields: object) -> None:
+        self._node.bus.emit(None, Noted(event, detail, fields), time.monotonic())
 
     # Writing.
 
@@ -160,17 +162,17 @@ class HistoryStore:
                 return 0
             return await self._try(lambda: self._file.before_last(count - len(unsaved), port)) or 0
 
-    async def read(self, last_seen: int, port: str | None, since: float) -> Page:
-        return await uncancellable(self._read(last_seen, port, since))
+    async def read(self, last_seen: int, port: str | None, since: float, events: Collection[str] = ()) -> Page:
+        return await uncancellable(self._read(last_seen, port, since, events))
 
-    async def _read(self, last_seen: int, port: str | None, since: float) -> Page:
+    async def _read(self, last_seen: int, port: str | None, since: float, events: Collection[str]) -> Page:
         buffer, file = self._buffer, self._file
         async with self._turn:
             if last_seen > buffer.last_id:  # an entry that was never saved, and the clock has been set back since
                 last_seen = self._before_start
             saved: list[dict[str, Any]] | None = []
             if file.is_open and last_seen < file.last_id:
-                saved = await self._try(lambda: file.read(last_seen, port, since, _PAGE))
+                saved = await self._try(lambda: file.read(last_seen, port, since, _PAGE, events))
             unsaved = (unpack(entry) for entry in buffer.after(last_seen, port) if entry.time >= since)
             entries = saved or []
             entries += islice(unsaved, _PAGE - len(entries))

@@ -7,6 +7,7 @@ and only the copy is opened.
 import shutil
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +20,37 @@ _ATTEMPTS = 20
 _PAGE = 5000
 
 
-def entries(folder: Path) -> Iterator[dict[str, Any]]:
-    """Every entry, in the order of their ids."""
+class HistoryCopy:
+    """A state folder's history, as a HistorySource."""
+
+    def __init__(self, file: HistoryFile) -> None:
+        self._file = file
+        self.names = [name for name in file.counts if name]
+
+    def entries(
+        self, port: str | None = None, since: float = 0, events: tuple[str, ...] = (), after: int = 0
+    ) -> Iterator[dict[str, Any]]:
+        while page := self._file.read(after, port, since, _PAGE, events):
+            yield from (entry for entry in page if not events or entry["event"] in events)
+            after = page[-1]["id"]
+
+    def unsound_ports(self) -> None:
+        return None
+
+    @property
+    def known_until(self) -> float:
+        """The time of the last entry."""
+        return next((float(entry["time"]) for entry in self.entries(after=self._file.last_id - 1)), 0)
+
+
+@contextmanager
+def opened(folder: Path) -> Iterator[HistoryCopy]:
     with tempfile.TemporaryDirectory(prefix="oamstack-") as scratch:
         _copy(folder, Path(scratch))
-        file, position = HistoryFile(Path(scratch)), 0
+        file = HistoryFile(Path(scratch), shown_as=folder)
         try:
             file.open()
-            while page := file.read(position, None, 0, _PAGE):
-                yield from page
-                position = page[-1]["id"]
-        except OamstackError as error:
-            raise OamstackError(str(error).replace(scratch, printable(str(folder)))) from None
+            yield HistoryCopy(file)
         finally:
             file.close()
 

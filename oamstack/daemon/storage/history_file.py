@@ -60,10 +60,13 @@ def unpack(entry: Entry) -> dict[str, Any]:
 
 
 class HistoryFile:
-    """The database, locked from `open` to `close`. `counts` has each name's entries, the last one written to last."""
+    """The database, locked from `open` to `close`. `counts` has each name's entries, the last one written to last.
 
-    def __init__(self, folder: Path) -> None:
-        self.path = folder / FILES[0]
+    If it is a copy, its errors name the original's folder, `shown_as`.
+    """
+
+    def __init__(self, folder: Path, shown_as: Path | None = None) -> None:
+        self.path, self._shown = folder / FILES[0], printable(str((shown_as or folder) / FILES[0]))
         self.counts: dict[str, int] = {}
         self.last_id = self.dropped_id = 0
         self._connection: sqlite3.Connection | None = None
@@ -96,7 +99,8 @@ class HistoryFile:
         db.execute("PRAGMA locking_mode = EXCLUSIVE")
         (found,) = db.execute("PRAGMA user_version").fetchone()
         if found > FORMAT:
-            raise Unreadable(f"{self.path} has format {found}, newer than {FORMAT}; upgrade oamstack, or move it away.")
+            remedy = "upgrade oamstack, or move it away"
+            raise Unreadable(f"{self._shown} has format {found}, newer than {FORMAT}; {remedy}.")
         if found < FORMAT and db.execute("SELECT 1 FROM sqlite_master").fetchall():
             raise ValueError("another program's database")
         for setting in _SETTINGS:
@@ -141,7 +145,7 @@ class HistoryFile:
     def _check_room(self, needed: int) -> None:
         disk = shutil.disk_usage(self.path.parent)
         if disk.free - needed < min(_RESERVE, disk.total // 4) and disk.total:
-            raise OamstackError(f"The disk of {self.path} is full, or nearly; make room.")
+            raise OamstackError(f"The disk of {self._shown} is full, or nearly; make room.")
 
     def append(self, entries: Sequence[Entry], present: Collection[str] | None) -> None:
         """Adds all the entries or none, and drops the surplus, unless it is unknown which names are `present`."""
@@ -165,10 +169,15 @@ class HistoryFile:
         self.counts = {name: count for name, count in counts.items() if count}
         self.last_id, self.dropped_id = entries[-1].id, dropped
 
-    def read(self, last_seen: int, port: str | None, since: float, limit: int) -> list[dict[str, Any]]:
-        query = f"SELECT * FROM entries WHERE {_of(port)} AND id > ? AND time >= ? ORDER BY id LIMIT ?"
+    def read(
+        self, last_seen: int, port: str | None, since: float, limit: int, events: Collection[str] = ()
+    ) -> list[dict[str, Any]]:
+        """With `events`, it gives only the entries that have one of those words as a JSON string."""
+        named = " OR ".join(["instr(body, ?)"] * len(events)) or "1"
+        query = f"SELECT * FROM entries WHERE {_of(port)} AND id > ? AND time >= ? AND ({named}) ORDER BY id LIMIT ?"
+        values = port, last_seen, since, *map(msgspec.json.encode, events), limit
         with self._explained():
-            return [unpack(Entry(*row)) for row in self._db.execute(query, (port, last_seen, since, limit))]
+            return [unpack(Entry(*row)) for row in self._db.execute(query, values)]
 
     def before_last(self, count: int, port: str | None) -> int:
         query = f"SELECT id FROM entries WHERE {_of(port)} ORDER BY id DESC LIMIT 1 OFFSET ?"
@@ -186,14 +195,14 @@ class HistoryFile:
         try:
             yield
         except OSError as error:
-            raise OamstackError(f"Cannot use {self.path} ({error.strerror}); mend that.") from None
+            raise OamstackError(f"Cannot use {self._shown} ({error.strerror}); mend that.") from None
         except (sqlite3.Error, ValueError, TypeError, msgspec.MsgspecError) as error:
             code, flaw = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF, printable(str(error)[:200])
             if code in _DAMAGE:
                 self.close()
-                raise Unreadable(f"{self.path} is damaged ({flaw}); move it away, then restart.") from None
+                raise Unreadable(f"{self._shown} is damaged ({flaw}); move it away, then restart.") from None
             remedy = "give each daemon its own --state-dir" if code == sqlite3.SQLITE_BUSY else "check the disk"
-            raise OamstackError(f"Cannot use {self.path} ({flaw}); {remedy}.") from None
+            raise OamstackError(f"Cannot use {self._shown} ({flaw}); {remedy}.") from None
 
 
 def _of(port: str | None) -> str:

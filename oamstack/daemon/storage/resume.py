@@ -14,7 +14,7 @@ from oamstack.daemon.storage.resume_file import HEARTBEAT, ResumeFile
 from oamstack.daemon.tasks import in_slices
 from oamstack.node.node import Node
 from oamstack.node.port import Port
-from oamstack.node.resume import Snapshot
+from oamstack.node.resume import Snapshot, recorded
 
 log = structlog.get_logger()
 _GATHER = 0.05
@@ -48,11 +48,7 @@ class ResumeWriter:
         self._task = asyncio.create_task(self._keep())
 
     async def records(self) -> list[bytes]:
-        return await self._packed(self._everything())
-
-    def _everything(self) -> list[Port | None]:
-        """The host, as None, and every port in use."""
-        return [None, *(port for port in self._node.ports.values() if port.in_use)]
+        return await self._packed(recorded(self._node.ports.values()))
 
     async def _packed(self, ports: Iterable[Port | None]) -> list[bytes]:
         return [resume_file.pack(self._node.resume.record(port)) async for port in in_slices(ports)]
@@ -82,7 +78,7 @@ class ResumeWriter:
             if clean or self._file.gone or now >= self._rewrite_at or self._file.size > self._limit:
                 self._rewrite_at = now + max(_COUNTS_EVERY, len(node.ports) / _PORTS_PER_SECOND)
                 await on_disk(self._file.begin)
-                written = await self._store(self._everything(), self._file.draft)
+                written = await self._store(recorded(self._node.ports.values()), self._file.draft)
                 await on_disk(self._file.publish, clean=clean)
                 self._limit, self._failing = 3 * self._file.size + _SLACK, False
             elif self._file.size and dirty:

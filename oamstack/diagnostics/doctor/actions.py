@@ -9,11 +9,12 @@ import msgspec
 
 from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
-from oamstack.base.text import listed, printable
+from oamstack.base.text import label, listed, printable
 from oamstack.config import resolve
 from oamstack.config.model import Config
 from oamstack.diagnostics.doctor.check import Check, on_ports
 from oamstack.features.protection.actions import can_hold
+from oamstack.features.protection.return_test import Obstacle
 from oamstack.features.protection.routes import Routes
 from oamstack.linux.netlink.constants import RT_TABLE_MAIN
 from oamstack.linux.netlink.routes import RouteTable
@@ -22,6 +23,7 @@ from oamstack.northbound.control.replies.ports import Details
 from oamstack.northbound.control.replies.settings import CONFIG_SHOW
 
 Settings = Mapping[Interface, PortSettings]
+_OBSTACLES = {label(obstacle): obstacle.value for obstacle in Obstacle}
 NETWORKD_LINKS = Path("/run/systemd/netif/links")
 _NETWORKD_FOLDERS = "/usr/lib/systemd/network", "/lib/systemd/network", "/run/systemd/network", "/etc/systemd/network"
 
@@ -136,7 +138,8 @@ def return_tests(ports: list[Details]) -> Iterator[Check]:
             and port["oper_status"] == "operational"
             and (test["obstacle"] or not test["looped"])
         ):
-            alike.setdefault((test["obstacle"] or "").replace(port["name"], "PORT"), []).append(port["name"])
+            obstacle = _OBSTACLES.get(test.get("obstacle_code") or "", test["obstacle"] or "")
+            alike.setdefault(obstacle, []).append(port["name"])
     for obstacle, names in alike.items():
         if obstacle:
             yield from on_ports(

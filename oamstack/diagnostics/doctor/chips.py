@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
-from oamstack.base.text import listed, printable
+from oamstack.base.text import listed, printable, sentence
 from oamstack.config import resolve
 from oamstack.config.model import Config
 from oamstack.diagnostics.doctor.check import Check
@@ -53,13 +53,9 @@ def _limits(found: Iterable[tuple[str, _Limit]]) -> Iterator[Check]:
         ports.setdefault(limit, []).append(name)
     for (action, effect, reason, remedy), names in ports.items():
         detail = f"{listed(names)}: {action} is {effect}, since {reason}."
-        yield Check("action_limited", "warning", detail, _sentence(remedy), tuple(names))
+        yield Check("action_limited", "warning", detail, sentence(remedy), tuple(names))
 
 
 def _policers(intervals_ms: list[tuple[Interface, int]]) -> Iterator[Check]:
     for found in limits.policed(intervals_ms):
-        yield Check("slow_protocols_policed", "warning", _sentence(found.reason), _sentence(found.remedy))
-
-
-def _sentence(clause: str) -> str:
-    return f"{clause[0].upper()}{clause[1:]}."
+        yield Check("slow_protocols_policed", "warning", sentence(found.reason), sentence(found.remedy))

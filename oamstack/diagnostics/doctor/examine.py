@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from oamstack.base.errors import OamstackError
 from oamstack.config import resolve
 from oamstack.config.review import review
-from oamstack.diagnostics.doctor import actions, alarms, chips, flapping, host, neighbors, ports, saved, services
+from oamstack.diagnostics.doctor import actions, chips, findings, flapping, host, neighbors, ports, saved, services
 from oamstack.diagnostics.doctor.check import Check
 from oamstack.northbound.control.client import Client
-from oamstack.northbound.control.replies.alarms import ALARMS
-from oamstack.northbound.control.replies.daemon import STATUS, WARNINGS, Report
+from oamstack.northbound.control.replies.daemon import STATUS, Report
 from oamstack.northbound.control.replies.ports import IDLE_PATTERNS, SHOW_IN_FULL
 from oamstack.northbound.control.replies.settings import CONFIG_SHOW
 from oamstack.northbound.control.replies.topology import NEIGHBORS
@@ -28,7 +27,7 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
     yield check
     interfaces = ports.interfaces()
     if status and not config_file:
-        advice = [services.warning(**item) for item in WARNINGS.stream(client)]
+        advice = list(services.warnings(client))
     else:
         advice = [services.warning(*item) for item in review(config, resolve.host_settings(config, {}), interfaces, {})]
     yield from services.snmp_ports(config, services.served(client) if status else [], status)
@@ -39,8 +38,8 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         if none_runs := not any(port["admin_state"] == "enabled" for port in found):
             yield ports.none_enabled(IDLE_PATTERNS.call(client)["patterns"])
         settings = list(CONFIG_SHOW.stream(client))
-        yield from ports.running(found, status, saved.turned_off(settings))
-        yield from alarms.active(list(ALARMS.stream(client)), found)
+        yield from ports.running(found, saved.turned_off(settings))
+        yield from findings.checks(found)
         yield from flapping.checks(client, found, time.time())
         yield from saved.overrides(settings)
         yield from actions.return_tests(found)

@@ -1,62 +1,46 @@
-"""Ports that have failed again and again."""
+"""Words the daemon's finding that a port flaps, or did so in the last day, with the outages from its history."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from oamstack.base.errors import OamstackError
 from oamstack.base.moments import spell_moment
-from oamstack.diagnostics.doctor.check import Check
+from oamstack.diagnostics.doctor.check import Check, Level
 from oamstack.features.history import outages
-from oamstack.features.history.explanation import Explained, explained, summary
+from oamstack.features.history.explanation import Summary, explained
 from oamstack.northbound.control.client import Client
 from oamstack.northbound.control.replies.history import HISTORY
 from oamstack.northbound.control.replies.ports import Details
 
-# A port flaps if it has that many outages within that time. The alert rule OamLinkFlapping has the same figures.
-OUTAGES, WINDOW_S = 3, 900
 _LOOK_BACK_S = 86_400
 _SHOWN = 10
 
 
-class Flaps(NamedTuple):
-    """A port's outages. `last` is when the latest began that had enough others shortly before it."""
-
-    outages: list[Explained]
-    last: float
+def _level(*ports: Details) -> Level:
+    flaps_now = any(found["finding"] == "flapping" for port in ports for found in port.get("findings", ()))
+    return "problem" if flaps_now else "warning"
 
 
-def recent(client: Client, ports: Sequence[Details], since: float, now: float, *, faults: bool) -> dict[str, Flaps]:
-    """The ports that have flapped since then, and since their `oamstack clear`.
-
-    With `faults`, it does not count outages that ARC silenced or for which the port was set down.
-    """
-    begins = {port["name"]: port["cleared_at"] or 0 for port in ports}
-    by_port: dict[str, list[Explained]] = {}
-    for outage in outages.find(item for item in HISTORY.stream(client, since=since) if "event" in item):
-        meant = outage.cause == "loopback" or (faults and (outage.silenced or outage.cause == "adminDown"))
-        if outage.port in begins and outage.start >= begins[outage.port] and not meant:
-            by_port.setdefault(outage.port, []).append(explained(outage, now))
-    found = {}
-    for name, own in by_port.items():
-        pairs = zip(own, own[OUTAGES - 1 :], strict=False)
-        if ends := [last["start"] for first, last in pairs if last["start"] - first["start"] <= WINDOW_S]:
-            found[name] = Flaps(own, ends[-1])
-    return found
+def _outages(client: Client, port: Details, now: float) -> str:
+    since = max(now - _LOOK_BACK_S, port["cleared_at"] or 0)
+    try:
+        found = outages.find(item for item in HISTORY.stream(client, port=port["name"], since=since) if "event" in item)
+    except OamstackError:  # the history waits for the disk
+        return "the history cannot be read"
+    summary = Summary(explained(outage, now) for outage in found if outage.cause != "loopback")
+    return str(summary) if summary.count else "the history no longer has its outages"
 
 
 def checks(client: Client, ports: Sequence[Details], now: float) -> Iterator[Check]:
-    """Flapping is a problem while it is fresh, and a warning for a day."""
-    try:
-        flapped = recent(client, ports, now - _LOOK_BACK_S, now, faults=False)
-    except OamstackError as error:  # the history waits for the disk
-        yield Check("flapping", "warning", f"The history cannot be read, so flapping is not known. {error}")
-        return
-    found = sorted(flapped.items(), key=lambda item: -item[1].last)
-    for name, (own, last) in found[:_SHOWN]:
-        detail = f"{name}: flapping, last at {spell_moment(last)}: {summary(own)}."
+    """Flapping is a problem while it lasts, and a warning for a day."""
+    flapped = [(at, port) for port in ports if (at := port.get("flapped_at"))]
+    flapped.sort(key=lambda item: -item[0])
+    for at, port in flapped[:_SHOWN]:
+        name = port["name"]
+        detail = f"{name}: flapping, last at about {spell_moment(at)}: {_outages(client, port, now)}."
         remedy = (
             f"`oamstack explain {name}` tells of each. Once it is mended, `oamstack clear {name}` ends this report."
         )
-        yield Check("flapping", "problem" if now - last <= WINDOW_S else "warning", detail, remedy, (name,))
-    if rest := tuple(name for name, _ in found[_SHOWN:]):
-        yield Check("flapping", "warning", f"{len(rest):,} more ports have flapped.", "See `oamstack explain`.", rest)
+        yield Check("flapping", _level(port), detail, remedy, (name,))
+    if rest := [port for _, port in flapped[_SHOWN:]]:
+        detail, names = f"{len(rest):,} more ports have flapped.", tuple(port["name"] for port in rest)
+        yield Check("flapping", _level(*rest), detail, "See `oamstack explain`.", names)

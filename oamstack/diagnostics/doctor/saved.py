@@ -7,14 +7,19 @@ from oamstack.diagnostics.doctor.check import Check, on_ports
 from oamstack.northbound.control.replies.settings import HostConfig, PortConfig, Setting
 
 
-def _saved(settings: Mapping[str, Setting]) -> list[str]:
-    return [f"{key} = {spelled(found['value']):.60}" for key, found in settings.items() if found["source"] == "saved"]
+def _saved(settings: Mapping[str, Setting], but: str = "") -> list[str]:
+    saved = {key: found["value"] for key, found in settings.items() if found["source"] == "saved" and key != but}
+    return [f"{key} = {spelled(value):.60}" for key, value in saved.items()]
+
+
+def _is_turned_off(port: PortConfig) -> bool:
+    enabled = port["settings"].get("enabled")
+    return bool(port["present"] and enabled and enabled["source"] == "saved" and not enabled["value"])
 
 
 def turned_off(config: Sequence[HostConfig | PortConfig]) -> list[str]:
     """The ports on which a saved setting disables OAM."""
-    ports = (item for item in config if "name" in item and item["present"])
-    return [port["name"] for port in ports if "enabled = false" in _saved(port["settings"])]
+    return [item["name"] for item in config if "name" in item and _is_turned_off(item)]
 
 
 def overrides(config: Sequence[HostConfig | PortConfig]) -> Iterator[Check]:
@@ -29,7 +34,7 @@ def overrides(config: Sequence[HostConfig | PortConfig]) -> Iterator[Check]:
             if keys := _saved(item["host"]):
                 detail = f"Saved settings of the host override the file: {listed(keys)}."
                 yield Check("saved_settings", "note", detail, "`oamstack config reset` drops all saved settings.")
-        elif keys := [key for key in _saved(item["settings"]) if key != "enabled = false" or not item["present"]]:
+        elif keys := _saved(item["settings"], but="enabled" if _is_turned_off(item) else ""):
             alike.setdefault(listed(keys), []).append(item["name"])
     for words, ports in alike.items():
         remedy = "Put them in the file, or drop them with `oamstack config reset PORT`."

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 
 from oamstack.base.errors import OamstackError
 from oamstack.base.status import Status, waiting
-from oamstack.base.text import printable
+from oamstack.base.text import printable, sentence
 from oamstack.config import reader
 from oamstack.config.model import Config, split_address
 from oamstack.diagnostics.doctor.check import Check
 from oamstack.northbound.control.client import Client
-from oamstack.northbound.control.replies.daemon import Report
+from oamstack.northbound.control.replies.daemon import WARNINGS, Report
 from oamstack.northbound.control.replies.settings import CONFIG_SHOW
 
 _RECENT_S = 300
@@ -28,9 +28,17 @@ def configuration(file: str | None) -> tuple[Config, Check]:
     return config, Check("config", "ok", found)
 
 
-def warning(kind: str, text: str, ports: Sequence[str]) -> Check:
-    detail, _, remedy = text.rpartition("; ")
-    return Check(kind, "warning", f"{detail}.", remedy[0].upper() + remedy[1:], tuple(ports))
+def warning(kind: str, reason: str, remedy: str, ports: Sequence[str]) -> Check:
+    return Check(kind, "warning", f"{reason}.", sentence(remedy), tuple(ports))
+
+
+def warnings(client: Client) -> Iterator[Check]:
+    """The daemon's warnings about its configuration. An earlier version gives each only as one sentence."""
+    for item in WARNINGS.stream(client):
+        if "reason" in item and "remedy" in item:
+            yield warning(item["kind"], item["reason"], item["remedy"], item["ports"])
+        else:
+            yield Check(item["kind"], "warning", item["text"], None, tuple(item["ports"]))
 
 
 def served(client: Client) -> list[str]:

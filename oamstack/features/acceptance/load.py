@@ -72,7 +72,7 @@ class Figures:
 
     `seconds` is how long its frames took to leave the port. `received` counts intact frames, once each. `gaps` counts
     the frames that are missing though a later one came back. `host_dropped` counts what this host dropped in either
-    direction. `interrupted` says why the load was cut short.
+    direction. `interrupted` says why the load was cut short, and `link_failed` that the link or the peering went down.
     """
 
     load: Load
@@ -87,6 +87,7 @@ class Figures:
     delay: Delay | None
     host_dropped: int = 0
     interrupted: str | None = None
+    link_failed: bool = False
 
     @property
     def lost(self) -> int:

@@ -64,7 +64,7 @@ class Run:
             self.kind = kind
             if loop.interrupted:
                 break
-            if kind == "long" and any(judge(figures, limits)[0] == "fail" for _, figures in self.steps):
+            if kind == "long" and any(judge(figures, limits).verdict == "fail" for _, figures in self.steps):
                 self.skipped_long_run = True
             elif (figures := await _send(loop, load, (after, share + limits.loss_percent / 100))).sent:
                 self.steps.append((kind, figures))

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 from oamstack.base.bind import bind
 from oamstack.base.faults import Condition, ProbableCause
+from oamstack.base.history_events import HistoryEvent
 from oamstack.base.meanings import LINK_DOWN
 from oamstack.features.alarms import describe, linked
 from oamstack.features.alarms.active import ActiveList
 from oamstack.features.alarms.announcer import GAP, Announcer, Told
 from oamstack.features.alarms.arc.table import Arc
+from oamstack.features.alarms.flapping import FlapWatcher
 from oamstack.features.alarms.model import Alarm, Notification
 from oamstack.features.alarms.reporting import Reporter
 from oamstack.link.events import ConditionChanged
@@ -52,6 +54,7 @@ class Alarms:
         self._resources: dict[int, _Resource] = {}
         self.active = ActiveList()
         self.arc = Arc(node, self._causes, self._release, now)
+        self.flaps = FlapWatcher(node, self.arc)
         self.reporter = Reporter(node, self.arc.covers)
         if past := node.resume.of_host("alarms", tuple[int, int, float, float], self.active.remember):
             self.active.resume(past)
@@ -76,6 +79,9 @@ class Alarms:
     def describe(self, port: Port, kind: Condition, now: float) -> Description:
         """An active alarm in words, as the port stands now."""
         self._node.bus.emit(port, found := describe.active(kind, port.entity, self.why_down(port)), now)
+        if kind in port.entity.tracker.presumed:
+            found.text += ", as it was found before this daemon started"
+            found.fields["presumed"] = True
         return found
 
     def _note(self, port: Port, alarm: Alarm, raised: bool, now: float) -> None:
@@ -88,14 +94,16 @@ class Alarms:
             text = describe.cleared(alarm.kind, port.entity, vanished=not self._node.ports.has(port))
         loss = raised and alarm.kind in (Condition.LINK_DOWN, Condition.PEER_LOST)
         detail = f"{state}: {text}" + "; ARC silences it" * alarm.inhibited
-        self._node.bus.emit(port, Noted(alarm.name, detail, fields, loss=loss), now)
+        self._node.bus.emit(port, Noted(alarm.kind, detail, fields, loss=loss), now)
 
     def _changed(self, port: Port, before: PortChanged, now: float) -> None:
         """linkDown stays active when its cause changes, so that gets an entry of its own."""
         linked.remember(self._node, port, now)
         was, why = before.interface.down_cause, self.why_down(port)
         if was and why and was != port.interface.down_cause and port.settings.enabled:
-            self._node.bus.emit(port, Noted("linkDownChanged", f"now {LINK_DOWN[why].text}", {"link_down": why}), now)
+            self._node.bus.emit(
+                port, Noted(HistoryEvent.LINK_DOWN_CHANGED, f"now {LINK_DOWN[why].text}", {"link_down": why}), now
+            )
 
     @staticmethod
     def _causes(port: Port) -> set[ProbableCause]:

@@ -9,11 +9,11 @@ from operator import attrgetter
 from oamstack.base.chips import WITHOUT_ERROR_COUNTERS
 from oamstack.base.faults import Condition
 from oamstack.features.health.bins import PEERS, Count, Ledger, series
+from oamstack.features.health.diagnosis import Facts, diagnose
 from oamstack.features.health.fade import Fade
 from oamstack.features.health.fec import Fec, Meter
 from oamstack.features.health.optics import Monitors, Optics, dbm
 from oamstack.features.health.peer import PeerErrors
-from oamstack.features.health.verdict import Facts, verdict
 from oamstack.link.eventlog import Location
 from oamstack.link.events import ConditionChanged, EventLogged
 from oamstack.link.monitor import FRAME
@@ -128,8 +128,8 @@ class Health:
             self._node.bus.emit(port, ReadingWanted(bool(port.settings.optics_interval_s), urgent=True), now)
         return not port.interface.virtual
 
-    def verdict(self, port: Port, now: float, lossy: Container[str] = ()) -> str | None:
-        """`lossy` has the directions with silent loss."""
+    def diagnosis(self, port: Port, now: float, lossy: Container[str] = ()) -> str | None:
+        """One line on which end needs a visit, if the facts allow one. `lossy` has the directions with silent loss."""
         up = port.interface.up
         facts = Facts(down=not up, loss_inbound="inbound" in lossy, loss_outbound="outbound" in lossy)
         if not port.interface.admin_up:
@@ -152,7 +152,7 @@ class Health:
                 errors_there=any(any(recent(count, length=2)) for count in PEERS),
                 worsening=0 < 2 * sum(frames[:4]) < sum(frames[4:]),
             )
-        return verdict(facts)
+        return diagnose(facts)
 
     # Errors.
 

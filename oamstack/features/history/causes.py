@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from oamstack.base import meanings
-from oamstack.base.faults import Condition
+from oamstack.base.faults import CONDITIONS
 from oamstack.base.text import label
+from oamstack.features.history.record import DownReason
 
 
 class CauseWords(NamedTuple):
@@ -44,38 +45,37 @@ _CAUSES = {
         "a rejected peering", "the peering was rejected", "unknown", meanings.advice_on("peerRejected")
     ),
     "halfDuplex": CauseWords(
-        "half duplex", "the link became half duplex", "both", "Let both ends autonegotiate, or set full duplex on both."
+        "half duplex", "the link became half duplex", "both", meanings.HALF_DUPLEX.advice
     ),
     "portRemoved": CauseWords(
         "removal of the interface", "the interface vanished", "both",
         "Look in the kernel's log for a driver reload or a removed device.",
     ),
 }  # fmt: skip
-_ALARMS = {label(condition): condition.fault.text for condition in Condition}
 _DIRECTIONS = {
     **dict.fromkeys(("highErrors", "lowLight", "fecErrors"), "inbound"),
     **dict.fromkeys(("peerHighErrors", "linkFault"), "outbound"),
     **dict.fromkeys(("looped", "peerLooping", "uplinksLost"), "both"),
 }
-# A part of each `reason` with which a port leaves operational, and its cause.
-_REASONS = {
-    "dying gasp": "peerPowerLost",
-    "link went down": "carrierLost",
-    "half duplex": "halfDuplex",
-    "rejected": "peerRejected",
-    "receives nothing": "notHeard",
-    "was silent": "peerSilent",
-    "stopped hearing": "notHeard",
+_OF_REASON = {
+    label(DownReason.DYING_GASP): "peerPowerLost",
+    label(DownReason.LINK_DOWN): "carrierLost",
+    label(DownReason.HALF_DUPLEX): "halfDuplex",
+    label(DownReason.LOCALLY_REJECTED): "peerRejected",
+    label(DownReason.REMOTELY_REJECTED): "peerRejected",
+    label(DownReason.LINK_FAULT): "notHeard",
+    label(DownReason.NO_LONGER_HEARD): "notHeard",
 }
 
 
-def of_reason(reason: str) -> str:
-    return next((cause for part, cause in _REASONS.items() if part in reason), "peerSilent")
+def of_reason(code: str) -> str:
+    """The cause of an outage that begins when a port leaves operational with that `reason_code`."""
+    return _OF_REASON.get(code, "peerSilent")
 
 
 def words(cause: str) -> CauseWords:
     """Any other cause is the name of an alarm, which may be one that this release does not know."""
     if cause in _CAUSES:
         return _CAUSES[cause]
-    text = f"{_ALARMS[cause]} ({cause})" if cause in _ALARMS else f"the alarm {cause}"
+    text = f"{CONDITIONS[cause].fault.text} ({cause})" if cause in CONDITIONS else f"the alarm {cause}"
     return CauseWords(cause, text, _DIRECTIONS.get(cause, "unknown"), meanings.advice_on(cause))

@@ -1,13 +1,15 @@
 """Outages as `oamstack explain` reports them: each in a line, and each port's in a summary."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from math import inf
 from typing import TypedDict
 
 from oamstack.base.text import counted, printable
 from oamstack.base.times import spell_span
 from oamstack.features.history import causes
-from oamstack.features.history.outages import LINK_CAUSES, Outage
+from oamstack.features.history.outage import LINK_CAUSES, Outage
 
 _FALL_DB = 1.0  # less is within what a module's readings wander by
 _DARK_DBM = -40  # no light at all; whether more is too little depends on the module, which lowLight knows
@@ -26,12 +28,14 @@ DIRECTIONS = {
 
 
 class Explained(TypedDict):
-    """While an outage goes on, `end` is None and `seconds` is its length so far."""
+    """One outage, or `count` losses of carrier that cannot be told apart. While it goes on, `end` is None and `seconds`
+    is its length so far."""
 
     port: str
     start: float
     end: float | None
     seconds: float
+    count: int
     start_seen: bool
     end_seen: bool
     cause: str
@@ -60,13 +64,14 @@ def explained(outage: Outage, now: float) -> Explained:
         "start": outage.start,
         "end": outage.end,
         "seconds": round(end - outage.start, 3),
+        "count": outage.count,
         "start_seen": outage.start_seen,
         "end_seen": outage.end_seen,
         "cause": outage.cause,
         "alternative": outage.alternative,
         "direction": _direction(outage),
         "detail": printable("; ".join(_evidence(outage, end))),
-        "held": bool(outage.hold),
+        "held": bool(outage.holds),
         "traffic": _traffic(outage),
         "rx_fall_db": _fall(outage),
         "silenced": outage.silenced,
@@ -103,6 +108,9 @@ def _evidence(outage: Outage, end: float) -> Iterator[str]:
         yield facts["reason"]
     else:
         yield _EITHER[outage.alternative] if outage.alternative else causes.words(outage.cause).text
+    if outage.brief_losses:
+        more = " more" if outage.count > outage.brief_losses else ""
+        yield f"the kernel counted {outage.brief_losses:,}{more} that it did not report, being so brief"
     if "silence_s" in facts:
         yield f"it was last heard at least {spell_span(facts['silence_s'])} earlier"
     if "down_reason" in facts:
@@ -128,13 +136,26 @@ def _settling(outage: Outage) -> bool:
     return outage.latest == "carrierLost" and outage.link_back is not None
 
 
+def _holds(outage: Outage) -> str:
+    first, last = outage.holds[0], outage.holds[-1]
+    how = {"block": "blocked", "down": "set down"}.get(first.action, "held out of service")
+    breaks = [max(later.start - (earlier.end or later.start), 0) for earlier, later in pairwise(outage.holds)]
+    if first.start < outage.start:
+        text = f"the port was still {how}"
+    elif last.end is None:
+        text = f"the port was {how} after {spell_span(first.start - outage.start)}, and not released yet"
+    else:
+        held = spell_span(max(last.end - first.start - sum(breaks), 0))
+        text = f"the port was {how} after {spell_span(first.start - outage.start)}, for {held}"
+    if breaks:
+        times = "once" if len(breaks) == 1 else f"{len(breaks):,} times"
+        text += f"; in between it was back in service {times}, for {spell_span(sum(breaks))}"
+    return text
+
+
 def _traffic(outage: Outage) -> str:
-    if hold := outage.hold:
-        how = {"block": "blocked", "down": "set down"}.get(hold.action, "held out of service")
-        if hold.start < outage.start:
-            return f"Traffic: the port was still {how}."
-        until = "and not released yet" if hold.end is None else f"for {spell_span(max(hold.end - hold.start, 0))}"
-        return f"Traffic: the port was {how} after {spell_span(hold.start - outage.start)}, {until}."
+    if outage.holds:
+        return f"Traffic: {_holds(outage)}."
     if outage.cause in (*LINK_CAUSES, "portRemoved") or outage.link_back is not None or "linkDown" in outage.alarms:
         return "Traffic: not moved by oamstack; the kernel uses no port without a link."
     if outage.cause == "loopback":
@@ -149,18 +170,36 @@ def _name(outage: Explained) -> str:
     return f"{name} or {_EITHER_NAMES[outage['alternative']]}" if outage["alternative"] else name
 
 
-def summary(outages: Sequence[Explained]) -> str:
-    """Of one port's outages, such as "6 outages in 12 s, all loss of carrier"."""
-    first, last = outages[0], outages[-1]
-    span = spell_span(max(last["start"] + last["seconds"] - first["start"], 0))
-    names = Counter(map(_name, outages)).most_common()
-    if len(outages) == 1:
-        parts = [f"1 outage of {span}: {names[0][0]}"]
-    else:
-        which = f", all {names[0][0]}" if len(names) == 1 else ": " + ", ".join(f"{n} ({c})" for n, c in names)
-        parts = [f"{counted(len(outages), 'outage')} in {span}{which}"]
-    if fall := first["rx_fall_db"]:
-        parts.append(f"receive power fell {fall:g} dB before {'the first' if len(outages) > 1 else 'it'}")
-    if last["end"] is None:
-        parts.append(f"{'the last' if len(outages) > 1 else 'it'} has not ended")
-    return printable("; ".join(parts))
+class Summary:
+    """One port's outages in a line, such as "6 outages in 12 s, all loss of carrier". Add them oldest first."""
+
+    def __init__(self, outages: Iterable[Explained] = ()) -> None:
+        self._names: Counter[str] = Counter()
+        self._start, self._end, self._ended = inf, -inf, True
+        self._fall: float | None = None
+        for outage in outages:
+            self.add(outage)
+
+    @property
+    def count(self) -> int:
+        return self._names.total()
+
+    def add(self, outage: Explained) -> None:
+        if not self._names:
+            self._start, self._fall = outage["start"], outage["rx_fall_db"]
+        self._names[_name(outage)] += outage["count"]
+        self._end = max(self._end, outage["start"] + outage["seconds"])
+        self._ended &= outage["end"] is not None
+
+    def __str__(self) -> str:
+        span, names, several = spell_span(self._end - self._start), self._names.most_common(), self.count > 1
+        if several:
+            which = f", all {names[0][0]}" if len(names) == 1 else ": " + ", ".join(f"{n} ({c})" for n, c in names)
+            parts = [f"{counted(self.count, 'outage')} in {span}{which}"]
+        else:
+            parts = [f"1 outage of {span}: {names[0][0]}"]
+        if self._fall:
+            parts.append(f"receive power fell {self._fall:g} dB before {'the first' if several else 'it'}")
+        if not self._ended:
+            parts.append(f"{'the last' if several else 'it'} has not ended")
+        return printable("; ".join(parts))

@@ -5,101 +5,142 @@ the link carries nothing in some direction. The first fault gives the cause. Eac
 own, even if the peering did not return in between.
 
 A hold that answers an outage does not lengthen it, or the quiet time would join many flaps into one. A hold for any
-other reason, such as errors, is an outage itself.
+other reason, such as a critical event, is an outage itself. So is an alarm with which the link loses some of its
+frames, held or not; other outages may lie within it.
 """
 
-import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
-from oamstack.base.faults import DEAD
+from oamstack.base.faults import DEAD, LOSSY, Condition
+from oamstack.base.history_events import HistoryEvent
 from oamstack.base.text import label
 from oamstack.features.history import causes
+from oamstack.features.history.earlier_entries import with_reason_code
+from oamstack.features.history.outage import LINK_CAUSES, HoldPeriod, Outage
+from oamstack.features.history.record import DownReason
 
 Entry = Mapping[str, Any]
-LINK_CAUSES = "carrierLost", "adminDown", "heldDown", "protoDown"
-_DEAD = {label(condition) for condition in DEAD}
+_EVENTS = {label(event): event for event in HistoryEvent}
+_DEAD, _LOSSY = {*map(label, DEAD)}, {*map(label, LOSSY)}
+_NO_FAULT = label(Condition.LINK_DOWN), label(Condition.HOLD_LATCHED)  # outside an outage: a spare port, an old hold
 _SAME_EVENT_S = 2.0  # news of one event comes by several ways, in any order
 _STARTING_S = 10.0  # what a daemon notes this soon after its start may have happened while none ran
 
 
-@dataclass(eq=False)
-class HoldPeriod:
-    action: str
-    start: float
-    end: float | None = None
+class OutageFinder:
+    """Collects the outages that overlap the period from `start` to `end`.
 
-
-@dataclass(eq=False)
-class Outage:
-    """`alternative` is a second cause that the evidence allows. `latest` is the cause that took over from the first.
-
-    `start_seen` and `end_seen` are False if it began or ended while the port was not watched. `facts` are further keys
-    of its entries, and `alarms` those that were active at some time during it.
+    `other_alarms` counts, by port and name, the alarms of that period that were part of no outage.
     """
 
-    port: str
-    start: float
-    cause: str
-    alternative: str | None = None
-    latest: str | None = None
-    end: float | None = None
-    link_back: float | None = None
-    start_seen: bool = True
-    end_seen: bool = True
-    silenced: bool = False
-    hold: HoldPeriod | None = None
-    hold_failed: bool = False
-    alarms: set[str] = field(default_factory=set)
-    facts: dict[str, Any] = field(default_factory=dict)
+    def __init__(self, start: float = -inf, end: float = inf) -> None:
+        self._start, self._end = start, end
+        self._found: dict[Outage, None] = {}
+        self.other_alarms: Counter[tuple[str, str]] = Counter()
+
+    @property
+    def outages(self) -> list[Outage]:
+        """Oldest first."""
+        return sorted(self._found, key=lambda outage: outage.start)
+
+    def read(self, entries: Iterable[Entry]) -> None:
+        """Takes all entries of some ports, with the host's `started` entries, in the order of their ids."""
+        ports: dict[str, _Port] = {}
+        started = -inf
+        for entry in entries:
+            event = _EVENTS.get(entry["event"])
+            if not (name := entry["port"]):
+                started = entry["time"] if event is HistoryEvent.STARTED else started
+                continue
+            if event is HistoryEvent.PORT_RENAMED and entry.get("was") in ports:
+                ports[name] = ports.pop(entry["was"])
+                ports[name].rename(name)
+            if name not in ports:
+                ports[name] = _Port(name, self)
+            ports[name].take(event, entry, started)
+        for port in ports.values():
+            port.end_other_alarms(inf)
+
+    def _overlaps(self, start: float, end: float | None) -> bool:
+        return start <= self._end and (end is None or end >= self._start)
+
+    def update(self, outage: Outage) -> None:
+        """Takes an outage whose start or end has just been set."""
+        if self._overlaps(outage.start, outage.end):
+            self._found[outage] = None
+        else:
+            self._found.pop(outage, None)
+
+    def add_other_alarm(self, port: str, name: str, start: float, end: float) -> None:
+        if self._overlaps(start, end):
+            self.other_alarms[port, name] += 1
 
 
 class _Port:
-    """Follows one port's entries, and adds its outages to `found`."""
+    """Follows one port's entries, and gives its outages to the finder."""
 
-    def __init__(self, name: str, found: list[Outage]) -> None:
-        self._name, self._found = name, found
+    def __init__(self, name: str, finder: OutageFinder) -> None:
+        self._name, self._finder = name, finder
         self._open: Outage | None = None
         self._last: Outage | None = None
+        self._lossy: dict[str, Outage] = {}  # by alarm, unless a hold has made it the open outage
         self._faults: set[str] = set()
         self._alarms: set[str] = set()
+        self._other_alarms: dict[str, float] = {}  # when each was raised
         self._hold: HoldPeriod | None = None
-        self._had_link, self._loss_directions = False, set[str | None]()
+        self._before_crash: tuple[HoldPeriod, Outage | None] | None = None
+        self._had_link, self._loss_directions = False, set[str]()
         self._peer_mode: str | None = None
         self._started = self._status_at = self._watched_from = -inf
 
-    def take(self, entry: Entry, started: float) -> None:
+    def take(self, event: HistoryEvent | None, entry: Entry, started: float) -> None:
         """`started` is when the daemon that wrote the entry did."""
         self._started, time = started, entry["time"]
-        match entry["event"]:
-            case "status":
-                self._status(entry, time)
-            case "loopback" if entry.get("loopback_status") == "noLoopback":
+        match event:
+            case HistoryEvent.STATUS:
+                self._status(with_reason_code(entry), time)
+            case HistoryEvent.LOOPBACK if entry.get("loopback_status") == "noLoopback":
                 self._faults.discard("loopback")
-            case "loopback":
+            case HistoryEvent.LOOPBACK:
                 self._fault("loopback", "loopback", time).facts.setdefault("loopback", entry)
-            case "held":
+            case HistoryEvent.HELD:
                 self._held(entry, time)
-            case "released":
+            case HistoryEvent.RELEASED:
                 self._released(time)
-            case "lossFound":
-                self._loss_directions.add(entry.get("direction"))
-            case "holdFailed" if self._open:
-                self._open.hold_failed = True
-            case "linkDownChanged" if self._open:
+            case HistoryEvent.LOSS_FOUND if "direction" in entry:
+                self._loss_directions.add(entry["direction"])
+                self._note_loss_direction(self._lossy.get("silentLoss"))
+            case HistoryEvent.BRIEF_CARRIER_LOSS:
+                self._brief_losses(entry.get("count", 1), time)
+            case HistoryEvent.HOLD_FAILED:
+                for outage in self._ongoing():
+                    outage.hold_failed = True
+            case HistoryEvent.LINK_DOWN_CHANGED if self._open:
                 self._open.latest = entry.get("link_down")
-            case "portRemoved" if self._had_link:
+            case HistoryEvent.PORT_REMOVED if self._had_link:
                 self._removed(time)
-            case "portAdded" if "absent" in self._faults:
-                self._faults.remove("absent")
-            case name if entry.get("state") == "raised":
-                self._raised(name, entry, time)
-            case name if entry.get("state") == "cleared":
-                self._cleared(name, time)
+            case HistoryEvent.PORT_ADDED:
+                self._faults.discard("absent")
+            case None if entry.get("state") == "raised":
+                self._raised(entry["event"], entry, time)
+            case None if entry.get("state") == "cleared":
+                self._cleared(entry["event"], time)
         if self._open and not self._faults:
             self._close(time)
+            for name in sorted(self._alarms & _LOSSY - self._lossy.keys()):  # it outlasts that outage
+                self._lossy[name] = self._begin(name, time)
+        if self._open or self._lossy:
+            self._other_alarms.clear()
+
+    def end_other_alarms(self, time: float) -> None:
+        while self._other_alarms:
+            self._finder.add_other_alarm(self._name, *self._other_alarms.popitem(), time)
+
+    def _ongoing(self) -> list[Outage]:
+        return [*self._lossy.values(), self._open] if self._open else list(self._lossy.values())
 
     def rename(self, name: str) -> None:
         self._name = name
@@ -111,30 +152,54 @@ class _Port:
     def _watched_anew(self, entry: Entry, time: float) -> None:
         """A daemon that starts afresh notes no clear and no release. It raises again what is still wrong."""
         self._watched_from = time
+        if self._hold:
+            self._before_crash = self._hold, self._open if "held" in self._faults else None
         self._released(time)
+        self.end_other_alarms(time)
+        while self._lossy:
+            self._end(self._lossy.popitem()[1], time, seen=False)
         self._faults &= {"link", "peering", "peerLost"}
         self._alarms.clear()
         if entry.get("status") == "linkFault" and self._had_link and "link" not in self._faults:
             self._link_lost(entry, time).start_seen = False
 
+    def _begin(self, cause: str, time: float) -> Outage:
+        outage = Outage(self._name, time, cause, holds=(self._hold,) if self._hold else (), alarms=tuple(self._alarms))
+        outage.facts["peer_mode"] = self._peer_mode
+        self._note_loss_direction(outage)
+        self._finder.update(outage)
+        return outage
+
+    def _note_loss_direction(self, outage: Outage | None) -> None:
+        if outage and outage.cause == "silentLoss" and (found := self._loss_directions):
+            outage.facts["direction"] = "both" if len(found) > 1 else next(iter(found))
+
+    def _end(self, outage: Outage, time: float, *, seen: bool = True) -> None:
+        outage.end = max(time, outage.start)  # the clock may have been set back
+        outage.end_seen = seen and not (outage.start < self._watched_from and time - self._watched_from < _STARTING_S)
+        self._finder.update(outage)
+
     def _fault(self, fault: str, cause: str, time: float) -> Outage:
-        if not self._open:
-            self._open = Outage(self._name, time, cause, hold=self._hold, alarms=set(self._alarms))
-            self._open.facts["peer_mode"] = self._peer_mode
-            self._found.append(self._open)
+        self._open = self._open or self._begin(cause, time)
         self._faults.add(fault)
         return self._open
 
     def _close(self, time: float, *, seen: bool = True) -> None:
         if outage := self._open:
-            outage.end = max(time, outage.start)  # the clock may have been set back
-            outage.end_seen = seen and not (
-                outage.start < self._watched_from and time - self._watched_from < _STARTING_S
-            )
+            self._end(outage, time, seen=seen)
             self._open, self._last = None, outage
 
+    def _brief_losses(self, count: int, time: float) -> None:
+        if self._open and self._open.cause == "carrierLost":
+            outage = self._open
+            outage.count += count
+        else:
+            self._end(outage := self._begin("carrierLost", time), time)
+            outage.count = count
+        outage.brief_losses += count
+
     def _status(self, entry: Entry, time: float) -> None:
-        status, reason = entry.get("status"), entry.get("reason")
+        status, reason = entry.get("status"), entry.get("reason_code")
         # An earlier release left no `previous`.
         first = self._just_started(time) and not reason
         if entry.get("previous", "disabled" if first else "") == "disabled":
@@ -143,6 +208,8 @@ class _Port:
         if status == "disabled":
             self._faults.clear()
             self._close(time, seen=False)
+            while self._lossy:
+                self._end(self._lossy.popitem()[1], time, seen=False)
             return
         self._faults.discard("absent")
         if status != "linkFault":
@@ -164,10 +231,10 @@ class _Port:
             self._link_lost(entry, time)
         outage = self._fault("peering", cause, time)
         if outage.cause == cause:
-            outage.facts["reason"] = reason
-            if silence := re.search(r"silent for (\d+) ms", reason):
-                outage.facts["silence_s"] = int(silence[1]) / 1000
-            if "restarted" in reason and outage.start == time:
+            outage.facts["reason"] = entry.get("reason")
+            if "silence_ms" in entry:
+                outage.facts["silence_s"] = entry["silence_ms"] / 1000
+            if reason == label(DownReason.NO_LONGER_HEARD) and outage.start == time:
                 outage.alternative = "peerRestarted"
         elif outage.cause not in LINK_CAUSES and cause != "carrierLost":
             outage.latest = cause
@@ -210,12 +277,17 @@ class _Port:
                 outage.latest = "notHeard" if entry["peer_heard"] else "peerSilent"
         elif name in _DEAD:
             self._fault(name, "notHeard" if name == "linkFault" else name, time)
-        if outage_now := self._open:
-            self._add_evidence(outage_now, name, entry, time)
+        elif name in _LOSSY and not self._open:
+            self._lossy[name] = self._lossy.get(name) or self._begin(name, time)
+        if name not in _NO_FAULT:
+            self._other_alarms[name] = time
+        for ongoing in self._ongoing():
+            self._add_evidence(ongoing, name, entry, time)
 
     @staticmethod
     def _add_evidence(outage: Outage, name: str, entry: Entry, time: float) -> None:
-        outage.alarms.add(name)
+        if name not in outage.alarms:
+            outage.alarms += (name,)
         outage.silenced |= bool(entry.get("inhibited"))
         for key in "down_reason", "rx_power_dbm", "rx_fall_db":
             if key in entry:
@@ -226,29 +298,47 @@ class _Port:
     def _cleared(self, name: str, time: float) -> None:
         self._alarms.discard(name)
         self._faults.discard(name)
+        if name in self._lossy:
+            self._end(self._lossy.pop(name), time)
+        if name in self._other_alarms:
+            self._finder.add_other_alarm(self._name, name, self._other_alarms.pop(name), time)
         if name == "silentLoss":
             self._loss_directions.clear()
         if name == "linkDown" and "link" in self._faults:
             self._link_returned(time)
 
     def _held(self, entry: Entry, time: float) -> None:
+        if entry.get("found") and self._before_crash:
+            self._continue_hold(*self._before_crash)
+        self._before_crash = None
+        if self._hold:
+            return
         self._hold, cause = HoldPeriod(entry.get("action", "hold"), time), entry.get("cause", "held")
-        outage = self._open
-        if not outage:
-            # The kernel may follow a brief outage only when it is over.
-            last = self._last
-            if last and cause in last.alarms and cause not in self._alarms:
-                outage = last
-            else:
-                outage = self._fault("held", cause, time)
-                if cause == "silentLoss" and (found := self._loss_directions - {None}):
-                    outage.facts["direction"] = "both" if len(found) > 1 else found.pop()
-        elif self._hold.action == "down" and outage.cause in LINK_CAUSES and time - outage.start <= _SAME_EVENT_S:
-            outage.cause, outage.alternative = cause, None  # the daemon itself took the link down
+        outage, last = self._open, self._last
+        if outage:
+            if self._hold.action == "down" and outage.cause in LINK_CAUSES and time - outage.start <= _SAME_EVENT_S:
+                outage.cause, outage.alternative = cause, None  # the daemon itself took the link down
+                self._faults.add("held")
+            elif cause == outage.cause and cause in _LOSSY:
+                self._faults.add("held")
+        elif cause in self._lossy:
+            self._open = self._lossy.pop(cause)
+            self._faults |= {"held", cause}
+        elif last and cause in last.alarms and cause not in self._alarms:
+            last.holds += (self._hold,)  # the kernel may follow a brief outage only when it is over
+        else:
+            self._fault("held", cause, time).start_seen = not entry.get("found")
+        for each in self._ongoing():
+            if self._hold not in each.holds:
+                each.holds += (self._hold,)
+
+    def _continue_hold(self, hold: HoldPeriod, outage: Outage | None) -> None:
+        """The hold has outlasted a crash, and so has the outage that it was, if it was one."""
+        self._hold, hold.end = hold, None
+        if outage and self._open in (None, outage):
+            self._open, outage.end, outage.end_seen = outage, None, True
             self._faults.add("held")
-        if not outage.hold or outage.hold.end is not None:
-            outage.hold = self._hold
-        self._hold = outage.hold
+            self._finder.update(outage)
 
     def _removed(self, time: float) -> None:
         self._released(time)
@@ -265,19 +355,7 @@ class _Port:
         self._faults.discard("held")
 
 
-def find(entries: Iterable[Entry]) -> list[Outage]:
-    """The outages of all ports, oldest first. Give it the host's entries too, in the order of their ids."""
-    found: list[Outage] = []
-    ports: dict[str, _Port] = {}
-    started = -inf
-    for entry in entries:
-        if not (name := entry["port"]):
-            started = entry["time"] if entry["event"] == "started" else started
-            continue
-        if entry["event"] == "portRenamed" and entry.get("was") in ports:
-            ports[name] = ports.pop(entry["was"])
-            ports[name].rename(name)
-        if name not in ports:
-            ports[name] = _Port(name, found)
-        ports[name].take(entry, started)
-    return found
+def find(entries: Iterable[Entry], start: float = -inf, end: float = inf) -> list[Outage]:
+    """The outages that overlap that period, oldest first."""
+    (finder := OutageFinder(start, end)).read(entries)
+    return finder.outages

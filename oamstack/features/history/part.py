@@ -6,9 +6,10 @@ from typing import Any
 
 import msgspec
 
+from oamstack.base.history_events import HistoryEvent
 from oamstack.base.meanings import why_it_fell
 from oamstack.base.settings import HostSettings
-from oamstack.base.text import label, printable
+from oamstack.base.text import counted, label, printable
 from oamstack.features.history.buffer import HOST, EntryBuffer
 from oamstack.features.history.record import Record
 from oamstack.link.discovery import OperStatus
@@ -49,6 +50,9 @@ class History:
         """A blank one once the port has vanished."""
         return self._records.get(port) or Record(self._node.wall(port.added_at))
 
+    def failures_of(self, port: Port) -> int:
+        return self.record_of(port).failures + port.entity.tracker.failures
+
     def _note(self, port: Port | None, noted: Noted, now: float, source: str = "") -> None:
         detail, fields = noted.detail, dict(noted.fields)
         if port and noted.loss:
@@ -57,7 +61,7 @@ class History:
         if source := self._source or source:
             detail, fields["source"] = f"{detail} (by {source})", source
         name = port.name if port else noted.port or HOST
-        self.buffer.add(self._node.wall(now), name, {"event": noted.event, "detail": detail, **fields})
+        self.buffer.add(self._node.wall(now), name, {"event": label(noted.event), "detail": detail, **fields})
 
     # The link.
 
@@ -66,8 +70,8 @@ class History:
             return
         self._stop_waiting(port)
         previous = record.status
-        if record.enter(event.status, port.entity, self._node.wall(now)):
-            self._note_status(port, previous, now, record.down_reason)
+        if why := record.enter(event.status, port.entity, self._node.wall(now)):
+            self._note_status(port, previous, now, why)
         elif event.status in _PASSED_THROUGH:
             timer = self._passing[port] = Timer(partial(self._note_status, port, previous))
             self._node.timers.schedule(timer, now + _STUCK_AFTER)
@@ -78,38 +82,55 @@ class History:
         if timer := self._passing.pop(port, None):
             self._node.timers.cancel(timer)
 
-    def _note_status(self, port: Port, previous: OperStatus, now: float, reason: str = "") -> None:
-        detail = label(self._records[port].status)
-        fields = {"status": detail, "previous": label(previous)}
+    def _note_status(
+        self, port: Port, previous: OperStatus, now: float, why: Mapping[str, object] | None = None
+    ) -> None:
+        record = self._records[port]
+        detail = label(record.status)
+        fields: dict[str, object] = {"status": detail, "previous": label(previous)}
         if link_down := port.interface.down_cause:
             fields["link_down"] = link_down
-        if reason:
-            detail, fields["reason"] = f"{detail}: {why_it_fell(reason, link_down)}", reason
+        if why:
+            detail += f": {why_it_fell(record.down_reason, record.down_code, link_down)}"
+            fields |= why
         elif peer := port.entity.peer:
             fields["peer"], fields["peer_mode"] = peer.mac.hex(":"), label(peer.info.mode)
             detail += f" with {fields['peer']}"
-        self._note(port, Noted("status", detail, fields), now)
+        self._note(port, Noted(HistoryEvent.STATUS, detail, fields), now)
+
+    def _note_brief_losses(self, port: Port, before: events.PortChanged, now: float) -> None:
+        """Each would have ended the peering, had the kernel reported it. So each is a flap."""
+        if not port.settings.enabled or not (count := port.interface.unreported_carrier_losses(before.interface)):
+            return
+        if port.entity.tracker.has_peered and not port.entity.tracker.lost:
+            self.record_of(port).flaps += count
+        detail = f"carrier was lost {counted(count, 'time')}, too briefly for the kernel to report it"
+        self._note(port, Noted(HistoryEvent.BRIEF_CARRIER_LOSS, detail, {"count": count}), now)
 
     def _loopback_changed(self, port: Port, event: LoopbackChanged, now: float) -> None:
         """The status is unknown in passing whenever the peer changes its own."""
         if event.status not in (LoopbackStatus.UNKNOWN, self._loopbacks.get(port, LoopbackStatus.NO_LOOPBACK)):
             self._loopbacks[port], status = event.status, label(event.status)
             detail = f"{status}: {event.reason}" if event.reason else status
-            self._note(port, Noted("loopback", detail, {"loopback_status": status, "reason": event.reason}), now)
+            code = label(event.cause) if event.cause else None
+            fields = {"loopback_status": status, "reason": event.reason, "reason_code": code}
+            self._note(port, Noted(HistoryEvent.LOOPBACK, detail, fields), now)
 
     # Ports.
 
     def _added(self, port: Port, _event: events.PortAdded, now: float) -> None:
         self._records[port] = self._recall(port) or Record(self._node.wall(now))
-        if self._node.running and port.in_use:
-            self._note(port, Noted("portAdded", f"the interface appeared, with ifIndex {port.ifindex}"), now)
+        if self._node.running and port.managed:
+            self._note(
+                port, Noted(HistoryEvent.PORT_ADDED, f"the interface appeared, with ifIndex {port.ifindex}"), now
+            )
 
     def _removed(self, port: Port, _event: events.PortRemoved, now: float) -> None:
         self._stop_waiting(port)
         self._records.pop(port, None)
         self._loopbacks.pop(port, None)
-        if port.in_use:
-            self._note(port, Noted("portRemoved", "the interface vanished"), now)
+        if port.managed:
+            self._note(port, Noted(HistoryEvent.PORT_REMOVED, "the interface vanished"), now)
 
     # Settings. Outside a Change, only a reload or a new name alters them.
 
@@ -117,9 +138,10 @@ class History:
         self._source = event.source
 
     def _changed(self, port: Port, before: events.PortChanged, now: float) -> None:
+        self._note_brief_losses(port, before, now)
         former = printable(before.interface.name)
-        if former != port.name and (port.in_use or before.settings.enabled):
-            self._note(port, Noted("portRenamed", f"it was {former}", {"was": former}), now)
+        if former != port.name and (port.managed or before.settings.enabled):
+            self._note(port, Noted(HistoryEvent.PORT_RENAMED, f"it was {former}", {"was": former}), now)
         if before.settings != port.settings:
             old, new = map(msgspec.structs.asdict, (before.settings, port.settings))
             self._note_settings(port, old, new, "reload" if former == port.name else "rename", now)
@@ -130,7 +152,7 @@ class History:
             # These sections hold secrets, so only their names are told.
             edited = [name for name in ("snmp", "metrics") if getattr(config, name) != getattr(self._config, name)]
             detail = "the configuration was read again" + "".join(f"; [{name}] changed" for name in edited)
-            self._note(None, Noted("reloaded", detail), now)
+            self._note(None, Noted(HistoryEvent.RELOADED, detail), now)
         if host != self._host:
             self._note_settings(None, _by_key(self._host), _by_key(host), "reload", now)
         self._config, self._host = config, host
@@ -140,7 +162,7 @@ class History:
     ) -> None:
         changes = {key: {"from": old[key], "to": value} for key, value in new.items() if value != old[key]}
         detail = ", ".join(f"{key} {_spelled(old[key])} -> {_spelled(new[key])}" for key in changes)
-        self._note(port, Noted("settings", detail, {"changes": changes}), now, source)
+        self._note(port, Noted(HistoryEvent.SETTINGS, detail, {"changes": changes}), now, source)
 
 
 def _by_key(host: HostSettings) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What the daemon offers to those who read the history."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple, Protocol
 
 
@@ -27,7 +28,8 @@ class Reader(Protocol):
     async def before_last(self, count: int, port: str | None) -> int:
         """The id after which that many entries follow."""
 
-    async def read(self, last_seen: int, port: str | None, since: float) -> Page: ...
+    async def read(self, last_seen: int, port: str | None, since: float, events: Collection[str] = ()) -> Page:
+        """With `events`, it leaves out most entries of other events, but not all."""
 
     async def wait(self, last_seen: int) -> None:
         """Until there is a later entry."""

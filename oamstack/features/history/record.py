@@ -1,18 +1,35 @@
 """What `show` tells of a port's past."""
 
 from dataclasses import dataclass
+from enum import Enum
 
 from oamstack.base.faults import Condition
+from oamstack.base.text import label
 from oamstack.link.discovery import OperStatus
 from oamstack.link.entity import Entity
 
 
+class DownReason(Enum):
+    """Why a port left operational. The history stores the name, as `label` spells it. Each value is for people."""
+
+    OAM_DISABLED = "OAM was disabled"
+    DYING_GASP = "the peer sent a dying gasp"
+    LINK_DOWN = "the link went down"
+    HALF_DUPLEX = "the link became half duplex"
+    LOCALLY_REJECTED = "this end rejected the peer: {objection}"
+    REMOTELY_REJECTED = "the peer rejected this end"
+    LINK_FAULT = "the peer reported that it receives nothing"
+    PEER_SILENT = "the peer was silent for {silence_ms} ms"
+    NO_LONGER_HEARD = "the peer restarted, or stopped hearing this end"
+
+
 @dataclass(slots=True)
 class Record:
-    """Times are Unix times. `flaps` only rises; `zero` has the counts that `show` subtracts, as of `cleared_at`.
+    """One port's past. The resume file stores its fields, and its times are Unix times.
 
-    `failures` counts each loss of the peering or of carrier, unless the port was set down or OAM was disabled.
-    `down_cause` is why the port had no link at its last flap, if it had none.
+    `flaps` only rises; `zero` has the counts that `show` subtracts, as of `cleared_at`. `down_code` and `down_reason`
+    tell of the last flap, and `down_cause` is why the port had no link then, if it had none. `failures` are those that
+    version 0.2.0 had counted; the port's condition tracker counts all later ones.
     """
 
     status_since: float
@@ -24,19 +41,19 @@ class Record:
     zero: dict[str, int] | None = None
     failures: int = 0
     down_cause: str | None = None
+    down_code: str | None = None
 
-    def enter(self, status: OperStatus, entity: Entity, time: float) -> bool:
-        """Whether that was a flap."""
+    def enter(self, status: OperStatus, entity: Entity, time: float) -> dict[str, object]:
+        """Takes a new status. If that was a flap, it gives the reason, with its code and values."""
         flapped = self.status is OperStatus.OPERATIONAL
-        lost_link = status is OperStatus.LINK_FAULT and self.status not in (status, OperStatus.DISABLED)
-        if (flapped or lost_link) and entity.interface.admin_up and status is not OperStatus.DISABLED:
-            self.failures += 1
         self.status, self.status_since = status, time
-        if flapped:
-            self.flaps += 1
-            self.down_at, self.down_reason = time, _why_down(entity)
-            self.down_cause = entity.interface.down_cause
-        return flapped
+        if not flapped:
+            return {}
+        reason, values = _why_down(entity)
+        self.flaps += 1
+        self.down_at, self.down_cause = time, entity.interface.down_cause
+        self.down_code, self.down_reason = label(reason), reason.value.format_map(values)
+        return {"reason": self.down_reason, "reason_code": self.down_code, **values}
 
     def clear(self, counts: dict[str, int], time: float) -> None:
         self.cleared_at, self.zero = time, {name: count for name, count in counts.items() if count}
@@ -45,16 +62,16 @@ class Record:
         return count - self.zero.get(name, 0) if self.zero else count
 
 
-def _why_down(entity: Entity) -> str:
+def _why_down(entity: Entity) -> tuple[DownReason, dict[str, object]]:
     status, conditions = entity.oper_status, entity.conditions
-    reasons = (
-        (status is OperStatus.DISABLED, "OAM was disabled"),
-        (Condition.DYING_GASP in conditions, "the peer sent a dying gasp"),
-        (not entity.interface.up, "the link went down"),
-        (status is OperStatus.NON_OPER_HALF_DUPLEX, "the link became half duplex"),
-        (entity.objection, f"this end rejected the peer: {entity.objection}"),
-        (status is OperStatus.OAM_PEERING_REMOTELY_REJECTED, "the peer rejected this end"),
-        (Condition.LINK_FAULT in conditions, "the peer reported that it receives nothing"),
-        (not entity.peer, f"the peer was silent for {entity.settings.lost_link_ms} ms"),
+    reasons: tuple[tuple[object, DownReason, dict[str, object]], ...] = (
+        (status is OperStatus.DISABLED, DownReason.OAM_DISABLED, {}),
+        (Condition.DYING_GASP in conditions, DownReason.DYING_GASP, {}),
+        (not entity.interface.up, DownReason.LINK_DOWN, {}),
+        (status is OperStatus.NON_OPER_HALF_DUPLEX, DownReason.HALF_DUPLEX, {}),
+        (entity.objection, DownReason.LOCALLY_REJECTED, {"objection": entity.objection}),
+        (status is OperStatus.OAM_PEERING_REMOTELY_REJECTED, DownReason.REMOTELY_REJECTED, {}),
+        (Condition.LINK_FAULT in conditions, DownReason.LINK_FAULT, {}),
+        (not entity.peer, DownReason.PEER_SILENT, {"silence_ms": entity.settings.lost_link_ms}),
     )
-    return next((words for holds, words in reasons if holds), "the peer restarted, or stopped hearing this end")
+    return next(((reason, values) for holds, reason, values in reasons if holds), (DownReason.NO_LONGER_HEARD, {}))

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from oamstack.base.errors import OamstackError
 from oamstack.base.faults import Condition
+from oamstack.base.history_events import HistoryEvent
 from oamstack.features.loss import notice
 from oamstack.features.loss.notice import INBOUND, OUTBOUND
 from oamstack.link import commands
@@ -176,7 +177,7 @@ class Loss:
                 self._update(port, now)
 
     def _note(self, port: Port, direction: str, detail: str, fields: dict[str, object], now: float) -> None:
-        noted = events.Noted("lossFound", f"{direction}: {detail}", {"direction": direction, **fields})
+        noted = events.Noted(HistoryEvent.LOSS_FOUND, f"{direction}: {detail}", {"direction": direction, **fields})
         self._node.bus.emit(port, noted, now)
 
     def _describe(self, port: Port, alarm: Description, _now: float) -> None:

@@ -1,185 +1,187 @@
-"""What a port does about its conditions: an action lasts while one that calls for it does, then a quiet time.
+"""What a port does about its conditions: which of them call for a hold, and which for the critical event flag.
 
-A hold whose cause returns within a good spell of its release gets twice the quiet time, since some links fail only
-under load and look sound while they are held. With hold_recovery = "manual" it has no end but `release`.
+A port can be held for two reasons, and each has a life of its own (hold.py). `own` is for the faults of its link.
+`follower` is for the loss of its uplinks; the port itself has not failed then, so that quiet time never doubles, and
+no test follows it. The port is in service only while both say so.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from oamstack.base.faults import ACTION_KEYS, Condition
 from oamstack.base.settings import PortSettings
+from oamstack.features.protection.hold import Hold, HoldLife, HoldPhase, Recovery, Trigger
 from oamstack.link.entity import Entity
 
-GOOD_SPELL = 300  # seconds in service; twice the last quiet time, if that is longer
 _HOLDING = "hold", "block", "down"
+_UPLINKS = frozenset({Condition.UPLINKS_LOST})
+_OWN_FAULTS = frozenset(ACTION_KEYS) - _UPLINKS
 
 
-@dataclass(frozen=True, slots=True)
-class Hold:
-    """A port is to be out of service. `cause` is the condition that began that."""
-
-    cause: Condition
-    blocks: bool = False
-    down: bool = False
-
-    @property
-    def action(self) -> str:
-        return "down" if self.down else "block" if self.blocks else "hold"
+def _calling_for(
+    actions: Collection[str], conditions: Collection[Condition], settings: PortSettings
+) -> tuple[Condition, ...]:
+    return tuple(each for each, key in ACTION_KEYS.items() if each in conditions and getattr(settings, key) in actions)
 
 
-def _calling_for(actions: tuple[str, ...], conditions: frozenset[Condition], settings: PortSettings) -> list[Condition]:
-    return [found for found, key in ACTION_KEYS.items() if found in conditions and getattr(settings, key) in actions]
-
-
-def _configured(actions: tuple[str, ...], settings: PortSettings) -> bool:
-    return any(getattr(settings, key) in actions for key in ACTION_KEYS.values())
+def calling_for_hold(conditions: Collection[Condition], settings: PortSettings) -> tuple[Condition, ...]:
+    return _calling_for(_HOLDING, conditions, settings)
 
 
 def can_hold(settings: PortSettings) -> bool:
-    return _configured(_HOLDING, settings)
+    return bool(calling_for_hold(ACTION_KEYS, settings))
+
+
+def _own_recovery(settings: PortSettings) -> Recovery:
+    return Recovery(settings.hold_recovery, settings.quiet_time_s, settings.max_quiet_time_s)
+
+
+def _follower_recovery(settings: PortSettings) -> Recovery:
+    return Recovery("manual" if settings.hold_recovery == "manual" else "auto", settings.quiet_time_s, 0)
+
+
+class CriticalEvent(Struct, omit_defaults=True):
+    """The action `critical-event`. The flag is sent while a cause stands, and then until `ends`."""
+
+    raised: bool = False
+    ends: float = math.inf
+
+    def follow(
+        self, causes: Collection[Condition], before: Collection[Condition], settings: PortSettings, now: float
+    ) -> None:
+        # A critical event answers one only briefly, or two such ports would keep each other's flag up for ever.
+        if Condition.CRITICAL_EVENT in causes and Condition.CRITICAL_EVENT not in before and not self.raised:
+            self.raised, self.ends = True, now + max(settings.quiet_time_s, 1)
+        if any(cause is not Condition.CRITICAL_EVENT for cause in causes):
+            self.raised, self.ends = True, math.inf
+        elif self.raised:
+            if self.ends == math.inf:
+                self.ends = now + settings.quiet_time_s
+            if self.ends <= now or not (settings.enabled and _calling_for(["critical-event"], ACTION_KEYS, settings)):
+                self.raised, self.ends = False, math.inf
 
 
 class Actions(Struct, omit_defaults=True):
     """One port's actions. The resume file stores its fields.
 
-    `causes` are the conditions that call for the hold now. `hold_ends` is math.inf while there are any, and while it
-    is `latched`. `doublings` is how often the quiet time has been doubled. While `trying`, the port does not pass its
-    uplinks' fault on (see deadlock.py). While `testing`, the quiet time is over, and the hold waits for a test of the
-    link.
+    A condition that was `released_by_operator` calls for no hold until it has cleared. While `probing_uplinks`, the
+    port does not pass its uplinks' fault on (see deadlock.py).
     """
 
-    hold: Hold | None = None
-    causes: list[Condition] = []
-    hold_ends: float = math.inf
-    latched: bool = False
-    doublings: int = 0
-    released_at: float = -math.inf
-    critical: bool = False
-    critical_ends: float = math.inf
+    own: HoldLife = field(default_factory=HoldLife)
+    follower: HoldLife = field(default_factory=HoldLife)
+    critical: CriticalEvent = field(default_factory=CriticalEvent)
     conditions: frozenset[Condition] = frozenset()
-    excused: frozenset[Condition] = frozenset()
-    down: bool = False
-    down_ends: float = math.inf
-    trying: bool = False
-    testing: bool = False
+    released_by_operator: frozenset[Condition] = frozenset()
+    probing_uplinks: bool = False
 
     @property
-    def wanted(self) -> Hold | None:
-        """The hold to carry out now. While `trying`, a port that should be down is blocked instead."""
-        if not self.hold or not self.down:
-            return self.hold
-        return Hold(Condition.UPLINKS_LOST, blocks=self.trying, down=not self.trying)
+    def hold(self) -> Hold | None:
+        """The hold to carry out now. While `probing_uplinks`, a port that should be down is blocked instead."""
+        own, following = self.own.hold, self.follower.hold
+        if following and following.down:
+            return Hold(following.cause, blocks=True) if self.probing_uplinks else following
+        if own and following:
+            return Hold(own.cause, own.blocks or following.blocks)
+        return own or following
 
     @property
-    def for_uplinks(self) -> bool:
-        """Whether the port is held for its uplinks, and not only for a fault of its own."""
-        began_so = self.hold and self.hold.cause is Condition.UPLINKS_LOST and not self.causes
-        return bool(began_so or self.down or Condition.UPLINKS_LOST in self.causes)
+    def causes(self) -> tuple[Condition, ...]:
+        """The conditions that call for a hold now."""
+        return *self.own.causes, *self.follower.causes
+
+    @property
+    def phase(self) -> HoldPhase:
+        """The phase of the life that is further from its end."""
+        phases = self.own.phase, self.follower.phase
+        order = HoldPhase.FAULTY, HoldPhase.LATCHED, HoldPhase.TESTING, HoldPhase.QUIET
+        return next((phase for phase in order if phase in phases), HoldPhase.IN_SERVICE)
+
+    @property
+    def hold_ends(self) -> float:
+        """When the last quiet time ends; math.inf unless the hold waits for nothing else."""
+        return max((life.quiet_ends for life in (self.own, self.follower) if life.hold), default=math.inf)
 
     @property
     def deadline(self) -> float:
-        return min(self.hold_ends, self.critical_ends, self.down_ends)
+        return min(self.own.quiet_ends, self.follower.quiet_ends, self.critical.ends)
+
+    def is_latched(self, settings: PortSettings) -> bool:
+        """Whether only an operator can end the hold. Its fault may still stand."""
+        return bool(self.hold) and settings.hold_recovery == "manual"
 
     def quiet_time(self, settings: PortSettings) -> int:
-        if self.hold and self.hold.cause is Condition.UPLINKS_LOST:
-            return settings.quiet_time_s
-        return max(settings.quiet_time_s, min(settings.quiet_time_s << self.doublings, settings.max_quiet_time_s))
+        only_following = self.follower.hold and not self.own.hold
+        return settings.quiet_time_s if only_following else self.own.quiet_time(_own_recovery(settings))
 
     def follow(self, entity: Entity, now: float) -> bool:
         """Acts on the entity's conditions, and sets its critical event flag and `holdLatched` to match. Call it when
         its conditions or settings change, and at `deadline`. True if the entity was changed."""
-        self._update(entity.conditions, entity.settings, now)
+        before, self.conditions = self.conditions, entity.conditions
+        self.released_by_operator &= self.conditions
+        if self.conditions or self.hold or self.critical.raised:
+            standing = self.conditions - self.released_by_operator
+            self._follow_own_faults(standing & _OWN_FAULTS, entity.settings, now)
+            self._follow_uplinks(standing & _UPLINKS, entity.settings, now)
+            self._follow_critical(before, entity.settings, now)
         changed = False
-        if entity.critical != self.critical:
-            entity.set_critical(self.critical, now)
+        if entity.critical != self.critical.raised:
+            entity.set_critical(self.critical.raised, now)
             changed = True
-        if self.latched != (Condition.HOLD_LATCHED in entity.tracker.external):
-            entity.set_condition(Condition.HOLD_LATCHED, self.latched, now)
+        if (latched := self.is_latched(entity.settings)) != (Condition.HOLD_LATCHED in entity.tracker.external):
+            entity.set_condition(Condition.HOLD_LATCHED, latched, now)
             changed = True
         return changed
 
-    def _update(self, conditions: frozenset[Condition], settings: PortSettings, now: float) -> None:
-        before, self.conditions = self.conditions, conditions
-        self.excused &= conditions
-        if conditions or self.hold or self.critical:
-            self._update_hold(settings, now)
-            self._update_critical(before, settings, now)
+    def _follow_own_faults(self, standing: frozenset[Condition], settings: PortSettings, now: float) -> None:
+        """A hold that has blocked goes on blocking, as long as any fault has that action."""
+        life, recovery = self.own, _own_recovery(settings)
+        life.follow(calling_for_hold(standing, settings), recovery, now)
+        if not life.hold:
+            return
+        watched = settings.enabled or life.hold.cause.fault.without_oam
+        if not life.causes and not (watched and calling_for_hold(_OWN_FAULTS, settings)):
+            return life.handle(Trigger.RELEASE, recovery, now)
+        blocking = _calling_for(["block"], _OWN_FAULTS if life.hold.blocks else standing, settings)
+        life.hold = Hold(life.hold.cause, blocks=bool(blocking))
+
+    def _follow_uplinks(self, standing: frozenset[Condition], settings: PortSettings, now: float) -> None:
+        life, recovery, action = self.follower, _follower_recovery(settings), settings.on_uplinks_lost
+        life.follow(calling_for_hold(standing, settings), recovery, now)
+        if not life.hold:
+            return
+        if not life.causes and not (settings.uplinks and action in _HOLDING):
+            return life.handle(Trigger.RELEASE, recovery, now)
+        # No fault can clear on a port that is down, so a latch would keep the port's own fault standing for ever.
+        in_the_way = life.phase is HoldPhase.LATCHED and self.own.phase is HoldPhase.FAULTY
+        down = action == "down" and (life.phase is HoldPhase.FAULTY or (life.hold.down and not in_the_way))
+        life.hold = Hold(life.hold.cause, blocks=action == "block", down=down)
+
+    def _follow_critical(self, before: frozenset[Condition], settings: PortSettings, now: float) -> None:
+        causes = _calling_for(["critical-event"], self.conditions, settings)
+        if self.probing_uplinks and self.conditions & _UPLINKS and _UPLINKS.issuperset(causes):
+            self.critical = CriticalEvent()
+        else:
+            self.critical.follow(causes, before, settings, now)
+
+    # From outside. Call `follow` after each.
+
+    def restore(self, hold: Hold, settings: PortSettings, now: float) -> None:
+        """Takes over the hold of an earlier daemon. One that is `down` is also for the uplinks, whatever its cause."""
+        if hold.cause in _OWN_FAULTS:
+            self.own.restore(Hold(hold.cause, hold.blocks), _own_recovery(settings), now)
+        if hold.cause in _UPLINKS or hold.down:
+            following = Hold(Condition.UPLINKS_LOST, hold.blocks, hold.down)
+            self.follower.restore(following, _follower_recovery(settings), now)
+
+    def end_test(self, trigger: Trigger, settings: PortSettings, now: float) -> None:
+        self.own.handle(trigger, _own_recovery(settings), now)
 
     def release(self, settings: PortSettings, now: float) -> None:
-        """Ends the hold for an operator. A condition that stands now calls for no hold until it has cleared."""
-        self.excused = self.conditions
-        self.hold, self.doublings, self.released_at = None, 0, -math.inf
-        self._update_hold(settings, now)
-
-    def _update_hold(self, settings: PortSettings, now: float) -> None:
-        standing = self.conditions - self.excused
-        self.causes = _calling_for(_HOLDING, standing, settings)
-        if self.causes:
-            if not self.hold and self.causes != [Condition.UPLINKS_LOST]:  # then the port itself has not failed
-                self._back_off(settings, now)
-            blocks = bool(_calling_for(("block",), standing, settings)) or bool(self.hold and self.hold.blocks)
-            self.hold, self.hold_ends = Hold(self.hold.cause if self.hold else self.causes[0], blocks), math.inf
-        elif self.hold and not ((settings.enabled or settings.uplinks) and _configured(_HOLDING, settings)):
-            self.hold = None
-        if self.hold and self.hold.blocks and not _configured(("block",), settings):
-            self.hold = Hold(self.hold.cause)
-        self.latched = bool(self.hold) and settings.hold_recovery == "manual"
-        was_testing, self.testing = self.testing, False
-        if not self.hold or self.causes or self.latched:
-            self.hold_ends = math.inf
-        elif not was_testing and (ends := min(self.hold_ends, now + self.quiet_time(settings))) > now:
-            self.hold_ends = ends
-        elif settings.hold_recovery == "tested" and self.hold.cause is not Condition.UPLINKS_LOST:
-            self.testing, self.hold_ends = True, math.inf
-        else:
-            self.end_hold(now)
-        self._update_down(settings, now)
-
-    def end_hold(self, now: float) -> None:
-        if self.hold and self.hold.cause is not Condition.UPLINKS_LOST:
-            self.released_at = now
-        self.hold, self.hold_ends, self.testing = None, math.inf, False
-
-    def wait_again(self, settings: PortSettings, now: float, *, longer: bool) -> None:
-        """Starts another quiet time after a test, twice as long if the link has failed it."""
-        self.doublings += longer and 0 < self.quiet_time(settings) < settings.max_quiet_time_s
-        self.hold_ends, self.testing = now + self.quiet_time(settings), False
-
-    def _update_down(self, settings: PortSettings, now: float) -> None:
-        """Unlike a block, `down` has a quiet time of its own: no other fault can clear on a port that is down."""
-        if not self.hold or settings.on_uplinks_lost != "down" or not settings.uplinks:
-            self.down, self.down_ends = False, math.inf
-        elif Condition.UPLINKS_LOST in self.causes or (self.down and self.latched and not self.causes):
-            self.down, self.down_ends = True, math.inf
-        elif self.down and (ends := min(self.down_ends, now + self.quiet_time(settings))) > now:
-            self.down_ends = ends
-        else:
-            self.down, self.down_ends = False, math.inf
-
-    def _back_off(self, settings: PortSettings, now: float) -> None:
-        quiet = self.quiet_time(settings)
-        if now - self.released_at >= max(GOOD_SPELL, 2 * quiet):
-            self.doublings = 0
-        elif 0 < quiet < settings.max_quiet_time_s:
-            self.doublings += 1
-
-    def _update_critical(self, before: frozenset[Condition], settings: PortSettings, now: float) -> None:
-        causes = _calling_for(("critical-event",), self.conditions, settings)
-        if self.trying and causes in ([], [Condition.UPLINKS_LOST]) and Condition.UPLINKS_LOST in self.conditions:
-            self.critical, self.critical_ends = False, math.inf
-            return
-        # A critical event answers one only briefly, or two such ports would keep each other's flag up for ever.
-        if Condition.CRITICAL_EVENT in causes:
-            causes.remove(Condition.CRITICAL_EVENT)
-            if Condition.CRITICAL_EVENT not in before and not self.critical:
-                self.critical, self.critical_ends = True, now + max(settings.quiet_time_s, 1)
-        if causes:
-            self.critical, self.critical_ends = True, math.inf
-        elif self.critical:
-            if self.critical_ends == math.inf:
-                self.critical_ends = now + settings.quiet_time_s
-            if self.critical_ends <= now or not (settings.enabled and _configured(("critical-event",), settings)):
-                self.critical, self.critical_ends = False, math.inf
+        """Ends the hold for an operator."""
+        self.released_by_operator = self.conditions
+        self.own.handle(Trigger.RELEASE, _own_recovery(settings), now)
+        self.follower.handle(Trigger.RELEASE, _follower_recovery(settings), now)
+        self.own.causes = self.follower.causes = ()

@@ -1,6 +1,7 @@
 """Takes a plan's steps, reads the kernel back, and says what has really become of each port."""
 
 import itertools
+import math
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from oamstack.features.protection.requests import HoldDecision
 from oamstack.features.protection.routes import Prefix, still_using
 from oamstack.features.protection.step import Task
 
+_RETRY_S = 1.0
 _ROUNDS = 8  # a member that returns lets another leave in the next round
 
 
@@ -38,6 +40,15 @@ class Outcome(NamedTuple):
     results: Mapping[int, PortOutcome]
     again_at: float
     unfinished: bool = False
+
+    def next_run(self, now: float) -> float:
+        """When to plan again even if nothing changes: soon after a failure, and all the time while a bond is
+        concerned, since LACP sends no news."""
+        again = self.unfinished or any(result.decision.bond for result in self.results.values())
+        return min(self.again_at, now + _RETRY_S if again else math.inf)
+
+
+UNREAD = Outcome({}, math.inf, unfinished=True)  # stands for a run in which the kernel could not be read
 
 
 def apply(requests: HoldRequests, kernel: Kernel, clock: Callable[[], float]) -> Outcome:

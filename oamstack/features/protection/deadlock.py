@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
+from oamstack.base.history_events import HistoryEvent
 from oamstack.config.store import Readers, rows_of
 from oamstack.features.protection.followers import Followers, is_lost
 from oamstack.link.discovery import OperStatus
@@ -41,10 +42,10 @@ class Attempt:
 
 
 class DeadlockBreaker:
-    """`set_trying(port, trying, now)` makes the port stop passing its fault on, or do so again."""
+    """`set_probing(port, probing, now)` makes the port stop passing its fault on, or do so again."""
 
-    def __init__(self, node: Node, followers: Followers, set_trying: Callable[[Port, bool, float], None]) -> None:
-        self._node, self._followers, self._set_trying = node, followers, set_trying
+    def __init__(self, node: Node, followers: Followers, set_probing: Callable[[Port, bool, float], None]) -> None:
+        self._node, self._followers, self._set_probing = node, followers, set_probing
         self._attempts: dict[Port, Timer] = {}
         self._peered_at: dict[Port, float] = {}
         self._noted: set[Port] = set()  # a port's far end is noted once in each peering
@@ -95,7 +96,7 @@ class DeadlockBreaker:
         if lost and port not in self._attempts:
             if isinstance(event, ConditionChanged) and self._node.ready_at > now:
                 self._found_down.add(port)
-            self._set_trying(port, False, now)
+            self._set_probing(port, False, now)
             self._schedule(port, partial(self._begin, port, 0, now), now + _SAME_HOST_S[0])
         elif not lost and (timer := self._attempts.pop(port, None)):
             self._node.timers.cancel(timer)
@@ -117,9 +118,15 @@ class DeadlockBreaker:
         seconds = 3 * port.settings.quiet_time_s + _DISCOVERIES_S
         self._schedule(port, partial(self._end, port, count + 1), now + seconds)
         self._node.bus.emit(port, Attempt(seconds), now)
-        self._node.bus.emit(port, events.Noted("uplinksTried", f"the fault is not passed on for {seconds} s"), now)
-        self._set_trying(port, True, now)
+        self._node.bus.emit(
+            port,
+            events.Noted(
+                HistoryEvent.UPLINKS_TRIED, f"the fault is not passed on for {seconds} s", {"seconds": seconds}
+            ),
+            now,
+        )
+        self._set_probing(port, True, now)
 
     def _end(self, port: Port, count: int, now: float) -> None:
-        self._set_trying(port, False, now)
+        self._set_probing(port, False, now)
         self._begin(port, count, now, now)

@@ -4,11 +4,12 @@ import errno
 from dataclasses import dataclass
 from typing import Self
 
+from oamstack.base.history_events import HistoryEvent
 from oamstack.base.text import label
-from oamstack.features.protection.actions import Hold
 from oamstack.features.protection.apply import Failure
+from oamstack.features.protection.hold import Hold
 from oamstack.link.loopback import Cause
-from oamstack.node.events import Line
+from oamstack.node.events import Line, Noted
 
 _REMEDIES = {
     errno.EPERM: "grant the daemon CAP_NET_ADMIN",
@@ -23,11 +24,6 @@ class ActionsChanged:
 
 
 @dataclass(frozen=True, slots=True)
-class ReturnTestWanted:
-    """The port's quiet time is over. Test the link, and call `Protection.finish_test`."""
-
-
-@dataclass(frozen=True, slots=True)
 class Held:
     """The kernel has the port out of service. `quiet_time_s` is None for a hold that only an operator ends."""
 
@@ -37,6 +33,15 @@ class Held:
     def log(self) -> Line:
         fields = {"cause": label(self.hold.cause), "action": self.hold.action, "quiet_time_s": self.quiet_time_s}
         return "warning", "port_held", dict(fields)
+
+
+def held_entry(hold: Hold, *, found: bool = False) -> Noted:
+    """The history's entry for a hold. One that is `found` was left by an earlier daemon."""
+    fields: dict[str, object] = {"cause": label(hold.cause), "action": hold.action}
+    detail = f"out of service: {hold.action} for {label(hold.cause)}"
+    if found:
+        return Noted(HistoryEvent.HELD, f"still {detail}", fields | {"found": True})
+    return Noted(HistoryEvent.HELD, detail, fields)
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,18 +81,21 @@ class HoldIgnored:
 
 @dataclass(frozen=True, slots=True)
 class HoldFailed:
-    """A step of a hold or of its release was not taken."""
+    """A step of a hold or of its release was not taken. `errno_name` is the kernel's error, if it gave one."""
 
     port: str
     reason: str
     remedy: str
+    errno_name: str | None = None
 
     @classmethod
     def of(cls, port: str, failure: Failure) -> Self:
         error = failure.error
         cause = error.strerror if error else "the kernel does not keep that change"
-        remedy = _REMEDIES.get((error and error.errno) or 0, failure.remedy)
-        return cls(port, f"cannot {failure.purpose} ({cause})", remedy or "look in the kernel's log for the reason")
+        number = (error and error.errno) or 0
+        remedy = _REMEDIES.get(number, failure.remedy)
+        remedy = remedy or "look in the kernel's log for the reason"
+        return cls(port, f"cannot {failure.purpose} ({cause})", remedy, errno.errorcode.get(number))
 
     def log(self) -> Line:
         return "error", "hold_failed", {"ports": [self.port], "reason": self.reason, "remedy": self.remedy}

@@ -6,10 +6,12 @@ An uplink works while its OAM is operational, and it is neither held nor in a lo
 
 import math
 from dataclasses import dataclass
+from enum import Enum
 from functools import partial
 from typing import NamedTuple
 
 from oamstack.base.faults import Condition
+from oamstack.base.history_events import HistoryEvent
 from oamstack.base.text import label, listed
 from oamstack.config import patterns, uplinks
 from oamstack.features.protection.events import Held, Released
@@ -31,8 +33,19 @@ class CycleFound:
         return "error", "uplinks_ignored", {"reason": self.text, "remedy": "set uplinks = [] on one of them"}
 
 
+class UplinkFailure(Enum):
+    """Why an uplink does not work. Each value follows the uplink's name in a sentence."""
+
+    HELD = "is held"
+    CARRIER_LOST = "has no carrier"
+    ADMIN_DOWN = "is set down"
+    OAM_DISABLED = "does not run OAM"
+    NO_PEERING = "has no peering"
+    LOOPBACK = "is in a loopback"
+
+
 class Uplinks(NamedTuple):
-    """A port's uplinks by name. Each one that has `failed` comes with the reason."""
+    """A port's uplinks by name. Each one that has `failed` comes with the reason in words."""
 
     working: list[str]
     failed: dict[str, str]
@@ -41,17 +54,23 @@ class Uplinks(NamedTuple):
         return listed([f"{name} {reason}" for name, reason in self.failed.items()]) or "no further uplink exists"
 
 
-def _failure(uplink: Port) -> str | None:
+def _failure(uplink: Port) -> UplinkFailure | None:
     entity = uplink.entity
     if uplink.held:
-        return "is held"
+        return UplinkFailure.HELD
     if not entity.interface.up:
-        return "has no carrier" if entity.interface.admin_up else "is set down"
+        return UplinkFailure.CARRIER_LOST if entity.interface.admin_up else UplinkFailure.ADMIN_DOWN
     if entity.oper_status is OperStatus.DISABLED:
-        return "does not run OAM"
+        return UplinkFailure.OAM_DISABLED
     if entity.oper_status is not OperStatus.OPERATIONAL:
-        return f"has no peering ({label(entity.oper_status)})"
-    return "is in a loopback" if entity.loopback.stops_traffic else None
+        return UplinkFailure.NO_PEERING
+    return UplinkFailure.LOOPBACK if entity.loopback.stops_traffic else None
+
+
+def _worded(failure: UplinkFailure, uplink: Port) -> str:
+    if failure is UplinkFailure.NO_PEERING:
+        return f"{failure.value} ({label(uplink.entity.oper_status)})"
+    return str(failure.value)
 
 
 class _Follower:
@@ -86,9 +105,11 @@ class Followers:
         return port in self._followers or port in self._following or (bool(self._followers) and not self._running)
 
     def state_of(self, port: Port) -> Uplinks:
-        failures = {uplink.name: _failure(uplink) for uplink in self.uplinks_of(port)}
-        failed = {name: reason for name, reason in failures.items() if reason}
-        return Uplinks([name for name in failures if name not in failed], failed)
+        failed = {uplink.name: _worded(failure, uplink) for uplink, failure in self._failures(port)}
+        return Uplinks([uplink.name for uplink in self.uplinks_of(port) if uplink.name not in failed], failed)
+
+    def _failures(self, port: Port) -> list[tuple[Port, UplinkFailure]]:
+        return [(uplink, failure) for uplink in self.uplinks_of(port) if (failure := _failure(uplink))]
 
     def adopt(self, port: Port, now: float) -> None:
         """The last daemon left the port out of service for its uplinks, so it stays so until they work."""
@@ -157,8 +178,9 @@ class Followers:
         elif now < follower.waits_until:
             self._node.timers.schedule(follower.timer, follower.waits_until)
         elif not is_lost(port):
-            fields = {"failed": list(state.failed)[:20], "working": len(state.working)}
-            self._node.bus.emit(port, events.Noted("uplinksFailed", str(state), fields), now)
+            codes = {uplink.name: label(failure) for uplink, failure in self._failures(port)[:20]}
+            fields = {"failed": list(codes), "reason_codes": codes, "working": len(state.working)}
+            self._node.bus.emit(port, events.Noted(HistoryEvent.UPLINKS_FAILED, str(state), fields), now)
             self._set(port, True, now)
 
     def _set(self, port: Port, lost: bool, now: float) -> None:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from oamstack.base import chips
 from oamstack.base.faults import DEAD, Condition
-from oamstack.base.text import label
+from oamstack.base.history_events import HistoryEvent
 from oamstack.features.protection import limits
-from oamstack.features.protection.actions import Actions, Hold
+from oamstack.features.protection.actions import Actions
 from oamstack.features.protection.apply import Failure, Outcome, PortOutcome
 from oamstack.features.protection.events import (
     ActionsChanged,
@@ -19,13 +19,15 @@ from oamstack.features.protection.events import (
     HoldRefused,
     LeftOut,
     Released,
+    held_entry,
 )
+from oamstack.features.protection.hold import Hold
 from oamstack.features.protection.kernel import Marks
 from oamstack.features.protection.loops import Loops
 from oamstack.features.protection.methods import bridge, dormant, flower, reason
 from oamstack.features.protection.min_links import HoldReason
 from oamstack.features.protection.plan import is_changed
-from oamstack.features.protection.requests import HoldRequest
+from oamstack.features.protection.requests import HoldFaults, HoldRequest
 from oamstack.features.protection.routes import Prefix
 from oamstack.link import commands
 from oamstack.link.events import ConditionChanged, DataPathWanted, LoopbackChanged
@@ -40,16 +42,20 @@ _IGNORE_DORMANT = "openvswitch", "team"  # but for the members of an Open vSwitc
 
 class HoldState(NamedTuple):
     """What the kernel was last seen to do with a port, besides `Port.held`. `routes` are the static routes that still
-    lead through it, and `problem` names a step that has failed."""
+    lead through it, and `failure` names a step that has failed."""
 
     blocked: bool = False
     out_for_loopback: bool = False
     routes: tuple[Prefix, ...] = ()
-    problem: str | None = None
+    failure: HoldFailed | None = None
+
+    @property
+    def problem(self) -> str | None:
+        return f"{self.failure.reason}; {self.failure.remedy}" if self.failure else None
 
 
 _IN_SERVICE = HoldState()
-Adopt = Callable[[Port, Hold, bool, float], None]  # takes up a marked hold, which may be latched
+Adopt = Callable[[Port, Hold, list[Condition], float], None]  # takes up a marked hold, and the faults that stood
 
 
 class Holds:
@@ -131,7 +137,7 @@ class Holds:
         entity, settings, actions = port.entity, port.settings, self._actions_of(port)
         dead, key = bool(entity.conditions & DEAD), b"".join(sorted([entity.mac, entity.peer_interval.mac]))
         request = HoldRequest(dead=dead, group=settings.group, min_links=settings.min_links, source=entity.mac, key=key)
-        hold, began = None if self._stopping else limits.possible(actions.wanted, port.interface), entity.loopback.began
+        hold, began = None if self._stopping else limits.possible(actions.hold, port.interface), entity.loopback.began
         # Our own loop rules end with the process; a peer that has not left its loop does not.
         looping = (
             bool(began and entity.loopback.wanted != FORWARDING) if self._stopping else entity.loopback.stops_traffic
@@ -139,7 +145,7 @@ class Holds:
         looping = looping or self.loops.may_remain(port)
         if not (looping or hold) or not self._node.ports.has(port):
             return request
-        if hold and actions.for_uplinks:
+        if hold and actions.follower.hold:
             why = HoldReason.UPLINKS_LOST
         elif dead:
             why = HoldReason.DEAD
@@ -151,7 +157,7 @@ class Holds:
             flower=chips.needs_flower(port.interface), offloaded=chips.is_offloaded_member(port.interface)
         )
         return request._replace(
-            reason=why, hold=hold, latched=actions.latched, looping=looping, looped_peer=began if looping else None
+            reason=why, hold=hold, faults=_faults(actions), looping=looping, looped_peer=began if looping else None
         )
 
     # What became of it.
@@ -199,9 +205,10 @@ class Holds:
 
     def _held(self, port: Port, hold: Hold, now: float) -> None:
         port.held, actions, bus = True, self._actions_of(port), self._node.bus
-        bus.emit(port, Held(hold, None if actions.latched else actions.quiet_time(port.settings)), now)
-        fields = {"cause": label(hold.cause), "action": hold.action}
-        bus.emit(port, events.Noted("held", "out of service: {action} for {cause}".format_map(fields), fields), now)
+        bus.emit(
+            port, Held(hold, None if actions.is_latched(port.settings) else actions.quiet_time(port.settings)), now
+        )
+        bus.emit(port, held_entry(hold), now)
         master = self._node.ports.get(port.interface.master)
         if master and master.interface.kind in _IGNORE_DORMANT and not hold.blocks:
             bus.emit(port, HoldIgnored(master.name), now)
@@ -209,7 +216,7 @@ class Holds:
     def _released(self, port: Port, now: float) -> None:
         port.held = False
         self._node.bus.emit(port, Released(), now)
-        self._node.bus.emit(port, events.Noted("released", "back in service"), now)
+        self._node.bus.emit(port, events.Noted(HistoryEvent.RELEASED, "back in service"), now)
 
     def _set_last_member(self, port: Port, kept: bool, now: float) -> None:
         if kept != (Condition.LAST_MEMBER in port.entity.conditions):
@@ -219,14 +226,22 @@ class Holds:
                 self._node.bus.emit(port, HoldRefused(), now)
 
     def _set_state(self, port: Port, state: HoldState, failure: Failure | None, now: float) -> None:
-        if failure:
-            failed = HoldFailed.of(port.name, failure)
-            if (problem := f"{failed.reason}; {failed.remedy}") != self.state_of(port).problem:
-                self._node.bus.emit(port, failed, now)
-                self._node.bus.emit(port, events.Noted("holdFailed", failed.reason), now)
-        self._states[port] = state._replace(problem=problem if failure else None)
+        failed = HoldFailed.of(port.name, failure) if failure else None
+        if failed and failed != self.state_of(port).failure:
+            self._node.bus.emit(port, failed, now)
+            fields = {"error": failed.errno_name}
+            self._node.bus.emit(port, events.Noted(HistoryEvent.HOLD_FAILED, failed.reason, fields), now)
+        self._states[port] = state._replace(failure=failed)
         if self._states[port] == _IN_SERVICE:
             del self._states[port]
+
+
+def _faults(actions: Actions) -> HoldFaults | None:
+    """The uplinks count as lost until their quiet time is over. They come first, since the mark may lack room."""
+    following = actions.follower.hold
+    if not (first := actions.own.hold or following):
+        return None
+    return HoldFaults(first.cause, (following.cause, *actions.own.causes) if following else actions.own.causes)
 
 
 def routed_devices(ports: Ports, ifindexes: Collection[int]) -> dict[int, tuple[int, ...]]:

@@ -7,7 +7,7 @@ from oamstack.base.chips import Limit
 from oamstack.base.faults import ACTION_KEYS
 from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
-from oamstack.features.protection.actions import Hold
+from oamstack.features.protection.hold import Hold
 from oamstack.link import commands
 from oamstack.node import events
 from oamstack.node.events import Line

@@ -1,5 +1,6 @@
-"""Runs each port's actions on the node, and keeps latched holds in the state file."""
+"""Runs each port's actions on the node, and takes over those of an earlier daemon."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,17 +8,21 @@ from typing import Any
 import msgspec
 
 from oamstack.base.errors import OamstackError
-from oamstack.base.faults import Condition
+from oamstack.base.faults import CONDITIONS, Condition
+from oamstack.base.settings import PortSettings
 from oamstack.base.text import label, printable
 from oamstack.config.store import Readers
-from oamstack.features.protection import deadlock
-from oamstack.features.protection.actions import Actions, Hold
+from oamstack.features.protection import deadlock, earlier_actions, return_test
+from oamstack.features.protection.actions import Actions, calling_for_hold
 from oamstack.features.protection.deadlock import DeadlockBreaker
-from oamstack.features.protection.events import ActionsChanged, ReturnTestWanted
+from oamstack.features.protection.earlier_actions import EarlierActions
+from oamstack.features.protection.events import ActionsChanged, held_entry
 from oamstack.features.protection.followers import Followers
+from oamstack.features.protection.hold import Hold, HoldPhase
 from oamstack.features.protection.holds import Holds
 from oamstack.features.protection.limits import LimitWatcher
-from oamstack.features.protection.return_test import ReturnTestResult
+from oamstack.features.protection.return_test import ReturnTestResult, ReturnTests
+from oamstack.link import commands
 from oamstack.link.events import ConditionChanged
 from oamstack.node import events
 from oamstack.node.change import Change
@@ -26,7 +31,6 @@ from oamstack.node.port import Port
 from oamstack.node.timers import Timer
 
 LATCHED = "latched"  # by port name
-_CONDITIONS = {label(condition): condition for condition in Condition}
 _NONE = Actions()
 
 
@@ -37,26 +41,47 @@ class Latch(msgspec.Struct, frozen=True):
 
 
 def _read_latch(_name: str, row: Any) -> Latch:
-    if (latch := msgspec.convert(row, Latch)).cause not in _CONDITIONS:
+    if (latch := msgspec.convert(row, Latch)).cause not in CONDITIONS:
         raise ValueError(f"no condition is called {latch.cause[:40]!r}")
     return latch
 
 
-READERS: Readers = {LATCHED: _read_latch, **deadlock.READERS}
+READERS: Readers = {LATCHED: _read_latch, **deadlock.READERS, **return_test.READERS}
+
+
+def _latch(actions: Actions, settings: PortSettings) -> Latch | None:
+    """The state file's row for a hold that must outlast a stop."""
+    following = actions.follower.hold
+    if not (first := actions.own.hold or following) or not actions.is_latched(settings):
+        return None
+    return Latch(label(first.cause), first.blocks, bool(following and following.down))
+
+
+def _needs_peer(fault: Condition) -> bool:
+    """Whether a port with that fault must have heard a peer."""
+    return not (fault.fault.shows_within or fault.fault.without_oam or fault is Condition.NO_PEER)
+
+
+def _presumed_until(fault: Condition, settings: PortSettings, now: float) -> float:
+    shows_within = fault.fault.shows_within
+    return now + shows_within(settings) if shows_within else math.inf
 
 
 class Protection:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._ports: dict[Port, tuple[Actions, Timer]] = {}
-        self._recall = node.resume.of_ports("actions", Actions, lambda port: self._ports.get(port, (None,))[0])
+        self._recall = node.resume.of_ports("hold", Actions, lambda port: self._ports.get(port, (None,))[0])
+        self._recall_earlier = node.resume.of_ports(earlier_actions.SECTION, EarlierActions, lambda _port: None)
         node.bus.on_port(events.PortAdded, self._added)
         node.bus.on_port(events.PortChanged, self._changed)
         node.bus.on_port(ConditionChanged, lambda port, _event, now: self._update(port, now))
         node.bus.on_port(events.PortRemoved, self._removed)
+        node.bus.on_port(events.LldpReceived, self._neighbor_heard)
         self.followers = Followers(node)
+        self.return_tests = ReturnTests(node, self.awaits_test, self._tested)
         self.holds = Holds(node, self.actions_of, self._adopt)
-        DeadlockBreaker(node, self.followers, self._set_trying)
+        DeadlockBreaker(node, self.followers, self._set_probing)
         LimitWatcher(node)
 
     def actions_of(self, port: Port) -> Actions:
@@ -64,8 +89,11 @@ class Protection:
 
     def hold_of(self, port: Port) -> Hold | None:
         """The hold that the port's actions want. Once it is held, that blocks only if the kernel does."""
-        hold = self.actions_of(port).wanted
+        hold = self.actions_of(port).hold
         return replace(hold, blocks=self.holds.state_of(port).blocked) if hold and port.held else hold
+
+    def awaits_test(self, port: Port) -> bool:
+        return self.actions_of(port).own.phase is HoldPhase.TESTING
 
     def release(self, change: Change, port: Port, *, force: bool) -> None:
         """Ends the port's hold when the change is applied. That adds no row to it, so it need not wait for the disk.
@@ -80,56 +108,65 @@ class Protection:
         def apply(now: float) -> None:
             if port in loops.unanswered_probes:
                 loops.forget(port, now)
+            if self.actions_of(port).own.hold:
+                self.return_tests.released(port, now)
             if port in self._ports:
                 self._ports[port][0].release(port.settings, now)
-                self._update(port, now)
-                self._node.bus.emit(port, ActionsChanged(), now)
+                self._update(port, now, changed=True)
 
         change.then(apply)
 
-    def finish_test(self, port: Port, result: ReturnTestResult, now: float) -> None:
-        """Takes the result of the test that ReturnTestWanted asked for. The hold may have changed meanwhile."""
-        if not self._node.ports.has(port):
-            return
+    def _tested(self, port: Port, result: ReturnTestResult, now: float) -> None:
+        """A fault or a release may have come during the test, and then its result changes nothing."""
         self._node.bus.emit(port, result, now)
         self._node.bus.emit(port, result.noted(), now)
-        if not (actions := self.actions_of(port)).testing:
-            return
-        if result.verdict in ("passed", "untested"):
-            actions.end_hold(now)
-        else:
-            actions.wait_again(port.settings, now, longer=result.verdict == "failed")
-        self._update(port, now)
-        self._node.bus.emit(port, ActionsChanged(), now)
+        self._track(port)[0].end_test(result.trigger, port.settings, now)
+        self._update(port, now, changed=True)
 
-    def _adopt(self, port: Port, hold: Hold, latched: bool, now: float) -> None:
-        """Takes up a hold that the kernel remembers, if it must go on: no fault on the link would bring it back."""
-        if self.actions_of(port).hold:
+    def _set_probing(self, port: Port, probing: bool, now: float) -> None:
+        if (actions := self.actions_of(port)).probing_uplinks != probing and port in self._ports:
+            actions.probing_uplinks = probing
+            self._update(port, now, changed=True)
+
+    # What an earlier daemon left.
+
+    def _remembered(self, port: Port) -> Actions | None:
+        earlier = self._recall_earlier(port)
+        return earlier.converted(port.settings) if earlier else self._recall(port)
+
+    def _adopt(self, port: Port, hold: Hold, standing: list[Condition], now: float) -> None:
+        """Takes up a hold that only the kernel remembers. Its faults are presumed to stand until they are seen to be
+        gone, since a new daemon cannot tell a peer that is lost from one that it never had."""
+        if (past := self._remembered(port)) and (past.hold or self._node.resume.exact):
             return
-        if latched and port.settings.hold_recovery == "manual":
-            actions = self._track(port)[0]
-            actions.hold, actions.down = Hold(hold.cause, hold.blocks), hold.down
-            self._update(port, now)
-        elif hold.cause is Condition.UPLINKS_LOST:
+        settings, actions = port.settings, self._track(port)[0]
+        self._node.bus.emit(port, held_entry(hold, found=True), now)
+        faults = calling_for_hold(standing, settings)
+        if calling_for_hold([hold.cause], settings) or faults:
+            actions.restore(hold, settings, now)
+        of_link: list[Condition] = [fault for fault in faults if fault is not Condition.UPLINKS_LOST]
+        had_peer = any(map(_needs_peer, (hold.cause, *standing)))
+        with self._node.operating(port, now) as entity:
+            presumed = {fault: _presumed_until(fault, settings, now) for fault in of_link}
+            commands.presume_faults(entity, presumed, now, had_peer=had_peer)
+        if Condition.UPLINKS_LOST in faults:
             self.followers.adopt(port, now)
+        self._update(port, now, changed=True)
 
-    def _set_trying(self, port: Port, trying: bool, now: float) -> None:
-        if (actions := self.actions_of(port)).trying != trying and port in self._ports:
-            actions.trying = trying
-            self._update(port, now)
-            self._node.bus.emit(port, ActionsChanged(), now)
+    def _neighbor_heard(self, port: Port, _event: events.LldpReceived, now: float) -> None:
+        """Topology judges this frame, and raises `unexpectedNeighbor` itself if the cable is still wrong."""
+        if port.entity.tracker.presumed.get(Condition.UNEXPECTED_NEIGHBOR, now) > now + 1:
+            with self._node.operating(port, now) as entity:
+                commands.presume_faults(entity, {Condition.UNEXPECTED_NEIGHBOR: now + 1}, now)
 
     # Following the ports.
 
     def _added(self, port: Port, event: object, now: float) -> None:
-        if isinstance(event, events.PortAdded) and (actions := self._recall(port)):
+        if isinstance(event, events.PortAdded) and (actions := self._remembered(port)):
             self._ports[port] = actions, self._track(port)[1]
         elif latch := self._node.saved.get(LATCHED, {}).get(port.name):
-            actions = self._track(port)[0]
-            actions.hold, actions.down = Hold(_CONDITIONS[latch.cause], latch.blocks), latch.down
-        self._update(port, now)
-        if self.actions_of(port).hold:
-            self._node.bus.emit(port, ActionsChanged(), now)
+            self._track(port)[0].restore(Hold(CONDITIONS[latch.cause], latch.blocks, latch.down), port.settings, now)
+        self._update(port, now, changed=bool(self.actions_of(port).hold))
 
     def _changed(self, port: Port, before: events.PortChanged, now: float) -> None:
         if before.interface.name == port.interface.name:
@@ -143,21 +180,20 @@ class Protection:
             self._ports[port] = Actions(), Timer(partial(self._update, port))
         return self._ports[port]
 
-    def _update(self, port: Port, now: float) -> None:
+    def _update(self, port: Port, now: float, *, changed: bool = False) -> None:
+        """Lets the port's actions follow its conditions. `changed` says that the caller has changed them."""
         if port not in self._ports and port.entity.conditions <= {Condition.LINK_DOWN}:
             return
         node, (actions, timer) = self._node, self._track(port)
-        before = actions.wanted, actions.latched, bool(actions.causes)
+        before = actions.own.hold, actions.follower.hold, actions.causes
         changed_entity = actions.follow(port.entity, now)
         node.timers.schedule(timer, actions.deadline)
         node.resume.touch(port)
-        hold = actions.hold
-        latch = Latch(label(hold.cause), hold.blocks, actions.down) if hold and actions.latched else None
-        node.saved.put_soon(LATCHED, port.name, latch, now)
-        if (actions.wanted, actions.latched, bool(actions.causes)) != before:
+        node.saved.put_soon(LATCHED, port.name, _latch(actions, port.settings), now)
+        if changed or (actions.own.hold, actions.follower.hold, actions.causes) != before:
             node.bus.emit(port, ActionsChanged(), now)
-        if actions.testing:
-            node.bus.emit(port, ReturnTestWanted(), now)
+        if self.awaits_test(port):
+            self.return_tests.begin(port, now)
         if changed_entity:
             node.flush(port, now)
 

@@ -2,22 +2,32 @@
 
 from typing import NamedTuple
 
-from oamstack.features.protection.actions import Hold
+from oamstack.base.faults import Condition
+from oamstack.features.protection.hold import Hold
 from oamstack.features.protection.kernel import Bond, BondMode, KernelLink
 from oamstack.features.protection.min_links import HoldReason
+
+
+class HoldFaults(NamedTuple):
+    """Why a port is held. `cause` began the hold: a fault of the port's own, if it has had one. Those that are
+    `standing` have not been seen to go."""
+
+    cause: Condition
+    standing: tuple[Condition, ...]
 
 
 class HoldRequest(NamedTuple):
     """What a port's actions and its loopback ask for.
 
-    `looped_peer` is the address of a peer that this port asked to loop. The port is `dead` if it most likely carries
-    nothing in some direction, whatever its actions are. `source` is its OAM address, and `key` is the same at both ends
-    of its cable. `routed` has the ifindexes of the devices whose routes lead through it.
+    `faults` is what the next daemon must know of the hold. `looped_peer` is the address of a peer that this port asked
+    to loop. The port is `dead` if it most likely carries nothing in some direction, whatever its actions are. `source`
+    is its OAM address, and `key` is the same at both ends of its cable. `routed` has the ifindexes of the devices whose
+    routes lead through it.
     """
 
     reason: HoldReason = HoldReason.NONE
     hold: Hold | None = None
-    latched: bool = False
+    faults: HoldFaults | None = None
     looping: bool = False
     looped_peer: bytes | None = None
     dead: bool = False

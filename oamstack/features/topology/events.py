@@ -3,11 +3,17 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from oamstack.base.history_events import HistoryEvent
 from oamstack.features.topology import names
-from oamstack.features.topology.connection import Connection, News
+from oamstack.features.topology.connection import Connection, News, Outcome
 from oamstack.node.events import Noted
 
 Log = tuple[str, str, dict[str, object]]
+_EVENTS = {
+    Outcome.ADDED: HistoryEvent.NEIGHBOR_ADDED,
+    Outcome.CHANGED: HistoryEvent.NEIGHBOR_CHANGED,
+    Outcome.REMOVED: HistoryEvent.NEIGHBOR_REMOVED,
+}
 
 
 def _far_end(connection: Connection) -> dict[str, object]:
@@ -30,7 +36,7 @@ class ConnectionChanged:
     def noted(self) -> Noted:
         fields, reason = self.log()[2], self.news.reason
         detail = "{neighbor} port {neighbor_port}, learned by {learned_by}".format_map(fields)
-        return Noted(f"neighbor{self.news.outcome.value.title()}", f"{detail}: {reason}" if reason else detail, fields)
+        return Noted(_EVENTS[self.news.outcome], f"{detail}: {reason}" if reason else detail, fields)
 
 
 @dataclass(frozen=True, slots=True)

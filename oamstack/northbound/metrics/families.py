@@ -1,5 +1,6 @@
 """What /metrics holds."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -63,7 +64,12 @@ def _link_down(stack: Stack, port: Port) -> Samples:
 
 
 def _failures(stack: Stack, port: Port) -> Samples:
-    yield {}, stack.history.record_of(port).failures
+    yield {}, stack.history.failures_of(port)
+
+
+def _flapping(stack: Stack, port: Port) -> Samples:
+    if found := stack.alarms.flaps.flapping(port, time.monotonic()):
+        yield {"silenced": str(found.silenced).lower()}, 1
 
 
 def _hold_failed(stack: Stack, port: Port) -> Samples:
@@ -123,6 +129,7 @@ PORT_FAMILIES = (
     _plain("port_loopback_status", "dot3OamLoopbackStatus; 1 is none.", lambda port: port.entity.loopback_status),
     PortFamily("port_flaps_total", "Times it left operational.", lambda s, p: [({}, s.history.record_of(p).flaps)]),
     PortFamily("port_failures_total", "Losses of carrier or of the peering that no operator caused here.", _failures),
+    PortFamily("port_flapping", "1 while the port flaps; silenced if ARC covered one of its failures.", _flapping),
     PortFamily("port_link_down", "Why there is no link, such as carrierLost, adminDown or neverUp.", _link_down),
     _plain("port_held", "1 while an action holds the port out of service.", lambda port: port.held),
     PortFamily("port_hold_failed", "1 while a step of a hold, or of its release, keeps failing.", _hold_failed),

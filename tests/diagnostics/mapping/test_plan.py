@@ -102,6 +102,8 @@ def compared(found, planned, asked="a b"):
     [
         ("a/1=b/1 a/e2=c/1", "B.example.com/1=a/1 A/E2=c/1", []),
         ("a/1=c.dc.example/1", "a/1=C/1", []),
+        ("a/1=192.0.2/1", "a/1=192.0.2.7/1", ["missing", "unexpected"]),
+        ("a/1=10.0.0.1/1", "a/1=10/1", ["missing", "unexpected"]),
         ("a/1=c.east/1", "a/1=c.west/1", ["missing", "unexpected"]),
         ("a/1=b/1", "a/1=b/1 a/2=b/2", ["missing"]),
         ("a/1=b/1 a/2=c/1", "a/1=b/1", ["unexpected"]),

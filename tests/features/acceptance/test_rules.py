@@ -9,7 +9,7 @@ from oamstack.base.rates import parse_rate, spell_rate
 from oamstack.features.acceptance.load import EMIX, Delay, Figures, Load
 from oamstack.features.acceptance.pacing import Pacer
 from oamstack.features.acceptance.search import Search
-from oamstack.features.acceptance.verdict import Limits, judge, overall
+from oamstack.features.acceptance.verdict import LOOPBACK_TEST, RETURN_TEST, Limits, describe, judge, overall
 
 STEADY = Delay(0.01, 0.011, 0.02, 0.011, 0.019, 0.001, 0)
 
@@ -61,7 +61,34 @@ def figures(bps=10**7, offered=1.0, carried=1.0, **changes):
 )
 def test_verdicts(step, limits, verdict, words):
     found, reasons = judge(step, limits)
-    assert (found, words in " ".join(reasons), bool(reasons)) == (verdict, True, bool(words))
+    assert (found, words in " ".join(describe(reason, step, limits) for reason in reasons), bool(reasons)) == (
+        verdict,
+        True,
+        bool(words),
+    )
+
+
+@pytest.mark.parametrize(
+    ("step", "verdicts"),
+    [
+        (figures(), ("pass", "pass", "pass")),
+        (figures(received=6249), ("fail", "fail", "fail")),
+        (figures(received=6249, corrupted=1), ("fail", "fail", "fail")),
+        (figures(received=0), ("fail", "fail", "fail")),
+        (figures(offered=0), ("inconclusive", "inconclusive", "inconclusive")),
+        (figures(offered=0.95), ("inconclusive", "pass", "pass")),
+        (figures(offered=0.85), ("inconclusive", "pass", "pass")),  # under a second late
+        (figures(offered=0.5), ("inconclusive", "inconclusive", "pass")),
+        (figures(offered=0.5, carried=0.9), ("inconclusive", "fail", "fail")),
+        (figures(host_dropped=1), ("inconclusive", "pass", "pass")),
+        (figures(received=6249, host_dropped=1), ("inconclusive", "inconclusive", "inconclusive")),
+        (figures(delay=replace(STEADY, growth=0.2)), ("fail", "pass", "pass")),
+        (figures(interrupted="stopped"), ("inconclusive", "inconclusive", "inconclusive")),
+        (figures(interrupted="cut", link_failed=True), ("inconclusive", "inconclusive", "fail")),
+    ],
+)
+def test_the_three_tests_differ_only_in_their_limits(step, verdicts):
+    assert tuple(judge(step, limits).verdict for limits in (Limits(), LOOPBACK_TEST, RETURN_TEST)) == verdicts
 
 
 def test_only_a_whole_run_of_passes_is_a_pass():

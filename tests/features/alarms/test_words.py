@@ -5,7 +5,6 @@ import re
 from oamstack.base import meanings
 from oamstack.base.faults import Condition, ProbableCause
 from oamstack.base.text import label
-from oamstack.diagnostics.doctor import flapping
 from oamstack.features.alarms import linked
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import LoopbackStatus
@@ -61,7 +60,7 @@ def test_failures_leave_out_what_the_operator_did():
         rig.link(carrier=True, admin_up=True)
     hear(rig)
     rig.configure(1, enabled=False)
-    assert rig.stack.history.record_of(rig.node.ports[1]).failures == 2
+    assert rig.stack.history.failures_of(rig.node.ports[1]) == 2
 
 
 def test_no_alarm_clears_in_the_words_of_its_raise():
@@ -78,4 +77,3 @@ def test_every_mib_word_has_a_meaning():
 def test_the_plugin_and_the_alert_rules_agree():
     rules = (ROOT / "oamstack/data/alerts.yml").read_text()
     assert set(re.findall(r'alarm[=!]~"(.*?)"', rules)) == {"|".join(meanings.CRITICAL_ALARMS)}
-    assert f"[{flapping.WINDOW_S // 60}m]) >= {flapping.OUTAGES}" in rules

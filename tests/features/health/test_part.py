@@ -172,7 +172,7 @@ def test_the_peers_errors_count_once_and_across_lost_events_and_restarts():
     rig.errors(1)
     assert rig.report()["verdict"].startswith("Errors at both ends")
     rig.advance(1800)
-    assert rig.report()["verdict"] is None
+    assert rig.report()["verdict"].startswith("The OAM peer is lost.")
 
 
 def test_bins_and_alarms_carry_on_through_a_restart():
@@ -213,6 +213,6 @@ def test_the_command_draws_a_link_that_gets_worse(monkeypatch, capsys):
     assert "errored frames 131 ▁···▁▄█" in lines
     assert "receive dBm -15.23 lowWarning -14.00 to 2.00 -16.00 to 3.01" in lines
     assert lines[-1].startswith("Verdict Low receive power beside errors here")
-    assert lines[-1].endswith("It is getting worse.")
+    assert "It is getting worse." in lines[-1]
     cli.health()
     assert capsys.readouterr().out.splitlines()[1].split()[:4] == ["eth1", "up", "131", "·▁···▁▄█"]

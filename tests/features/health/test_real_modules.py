@@ -10,6 +10,10 @@ NO_BIAS = words(SECOND + 100, 0)
 DARK_CMIS = words(LANES + 154, *[0] * 24)
 
 
+def diagnosis(rig):
+    return rig.stack.health.diagnosis(rig.node.ports[1], rig.now)
+
+
 def down(module):
     rig = Optical(module)
     rig.link(carrier=False)
@@ -71,7 +75,7 @@ def test_a_cmis_module_has_the_lanes_of_its_applications(changes, lanes):
 
 def test_lanes_that_a_module_lacks_are_no_low_light():
     rig = down(cmis(changes=DR4))
-    assert (rig.alarms("lowLight"), rig.report()["verdict"]) == ([], None)
+    assert (rig.alarms("lowLight"), diagnosis(rig)) == ([], None)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +122,7 @@ def test_what_a_cable_does_not_measure_is_absent(module, measured):
     for carrier in True, False:
         rig.link(carrier=carrier)
         rig.advance(31)
-        assert (levels(rig), rig.alarms("lowLight"), rig.report()["verdict"]) == (measured, [], None)
+        assert (levels(rig), rig.alarms("lowLight"), diagnosis(rig)) == (measured, [], None)
         assert not [name for name, _, samples in FAMILIES if "rx_power" in name and samples(rig.stack, rig.port)]
 
 

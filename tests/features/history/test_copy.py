@@ -9,6 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.history_events import HistoryEvent
+from oamstack.base.text import label
 from oamstack.cli import past
 from oamstack.cli.main import app
 from oamstack.daemon.storage import history_copy
@@ -29,9 +31,8 @@ def folder(tmp_path):
     buffer = EntryBuffer()
     for second in range(6):
         state = ("raised", "cleared")[second % 2]
-        buffer.add(
-            START + second, "eth0", {"event": "linkDown", "detail": f"{state}: the link is down", "state": state}
-        )
+        fields = {"detail": f"{state}: the link is down", "state": state, "link_down": "carrierLost"}
+        buffer.add(START + second, "eth0", {"event": "linkDown", **fields})
         buffer.add(START + second, "eth1", {"event": "ofALaterRelease", "detail": str(second)})
     with closing(HistoryFile(tmp_path)) as file:
         file.open()
@@ -52,6 +53,22 @@ def folder(tmp_path):
 def test_filters(folder, words, seconds):
     found = json.loads(run("history", "--state-dir", folder, "--json", *words).stdout)["history"]
     assert [entry["time"] - START for entry in found] == seconds
+
+
+def test_each_declared_event_can_be_asked_for_and_is_in_the_manual(folder):
+    manual = (ROOT / "docs/history.md").read_text()
+    for name in map(label, HistoryEvent):
+        assert run("history", "--state-dir", folder, "--event", name).stdout == "No entries.\n"
+        assert f"`{name}`" in manual
+
+
+@pytest.mark.parametrize(
+    ("since", "until", "starts"), [(0.5, 9, [0, 2, 4]), (1.5, 2.5, [2]), (2.2, 2.8, [2]), (6, 9, [])]
+)
+def test_explain_lists_the_outages_that_overlap_its_period(folder, since, until, starts):
+    words = "--state-dir", folder, "--since", START + since, "--until", START + until, "--json"
+    for port in [], ["eth0"]:
+        assert [each["start"] - START for each in json.loads(run("explain", *port, *words).stdout)["outages"]] == starts
 
 
 def test_an_old_clear_does_not_read_as_a_fault(folder):
@@ -80,13 +97,14 @@ def test_a_file_that_cannot_be_read_is_named(tmp_path):
     with closing(sqlite3.connect(tmp_path / "history.db")) as db:
         db.execute("PRAGMA user_version = 2")
     with pytest.raises(OamstackError, match=f"{tmp_path}/history.db has format 2"):
-        list(history_copy.entries(tmp_path))
+        run("history", "--state-dir", tmp_path)
     (tmp_path / "history.db").write_text("something else")
     with pytest.raises(OamstackError, match=f"{tmp_path}/history.db is damaged"):
-        list(history_copy.entries(tmp_path))
+        run("history", "--state-dir", tmp_path)
 
 
 def test_the_file_of_the_release(tmp_path):
     shutil.copy(ROOT / "tests/surface/running1/history.db", tmp_path)
-    assert next(history_copy.entries(tmp_path))["event"] == "started"
+    with history_copy.opened(tmp_path) as copy:
+        assert next(copy.entries())["event"] == "started"
     assert run("explain", "--state-dir", tmp_path).exit_code == 0

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import pytest
 from structlog.testing import capture_logs
 
+from oamstack.base.history_events import HistoryEvent
 from oamstack.daemon.storage.history import HistoryStore
 from oamstack.features.history import limits
 from oamstack.features.history.buffer import EntryBuffer
@@ -36,7 +37,7 @@ class Run:
 
     async def note(self, port, count=1):
         for number in range(count):
-            self.rig.node.bus.emit(None, Noted("test", str(number), port=port), self.rig.now)
+            self.rig.node.bus.emit(None, Noted(HistoryEvent.ARC, str(number), port=port), self.rig.now)
         await self.history_store.save()
 
     async def read(self, port=None, after=0):
@@ -113,7 +114,7 @@ def test_a_start_tells_of_a_crash_and_ids_rise_though_the_clock_went_back(tmp_pa
     assert live(folder, crash)[0]["unclean"] is None
     assert live(folder)[-1]["unclean"] is False
     entries = live(tmp_path / "crashed", epoch=1000)
-    assert [(e["event"], e.get("unclean")) for e in entries] == [("started", None), ("test", None), ("started", True)]
+    assert [(e["event"], e.get("unclean")) for e in entries] == [("started", None), ("arc", None), ("started", True)]
     assert [entry["id"] for entry in entries] == sorted({entry["id"] for entry in entries})
 
 
@@ -139,7 +140,7 @@ def test_a_file_that_cannot_be_read_is_left_alone(tmp_path, spoil, words):
     before = path.read_bytes()
     with capture_logs() as lines:
         entries = live(tmp_path, lambda run: run.note("eth1"))
-    assert [entry["event"] for entry in entries] == ["started", "test"]
+    assert [entry["event"] for entry in entries] == ["started", "arc"]
     assert [(line["event"], words in line["reason"]) for line in lines] == [("history_not_saved", True)]
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
 

@@ -3,12 +3,12 @@
 import pytest
 
 from oamstack.features.history import outages
-from oamstack.features.history.explanation import explained, summary
+from oamstack.features.history.explanation import Summary, explained
 from oamstack.wire.oampdu import Flags
 from tests.features.alarms.rig import Rig
 from tests.features.health.modules import sfp
 from tests.features.health.test_part import Optical
-from tests.features.history.test_entries import hear, taken
+from tests.features.history.test_entries import hear, shown, taken
 from tests.frames import STABLE
 
 
@@ -82,7 +82,7 @@ def test_six_flaps_after_the_light_has_faded(peering_returns):
             hear(rig)
     hear(rig)
     found = told(taken(rig))
-    assert summary(found) == "6 outages in 12 s, all loss of carrier; receive power fell 4 dB before the first"
+    assert str(Summary(found)) == "6 outages in 12 s, all loss of carrier; receive power fell 4 dB before the first"
     assert {outage["direction"] for outage in found} == {"inbound"}
 
 
@@ -176,4 +176,107 @@ def test_a_restart_in_place_hides_nothing():
 def test_a_history_that_did_not_tell_the_causes_apart_gets_an_or():
     down, raised = status("linkFault", reason="the link went down"), {"state": "raised"}
     found = told(entries((0, *UP), (1, *down), (1, "linkDown", raised), (2, *UP)))
-    assert summary(found) == "1 outage of 1 s: loss of carrier or set down on this host"
+    assert str(Summary(found)) == "1 outage of 1 s: loss of carrier or set down on this host"
+
+
+SILENT = status("activeSendLocal", reason="reworded", reason_code="peerSilent", silence_ms=1500)
+HELD, RAISED, CLEARED = {"cause": "peerLost"}, {"state": "raised"}, {"state": "cleared"}
+
+
+def test_the_cause_comes_from_the_code_whatever_the_sentence_says():
+    (outage,) = told(
+        entries((0, *UP), (1, *status("linkFault", reason="the link went down", reason_code="halfDuplex")))
+    )
+    assert outage["cause"] == "halfDuplex"
+    assert "last heard at least 1.5 s earlier" in told(entries((0, *UP), (1, *SILENT)))[0]["detail"]
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        lambda rig: rig.link(carrier=False),
+        lambda rig: rig.link(half_duplex=True),
+        lambda rig: rig.advance(6),
+        lambda rig: hear(rig, 0),
+        lambda rig: rig.configure(1, require_mode="passive"),
+        lambda rig: rig.configure(1, enabled=False),
+        lambda rig: hear(rig, Flags.LOCAL_EVALUATING | Flags.LINK_FAULT),
+        gasp_after_the_link,
+        unheard,
+    ],
+)
+def test_entries_without_codes_are_explained_alike(rig, fault):
+    fault(rig)
+    new = taken(rig)
+    old = [{key: value for key, value in entry.items() if key not in ("reason_code", "silence_ms")} for entry in new]
+    assert (old != new, told(old)) == (True, told(new))
+
+
+def test_a_hold_that_was_lifted_for_a_moment_keeps_its_start():
+    rows = (0, *UP), (1, *SILENT), (1.012, "held", HELD), (13, "released", {}), (15, "held", HELD), (20, *UP)
+    assert told(entries(*rows, (30, "released", {})))[0]["traffic"] == (
+        "Traffic: the port was held out of service after 12 ms, for 27 s; "
+        "in between it was back in service once, for 2 s."
+    )
+
+
+def test_a_hold_that_outlasts_a_crash_has_no_break():
+    rows = (0, *UP), (1, *SILENT), (1.012, "held", HELD), (9, "started", {}), (9, *FRESH)
+    (outage,) = told(entries(*rows, (9, "held", HELD | {"found": True}), (9, "peerLost", RAISED)))
+    assert outage["traffic"] == "Traffic: the port was held out of service after 12 ms, and not released yet."
+
+
+@pytest.mark.parametrize(("rows", "words"), [([], "no action held"), ([(2, "holdFailed", {})], "the hold failed")])
+@pytest.mark.parametrize("fault", [SILENT, ("silentLoss", RAISED)])
+def test_a_hold_that_failed_is_not_told_as_no_action(fault, rows, words):
+    assert words in told(entries((0, *UP), (1, *fault), *rows))[0]["traffic"]
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "starts"),
+    [(0, 99, [10, 30]), (15, 16, [10]), (20, 30, [10, 30]), (21, 29, []), (0, 9, []), (0, 10, [10]), (50, 99, [30])],
+)
+def test_a_period_has_each_outage_that_overlaps_it(start, end, starts):
+    found = outages.find(entries((0, *UP), (10, *CUT), (20, *UP), (30, *CUT)), start, end)
+    assert [outage.start for outage in found] == starts
+
+
+def test_lost_frames_are_an_outage_and_hide_no_other():
+    loss = (1, "lossFound", {"direction": "inbound"}), (1, "silentLoss", RAISED)
+    found = told(entries((0, *UP), *loss, (10, *CUT), (12, *UP), (61, "silentLoss", CLEARED)))
+    assert [(each["cause"], each["seconds"], each["direction"]) for each in found] == [
+        ("silentLoss", 60, "inbound"),
+        ("carrierLost", 2, "unknown"),
+    ]
+
+
+def test_a_hold_for_errors_is_part_of_their_outage():
+    held = "held", {"cause": "highErrors"}
+    rows = (1, "highErrors", RAISED), (1.5, *held), (3, "released", {}), (4, *held), (5, "highErrors", CLEARED)
+    (outage,) = told(entries((0, *UP), *rows, (15, "released", {})))
+    assert (outage["seconds"], "after 0.5 s" in outage["traffic"]) == (14, True)
+
+
+def test_an_alarm_without_an_outage_is_counted():
+    event = (1, "criticalEvent", RAISED), (2, "criticalEvent", CLEARED), (3, "lowLight", RAISED)
+    (finder := outages.OutageFinder()).read(entries((0, *UP), *event))
+    assert (finder.outages, finder.other_alarms) == ([], {("eth0", "criticalEvent"): 1, ("eth0", "lowLight"): 1})
+
+
+@pytest.mark.parametrize(
+    ("news", "lines"), [([(False, 3), (True, 22)], 1), ([(True, 22)], 1), ([(False, 21), (True, 22)], 2)]
+)
+def test_ten_brief_losses_of_carrier_are_ten_flaps_however_the_kernel_reports_them(rig, news, lines):
+    rig.configure(1, on_flapping="log")
+    rig.link(carrier_changes=2)
+    for carrier, changes in news:
+        rig.link(carrier=carrier, carrier_changes=changes)
+        rig.advance(1)
+    hear(rig)
+    port, found = rig.node.ports[1], told(taken(rig))
+    assert (shown(rig)["flaps"], rig.stack.history.failures_of(port), shown(rig)["conditions"]) == (
+        10,
+        10,
+        ["flapping"],
+    )
+    assert (len(found), str(Summary(found)).startswith("10 outages")) == (lines, True)

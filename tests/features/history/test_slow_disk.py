@@ -40,5 +40,5 @@ def test_the_default_threads_stay_free(tmp_path, monkeypatch):
         await asyncio.gather(noting, writer.close(), resume.close(save=True))
         store.close()
 
-    assert live(tmp_path, story)[-1]["event"] == "test"
+    assert live(tmp_path, story)[-1]["event"] == "arc"
     assert {"state.json", "history.db", "resume"} <= {file.name for file in tmp_path.iterdir()}

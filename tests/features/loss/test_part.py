@@ -5,6 +5,7 @@ import itertools
 import pytest
 
 from oamstack.base.faults import Condition
+from oamstack.base.history_events import HistoryEvent
 from oamstack.cli import loss as cli
 from oamstack.link import commands
 from oamstack.northbound.control.commands.health import report
@@ -80,7 +81,9 @@ def test_both_ends_know(far):
     link.a.send(1000, 0.02)
     assert link.run(15, lambda: link.a.alarmed and link.b.alarmed)
     assert (link.b.loss["inbound"]["alarm"], link.b.loss["outbound"]["alarm"]) == (True, False)
-    assert {noted.fields["direction"] for noted in link.b.noted if noted.event == "lossFound"} == {"inbound"}
+    assert {noted.fields["direction"] for noted in link.b.noted if noted.event is HistoryEvent.LOSS_FOUND} == {
+        "inbound"
+    }
     link.a.send(1000)
     assert link.run(60, lambda: not link.a.alarmed and not link.b.alarmed)
     assert link.a.port.entity.organization_tlvs == ()
@@ -94,7 +97,7 @@ def test_the_alarm_names_the_direction_at_both_ends():
     link.a.send(1000, 0.02)
     assert link.run(15, lambda: link.a.alarmed and link.b.alarmed)
     for end, direction in (link.a, "outbound"), (link.b, "inbound"):
-        (raised,) = (noted for noted in end.noted if noted.event == "silentLoss")
+        (raised,) = (noted for noted in end.noted if noted.event is Condition.SILENT_LOSS)
         assert raised.fields["direction"] == described(end).fields["direction"] == direction
         assert f"frames are lost {direction}" in raised.detail
     link.b.send(1000, 0.02)
@@ -241,7 +244,7 @@ def test_health_the_history_and_the_metrics_carry_it():
     a, found = link.a, link.a.loss["inbound"]
     health = report(a.stack, a.port, link.now)
     assert (health["loss"], "inbound: suspect the path towards this end" in health["verdict"]) == (a.loss, True)
-    (entry,) = (noted for noted in a.noted if noted.event == "lossFound")
+    (entry,) = (noted for noted in a.noted if noted.event is HistoryEvent.LOSS_FOUND)
     assert (entry.fields["direction"], 1000 < entry.fields["ppm"] <= 20_000) == ("inbound", True)
     metrics = {name: read(a.stack, a.port) for name, _, read in FAMILIES}
     assert metrics["silent_loss_ratio"] == [

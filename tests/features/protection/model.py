@@ -8,12 +8,21 @@ from functools import partial
 
 from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
-from oamstack.features.protection.apply import apply
+from oamstack.daemon.storage.history_file import unpack
+from oamstack.features.acceptance.load import Figures
+from oamstack.features.protection.apply import UNREAD, apply
 from oamstack.features.protection.kernel import KernelLink, KernelState
+from oamstack.features.protection.methods import detours
 from oamstack.features.protection.methods.bond_options import LAST
+from oamstack.features.protection.return_test import ReturnTestWanted
+from oamstack.features.protection.routes import by_prefix
 from oamstack.features.stack import Stack
+from oamstack.link import commands
+from oamstack.link.loopback import LoopbackStatus, Phase
 from oamstack.node.change import Change
 from oamstack.node.node import Node
+from oamstack.node.resume import Snapshot, recorded
+from tests.frames import pdu
 
 
 class Killed(BaseException):
@@ -27,12 +36,19 @@ class ModelKernel:
         self.number = number  # in its ports' addresses
         self.links = {ifindex: KernelLink(ifindex, f"eth{ifindex}") for ifindex in ifindexes}
         self.bond, self.now = bond, 0.0
+        self.routes = []  # within a metric, the first is preferred
         self.withdrawn = set()  # the members that the LACP partner has been told not to use
         self.before_change, self.after_change = lambda method: None, lambda: None
 
     def read(self, ifindexes):
         links = {ifindex: self.links[ifindex] for ifindex in ifindexes if ifindex in self.links}
-        return KernelState(links, [self.bond] if self.bond and links.keys() & self.bond.members.keys() else [])
+        bonds = [self.bond] if self.bond and links.keys() & self.bond.members.keys() else []
+        moved = any(detours.MARK in link.marks for link in links.values()) or any(route.ours for route in self.routes)
+        return KernelState(links, bonds, by_prefix(self.routes) if moved else {})
+
+    def exits(self, prefix):
+        """The devices by which that prefix leaves. As in Linux, a dormant port is used like any other."""
+        return {hop.ifindex for hop in by_prefix(self.routes)[prefix][0].next_hops}
 
     def change(self, ifindex, **fields):
         self.links[ifindex] = self.links[ifindex]._replace(**fields)
@@ -103,6 +119,14 @@ class ModelKernel:
         link = self.links[ifindex]
         self.change(ifindex, admin_up=up, oper_up=up and link.carrier and not link.mode_dormant)
 
+    def _add_route(self, route):
+        if route in self.routes:
+            raise OSError(errno.EEXIST, os.strerror(errno.EEXIST))
+        self.routes.insert(0, route)
+
+    def _delete_route(self, route):
+        self.routes.remove(route)
+
     def _set_bond_prio(self, member, prio):
         self._member(member, prio=prio)
 
@@ -123,16 +147,30 @@ def refusing(*methods, code=errno.EMFILE):
     return before_change
 
 
-class ModelHost:
-    """One run of the daemon. `events` has (port, event) for all that its bus carried."""
+def hear_peers(host):
+    """Gives each port carrier and a sound peer, which shows that a fault from before a crash has gone."""
+    for ifindex in host.kernel.links:
+        host.kernel.set_carrier(ifindex, True)
+        host.hear_of_links()
+        host.node.receive(ifindex, pdu(), host.kernel.now)
 
-    def __init__(self, kernel, keys, interfaces=None, saved=None, send=lambda *_: True, by_port=None, **options):
+
+class ModelHost:
+    """One run of the daemon. `events` has (port, event) for all that its bus carried. `lost(load)` gives the number of
+    a return test's frames that do not come back. With `loops` it carries out what a loopback wants of the kernel."""
+
+    def __init__(
+        self, kernel, keys, interfaces=None, saved=None, send=lambda *_: True, by_port=None, loops=False, **options
+    ):
+        self._applies_loops = loops
         self.kernel, self.events = kernel, []
         own = (PortBlock((f"eth{ifindex}",), values) for ifindex, values in (by_port or {}).items())
         config = Config((PortBlock(("eth*",), {"lldp": "off", **keys}), *own))
         self.node = Node(config, saved or {}, send, kernel.now, **options)
         self.node.bus.on_any(self._record)
-        self.protection = Stack(self.node, kernel.now).protection
+        self.stack = Stack(self.node, kernel.now)
+        self.protection, self.lost, self._tests = self.stack.protection, lambda load: 0, []
+        self.node.bus.on_port(ReturnTestWanted, lambda port, *_: self._tests.append(self._test(port)))
         self._apply_at = -math.inf
         self.protection.holds.on_change = lambda: setattr(self, "_apply_at", -math.inf)
         if bond := kernel.bond:
@@ -173,6 +211,34 @@ class ModelHost:
         self.protection.release(change := Change(self.node), self.node.ports[ifindex], force=True)
         change.apply(self.kernel.now)
 
+    def snapshot(self):
+        """What the daemon hands over."""
+        records = map(self.node.resume.record, recorded(self.node.ports.values()))
+        return Snapshot({record.ifindex: record for record in records}, exact=True)
+
+    def history(self, *events):
+        entries = map(unpack, self.stack.history.buffer.entries)
+        return [entry for entry in entries if entry["event"] in events or not events]
+
+    def _test(self, port):
+        """A return test over the entity's real loopback. It yields whenever it waits."""
+        tests, loopback, figures = self.protection.return_tests, port.entity.loopback, None
+        load = tests.load_for(port)
+        with self.node.operating(port, self.kernel.now) as entity:
+            commands.start_loopback(entity, self.kernel.now)
+        while loopback.phase is Phase.INITIATING:
+            yield True
+        if loopback.phase is Phase.TESTING:
+            end = self.kernel.now + load.seconds
+            while self.kernel.now < end:
+                yield True
+            figures = Figures(load, load.seconds, load.count, load.count - self.lost(load), 0, 0, 0, 0, 0, None)
+            with self.node.operating(port, self.kernel.now) as entity:
+                commands.stop_loopback(entity, self.kernel.now)
+            while entity.loopback_status is not LoopbackStatus.NO_LOOPBACK:
+                yield True
+        tests.finish(port, figures, self.kernel.now)
+
     @property
     def deadline(self):
         return max(min(self.node.deadline, self._apply_at), self.kernel.now)
@@ -181,11 +247,19 @@ class ModelHost:
         """Does all that is due, as the daemon's pump and its applier do."""
         holds, now = self.protection.holds, self.kernel.now
         self.node.handle_timer(now)
+        self._tests = [test for test in self._tests if next(test, False)]
         while self._apply_at <= now:
-            outcome = apply(holds.requests(), self.kernel, lambda: now)
-            failed = any(result.failure for result in outcome.results.values())
-            self._apply_at = min(outcome.again_at, now + 1 if failed else math.inf)
-            holds.report(outcome, now)
+            self._apply_at = math.inf
+            try:
+                holds.report(outcome := apply(holds.requests(), self.kernel, lambda: now), now)
+            except OSError as error:
+                holds.report_unread(error, now)
+                outcome = UNREAD
+            self._apply_at = min(self._apply_at, outcome.next_run(now))
+        for port in self.node.ports.values() if self._applies_loops else ():
+            if port.entity.loopback.applied != port.entity.loopback.wanted:
+                with self.node.operating(port, now) as entity:
+                    entity.data_path_applied(entity.loopback.wanted, now)
 
     def advance(self, seconds):
         end = self.kernel.now + seconds
@@ -203,12 +277,14 @@ class ModelHost:
 
 class ModelNetwork:
     """Hosts and cables on one clock. A port loses carrier while its far end is set down, and frames for the ends in
-    `cut`, each a host and an ifindex, are lost."""
+    `cut`, each a host and an ifindex, are lost, also after that host's daemon has started again. So is any frame for
+    which `drops` is true."""
 
     STEP = 0.05
 
     def __init__(self):
         self.hosts, self.cut, self.now = {}, set(), 0.0
+        self.drops = lambda frame: False
         self._far, self._in_flight, self._starts = {}, [], {}
 
     def add(self, name, ifindexes, by_port, keys):
@@ -218,7 +294,10 @@ class ModelNetwork:
             self._in_flight.append(((kernel, ifindex), frame))
             return True
 
-        self._starts[kernel] = name, partial(ModelHost, kernel, keys, send=send, by_port=by_port)
+        self._starts[kernel] = (
+            name,
+            partial(ModelHost, kernel, keys, send=send, by_port=by_port, can_loop=True, loops=True),
+        )
         return self._start(kernel)
 
     def _start(self, kernel, **options):
@@ -227,7 +306,15 @@ class ModelNetwork:
         return self.hosts[name]
 
     def start_again(self, host, **options):
-        return self._start(host.kernel, saved=host.node.saved, **options)
+        host.kernel.now = self.now
+        return self._start(host.kernel, **{"saved": host.node.saved, **options})
+
+    def crash(self, host, seconds=7, **options):
+        """Kills the daemon, and starts it again too late for its resume file."""
+        del self.hosts[self._starts[host.kernel][0]]
+        host.kernel.lose_filters()
+        self.advance(seconds)
+        return self.start_again(host, **options)
 
     def cable(self, *ends):
         near, far = ((host.kernel, ifindex) for host, ifindex in ends)
@@ -256,6 +343,7 @@ class ModelNetwork:
 
     def _deliver(self, origin, frame):
         kernel, ifindex = self._far.get(origin, (None, 0))
-        host = kernel and self.hosts[self._starts[kernel][0]]
-        if host and (host, ifindex) not in self.cut and kernel.links[ifindex].up:
+        host = kernel and self.hosts.get(self._starts[kernel][0])
+        cut = any((end.kernel, port) == (kernel, ifindex) for end, port in self.cut)
+        if host and not cut and not self.drops(frame) and kernel.links[ifindex].up:
             host.node.receive(ifindex, frame, self.now)

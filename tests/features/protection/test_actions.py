@@ -3,7 +3,7 @@
 import pytest
 
 from oamstack.base.faults import Condition
-from oamstack.features.protection.actions import GOOD_SPELL
+from oamstack.features.protection.hold import GOOD_SPELL
 from oamstack.link import commands, events
 from oamstack.link.discovery import OperStatus
 from oamstack.wire.oampdu import EventNotification, Flags

@@ -16,7 +16,7 @@ from oamstack.features.protection.kernel import Bond, BondMember, BondMode, Brid
 from oamstack.features.protection.limits import Limited, policed
 from oamstack.link.loopback import Cause, Phase
 from oamstack.wire.tlvs import Functions
-from tests.features.protection.model import ModelHost, ModelKernel, refusing
+from tests.features.protection.model import ModelHost, ModelKernel, hear_peers, refusing
 
 BRIDGED, ROUTED, BRIDGE = 1, 2, 9
 HOLDING, BLOCKING = Condition.HIGH_ERRORS, Condition.DYING_GASP
@@ -142,7 +142,8 @@ class AnyOrder(RuleBasedStateMachine):
             self.refuse(None)
             for fault in sorted(self.faults, key=str):
                 self.toggle_fault(*fault)
-            self.advance(7)
+            hear_peers(self.host)
+            self.advance(10)
             assert not self.host.held()
             self.what_is_said_is_so()
 
@@ -167,7 +168,7 @@ def test_a_port_that_was_put_back_while_no_daemon_ran_keeps_its_new_settings():
     ChipHost(kernel := ChipKernel()).fail(BRIDGED)
     kernel.lose_filters()
     kernel.join_bridge(BRIDGED, BRIDGE)
-    ChipHost(kernel).advance(0)
+    ChipHost(kernel, {}).advance(0)
     assert (kernel.links[BRIDGED].chip.bridge_port, kernel.links[BRIDGED].marks) == (FRESH, {})
 
 
@@ -304,5 +305,5 @@ def test_a_member_keeps_no_trace_of_a_hold_that_a_kill_cut_short(steps):
     before = kernel.links[BRIDGED]
     with kernel.killing_after(steps):
         host.fail(BRIDGED)
-    bonded_host(kernel).advance(7)
+    bonded_host(kernel).advance(10)
     assert (kernel.links[BRIDGED]._replace(filter_since=before.filter_since), kernel.withdrawn) == (before, set())

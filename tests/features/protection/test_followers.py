@@ -6,8 +6,8 @@ from oamstack.base.errors import UsageError
 from oamstack.base.faults import Condition
 from oamstack.config import reader
 from oamstack.features.protection.followers import CycleFound
+from oamstack.link import commands
 from oamstack.node.change import Change
-from oamstack.node.resume import Snapshot
 from tests.features.protection.model import ModelHost, ModelKernel, ModelNetwork
 
 FOLLOW = {"uplinks": ("eth1",), "on_uplinks_lost": "down"}
@@ -131,9 +131,8 @@ def test_the_next_daemon_leaves_the_port_as_it_is(demarc, remembered, lost):
     network.advance(3)
     router.kernel.set_up(1, not lost)
     network.advance(1)
-    records = {port.ifindex: box.node.resume.record(port) for port in box.node.ports.values()}
     box.kernel.before_change = lambda method: pytest.fail(method)
-    box = network.start_again(box, snapshot=Snapshot(records) if remembered else None)
+    box = network.start_again(box, snapshot=box.snapshot() if remembered else None)
     network.advance(30)
     assert (is_up(box), box.held()) == (not lost, {2} if lost else set())
     box.kernel.before_change = lambda method: None
@@ -164,6 +163,48 @@ def test_two_hosts_that_follow_each_other_come_back(lldp, at_start, action):
 
     assert network.time_until(sound, limit=100)
     assert network.time_until(lambda: not sound(), limit=100) is None
+
+
+def test_an_uplink_in_loopback_does_not_work(demarc):
+    network, router, box = demarc
+    box.configure(1, allow_loopback=True)
+    network.advance(3)
+    with router.node.operating(router.node.ports[1], network.now) as entity:
+        commands.start_loopback(entity, network.now)
+    network.advance(1)
+    assert (box.node.ports[1].entity.peered, is_up(box)) == (True, False)
+    assert box.history("uplinksFailed")[0]["reason_codes"] == {"eth1": "loopback"}
+
+
+def test_a_forced_release_outlasts_a_restart_on_a_port_without_oam(demarc):
+    network, router, box = demarc
+    network.advance(3)
+    router.kernel.set_up(1, False)
+    network.advance(1)
+    box.release(2)
+    network.advance(1)
+    box = network.start_again(box, snapshot=box.snapshot())
+    assert network.time_until(lambda: not is_up(box)) is None
+    for up in True, False:
+        router.kernel.set_up(1, up)
+        network.advance(3)
+    assert not is_up(box)
+
+
+def test_a_latch_does_not_keep_a_port_down_whose_own_fault_must_clear():
+    network = ModelNetwork()
+    router, customer = make(network, "router", [1]), make(network, "customer", [2])
+    box = make(network, "box", eth2=FOLLOW | {"on_peer_lost": "hold", "hold_recovery": "manual"})
+    network.cable((router, 1), (box, 1))
+    network.cable((customer, 2), (box, 2))
+    network.advance(3)
+    for cut in (box, 2), (box, 1):
+        network.cut.add(cut)
+        network.advance(8)
+    assert not is_up(box)
+    network.cut.clear()
+    network.advance(60)
+    assert (is_up(box), box.held(), box.node.ports[2].entity.conditions) == (True, {2}, {Condition.HOLD_LATCHED})
 
 
 def test_a_chain_passes_the_fault_on_without_a_break():

@@ -10,8 +10,7 @@ from oamstack.features.protection.events import HoldFailed
 from oamstack.features.protection.kernel import Bond, BondMember, BondMode, Filter
 from oamstack.features.protection.methods.bond_options import LAST
 from oamstack.features.protection.methods.filters import PARTNER_TIME
-from oamstack.features.protection.return_test import ReturnTestResult
-from tests.features.protection.model import ModelHost, ModelKernel, refusing
+from tests.features.protection.model import ModelHost, ModelKernel, hear_peers, refusing
 
 PORTS, PRIOS = (1, 2, 3), {1: 7, 2: 0, 3: -2}
 DEAD, DEGRADED, BLOCKING = Condition.LINK_FAULT, Condition.HIGH_ERRORS, Condition.DYING_GASP
@@ -140,6 +139,8 @@ class AnyOrder(RuleBasedStateMachine):
             self.refuse(None)
             for fault in sorted(self.faults, key=str):
                 self.toggle_fault(*fault)
+            hear_peers(self.host)
+            self.advance(4)
             for ifindex in PORTS if self.keys["hold_recovery"] == "manual" else ():
                 self.release(ifindex)
             self.advance(7)
@@ -343,34 +344,19 @@ def test_a_peer_that_may_still_loop_keeps_the_port_out_until_test_frames_stay_aw
     assert (loops.unanswered_probes, port.entity.conditions) == ({}, set())
 
 
-def test_a_tested_return_waits_twice_as_long_after_each_failure():
-    host = ModelHost(kernel := ModelKernel([1]), KEYS | {"hold_recovery": "tested", "max_quiet_time_s": 30})
-    port = host.node.ports[1]
-
-    def wait_then(verdict):
-        began = kernel.now
-        while not host.protection.actions_of(port).testing:
-            host.advance(1)
-        waited = kernel.now - began
-        host.advance(100)
-        assert host.held() == {1}
-        host.protection.finish_test(port, ReturnTestResult(verdict), kernel.now)
-        host.advance(0)
-        return waited
-
-    for last in "passed", "untested":
-        host.release(1)
-        fail(host, 1)
-        fail(host, 1, active=False)
-        verdicts = "failed", "inconclusive", "failed", "failed", "failed", last
-        assert ([wait_then(verdict) for verdict in verdicts], host.held()) == ([5, 10, 10, 20, 30, 30], set())
-
-
-def test_a_fault_that_returns_during_the_test_overrules_a_pass():
-    host = ModelHost(kernel := ModelKernel([1]), KEYS | {"hold_recovery": "tested"})
-    for active in True, False, True:
-        fail(host, 1, active=active)
-        host.advance(6)
-    host.protection.finish_test(host.node.ports[1], ReturnTestResult("passed"), kernel.now)
-    host.advance(6)
+def test_a_kernel_that_cannot_be_read_is_tried_again_each_second():
+    host = ModelHost(kernel := ModelKernel([1]), KEYS)
+    kernel.read = lambda _: refusing("read")("read")
+    fail(host, 1)
+    assert "cannot read the port's state" in host.protection.holds.state_of(host.node.ports[1]).problem
+    del kernel.read
+    host.advance(1)
     assert host.held() == {1}
+
+
+def test_a_bond_is_read_each_second_since_lacp_sends_no_news():
+    kernel, host = bonded(BondMode.LACP, ports=(1, 2))
+    fail(host, 1)
+    kernel._member(2, usable=False)
+    host.advance(1)
+    assert host.held() == set()

@@ -88,6 +88,27 @@ def test_flaps_are_explained_and_reported_also_after_a_kill(lab, a, b):
     assert check(a)[0] == "UNKNOWN"
 
 
+def test_brief_losses_of_carrier_are_counted_as_the_kernel_counts_them(lab, a, b):
+    """With one ifindex at both ends of a veth pair, the kernel merges the news as it does for a real port."""
+    with a.netlink() as route:
+        route.link("add", ifname="eth0", kind="veth", state="up", peer={"ifname": "eth0", "net_ns_fd": b.namespace.fd})
+    index = b.ifindex("eth0")
+    assert index == a.ifindex("eth0")
+    b.set_link("eth0", state="up")
+    near, _, _ = peered(lab, a, b, PATIENT + 'on_flapping = "log"\n', PATIENT, lambda *_: None)
+    before, flaps = a.link("eth0").get("carrier_down_count"), near.port()["flaps"]
+    with b.netlink() as route:
+        for state in ["down", "up"] * 10:
+            route.link("set", index=index, state=state)
+    assert a.link("eth0").get("carrier_down_count") - before == 10
+    wait_for(
+        lambda: sum(each["count"] for each in report(a, "explain")["outages"] if each["cause"] == "carrierLost") == 10
+    )
+    port = near.port()
+    assert ("flapping" in port["conditions"], port["flaps"] > flaps + 1) == (True, True)
+    assert report(a, "history", "--event", "briefCarrierLoss")["history"]
+
+
 def test_a_one_way_fault_a_loopback_and_protodown(lab, a, b):
     need("ip")
     lab.noisy_cable(a, b, "eth1")  # a veth has no protodown

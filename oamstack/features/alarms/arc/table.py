@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from oamstack.base.errors import OamstackError
 from oamstack.base.faults import ProbableCause
+from oamstack.base.history_events import HistoryEvent
 from oamstack.base.text import label, printable
 from oamstack.features.alarms.arc import saved
 from oamstack.features.alarms.arc.row import STATE_NAMES, ArcState, Row, Scope, advance
@@ -37,7 +38,7 @@ class ArcChanged:
 
     def noted(self) -> Noted:
         detail = f"{self.state} for probable cause {label(self.scope.cause)}"
-        return Noted("arc", detail, self.log()[2], self.name)
+        return Noted(HistoryEvent.ARC, detail, self.log()[2], self.name)
 
 
 def state_name(row: Row | None) -> str:

@@ -16,7 +16,7 @@ from oamstack.base.times import spell_duration
 from oamstack.features.acceptance.load import EMIX, Figures, Load
 from oamstack.features.acceptance.loop import largest_frame
 from oamstack.features.acceptance.run import Plan, Run, Sizes
-from oamstack.features.acceptance.verdict import ENOUGH_OFFERED, Limits, judge, line_rate, overall
+from oamstack.features.acceptance.verdict import ENOUGH_OFFERED, Limits, describe, judge, line_rate, overall
 from oamstack.features.stack import Stack
 from oamstack.features.topology import names
 from oamstack.link.loopback import Phase
@@ -174,7 +174,7 @@ def _step(kind: str, figures: Figures, size_names: dict[Sizes, Size], limits: Li
         "sample_every": figures.load.sample_every,
         "complete": not figures.interrupted,
         "verdict": verdict,
-        "reasons": reasons,
+        "reasons": [describe(reason, figures, limits) for reason in reasons],
     }
 
 
@@ -206,6 +206,7 @@ async def accept(runtime: Runtime, args: AcceptArguments) -> Items[Acceptance | 
 
     def so_far() -> Acceptance:
         steps = [_step(kind, figures, cycles, limits) for kind, figures in run.steps]
+        skipped = ["The long run was left out, since a step had failed."] if run.skipped_long_run else []
         return {
             "port": port.name,
             "circuit": args.circuit and printable(args.circuit),
@@ -214,7 +215,7 @@ async def accept(runtime: Runtime, args: AcceptArguments) -> Items[Acceptance | 
             "verdict": overall((step["verdict"] for step in steps), run.complete),
             "complete": run.complete,
             "interrupted": None if run.complete else loop.interrupted,
-            "warnings": warnings + ["The long run was left out, since a step had failed."] * run.skipped_long_run,
+            "warnings": warnings + skipped,
             "loopback_status": label(port.entity.loopback_status),
             "near": near,
             "far": far,

@@ -28,7 +28,13 @@ async def status(runtime: Runtime, _: NoArguments) -> Items[Report]:
 @HANDLERS.add(WARNINGS)
 async def warnings(runtime: Runtime, _: NoArguments) -> Items[Advice]:
     for advice in await off_loop(review.of_node(runtime.stack.node)):
-        yield {"kind": advice.kind, "text": advice.text, "ports": list(advice.ports)}
+        yield {
+            "kind": advice.kind,
+            "text": advice.text,
+            "reason": advice.reason,
+            "remedy": advice.remedy,
+            "ports": list(advice.ports),
+        }
 
 
 @HANDLERS.add(RELOAD)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from oamstack.base.text import label, printable
+from oamstack.features import judgement
 from oamstack.features.health.bins import BIN_S, Count, series
 from oamstack.features.health.fec import threshold
 from oamstack.features.health.optics import Gauge, dbm
@@ -59,7 +60,7 @@ def report(stack: Stack, port: Port, now: float) -> replies.Report:
         "fec": _fec(hardware, port) if hardware else None,
         "optics": _optics(hardware, now) if hardware else None,
         "optics_unavailable": hardware.optics_problem if hardware else "the port has no module",
-        "verdict": stack.health.verdict(port, now, stack.loss.directions(port)),
+        "verdict": judgement.verdict(stack, port, now),
         "loss": loss_of(stack, port, now),
     }
 

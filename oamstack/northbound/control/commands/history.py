@@ -27,9 +27,9 @@ async def history(runtime: Runtime, args: HistoryArguments) -> Items[Entry | Pos
         position = max(position, await history_store.before_last(args.last, only))
     complete = args.after is not None  # whether the client expects every entry from here on
     while True:
-        page = await history_store.read(position, only, args.since)
+        page = await history_store.read(position, only, args.since, args.events)
         for entry in page.entries:
-            if names is None or entry["port"] in names:
+            if (names is None or entry["port"] in names) and (not args.events or entry["event"] in args.events):
                 yield cast(Entry, entry)
         position = page.through
         yield {"through": position, "missed": page.missed and complete, "problem": history_store.problem}

@@ -5,9 +5,11 @@ from enum import IntFlag
 
 from oamstack.base import chips
 from oamstack.base.faults import Condition
+from oamstack.base.history_events import HistoryEvent
 from oamstack.base.text import label, printable
+from oamstack.features import judgement
 from oamstack.features.history.record import Record
-from oamstack.features.protection import limits, return_test
+from oamstack.features.protection import limits
 from oamstack.features.stack import Stack
 from oamstack.features.topology import names
 from oamstack.link.monitor import SYMBOL, rules
@@ -26,6 +28,7 @@ from oamstack.northbound.control.replies.ports import (
     ClearArguments,
     Cleared,
     Details,
+    Finding,
     IdlePatterns,
     Info,
     Limit,
@@ -54,7 +57,9 @@ async def idle_patterns(runtime: Runtime, _: NoArguments) -> Items[IdlePatterns]
 async def show(runtime: Runtime, args: ShowArguments) -> Items[Summary | Details]:
     node = runtime.stack.node
     for found in node.ports.select(args.port):
-        yield summary(runtime.stack, found) if args.brief else in_full(runtime.stack, found, runtime.now())
+        yield (
+            summary(runtime.stack, found, runtime.now()) if args.brief else in_full(runtime.stack, found, runtime.now())
+        )
 
 
 @HANDLERS.add(CLEAR)
@@ -67,7 +72,8 @@ async def clear(runtime: Runtime, args: ClearArguments) -> Items[Cleared]:
         for kind in rules(port.settings, port.interface.speed_mbps):
             counts |= _totals(port, kind)
         record.clear(counts, time)
-        node.bus.emit(port, Noted("countersCleared", "`show` counts from zero"), now)
+        stack.alarms.flaps.clear(port, now)
+        node.bus.emit(port, Noted(HistoryEvent.COUNTERS_CLEARED, "`show` counts from zero"), now)
     for port in chosen:
         yield {"name": port.name, "cleared_at": time}
 
@@ -103,7 +109,7 @@ def _peer(peer: Peer, interval: float | None) -> PeerEnd:
     }
 
 
-def summary(stack: Stack, port: Port) -> Summary:
+def summary(stack: Stack, port: Port, now: float) -> Summary:
     entity, record = port.entity, stack.history.record_of(port)
     down_at = record.down_at
     neighbors = (names.system_of(found) for found in stack.topology.neighbors_of(port) if found.pdu)
@@ -120,18 +126,36 @@ def summary(stack: Stack, port: Port) -> Summary:
         "flaps": record.shown("flaps", record.flaps),
         "last_down": None
         if down_at is None
-        else {"time": round(down_at, 3), "reason": record.down_reason, "link_down": record.down_cause},
+        else {
+            "time": round(down_at, 3),
+            "reason": record.down_reason,
+            "reason_code": record.down_code,
+            "link_down": record.down_cause,
+        },
         "link_down": stack.alarms.why_down(port),
         "neighbor": next(neighbors, None),
+        "findings": [_finding(found) for found in judgement.findings(stack, port, now)],
+    }
+
+
+def _finding(found: judgement.Finding) -> Finding:
+    return {
+        "finding": found.code,
+        "severity": label(found.severity),
+        "text": printable(found.text),
+        "advice": found.advice,
+        "silenced": found.silenced,
+        "alarm": found.alarm,
     }
 
 
 def in_full(stack: Stack, port: Port, now: float) -> Details:
     entity, interface, record = port.entity, port.interface, stack.history.record_of(port)
     actions, hold = stack.protection.actions_of(port), stack.protection.hold_of(port)
+    timing = entity.peer_interval.advice(port.settings.lost_link_ms) if entity.timing_advice else None
     hold_ends, state = actions.hold_ends, stack.protection.holds.state_of(port)
     return {
-        **summary(stack, port),
+        **summary(stack, port, now),
         "mac": entity.mac.hex(":"),
         "interface_mac": interface.mac.hex(":"),
         "admin_state": "enabled" if port.settings.enabled else "disabled",
@@ -148,6 +172,7 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "hold_remaining_s": None if hold_ends == math.inf else max(math.ceil(hold_ends - now), 0),
         "hold_cause": label(hold.cause) if hold else None,
         "hold_action": hold.action if hold else None,
+        "hold_phase": actions.phase.value,
         "hold_problem": state.problem,
         "out_for_loopback": state.out_for_loopback,
         "switch_chip": printable(interface.chip.driver) if interface.chip else None,
@@ -156,9 +181,11 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "still_routed": [{"destination": each.destination, "table": each.table} for each in state.routes[:_ROUTES]],
         "still_routed_count": len(state.routes),
         "uplinks": _uplinks(stack, port),
-        "return_test": _return_test(port, actions.testing),
+        "return_test": _return_test(stack, port),
         "quiet_time_s": actions.quiet_time(port.settings),
         "timing_advice": entity.timing_advice,
+        "timing_problem": {"reason": timing.reason, "remedy": timing.remedy} if timing else None,
+        "flapped_at": stack.alarms.flaps.flapped_at(port, now),
         "negotiated_pdu_size": entity.max_pdu_size,
         "flags": _names(entity.flags),
         "organization_tlvs": _tlvs(entity.organization_tlvs),
@@ -175,10 +202,17 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
     }
 
 
-def _return_test(port: Port, running: bool) -> ReturnTest | None:
+def _return_test(stack: Stack, port: Port) -> ReturnTest | None:
     if port.settings.hold_recovery != "tested":
         return None
-    return {"running": running, "obstacle": return_test.obstacle(port.entity), "looped": port.entity.loopback.obeyed}
+    tests = stack.protection.return_tests
+    obstacle = tests.obstacle(port)
+    return {
+        "running": stack.protection.awaits_test(port),
+        "obstacle": obstacle.on(port) if obstacle else None,
+        "obstacle_code": label(obstacle) if obstacle else None,
+        "looped": tests.has_looped(port),
+    }
 
 
 def _uplinks(stack: Stack, port: Port) -> Uplinks | None:

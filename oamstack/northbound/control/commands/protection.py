@@ -22,7 +22,7 @@ async def release(runtime: Runtime, args: ReleaseArguments) -> Items[Released]:
     node, protection = runtime.stack.node, runtime.stack.protection
     ports, change = node.ports.matching(args.ports), Change(node).by("release")
     causes = {port: _cause(protection, port) for port in ports}
-    latched = any(protection.actions_of(port).latched for port in ports)
+    latched = any(protection.actions_of(port).is_latched(port.settings) for port in ports)
     for port in ports:
         protection.release(change, port, force=args.force)
     change.apply(runtime.now())

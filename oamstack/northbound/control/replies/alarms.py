@@ -26,6 +26,7 @@ class Alarm(TypedDict):
     expected: NotRequired[str]
     found: NotRequired[str]
     direction: NotRequired[str]
+    presumed: NotRequired[bool]
 
 
 class ArcRow(TypedDict):

@@ -13,6 +13,8 @@ class Report(Status):
 class Advice(TypedDict):
     kind: str
     text: str
+    reason: NotRequired[str]
+    remedy: NotRequired[str]
     ports: list[str]
 
 

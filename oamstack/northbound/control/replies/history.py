@@ -36,6 +36,7 @@ class HistoryArguments(Arguments, kw_only=True):
     since: float = 0
     last: Number | None = None
     after: Number | None = None
+    events: Annotated[tuple[str, ...], Meta(max_length=64)] = ()
 
 
 HISTORY = Reply[Entry | Position]().to("history", HistoryArguments)

@@ -2,6 +2,8 @@
 
 from typing import NotRequired, TypedDict
 
+from oamstack.base.errors import OamstackError
+from oamstack.base.severity import Severity
 from oamstack.northbound.control.command import Arguments, NoArguments, PortFilter, Reply
 from oamstack.northbound.control.replies.loss import Loss
 
@@ -67,6 +69,7 @@ class Limit(TypedDict):
 class Down(TypedDict):
     time: float
     reason: str
+    reason_code: NotRequired[str | None]
     link_down: NotRequired[str | None]
 
 
@@ -77,10 +80,11 @@ class StillRouted(TypedDict):
 
 class ReturnTest(TypedDict):
     """For `hold_recovery = "tested"`. `obstacle` says why the port would return without a test. The peer has `looped`
-    if it was last seen to do so; whether it will is not known before."""
+    if it has been seen to do so; whether it will is not known before."""
 
     running: bool
     obstacle: str | None
+    obstacle_code: NotRequired[str | None]
     looped: bool
 
 
@@ -90,6 +94,22 @@ class Uplinks(TypedDict):
     needed: int
     working: list[str]
     failed: dict[str, str]
+
+
+class Finding(TypedDict):
+    """One thing that is wrong with the port, as features/judgement.py has it."""
+
+    finding: str
+    severity: str
+    text: str
+    advice: str
+    silenced: bool
+    alarm: bool
+
+
+class Advice(TypedDict):
+    reason: str
+    remedy: str
 
 
 class PortState(TypedDict):
@@ -104,6 +124,7 @@ class PortState(TypedDict):
     last_down: Down | None
     neighbor: str | None
     link_down: NotRequired[str | None]
+    findings: NotRequired[list[Finding]]  # the worst first
 
 
 class Summary(PortState):
@@ -122,6 +143,7 @@ class Details(PortState, End):
     hold_remaining_s: int | None
     hold_cause: str | None
     hold_action: str | None
+    hold_phase: NotRequired[str]
     hold_problem: NotRequired[str | None]
     out_for_loopback: NotRequired[bool]
     switch_chip: NotRequired[str | None]  # its driver
@@ -133,6 +155,8 @@ class Details(PortState, End):
     uplinks: NotRequired[Uplinks | None]
     quiet_time_s: int
     timing_advice: str | None
+    timing_problem: NotRequired[Advice | None]
+    flapped_at: NotRequired[float | None]
     negotiated_pdu_size: int
     peer: PeerEnd | None
     speakers: list[str]
@@ -144,6 +168,21 @@ class Details(PortState, End):
     counters: dict[str, int]
     cleared_at: float | None
     loss: NotRequired[Loss | None]
+
+
+def findings_of(port: PortState) -> list[Finding]:
+    """Raises OamstackError for a daemon of an earlier version, which does not judge its ports."""
+    if "findings" not in port:
+        raise OamstackError("The daemon is older than this command; restart the daemon if oamstack was upgraded.")
+    return port["findings"]
+
+
+def severity(finding: Finding) -> Severity:
+    return Severity[finding["severity"].upper()]
+
+
+def severity_of(port: PortState) -> Severity:
+    return max(map(severity, port.get("findings", ())), default=Severity.OK)
 
 
 class Cleared(TypedDict):

@@ -141,7 +141,7 @@ def test_what_cannot_start_leaves_the_old_daemon_running_and_new_code_is_used(la
 
     refused(a.config_file, "mod = 1\n", 'Unknown key "mod"')
     refused(a.config_file, '[metrics]\nlisten = "127.0.0.1:9809"\n', "127.0.0.1:9809")
-    refused(package / "topology/part.py", "Topology._attach = None\n", "TypeError")
+    refused(package / "features/topology/part.py", "Topology._attach = None\n", "TypeError")
     refused(package / "daemon/restart/handover.py", "VERSION = 0\n", "version 1, newer than 0")
 
     (package / "__init__.py").write_text('__version__ = "99.0.0"\n')

@@ -1,5 +1,6 @@
-"""`oamstack restart` from the last release, and with files that break just after the trial."""
+"""`oamstack restart` from the earlier releases, and with files that break just after the trial."""
 
+import json
 import shutil
 import signal
 import stat
@@ -7,11 +8,13 @@ from pathlib import Path
 
 import pytest
 
+from oamstack import __version__
 from oamstack.lab import wait_for
 from tests.frames import PATIENT
 from tests.netns.daemon.restart.test_restart import STALL, history
+from tests.netns.features.protection.rig import Peer
 from tests.outside import NO_GIT_HISTORY
-from tests.release import has_history, install_release
+from tests.release import RELEASES, has_history, install_release
 
 HOLDING = PATIENT + 'pdu_interval_ms = 100\non_critical_event = "hold"\n'
 SNMP = '[snmp]\nlisten = ["127.0.0.1:161"]\n[[snmp.community]]\nname_file = "secret"\n'
@@ -38,15 +41,15 @@ def restart_until_the_successor_stalls(near):
     return Path(f"{near.host.control_socket}.tried")
 
 
-@pytest.mark.parametrize("old", ["release", "this code"])
+@pytest.mark.parametrize("old", [*RELEASES, __version__])
 def test_a_hold_and_the_peering_last_even_if_the_files_break_after_the_trial(lab, a, b, old):
     (installed := a.folder / "installed").mkdir()
-    if old == "release":
+    if old in RELEASES:
         if not has_history():
             pytest.skip(NO_GIT_HISTORY)
-        install_release(installed)
+        install_release(installed, old)
     near, far = held(lab, a, b, cwd=installed)
-    assert (near.client.call("status")["version"] == "0.1.0") == (old == "release")
+    assert near.client.call("status")["version"] == old
     shutil.rmtree(installed / "oamstack", ignore_errors=True)  # which leaves this checkout's
     seen = history(far)
 
@@ -58,7 +61,7 @@ def test_a_hold_and_the_peering_last_even_if_the_files_break_after_the_trial(lab
     assert "passed the trial" in near.wait_for_log("config_not_in_force")["reason"]
     near.wait_for(held=True, oper_status="operational")
     status = near.client.call("status")
-    assert (status["restarts"], status["version"] != "0.1.0", bool(status["snmp"])) == (1, True, True)
+    assert (status["restarts"], status["version"] == __version__, bool(status["snmp"])) == (1, True, True)
     assert (a.link("eth0").get("operstate"), tried.exists()) == ("DORMANT", False)
     assert (history(far), far.port()["flaps"]) == (seen, 0)
     assert "swordfish" not in near.log_file.read_text()
@@ -76,3 +79,73 @@ def test_with_no_configuration_at_all_it_runs_on_and_leaves_no_hold(lab, a, b):
     a.config_file.write_text(HOLDING)
     near.client.call("reload")
     near.wait_for(held=True)
+
+
+PHASES = {
+    "eth0": "faulty",
+    "eth1": "quiet",
+    "eth2": "latched",
+    "eth3": "testing",
+    "eth4": "inService",
+    "eth5": "faulty",
+}
+EVERY_PHASE = f"""{PATIENT}on_critical_event = "block"
+quiet_time_s = 600
+[[port]]
+match = ["eth2"]
+hold_recovery = "manual"
+[[port]]
+match = ["eth3"]
+hold_recovery = "tested"
+quiet_time_s = 0
+[[port]]
+match = ["eth5"]
+enabled = false
+lldp = "off"
+uplinks = ["eth0"]
+on_uplinks_lost = "down"
+no_peer_time_s = 1
+"""
+
+
+@pytest.mark.parametrize("how", ["restart", "resume file", "marks"])
+def test_each_phase_of_a_hold_is_taken_over_from_version_0_2(lab, a, b, how):
+    if not has_history():
+        pytest.skip(NO_GIT_HISTORY)
+    install_release(installed := a.folder / "installed", "0.2.0")
+    peers = {port: Peer(lab, a, b, port) for port in PHASES}
+    near = a.start(config=EVERY_PHASE, cwd=installed)
+    for port in list(PHASES)[:5]:
+        peers[port].fault(True)
+        near.wait_for(port, held=True)
+    for port in "eth1", "eth2":
+        peers[port].fault(False)
+        wait_for(lambda port=port: "criticalEvent" not in near.port(port)["conditions"])
+    peers["eth3"].cable.pull()  # its test waits for carrier
+    wait_for(lambda: near.port("eth3")["return_test"]["running"])
+    near.client.call("release", ports=["eth4"], force=True)
+    near.wait_for("eth5", held=True, hold_action="down")
+    before = {port: near.port(port) for port in PHASES}
+    told = json.loads(a.oamstack("explain", "--json").stdout)["outages"]  # this code, asking the old daemon
+
+    shutil.rmtree(installed / "oamstack")
+    if how == "restart":
+        assert a.oamstack("restart").returncode == 0
+    else:
+        assert near.stop(signal.SIGKILL if how == "marks" else signal.SIGTERM) <= 0
+        if how == "marks":
+            (a.state_dir / "resume").unlink()
+        near = a.start()
+    assert near.client.call("status")["version"] == __version__
+    for port, phase in PHASES.items():
+        held = before[port]["held"]
+        # The marks of 0.2.0 do not say whether the fault had cleared.
+        found = near.wait_for(port, held=held, hold_phase="faulty" if how == "marks" and held else phase)
+        assert (found["hold_cause"], found["hold_action"]) == (before[port]["hold_cause"], before[port]["hold_action"])
+    if how != "marks":
+        assert 500 < near.port("eth1")["hold_remaining_s"] <= before["eth1"]["hold_remaining_s"]
+    assert not near.logged("resume_passed_over")
+    assert how == "resume file" or {line["port"] for line in near.logged("port_released")} <= {"eth4"}
+    again = json.loads(a.oamstack("explain", "--json").stdout)["outages"]
+    assert {(each["port"], each["cause"]) for each in told} <= {(each["port"], each["cause"]) for each in again}
+    assert {each["port"] for each in told} == set(PHASES)

@@ -48,3 +48,14 @@ def test_the_recipe_for_passing_a_fault_on(lab, a, b):
     assert (box.port("eth1")["held"], carrier()) == (True, (0, changes + 1))
     line.mend()
     wait_for(lambda: carrier() == (1, changes + 2), "the customer's carrier")
+
+
+def test_a_restart_keeps_a_forced_release_of_a_port_without_oam(lab, a, b):
+    lab.cables(a, b, [("eth0", "eth0"), ("eth1", "eth1")])
+    follower = 'enabled = false\nlldp = "off"\nuplinks = ["eth0"]\non_uplinks_lost = "down"\nno_peer_time_s = 1\n'
+    box = a.start(config=f'{CONFIG}[[port]]\nmatch = ["eth1"]\n{follower}')
+    box.wait_for("eth1", held=True)
+    box.client.call("release", ports=["eth1"], force=True)
+    assert a.oamstack("restart").returncode == 0
+    port = box.wait_for("eth1", conditions=["uplinksLost"])
+    assert (port["held"], port["hold_phase"], b.link("eth1").get("carrier")) == (False, "inService", 1)

@@ -58,3 +58,13 @@ def test_the_port_returns_untested_if_the_peer_will_not_loop_and_doctor_says_so(
     near.client.set("eth0", mode="passive")
     near.wait_for(oper_status="operational", mode="passive")
     assert "would end without a test of the link. eth0 is passive" in a.oamstack("doctor").stdout
+
+
+def test_lost_requests_to_a_peer_that_has_looped_fail_the_test(lab, a, b):
+    near, far, cable = peered(lab, a, b, TESTED, cable=lab.faulty_cable)
+    near.client.call("loopback-test", port="eth0", count=1, sizes=[64])
+    cable.spoil(b, lambda frame: [] if frame[12:15] == b"\x88\x09\x03" and frame[17] == 4 else [frame])
+    hold_briefly((far, near))
+    first = wait_for(lambda: results(near), "a test", 60)[0]
+    assert (first["verdict"], first["reason_code"], near.port()["held"]) == ("failed", "noAnswer", True)
+    assert "has looped before" in a.oamstack("history", "--event", "returnTest").stdout

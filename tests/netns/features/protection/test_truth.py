@@ -36,8 +36,12 @@ def test_a_hold_is_undone_and_a_latch_is_kept_after_a_kill_without_a_disk(lab, a
         near.wait_for(peer.port, held=True)
     near.kill()
     near = a.start()
-    assert (near.port()["held"], a.link("eth0").get("operstate"), marks(a)) == (False, "UP", {})
-    assert (near.port("eth1")["held"], near.port("eth1")["conditions"]) == (True, ["holdLatched"])
+    assert (near.port()["held"], near.port()["conditions"]) == (True, ["criticalEvent"])
+    for peer in peers:
+        peer.fault(False)
+    near.wait_for(held=False)
+    assert (a.link("eth0").get("operstate"), marks(a)) == ("UP", {})
+    near.wait_for("eth1", held=True, conditions=["holdLatched"])
 
     done = a.oamstack("release", "eth1")
     assert (done.returncode, "back in service" in done.stdout, "was not saved" in done.stderr) == (0, True, True)

@@ -47,10 +47,9 @@ tests:
       - {series: 'oamstack_port_held{instance="h", port="off"}', values: 1x20}
       - {series: 'oamstack_alarm_active{instance="h", port="off", alarm="holdLatched", inhibited="false"}', values: 1x20}
       - {series: 'oamstack_alarm_active{instance="h", port="tracked", alarm="uplinksLost", inhibited="false"}', values: 1x20}
-      - {series: 'oamstack_port_failures_total{instance="h", port="flaps"}', values: 7x10 10x10}
-      - {series: 'oamstack_port_failures_total{instance="h", port="twice"}', values: 0x10 2x10}
-      - {series: 'oamstack_port_failures_total{instance="h", port="restarted"}', values: 9x10 0x10}
-      - {series: 'oamstack_port_failures_total{instance="h", port="serviced"}', values: 0x10 6x10}
+      - {series: 'oamstack_port_flapping{instance="h", port="flaps", silenced="false"}', values: _x10 1x10}
+      - {series: 'oamstack_port_flapping{instance="h", port="repaired", silenced="true"}', values: _x10 1x10}
+      - {series: 'oamstack_port_flapping{instance="h", port="serviced", silenced="false"}', values: _x10 1x10}
       - {series: 'oamstack_port_arc{instance="h", port="serviced"}', values: 1x12 0x8}
     promql_expr_test:
       - expr: count by (alertname, port, severity) (ALERTS{alertstate="firing"})

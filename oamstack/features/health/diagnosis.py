@@ -35,7 +35,7 @@ class Facts(NamedTuple):
     loss_outbound: bool = False
 
 
-def verdict(facts: Facts) -> str | None:
+def diagnose(facts: Facts) -> str | None:
     if facts.state:
         return _STATES[facts.state]
     inbound = "check the fibre towards this end, and the peer's transmitter"
