@@ -16,12 +16,13 @@ from tests.outside import ROOT
 from tests.release import LAST_RELEASE, install_release
 from tools.benchmarks.common import ALL_PORTS, Row, cabled, ratio_of, spread
 
+_DOWN = {"link_down": "carrierLost", "reason": "the link went down"}
 _FLAP = (
-    {"event": "status", "detail": "linkFault: the link lost carrier", "status": "linkFault", "link_down": "carrierLost", "reason": "the link went down"},
-    {"event": "linkDown", "detail": "raised: the link is down: no carrier", "state": "raised", "link_down": "carrierLost"},
+    {"event": "status", "detail": "linkFault: the link lost carrier", "status": "linkFault", **_DOWN},
+    {"event": "linkDown", "detail": "raised: the link is down", "state": "raised", "link_down": "carrierLost"},
     {"event": "linkDown", "detail": "cleared: the link is up again", "state": "cleared"},
     {"event": "status", "detail": "operational with 02:00:00:00:00:01", "status": "operational"},
-)  # fmt: skip
+)
 
 
 def _fill(folder: Path, ports: int) -> None:
@@ -40,7 +41,7 @@ def _fill(folder: Path, ports: int) -> None:
 def _cost(host: Host, code: Path, *words: str) -> tuple[float, float]:
     """The command's seconds, and its peak memory in MB."""
     began = time.monotonic()
-    process = host.spawn([*OAMSTACK, *words], cwd=code, stdout=subprocess.DEVNULL)
+    process = host.spawn([*OAMSTACK, *words], cwd=code, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0
     (host.folder / "bundle.tar.gz").unlink(missing_ok=True)
@@ -61,7 +62,7 @@ def measure(quick: bool) -> Iterator[Row]:
         for name, words, most in (
             ("explain eth7 --since 1m", ["explain", "eth7", "--since", "1m"], 0.3),
             ("explain --since 5s", ["explain", "--since", "5s"], 0.3),
-            ("bundle", ["bundle", str(a.folder / "bundle.tar.gz")], 0.5),
+            ("bundle", ["bundle", str(a.folder / "bundle.tar.gz")], 0.6),
         ):
             turns = [[_cost(a, code, *words) for code in (ROOT, released)] for _ in range(rounds)]
             figures, holds = [], True

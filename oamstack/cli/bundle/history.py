@@ -1,9 +1,10 @@
 """A bundle's history and outages. The entries are read once, and none is kept in memory."""
 
-import json
 from collections.abc import Iterable, Iterator
 from contextlib import redirect_stderr, redirect_stdout
 from typing import TextIO
+
+import msgspec
 
 from oamstack.cli import past
 from oamstack.cli.bundle.archive import Archive
@@ -31,6 +32,6 @@ def _written(entries: Iterable[Entry], as_text: TextIO, as_json: TextIO) -> Iter
     as_json.write('{"history": [')
     for number, entry in enumerate(entries):
         as_text.write(f"{line_of(entry)}\n")
-        as_json.write(f"{', ' if number else ''}{json.dumps(entry)}")
+        as_json.write(f"{', ' if number else ''}{msgspec.json.encode(entry).decode()}")
         yield entry
     as_json.write("]}\n")

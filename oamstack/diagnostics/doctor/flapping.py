@@ -20,6 +20,12 @@ def _level(*ports: Details) -> Level:
     return "problem" if flaps_now else "warning"
 
 
+def _flapped_at(port: Details, now: float) -> float | None:
+    """A change of its settings can make a port flap with no new failure."""
+    without_alarm = any(found["finding"] == "flapping" and not found["alarm"] for found in port.get("findings", ()))
+    return port.get("flapped_at") or (now if without_alarm else None)
+
+
 def _outages(client: Client, port: Details, now: float) -> str:
     since = max(now - _LOOK_BACK_S, port["cleared_at"] or 0)
     try:
@@ -32,7 +38,7 @@ def _outages(client: Client, port: Details, now: float) -> str:
 
 def checks(client: Client, ports: Sequence[Details], now: float) -> Iterator[Check]:
     """Flapping is a problem while it lasts, and a warning for a day."""
-    flapped = [(at, port) for port in ports if (at := port.get("flapped_at"))]
+    flapped = [(at, port) for port in ports if (at := _flapped_at(port, now))]
     flapped.sort(key=lambda item: -item[0])
     for at, port in flapped[:_SHOWN]:
         name = port["name"]

@@ -105,7 +105,7 @@ class Client:
                     for line in lines:
                         if not line.endswith(b"\n"):
                             break
-                        reply = json.loads(line)
+                        reply = json.loads(line.decode())
                         if "item" in reply:
                             yield reply["item"]
                         elif "error" in reply:
