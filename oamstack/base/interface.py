@@ -86,19 +86,20 @@ class Interface:
     def up(self) -> bool:
         return self.admin_up and self.carrier
 
-    def unreported_carrier_losses(self, before: "Interface") -> int:
-        """The losses of carrier since `before` that only the kernel's count shows. The kernel gives news of carrier at
-        most once a second, so a loss may be over before it is reported."""
-        if self.carrier_changes is None or before.carrier_changes is None or not (self.admin_up and before.admin_up):
-            return 0
-        return max(self.carrier_changes - before.carrier_changes - (self.carrier != before.carrier), 0) // 2
-
     @property
     def down_cause(self) -> str | None:
         """Why it has no link: adminDown, heldDown (by the action `down`), protoDown or carrierLost."""
         if not self.admin_up:
             return "heldDown" if any(mark.endswith(".down=ours") for mark in self.marks) else "adminDown"
         return None if self.carrier else "protoDown" if self.proto_down else "carrierLost"
+
+
+def unreported_carrier_losses(before: Interface, after: Interface) -> int:
+    """The losses of carrier between two reports that only the kernel's count shows. The kernel reports carrier at most
+    once a second, so a loss may be over by then."""
+    if before.carrier_changes is None or after.carrier_changes is None or not (before.admin_up and after.admin_up):
+        return 0
+    return max(after.carrier_changes - before.carrier_changes - (after.carrier != before.carrier), 0) // 2
 
 
 class CounterSnapshot(Protocol):

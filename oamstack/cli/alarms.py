@@ -54,7 +54,7 @@ def _subject(row: ArcRow) -> str:
     """Which notifications of which port."""
     kinds = {"any": "", "alarmActiveState": "alarm ", "dot3OamThresholdEvent": "error threshold "}
     cause = re.sub("[A-Z]", lambda letter: f" {letter[0].lower()}", row["probable_cause"])
-    about = f" about {cause}" * (cause != "any")
+    about = f" about {cause}" if cause != "any" else ""
     return f"{row['port']}: {kinds.get(row['notification'], 'link fault ')}notifications{about}"
 
 
@@ -68,9 +68,9 @@ def _sentence(row: ArcRow) -> str:
         "nalmQI": "until the port is problem-free",
         "nalmQICD": f"until the port has been problem-free for another {left}",
     }[row["state"]]
-    notes = ", or until the daemon restarts" * (row["storage"] == "volatile") + "; the port is absent" * (
-        not row["ifindex"]
-    )
+    notes = ", or until the daemon restarts" if row["storage"] == "volatile" else ""
+    if not row["ifindex"]:
+        notes += "; the port is absent"
     return f"{_subject(row)} are silenced {until}{notes}."
 
 

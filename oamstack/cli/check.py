@@ -77,7 +77,7 @@ def _load(file: str | None, destination: str | None, as_json: bool) -> "Config":
 
 def _network(config: "Config") -> Iterator[str]:
     def within(device: str) -> str:
-        return f" in {device}" * bool(device)
+        return f" in {device}" if device else ""
 
     snmp, metrics = config.snmp, config.metrics
     if snmp.listen:

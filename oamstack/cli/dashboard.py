@@ -57,7 +57,7 @@ def _graph(title: str, unit: str, queries: dict[str, str]) -> Panel:
 def _worst(counter: str, *, appears_late: bool = False) -> str:
     """A counter `appears_late` if it has no series before the port's first error, which increase() would miss."""
     name = f"oamstack_{counter}_total"
-    new = f"({name} unless {name} offset $__range) or " * appears_late
+    new = f"({name} unless {name} offset $__range) or " if appears_late else ""
     return f"topk(20, round({new}increase({name}[$__range])) > 0)"
 
 

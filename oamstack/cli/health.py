@@ -51,7 +51,7 @@ def _total(series: Series | None) -> Cell:
 def _rate(fec: Fec | None) -> str | None:
     if not fec or fec["ber"] is None:
         return None
-    return f"{'>' * (fec['corrected_bits'] is None)}{fec['ber']:.1e}" if fec["ber"] else "0"
+    return f"{'>' if fec['corrected_bits'] is None else ''}{fec['ber']:.1e}" if fec["ber"] else "0"
 
 
 def _row(port: Report) -> list[Cell]:

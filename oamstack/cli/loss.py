@@ -17,5 +17,5 @@ def _words(found: Direction) -> Cell:
         )
     else:
         words = f"none certain in {found['frames']:,} frames and {found['seconds']} s"
-    words += " (cached counters: slow to show)" * found["cached_counters"]
+    words += " (cached counters: slow to show)" if found["cached_counters"] else ""
     return (f"silentLoss; {words}", "red") if found["alarm"] else (words, "yellow") if found["reason"] else words

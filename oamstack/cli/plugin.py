@@ -64,9 +64,9 @@ def _finish(verdict: PluginVerdict, as_json: bool) -> NoReturn:
         ]
         common.print_json({"state": state.name.lower(), "text": text, "counts": counts, "findings": found})
     else:
-        data = " ".join(f"{name}={count}{'c' * (name == 'flaps')};;;0" for name, count in counts.items())
+        data = " ".join(f"{name}={count}{'c' if name == 'flaps' else ''};;;0" for name, count in counts.items())
         # A bar in a neighbour's name would begin the performance data.
-        print(f"OAM {state.name} - {printable(text).replace('|', '/')}" + f" | {data}" * bool(data))
+        print(f"OAM {state.name} - {printable(text).replace('|', '/')}" + (f" | {data}" if data else ""))
     raise typer.Exit(int(state))
 
 

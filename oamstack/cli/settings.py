@@ -66,7 +66,7 @@ def show(port: OptionalPort = None, more: MorePorts = None, socket: Socket = Non
         return common.print_json({**host, "ports": ports})
     rows = [] if port else [*_rows("", host["host"], False), *_listeners(host)]
     for found in ports:
-        rows += _rows(found["name"] + " (absent)" * (not found["present"]), found["settings"], bool(port))
+        rows += _rows(found["name"] + ("" if found["present"] else " (absent)"), found["settings"], bool(port))
     for file in (files := host.get("files", [])) or [host["file"] or "none"]:
         print(f"File: {file}")
     common.print_table(("PORT", "KEY", "SOURCE", "VALUE"), rows)

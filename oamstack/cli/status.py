@@ -20,7 +20,7 @@ def status(socket: Socket = None, as_json: AsJson = False) -> None:
 
 
 def sentences(found: Report) -> Iterator[str]:
-    restarts = f", after {counted(found['restarts'], 'restart')} in place" * bool(found["restarts"])
+    restarts = f", after {counted(found['restarts'], 'restart')} in place" if found["restarts"] else ""
     age = spell_duration(int(found["uptime_s"]))
     yield f"oamstack {found['version']} has run for {age} as process {found['pid']}{restarts}."
     yield f"It sees {counted(found['ports'], 'port')}, and reads {found['config_file'] or 'no configuration file'}."
@@ -53,7 +53,7 @@ def sentences(found: Report) -> Iterator[str]:
         yield f"Metrics are served on {metrics['listen']}." if metrics.get("listen") else "Metrics are off."
     for name, service in ("SNMP", found["snmp"]), ("The metrics server", metrics):
         for place in waiting(service):
-            device = f" in {place['device']}" * bool(place["device"])
+            device = f" in {place['device']}" if place["device"] else ""
             yield f"{name} is waiting for {place['address']}{device}: {place['reason']}."
 
 

@@ -28,7 +28,7 @@ class InvalidConfig(UsageError):
     """Its message is the first of its `mistakes`."""
 
     def __init__(self, mistakes: list[Mistake]) -> None:
-        more = " That is not the only error; `oamstack config check` lists them all." * (len(mistakes) > 1)
+        more = " That is not the only error; `oamstack config check` lists them all." if len(mistakes) > 1 else ""
         super().__init__(f"{mistakes[0]}{more}")
         self.mistakes = mistakes
 

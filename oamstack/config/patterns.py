@@ -112,7 +112,7 @@ def respelled(pattern: str) -> list[str] | None:
     """What was probably meant by a pattern that misleads or matches nothing."""
     if len(pattern) > LENGTH_LIMIT:
         return None
-    sign = "!" * pattern.startswith("!")
+    sign = "!" if pattern.startswith("!") else ""
     meant = []
     for word in split(pattern.removeprefix("!").replace(";", ",")):
         word = _BRACKETS.sub(lambda found: "{" + re.sub(r"[-:]", "..", found[0][1:-1]) + "}", word)

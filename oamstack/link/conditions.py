@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from oamstack.base import flapping
 from oamstack.base.faults import WITHOUT_OAM, Condition
-from oamstack.base.interface import Interface
+from oamstack.base.interface import Interface, unreported_carrier_losses
 from oamstack.base.settings import PortSettings
 from oamstack.link import address
 from oamstack.link.discovery import OperStatus
@@ -128,7 +128,7 @@ class ConditionTracker(Struct, omit_defaults=True):
         """Takes news of the link, ahead of `evaluate`."""
         if not interface.admin_up:
             self.level = 0  # so that this is no failure
-        elif settings.enabled and (losses := interface.unreported_carrier_losses(before)):
+        elif settings.enabled and (losses := unreported_carrier_losses(before, interface)):
             self._count_failures(losses, settings, now)
 
     def _count_flaps(self, level: int, settings: PortSettings, now: float) -> None:

@@ -425,8 +425,7 @@ class Entity:
         status = loopback.status(peer.info if peer else None)
         if status is not self.loopback_status:
             self.loopback_status = status
-            cause = loopback.cause
-            self.event_queue.tell(events.LoopbackChanged(status, cause.value if cause else "", cause))
+            self.event_queue.tell(events.LoopbackChanged(status, loopback.cause.value if loopback.cause else ""))
 
     def _settle_conditions(self, now: float) -> None:
         before, self.tracker.stranded = self.conditions, self.loopback.phase is Phase.STRANDED

@@ -1,11 +1,11 @@
 """What an entity tells its owner."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from oamstack.base.faults import Condition
 from oamstack.link.discovery import OperStatus
 from oamstack.link.eventlog import LogEntry
-from oamstack.link.loopback import Cause, LoopbackStatus
+from oamstack.link.loopback import LoopbackStatus
 from oamstack.wire.tlvs import MuxAction, ParserAction
 from oamstack.wire.variables import Container
 
@@ -35,7 +35,6 @@ class EventLogged:
 class LoopbackChanged:
     status: LoopbackStatus
     reason: str
-    cause: Cause | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True, slots=True)

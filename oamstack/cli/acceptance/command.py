@@ -55,7 +55,7 @@ def _seconds(option: str, given: str, most: int, *, optional: bool = False) -> f
     except ValueError:
         pass
     raise _refusal(
-        option, given, f"a time from 100ms to {spell_duration(most)}, such as 5s or 15m{', or 0' * optional}"
+        option, given, f"a time from 100ms to {spell_duration(most)}, such as 5s or 15m{', or 0' if optional else ''}"
     )
 
 
@@ -190,7 +190,7 @@ def _progress(item: Running) -> str:
     step = item["running"]
     left = spell_duration(max(math.ceil(item["planned_s"] - step["seconds"]), 0))
     return (
-        f"{'Search: ' * (step['kind'] == 'search')}{text.name_of(step)}, {left} left\n"
+        f"{'Search: ' if step['kind'] == 'search' else ''}{text.name_of(step)}, {left} left\n"
         f"offered {spell_rate(step['offered_bps'])}, received {spell_rate(step['received_bps'])}, "
         f"lost {step['lost']:,}, delay {text.spell_ms(step['delay_ms']['mean'])} ms"
     )
@@ -218,5 +218,5 @@ def _print(result: Acceptance, as_json: bool) -> None:
         common.print_table([heading.upper() for heading in text.THROUGHPUT_HEADINGS], text.throughput_rows(result))
     verdict = result["verdict"]
     print()
-    detail = text.conclusion(result) if verdict == "pass" else "incomplete" * (not result["complete"])
-    common.print_wrapped(detail, verdict.upper() + ": " * bool(detail), _STYLES[verdict])
+    detail = text.conclusion(result) if verdict == "pass" else ("" if result["complete"] else "incomplete")
+    common.print_wrapped(detail, verdict.upper() + (": " if detail else ""), _STYLES[verdict])

@@ -84,7 +84,7 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def page(result: Acceptance) -> str:
     title = escape(f"Circuit acceptance: {result['circuit'] or result['port']}")
-    verdict = result["verdict"].upper() + ", INCOMPLETE" * (not result["complete"])
+    verdict = result["verdict"].upper() + ("" if result["complete"] else ", INCOMPLETE")
     circuit = {
         "Circuit": result["circuit"] or "not named",
         "Started": f"{datetime.fromisoformat(result['started']):%Y-%m-%d %H:%M:%S %Z}",

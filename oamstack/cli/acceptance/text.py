@@ -18,7 +18,7 @@ def spell_ms(value: float | None) -> str:
 
 
 def size_of(step: Step) -> str:
-    return f"{step['size']}{', long' * (step['kind'] == 'long')}"
+    return f"{step['size']}{', long' if step['kind'] == 'long' else ''}"
 
 
 def name_of(step: Step) -> str:
@@ -28,7 +28,7 @@ def name_of(step: Step) -> str:
 
 def row(step: Step) -> list[str]:
     """A star marks what comes from a sample."""
-    star, delay = "*" * (step["sample_every"] > 1), step["delay_ms"]
+    star, delay = "*" if step["sample_every"] > 1 else "", step["delay_ms"]
     times = delay["min"], delay["mean"], delay["max"], step["jitter_ms"]
     return [
         size_of(step),
@@ -74,7 +74,7 @@ def conclusion(result: Acceptance) -> str:
         if not silent:
             return f"The circuit fails {count} of {len(steps)} steps.{cut}"
         tagged = settings["vlan"] is not None or settings["priority"] is not None
-        other = f", or the circuit drops frames tagged for VLAN {settings['vlan'] or 0}" * tagged
+        other = f", or the circuit drops frames tagged for VLAN {settings['vlan'] or 0}" if tagged else ""
         return f"The circuit fails. {_NOT_LOOPING}{other}."
     if cut:
         return f"The result is inconclusive.{cut}"

@@ -26,7 +26,7 @@ def record(ports: Mapping[str, int], seconds: float, stop: Event) -> tuple[bytes
                 frames.append(frame)
         missing = tap.drops() + seen.total() - len(frames)
     holds = f"{counted(len(frames), 'frame')} in {seconds:g} s on {counted(len(ports), 'port')}"
-    return _pcapng(list(ports), frames), holds + f"; {missing:,} more were not kept" * bool(missing)
+    return _pcapng(list(ports), frames), holds + (f"; {missing:,} more were not kept" if missing else "")
 
 
 def _captured(tap: Tap, end: float, stop: Event) -> Iterator[Captured]:

@@ -98,6 +98,6 @@ def _lldp(fields: Fields) -> Iterator[str]:
     yield "LLDP"
     if "ttl" in fields:
         yield fields["system_name"] or ""
-        known_as = f" ({fields['port_name']})" * (fields["port_name"] != fields["port_id"])
+        known_as = f" ({fields['port_name']})" if fields["port_name"] != fields["port_id"] else ""
         yield f"chassis {fields['chassis_id']}  port {fields['port_id']}{known_as}  TTL {fields['ttl']}"
         yield from (f"{name} {value}" for name, value in phrases(cast(LinkFacts, fields)))

@@ -76,7 +76,7 @@ def _placeholder(parameter: Any) -> str:
 
 
 def _usage(argument: Any) -> str:
-    words = _placeholder(argument).removesuffix("...") + "..." * (argument.nargs == -1)
+    words = _placeholder(argument).removesuffix("...") + ("..." if argument.nargs == -1 else "")
     return words if argument.required else f"[{words}]"
 
 
@@ -86,7 +86,8 @@ def _parameters(command: Any) -> Iterator[str]:
         if parameter.param_type_name == "option":
             flags = ", ".join(f"`{flag}`" for flag in (*parameter.opts, *parameter.secondary_opts))
             term = flags if parameter.is_flag else f"{flags} {term}"
-            meaning += " Required." * parameter.required + " May be given several times." * parameter.multiple
+            meaning += " Required." if parameter.required else ""
+            meaning += " May be given several times." if parameter.multiple else ""
         if parameter.default not in (None, False, "") and not getattr(parameter, "is_flag", False):
             meaning += f" Default: {parameter.default}."
         yield roff.item(term, meaning)

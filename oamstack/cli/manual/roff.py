@@ -11,7 +11,7 @@ def text(words: str) -> str:
     """One line of running text, in which what stands in `backticks` is bold."""
     line = re.sub(r"`([^`]*)`", r"\\fB\1\\fR", " ".join(words.split()).translate(_ESCAPES))
     line = re.sub(r"[^\0-\x7f]", lambda found: f"\\[u{ord(found[0]):04X}]", line)
-    return r"\&" * line.startswith(".") + line
+    return (r"\&" if line.startswith(".") else "") + line
 
 
 def title(name: str, section: int, summary: str) -> str:

@@ -50,6 +50,6 @@ def page() -> Iterator[str]:
             yield roff.item("`match`", keys.MATCH)
         for key, field in fields.items():
             default = "" if field.default in (NODEFAULT, None) else f" = {spelled(field.default)}"
-            required = " Required." * field.required
+            required = " Required." if field.required else ""
             yield roff.item(f"`{key}`{default}", f"{meanings[key]}{required} Give {schema.describe(field.type)}.")
     yield roff.section("SEE ALSO", "`oamstack`(8). `oamstack export config` prints a commented example.")

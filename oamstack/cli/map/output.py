@@ -43,7 +43,7 @@ def print_report(found: Map, comparison: Comparison | None) -> None:
     hosts = Counter("read" if system.read else "failed" if system.problem else "" for system in found.systems)
     statuses = ", ".join(f"{n:,} {status}" for status, n in Counter(link.status for link in found.links).items())
     parts = f"{counted(hosts['read'], 'host')} read", f"{hosts['failed']:,} failed", f"{hosts['']:,} not asked"
-    print(f"{', '.join(parts)}. {counted(len(found.links), 'link')}{': ' * bool(statuses)}{statuses}.")
+    print(f"{', '.join(parts)}. {counted(len(found.links), 'link')}{': ' if statuses else ''}{statuses}.")
     if comparison:
         for finding in comparison.findings:
             print_wrapped(finding.detail, f"{finding.kind}:".ljust(12), "red")

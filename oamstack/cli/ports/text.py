@@ -174,7 +174,7 @@ def _hold(port: Details) -> str | None:
     elif remaining is None:
         until = f"until {port['quiet_time_s']} s after that has cleared"
     else:
-        until = f"for {remaining} s more of quiet time" + ", and then a test" * bool(port.get("return_test"))
+        until = f"for {remaining} s more of quiet time" + (", and then a test" if port.get("return_test") else "")
     state = {"block": "blocked", "down": "set down"}.get(port["hold_action"] or "", "out of service")
     return f"{state} because of {cause}, {until}"
 
@@ -182,9 +182,11 @@ def _hold(port: Details) -> str | None:
 def _routes(port: Details) -> str:
     """The static routes that have no other way."""
     shown = port.get("still_routed", [])[:10]
-    names = [each["destination"] + f" in table {each['table']}" * (each["table"] != _MAIN_TABLE) for each in shown]
+    names = [
+        each["destination"] + (f" in table {each['table']}" if each["table"] != _MAIN_TABLE else "") for each in shown
+    ]
     more = port.get("still_routed_count", 0) - len(shown)
-    return ", ".join(names) + f" and {more:,} more" * bool(more)
+    return ", ".join(names) + (f" and {more:,} more" if more else "")
 
 
 def _uplinks(uplinks: Uplinks) -> tuple[str, str]:
@@ -226,7 +228,7 @@ def _end(end: End) -> dict[str, object]:
 
 
 def _tlv(tlv: Tlv) -> str:
-    return f"{tlv['oui']} {tlv['data'][:18]}{'...' * (len(tlv['data']) > 18)}"
+    return f"{tlv['oui']} {tlv['data'][:18]}{'...' if len(tlv['data']) > 18 else ''}"
 
 
 def _cells(value: object) -> list[object]:

@@ -56,7 +56,7 @@ class HistoryStore:
         self._opened, self._before_start = True, self._buffer.last_id
         self._buffer.on_added = self._save_soon
         unclean = None if last is None else last != label(HistoryEvent.STOPPED)
-        detail = f"oamstack {__version__} started" + "; the last run ended uncleanly" * bool(unclean)
+        detail = f"oamstack {__version__} started" + ("; the last run ended uncleanly" if unclean else "")
         self._note(HistoryEvent.STARTED, detail, version=__version__, unclean=unclean)
 
     async def close(self) -> None:

@@ -59,7 +59,7 @@ def _default_routes(settings: Settings, routes: Routes) -> Iterator[Check]:
         paths = [_ports_under(settings, device) for device in devices] if prefix.destination.endswith("/0") else []
         ports = sorted({port for path in paths for port in path}, key=lambda port: port.ifindex)
         if paths and all(paths) and _can_all_leave(settings, ports):
-            found[_names(ports)] = f" in table {prefix.table}" * (prefix.table != RT_TABLE_MAIN)
+            found[_names(ports)] = f" in table {prefix.table}" if prefix.table != RT_TABLE_MAIN else ""
     for names, where in found.items():
         detail = f"Actions could take out every path of the default route{where} ({listed(names)})"
         remedy = 'Give these ports, and no others, one group such as "uplinks", and leave min_links at 1 or more.'

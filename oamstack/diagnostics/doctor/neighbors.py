@@ -29,5 +29,5 @@ def mismatches(neighbors: list[Neighbor]) -> Iterator[Check]:
     for mismatch, (check, result, wording, remedy) in _MISMATCHES.items():
         if found := {item["port"]: item for item in neighbors if mismatch in item["mismatches"]}:
             cases = [wording.format_map(item) for item in list(found.values())[:_SHOWN]]
-            more = f"; and so on {len(found) - _SHOWN:,} more ports" * (len(found) > _SHOWN)
+            more = f"; and so on {len(found) - _SHOWN:,} more ports" if len(found) > _SHOWN else ""
             yield Check(check, result, f"{'; '.join(cases)}{more}.", remedy, tuple(found))

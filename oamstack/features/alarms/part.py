@@ -93,7 +93,7 @@ class Alarms:
         else:
             text = describe.cleared(alarm.kind, port.entity, vanished=not self._node.ports.has(port))
         loss = raised and alarm.kind in (Condition.LINK_DOWN, Condition.PEER_LOST)
-        detail = f"{state}: {text}" + "; ARC silences it" * alarm.inhibited
+        detail = f"{state}: {text}" + ("; ARC silences it" if alarm.inhibited else "")
         self._node.bus.emit(port, Noted(alarm.kind, detail, fields, loss=loss), now)
 
     def _changed(self, port: Port, before: PortChanged, now: float) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from oamstack.base.history_events import HistoryEvent
+from oamstack.base.interface import unreported_carrier_losses
 from oamstack.base.meanings import why_it_fell
 from oamstack.base.settings import HostSettings
 from oamstack.base.text import counted, label, printable
@@ -14,7 +15,7 @@ from oamstack.features.history.buffer import HOST, EntryBuffer
 from oamstack.features.history.record import Record
 from oamstack.link.discovery import OperStatus
 from oamstack.link.events import LoopbackChanged, StatusChanged
-from oamstack.link.loopback import LoopbackStatus
+from oamstack.link.loopback import Cause, LoopbackStatus
 from oamstack.node import events
 from oamstack.node.events import Noted
 from oamstack.node.node import Node
@@ -100,7 +101,7 @@ class History:
 
     def _note_brief_losses(self, port: Port, before: events.PortChanged, now: float) -> None:
         """Each would have ended the peering, had the kernel reported it. So each is a flap."""
-        if not port.settings.enabled or not (count := port.interface.unreported_carrier_losses(before.interface)):
+        if not port.settings.enabled or not (count := unreported_carrier_losses(before.interface, port.interface)):
             return
         if port.entity.tracker.has_peered and not port.entity.tracker.lost:
             self.record_of(port).flaps += count
@@ -112,7 +113,7 @@ class History:
         if event.status not in (LoopbackStatus.UNKNOWN, self._loopbacks.get(port, LoopbackStatus.NO_LOOPBACK)):
             self._loopbacks[port], status = event.status, label(event.status)
             detail = f"{status}: {event.reason}" if event.reason else status
-            code = label(event.cause) if event.cause else None
+            code = label(Cause(event.reason)) if event.reason else None
             fields = {"loopback_status": status, "reason": event.reason, "reason_code": code}
             self._note(port, Noted(HistoryEvent.LOOPBACK, detail, fields), now)
 

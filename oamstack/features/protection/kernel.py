@@ -130,7 +130,7 @@ class KernelState(NamedTuple):
 
 
 class Kernel(Protocol):
-    """Each method blocks, and raises OSError."""
+    """Each call blocks, and raises OSError."""
 
     def read(self, ifindexes: Collection[int]) -> KernelState: ...
 

@@ -140,7 +140,7 @@ class PortAgent:
         """Names the expected neighbour and the one that was found, in the alarm for a wrong one."""
         if alarm.condition is Condition.UNEXPECTED_NEIGHBOR and (heard := self.witnesses(now)[0]):
             system, port = self.port.settings.expected_neighbor, self.port.settings.expected_neighbor_port
-            expected = f"{system or 'any neighbour'}" + f" port {port}" * bool(port)
+            expected = f"{system or 'any neighbour'}" + (f" port {port}" if port else "")
             alarm.miscabled(
                 printable(expected), f"{names.system_of(heard[0]):.100} port {names.port_of(heard[0]):.100}"
             )

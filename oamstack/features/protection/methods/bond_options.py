@@ -18,7 +18,7 @@ class SavedBondOptions(NamedTuple):
     primary: bool = False
 
     def __str__(self) -> str:
-        return f"{self.prio}{',primary' * self.primary}"
+        return f"{self.prio},primary" if self.primary else str(self.prio)
 
     @classmethod
     def parse(cls, text: str) -> Self:

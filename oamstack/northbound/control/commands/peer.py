@@ -62,7 +62,7 @@ def _descriptor(name: str) -> Descriptor:
         if name.lower() in (known.lower(), known[1:].lower()):
             return Descriptor(Branch.ATTRIBUTE, attribute.leaf)
     close = nearest(name, _BY_NAME)
-    advice = f'the nearest is "{close}", and ' * bool(close) + "a query without names lists them"
+    advice = (f'the nearest is "{close}", and ' if close else "") + "a query without names lists them"
     raise UsageError(f'Unknown attribute "{printable(name[:60])}"; {advice}.')
 
 
