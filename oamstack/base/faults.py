@@ -88,7 +88,8 @@ def _usual_lldp_ttl(_settings: PortSettings) -> float:
 
 
 def _loss_rounds(_settings: PortSettings) -> float:
-    return 10
+    """Twice what a loss of 0.2% takes to show."""
+    return 30
 
 
 class Condition(Enum):

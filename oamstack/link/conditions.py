@@ -2,10 +2,11 @@
 
 import math
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from oamstack.base import flapping
 from oamstack.base.faults import WITHOUT_OAM, Condition
+from oamstack.base.flapping import FailureMatcher
 from oamstack.base.interface import Interface, unreported_carrier_losses
 from oamstack.base.settings import PortSettings
 from oamstack.link import address
@@ -47,6 +48,7 @@ class ConditionTracker(Struct, omit_defaults=True):
     level: int = 0  # 1 with carrier, 2 with a peering too
     falls: tuple[float, ...] = ()
     failures: int = 0
+    matcher: FailureMatcher = field(default_factory=FailureMatcher)
     presumed: dict[Condition, float] = {}
 
     def reset(self) -> None:
@@ -57,7 +59,7 @@ class ConditionTracker(Struct, omit_defaults=True):
 
     def deadline(self, now: float) -> float:
         alone = self.alone_until if self.alone_until > now else math.inf
-        return min(self.due, alone, *self.pulses.values(), *self.presumed.values())
+        return min(self.due, alone, *self.pulses.values(), *(until for until in self.presumed.values() if until > now))
 
     def postpone(self, seconds: float, now: float) -> None:
         """Does not count the last `seconds` as time in which a peering should have come."""
@@ -80,15 +82,9 @@ class ConditionTracker(Struct, omit_defaults=True):
         loss_time: float,
         now: float,
     ) -> frozenset[Condition]:
-        if self.presumed:
-            answered = status is OperStatus.OPERATIONAL or status in REJECTED
-            self.presumed = {
-                condition: until
-                for condition, until in self.presumed.items()
-                if now < until and not (answered and until == math.inf)
-            }
         if status is OperStatus.DISABLED:
             self.reset()
+            self._review_presumed(status, settings, now)
             return self.external.union(self.presumed) & WITHOUT_OAM or _NONE
         unheard = status is OperStatus.SEND_LOCAL_AND_REMOTE_OK
         self.has_peered |= status is OperStatus.OPERATIONAL
@@ -104,6 +100,7 @@ class ConditionTracker(Struct, omit_defaults=True):
             self.alone_until = math.inf
         else:
             self.alone_until = min(self.alone_until, now + settings.no_peer_time_s)
+        self._review_presumed(status, settings, now)
         self._count_flaps(link_up + (status is OperStatus.OPERATIONAL), settings, now)
         self.pulses = {condition: until for condition, until in self.pulses.items() if now < until}
 
@@ -124,17 +121,29 @@ class ConditionTracker(Struct, omit_defaults=True):
         found = (condition for condition, active in holds if active)
         return frozenset([*found, *self.pulses, *self.external, *self.presumed]) or _NONE
 
+    def _review_presumed(self, status: OperStatus, settings: PortSettings, now: float) -> None:
+        """While it is still open whether the peer is lost, none of them ends by its time."""
+        if not self.presumed:
+            return
+        answered = status is OperStatus.OPERATIONAL or status in REJECTED
+        self.presumed = {
+            condition: until
+            for condition, until in self.presumed.items()
+            if (not answered if until == math.inf else now < until or self.due < math.inf)
+            and getattr(settings, condition.fault.key, None) != "off"
+        }
+
     def follow_link(self, before: Interface, interface: Interface, settings: PortSettings, now: float) -> None:
         """Takes news of the link, ahead of `evaluate`."""
         if not interface.admin_up:
             self.level = 0  # so that this is no failure
         elif settings.enabled and (losses := unreported_carrier_losses(before, interface)):
-            self._count_failures(losses, settings, now)
+            self._count_failures(self.matcher.brief_losses(losses, now), settings, now)
 
     def _count_flaps(self, level: int, settings: PortSettings, now: float) -> None:
         """A lost peering counts, and so does lost carrier; both at once count as one."""
         if level < self.level:
-            self._count_failures(1, settings, now)
+            self._count_failures(self.matcher.fall(self.level == 2, not level, now), settings, now)
         self.level = level
         if settings.on_flapping == "off":
             self.pulses.pop(Condition.FLAPPING, None)

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from oamstack.base.text import printable
 from oamstack.config.store import Sections
 from oamstack.node import events
 from oamstack.node.bus import Bus
+from oamstack.node.port import Port
 
 
 def put(sections: Sections, section: str, key: str, row: Any) -> None:
@@ -25,3 +27,15 @@ class Saved(Sections):
         if self.get(section, {}).get(key) != row:
             put(self, section, key, row)
             self._bus.emit(None, events.SaveWanted(), now)
+
+    def follow_ports(self, section: str) -> None:
+        """For a section with a row for each port's name. A row then moves with a rename, and goes with its port."""
+
+        def changed(port: Port, before: events.PortChanged, now: float) -> None:
+            if before.interface.name != port.interface.name:
+                former = printable(before.interface.name)
+                self.put_soon(section, port.name, self.get(section, {}).get(former), now)
+                self.put_soon(section, former, None, now)
+
+        self._bus.on_port(events.PortChanged, changed)
+        self._bus.on_port(events.PortRemoved, lambda port, _event, now: self.put_soon(section, port.name, None, now))

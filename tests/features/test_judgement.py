@@ -38,6 +38,7 @@ def test_a_sound_port(rig):
 
 @pytest.mark.parametrize("condition", Condition)
 def test_no_command_overlooks_an_alarm(rig, condition):
+    rig.configure(1, on_no_peer="log", on_flapping="log", on_silent_loss="log")
     with rig.node.operating(rig.node.ports[1], rig.now) as entity:
         commands.presume_faults(entity, {condition: rig.now + 1}, rig.now)
     doctor, check, *others = opinions(rig)
@@ -111,6 +112,14 @@ def test_flaps_under_arc_stay_silenced_and_clear_ends_them(rig):
     assert flaps(rig) == [False]
     clear(rig, "eth1")
     assert (flaps(rig), shown(rig)["flapped_at"]) == ([], None)
+
+
+def test_flapping_outlasts_a_long_stop(rig):
+    flap(rig, 3)
+    later = Rig(1, dict(rig.node.saved), epoch=rig.node.wall(rig.now) + 60)
+    assert flaps(later) == [False]
+    wait(later, 840)
+    assert (flaps(later), bool(shown(later)["flapped_at"])) == ([], True)
 
 
 def test_an_older_daemon_is_not_taken_for_a_healthy_one(rig):

@@ -10,7 +10,8 @@ from oamstack.cli import past
 from oamstack.cli.bundle.archive import Archive
 from oamstack.cli.explain import OutageReport
 from oamstack.cli.history import line_of
-from oamstack.features.history.outages import Entry, OutageFinder
+from oamstack.features.history.outage import Entry
+from oamstack.features.history.outages import OutageFinder
 from oamstack.northbound.control.client import Client
 
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from contextlib import suppress
 
 from oamstack.base.errors import OamstackError
 from oamstack.features.acceptance.loop import LoopTester
@@ -29,9 +28,14 @@ class ReturnTester:
             if not (load := self._tests.load_for(port)) or self._tester.running(port):
                 return self._tests.retry(port, time.monotonic())
             figures = None
-            with suppress(OamstackError):  # the port's loopback state has the cause
+            try:
                 async with self._tester.looped(port) as loop:
                     figures = await loop.send(load)
+            except OamstackError:
+                pass  # the port's loopback state has the cause
+            except Exception as error:
+                self._bus.fail(error, time.monotonic())
+                return self._tests.retry(port, time.monotonic())
             self._tests.finish(port, figures, time.monotonic())
 
     async def close(self) -> None:

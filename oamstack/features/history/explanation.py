@@ -57,6 +57,8 @@ def explained(outage: Outage, now: float) -> Explained:
         advice = "If that was not meant, find who or what ran `ip link set PORT down`."
     elif standing == "carrierLost" and _too_little_light(outage):
         advice = "Clean or replace the fibre that arrives at this port, and check the far end's transmitter."
+    elif standing == "flapping":
+        advice = "Mend the cause of the outages before this one."
     elif outage.alternative == "peerRestarted":
         advice = "Look in the far end's log; if it did not restart, check the fibre that leaves this port."
     return {
@@ -110,7 +112,8 @@ def _evidence(outage: Outage, end: float) -> Iterator[str]:
         yield _EITHER[outage.alternative] if outage.alternative else causes.words(outage.cause).text
     if outage.brief_losses:
         more = " more" if outage.count > outage.brief_losses else ""
-        yield f"the kernel counted {outage.brief_losses:,}{more} that it did not report, being so brief"
+        losses = "loss that was" if outage.brief_losses == 1 else "losses that were"
+        yield f"the kernel counted {outage.brief_losses:,}{more} {losses} too brief to report"
     if "silence_s" in facts:
         yield f"it was last heard at least {spell_span(facts['silence_s'])} earlier"
     if "down_reason" in facts:

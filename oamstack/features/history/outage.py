@@ -1,8 +1,12 @@
-"""An outage, as the history's entries show it."""
+"""An outage as the history's entries show it, and the outages of a period."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any
 
+Entry = Mapping[str, Any]
 LINK_CAUSES = "carrierLost", "adminDown", "heldDown", "protoDown"
 
 
@@ -43,3 +47,34 @@ class Outage:
     brief_losses: int = 0
     alarms: tuple[str, ...] = ()
     facts: dict[str, Any] = field(default_factory=dict)
+
+
+class Period:
+    """The outages that overlap the time from `start` to `end`.
+
+    `other_alarms` counts, by port and name, the alarms of that time that were part of no outage.
+    """
+
+    def __init__(self, start: float = -inf, end: float = inf) -> None:
+        self._start, self._end = start, end
+        self._found: dict[Outage, None] = {}
+        self.other_alarms: Counter[tuple[str, str]] = Counter()
+
+    @property
+    def outages(self) -> list[Outage]:
+        """Oldest first."""
+        return sorted(self._found, key=lambda outage: outage.start)
+
+    def overlaps(self, start: float, end: float | None) -> bool:
+        return start <= self._end and (end is None or end >= self._start)
+
+    def update(self, outage: Outage) -> None:
+        """Takes an outage whose start or end has just been set."""
+        if outage.count and self.overlaps(outage.start, outage.end):
+            self._found[outage] = None
+        else:
+            self._found.pop(outage, None)
+
+    def add_other_alarm(self, port: str, name: str, start: float, end: float) -> None:
+        if self.overlaps(start, end):
+            self.other_alarms[port, name] += 1

@@ -100,11 +100,9 @@ class History:
         self._note(port, Noted(HistoryEvent.STATUS, detail, fields), now)
 
     def _note_brief_losses(self, port: Port, before: events.PortChanged, now: float) -> None:
-        """Each would have ended the peering, had the kernel reported it. So each is a flap."""
         if not port.settings.enabled or not (count := unreported_carrier_losses(before.interface, port.interface)):
             return
-        if port.entity.tracker.has_peered and not port.entity.tracker.lost:
-            self.record_of(port).flaps += count
+        self.record_of(port).add_brief_losses(count, port.entity, self._node.wall(now))
         detail = f"carrier was lost {counted(count, 'time')}, too briefly for the kernel to report it"
         self._note(port, Noted(HistoryEvent.BRIEF_CARRIER_LOSS, detail, {"count": count}), now)
 

@@ -1,9 +1,10 @@
 """What `show` tells of a port's past."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
 from oamstack.base.faults import Condition
+from oamstack.base.flapping import FailureMatcher
 from oamstack.base.text import label
 from oamstack.link.discovery import OperStatus
 from oamstack.link.entity import Entity
@@ -21,6 +22,9 @@ class DownReason(Enum):
     LINK_FAULT = "the peer reported that it receives nothing"
     PEER_SILENT = "the peer was silent for {silence_ms} ms"
     NO_LONGER_HEARD = "the peer restarted, or stopped hearing this end"
+
+
+_BY_FAR_END = DownReason.NO_LONGER_HEARD, DownReason.LINK_FAULT  # how a far end that lost carrier shows here
 
 
 @dataclass(slots=True)
@@ -42,24 +46,37 @@ class Record:
     failures: int = 0
     down_cause: str | None = None
     down_code: str | None = None
+    matcher: FailureMatcher = field(default_factory=FailureMatcher)
 
     def enter(self, status: OperStatus, entity: Entity, time: float) -> dict[str, object]:
         """Takes a new status. If that was a flap, it gives the reason, with its code and values."""
         flapped = self.status is OperStatus.OPERATIONAL
         self.status, self.status_since = status, time
+        lost_carrier = status is OperStatus.LINK_FAULT and entity.interface.admin_up
         if not flapped:
+            self.flaps += self.matcher.fall(False, True, time) if lost_carrier and _has_peer(entity) else 0
             return {}
         reason, values = _why_down(entity)
-        self.flaps += 1
+        self.flaps += self.matcher.fall(True, False, time) if reason in _BY_FAR_END else 1
         self.down_at, self.down_cause = time, entity.interface.down_cause
         self.down_code, self.down_reason = label(reason), reason.value.format_map(values)
         return {"reason": self.down_reason, "reason_code": self.down_code, **values}
+
+    def add_brief_losses(self, count: int, entity: Entity, time: float) -> None:
+        """Each would have ended the peering, had the kernel reported it. So each is a flap."""
+        if _has_peer(entity):
+            self.flaps += self.matcher.brief_losses(count, time)
 
     def clear(self, counts: dict[str, int], time: float) -> None:
         self.cleared_at, self.zero = time, {name: count for name, count in counts.items() if count}
 
     def shown(self, name: str, count: int) -> int:
         return count - self.zero.get(name, 0) if self.zero else count
+
+
+def _has_peer(entity: Entity) -> bool:
+    """Whether the peering is up, or about to come back."""
+    return entity.tracker.has_peered and not entity.tracker.lost
 
 
 def _why_down(entity: Entity) -> tuple[DownReason, dict[str, object]]:

@@ -11,7 +11,8 @@ from typing import Protocol
 from oamstack.base.errors import UsageError
 from oamstack.base.history_events import HistoryEvent
 from oamstack.base.text import label
-from oamstack.features.history.outages import Entry, OutageFinder
+from oamstack.features.history.outage import Entry
+from oamstack.features.history.outages import OutageFinder
 
 _MOST_PORTS = 500  # for more, one pass over everything is quicker than a request for each
 _STARTED, _RENAMED, _REMOVED = map(label, (HistoryEvent.STARTED, HistoryEvent.PORT_RENAMED, HistoryEvent.PORT_REMOVED))

@@ -30,7 +30,7 @@ from oamstack.features.protection.plan import is_changed
 from oamstack.features.protection.requests import HoldFaults, HoldRequest
 from oamstack.features.protection.routes import Prefix
 from oamstack.link import commands
-from oamstack.link.events import ConditionChanged, DataPathWanted, LoopbackChanged
+from oamstack.link.events import ConditionChanged, DataPathWanted, LoopbackChanged, StatusChanged
 from oamstack.link.loopback import FORWARDING
 from oamstack.node import events
 from oamstack.node.node import Node
@@ -55,7 +55,7 @@ class HoldState(NamedTuple):
 
 
 _IN_SERVICE = HoldState()
-Adopt = Callable[[Port, Hold, list[Condition], float], None]  # takes up a marked hold, and the faults that stood
+Adopt = Callable[[Port, Hold, HoldFaults, float], None]  # takes up a marked hold
 
 
 class Holds:
@@ -73,7 +73,7 @@ class Holds:
         node.bus.on_port(ActionsChanged, self._track)
         for kind in events.PortAdded, events.PortChanged, events.PortRemoved:
             node.bus.on_port(kind, self._changed)
-        for news in ConditionChanged, LoopbackChanged, DataPathWanted:
+        for news in ConditionChanged, StatusChanged, LoopbackChanged, DataPathWanted:
             node.bus.on_port(news, self._changed)
 
     def state_of(self, port: Port) -> HoldState:
@@ -157,7 +157,11 @@ class Holds:
             flower=chips.needs_flower(port.interface), offloaded=chips.is_offloaded_member(port.interface)
         )
         return request._replace(
-            reason=why, hold=hold, faults=_faults(actions), looping=looping, looped_peer=began if looping else None
+            reason=why,
+            hold=hold,
+            faults=_faults(actions, entity.tracker.has_peered),
+            looping=looping,
+            looped_peer=began if looping else None,
         )
 
     # What became of it.
@@ -236,12 +240,12 @@ class Holds:
             del self._states[port]
 
 
-def _faults(actions: Actions) -> HoldFaults | None:
+def _faults(actions: Actions, peered: bool) -> HoldFaults | None:
     """The uplinks count as lost until their quiet time is over. They come first, since the mark may lack room."""
     following = actions.follower.hold
     if not (first := actions.own.hold or following):
         return None
-    return HoldFaults(first.cause, (following.cause, *actions.own.causes) if following else actions.own.causes)
+    return HoldFaults(first.cause, (following.cause, *actions.own.causes) if following else actions.own.causes, peered)
 
 
 def routed_devices(ports: Ports, ifindexes: Collection[int]) -> dict[int, tuple[int, ...]]:

@@ -21,6 +21,7 @@ from oamstack.features.protection.followers import Followers
 from oamstack.features.protection.hold import Hold, HoldPhase
 from oamstack.features.protection.holds import Holds
 from oamstack.features.protection.limits import LimitWatcher
+from oamstack.features.protection.requests import HoldFaults
 from oamstack.features.protection.return_test import ReturnTestResult, ReturnTests
 from oamstack.link import commands
 from oamstack.link.events import ConditionChanged
@@ -55,11 +56,6 @@ def _latch(actions: Actions, settings: PortSettings) -> Latch | None:
     if not (first := actions.own.hold or following) or not actions.is_latched(settings):
         return None
     return Latch(label(first.cause), first.blocks, bool(following and following.down))
-
-
-def _needs_peer(fault: Condition) -> bool:
-    """Whether a port with that fault must have heard a peer."""
-    return not (fault.fault.shows_within or fault.fault.without_oam or fault is Condition.NO_PEER)
 
 
 def _presumed_until(fault: Condition, settings: PortSettings, now: float) -> float:
@@ -134,21 +130,20 @@ class Protection:
         earlier = self._recall_earlier(port)
         return earlier.converted(port.settings) if earlier else self._recall(port)
 
-    def _adopt(self, port: Port, hold: Hold, standing: list[Condition], now: float) -> None:
+    def _adopt(self, port: Port, hold: Hold, marked: HoldFaults, now: float) -> None:
         """Takes up a hold that only the kernel remembers. Its faults are presumed to stand until they are seen to be
         gone, since a new daemon cannot tell a peer that is lost from one that it never had."""
         if (past := self._remembered(port)) and (past.hold or self._node.resume.exact):
             return
         settings, actions = port.settings, self._track(port)[0]
         self._node.bus.emit(port, held_entry(hold, found=True), now)
-        faults = calling_for_hold(standing, settings)
+        faults = calling_for_hold(marked.standing, settings)
         if calling_for_hold([hold.cause], settings) or faults:
             actions.restore(hold, settings, now)
         of_link: list[Condition] = [fault for fault in faults if fault is not Condition.UPLINKS_LOST]
-        had_peer = any(map(_needs_peer, (hold.cause, *standing)))
         with self._node.operating(port, now) as entity:
             presumed = {fault: _presumed_until(fault, settings, now) for fault in of_link}
-            commands.presume_faults(entity, presumed, now, had_peer=had_peer)
+            commands.presume_faults(entity, presumed, now, had_peer=marked.peered)
         if Condition.UPLINKS_LOST in faults:
             self.followers.adopt(port, now)
         self._update(port, now, changed=True)

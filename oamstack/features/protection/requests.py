@@ -10,10 +10,11 @@ from oamstack.features.protection.min_links import HoldReason
 
 class HoldFaults(NamedTuple):
     """Why a port is held. `cause` began the hold: a fault of the port's own, if it has had one. Those that are
-    `standing` have not been seen to go."""
+    `standing` have not been seen to go. The port has `peered` if it has had a peer."""
 
     cause: Condition
     standing: tuple[Condition, ...]
+    peered: bool
 
 
 class HoldRequest(NamedTuple):

@@ -11,6 +11,7 @@ from enum import Enum
 from functools import partial
 from typing import Literal
 
+from oamstack.base.faults import Condition
 from oamstack.base.history_events import HistoryEvent
 from oamstack.base.text import label
 from oamstack.config.store import Readers, rows_of
@@ -21,7 +22,6 @@ from oamstack.features.protection.hold import Trigger
 from oamstack.link.entity import Entity
 from oamstack.link.events import LoopbackChanged
 from oamstack.link.loopback import Cause, LoopbackStatus, Phase
-from oamstack.node import events
 from oamstack.node.events import Line, Noted
 from oamstack.node.node import Node
 from oamstack.node.port import Port
@@ -31,7 +31,6 @@ from oamstack.wire.tlvs import Functions
 _SECTION = "has_looped"  # by port name: the address of the last peer that looped when it was asked
 READERS: Readers = {_SECTION: rows_of(str)}
 _SECONDS, _PEERING_TIMEOUT_S = 3, 10
-_REFUSED_HERE = Cause.LAST_MEMBER, Cause.DATA_PATH_FAILED, Cause.FORBIDDEN
 
 ReturnVerdict = Literal["passed", "failed", "inconclusive", "untested"]
 _OF_LOAD: dict[verdict.Verdict, ReturnVerdict] = {"pass": "passed", "fail": "failed", "inconclusive": "inconclusive"}
@@ -110,7 +109,9 @@ def _refusal(entity: Entity) -> Obstacle | None:
 
 
 def _is_ready(entity: Entity) -> bool:
-    return entity.peered and entity.loopback.phase is Phase.IDLE and not entity.loopback.stops_traffic
+    """A port that its bond or group needs cannot be spared for a test."""
+    idle = entity.loopback.phase is Phase.IDLE and not entity.loopback.stops_traffic
+    return entity.peered and idle and Condition.LAST_MEMBER not in entity.conditions
 
 
 class ReturnTests:
@@ -122,7 +123,7 @@ class ReturnTests:
         self._node, self._is_due, self._on_result = node, is_due, on_result
         self._waiting: dict[Port, _Waiting] = {}
         node.bus.on_port(LoopbackChanged, self._loopback_changed)
-        node.bus.on_port(events.PortRemoved, lambda port, _event, now: self._remember(port, None, now))
+        node.saved.follow_ports(_SECTION)
 
     # Peers that have looped.
 
@@ -134,14 +135,11 @@ class ReturnTests:
     def released(self, port: Port, now: float) -> None:
         """An operator has released the port. If the peer did not answer, it may no longer allow loopback."""
         if port.entity.loopback.ignored or not port.entity.peer:
-            self._remember(port, None, now)
+            self._node.saved.put_soon(_SECTION, port.name, None, now)
 
     def _loopback_changed(self, port: Port, event: LoopbackChanged, now: float) -> None:
         if event.status is LoopbackStatus.REMOTE_LOOPBACK and (peer := port.entity.peer):
-            self._remember(port, peer.mac.hex(":"), now)
-
-    def _remember(self, port: Port, peer: str | None, now: float) -> None:
-        self._node.saved.put_soon(_SECTION, port.name, peer, now)
+            self._node.saved.put_soon(_SECTION, port.name, peer.mac.hex(":"), now)
 
     def obstacle(self, port: Port) -> Obstacle | None:
         """Why the port would return without a test, as far as that is known before one is tried."""
@@ -194,7 +192,7 @@ class ReturnTests:
     def finish(self, port: Port, figures: Figures | None, now: float) -> None:
         """Takes the figures of the load, or None if the loop did not start."""
         self._waiting[port].alone_since = now
-        if result := _of_figures(figures, port.entity.loopback.cause) if figures else self._not_looped(port):
+        if result := _of_figures(figures) if figures else self._not_looped(port):
             self._conclude(port, result, now)
         else:
             self.retry(port, now)
@@ -206,8 +204,8 @@ class ReturnTests:
             return ReturnTestResult("failed", cause, f"{cause.value}, though it has looped before")
         if cause is Cause.NO_PEERING:
             return ReturnTestResult("failed", cause, cause.value)
-        if cause and cause in (Cause.NO_ANSWER, *_REFUSED_HERE):
-            return ReturnTestResult("untested", cause, cause.value)
+        if cause is Cause.NO_ANSWER or cause is Cause.DATA_PATH_FAILED:
+            return ReturnTestResult("inconclusive" if self.has_looped(port) else "untested", cause, cause.value)
         return None
 
     def _conclude(self, port: Port, result: ReturnTestResult, now: float) -> None:
@@ -217,12 +215,10 @@ class ReturnTests:
             self._on_result(port, result, now)
 
 
-def _of_figures(figures: Figures, ended_by: Cause | None) -> ReturnTestResult:
+def _of_figures(figures: Figures) -> ReturnTestResult:
     found, reasons = verdict.judge(figures, verdict.RETURN_TEST)
     counts = {name: getattr(figures, name) for name in ("sent", "received", "lost", "corrupted")}
     if not reasons:
         return ReturnTestResult("passed", counts=counts)
-    if found == "inconclusive" and figures.interrupted and ended_by and ended_by in _REFUSED_HERE:
-        return ReturnTestResult("untested", ended_by, ended_by.value)
     reason = verdict.describe(reasons[-1], figures, verdict.RETURN_TEST)
     return ReturnTestResult(_OF_LOAD[found], reasons[-1], reason, counts)

@@ -280,3 +280,37 @@ def test_ten_brief_losses_of_carrier_are_ten_flaps_however_the_kernel_reports_th
         ["flapping"],
     )
     assert (len(found), str(Summary(found)).startswith("10 outages")) == (lines, True)
+
+
+@pytest.mark.parametrize("far_end_first", [True, False])
+def test_a_brief_loss_that_the_far_end_noticed_counts_once(rig, far_end_first):
+    rig.link(carrier_changes=2)
+    for number in range(3):
+        news = [lambda: (unheard(rig, 1), hear(rig)), lambda changes=4 + 2 * number: rig.link(carrier_changes=changes)]
+        for each in news if far_end_first else reversed(news):
+            each()
+        rig.advance(3)
+        hear(rig)
+    assert (shown(rig)["flaps"], rig.stack.history.failures_of(rig.node.ports[1])) == (3, 3)
+    assert [(outage["cause"], outage["count"]) for outage in told(taken(rig))] == [("carrierLost", 1)] * 3
+
+
+def test_losses_of_carrier_lie_within_a_hold_for_errors():
+    errors = (10, "highErrors", RAISED), (10, "held", {"cause": "highErrors"})
+    cuts = (100, *CUT), (101, *UP), (200, *CUT), (201, *UP)
+    found = told(entries((0, *UP), *errors, *cuts, (990, "highErrors", CLEARED), (1000, "released", {})))
+    assert [(each["cause"], each["seconds"]) for each in found] == [("highErrors", 990), *[("carrierLost", 1)] * 2]
+
+
+@pytest.mark.parametrize(
+    ("between", "count"), [([], 1), ([(3, "criticalEvent", CLEARED), (4, "criticalEvent", RAISED)], 2)]
+)
+def test_a_hold_that_is_lifted_while_its_alarm_stands_is_one_outage(between, count):
+    held = "held", {"cause": "criticalEvent"}
+    rows = (1, "criticalEvent", RAISED), (1, *held), (2, "released", {}), *between, (4, *held), (9, "released", {})
+    assert len(told(entries((0, *UP), *rows))) == count
+
+
+def test_an_earlier_outage_does_not_hide_an_alarm_that_still_stands():
+    (finder := outages.OutageFinder(50)).read(entries((0, *UP), (1, "lowLight", RAISED), (2, *CUT), (3, *UP)))
+    assert (finder.outages, finder.other_alarms) == ([], {("eth0", "lowLight"): 1})

@@ -104,6 +104,31 @@ def test_a_peer_that_has_looped_is_not_taken_for_one_that_refuses(drops, crash):
     assert network.time_until(lambda: near.kernel.carries(1))
 
 
+def test_a_port_that_its_group_needs_for_a_while_is_still_tested_afterwards():
+    network, near, far = pair(**TESTED, group="g")
+    near.configure(2, group="g")
+    near.lost = lambda load: 1
+    fail_briefly(network, near)
+    far.kernel.set_up(2, False)
+    network.advance(30)
+    assert (near.kernel.carries(1), verdicts(near), alarms(near)) == (True, [], {"lastMember"})
+    far.kernel.set_up(2, True)
+    network.advance(8)
+    assert (near.held(), verdicts(near)) == ({1}, ["failed"])
+
+
+def test_a_renamed_port_still_knows_that_its_peer_has_looped():
+    network, near, _ = pair(**TESTED)
+    fail_briefly(network, near)
+    network.time_until(lambda: verdicts(near))
+    near.kernel.change(1, name="eth9")
+    network.advance(1)
+    assert (near.protection.return_tests.has_looped(near.node.ports[1]), list(near.node.saved["has_looped"])) == (
+        True,
+        ["eth9"],
+    )
+
+
 def test_a_release_forgets_a_peer_that_no_longer_loops():
     network, near, far = pair(**TESTED)
     for allowed in True, False, False:
@@ -184,6 +209,23 @@ def test_the_right_neighbor_shows_at_once_that_the_cable_was_moved():
     near = network.crash(near)
     near.configure(1, expected_neighbor_port="eth1")
     assert network.time_until(lambda: near.kernel.carries(1), limit=40)
+
+
+def test_a_port_that_was_held_for_errors_is_not_released_onto_a_link_that_was_cut_meanwhile():
+    network, near, _ = pair(quiet_time_s=0)
+    near.set_condition(1, ERRORS, True)
+    network.advance(0.1)
+    network.cut.add((near, 1))
+    near = network.crash(near)
+    assert (network.time_until(lambda: near.kernel.carries(1)), alarms(near)) == (None, {"peerLost"})
+
+
+def test_a_presumed_alarm_ends_when_its_key_is_turned_off():
+    network, near, _ = pair({"enabled": False}, on_no_peer="hold")
+    network.time_until(near.held)
+    near = network.crash(near)
+    near.configure(1, on_no_peer="off")
+    assert alarms(near) == set()
 
 
 def test_a_fault_that_came_after_the_first_one_is_found_too():

@@ -105,7 +105,7 @@ def test_brief_losses_of_carrier_are_counted_as_the_kernel_counts_them(lab, a, b
         lambda: sum(each["count"] for each in report(a, "explain")["outages"] if each["cause"] == "carrierLost") == 10
     )
     port = near.port()
-    assert ("flapping" in port["conditions"], port["flaps"] > flaps + 1) == (True, True)
+    assert ("flapping" in port["conditions"], port["flaps"] >= flaps + 9) == (True, True)
     assert report(a, "history", "--event", "briefCarrierLoss")["history"]
 
 

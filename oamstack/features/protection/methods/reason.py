@@ -1,10 +1,11 @@
 """Marks a port with the reason why it is out of service, for the next daemon. That moves no traffic.
 
-The mark `held` is CAUSE,ACTION. The word `cleared` follows if that cause has gone, and then any other faults that
-stand. Version 0.2.0 wrote only the first two, and perhaps `latched`.
+The mark `held` is CAUSE,ACTION, and then any other faults that stand. The word `cleared` is among them if that cause
+has gone, and `peered` if the port has had a peer and no fault implies that. Version 0.2.0 wrote only the first two,
+and perhaps `latched`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from oamstack.base.faults import CONDITIONS, Condition
 from oamstack.base.text import label
@@ -14,7 +15,9 @@ from oamstack.features.protection.requests import HoldDecision, HoldFaults
 from oamstack.features.protection.step import Step, mark
 
 HELD, LOOPED_PEER = "held", "loop"
-_CLEARED = "cleared"
+_CLEARED, _PEERED = "cleared", "peered"
+_OF_PEER = Condition.PEER_HIGH_ERRORS, Condition.SILENT_LOSS
+_WITHOUT_PEER = Condition.NO_PEER, Condition.UPLINKS_LOST
 _MOST_OTHERS = 3  # an altname has up to 127 characters
 
 
@@ -24,19 +27,30 @@ def steps(decision: HoldDecision, _now: float) -> Iterator[Step]:
     yield from mark(decision.link, LOOPED_PEER, peer.hex() if peer else None)
 
 
+def _imply_a_peer(faults: Iterable[Condition]) -> bool:
+    return any(each in _OF_PEER or not (each.fault.shows_within or each in _WITHOUT_PEER) for each in faults)
+
+
 def _spelled(hold: Hold, faults: HoldFaults | None) -> str:
-    cause, standing = faults or (hold.cause, (hold.cause,))
-    words = [label(cause), hold.action] if cause in standing else [label(cause), hold.action, _CLEARED]
-    return ",".join(words + [label(other) for other in standing if other is not cause][:_MOST_OTHERS])
+    cause, standing, peered = faults or (hold.cause, (hold.cause,), False)
+    others = [other for other in standing if other is not cause][:_MOST_OTHERS]
+    words = [label(cause), hold.action]
+    if cause not in standing:
+        words.append(_CLEARED)
+    if peered and not _imply_a_peer([cause, *others]):
+        words.append(_PEERED)
+    return ",".join([*words, *map(label, others)])
 
 
-def marked_hold(marks: Marks) -> tuple[Hold, list[Condition]] | None:
-    """The hold that the marks name, and the faults that stood when they were written."""
-    cause, action, *rest = f"{marks.get(HELD)},".split(",")
-    if cause not in CONDITIONS:
+def marked_hold(marks: Marks) -> tuple[Hold, HoldFaults] | None:
+    """The hold that the marks name, and its faults as they were last written."""
+    name, action, *rest = f"{marks.get(HELD)},".split(",")
+    if not (cause := CONDITIONS.get(name)):
         return None
-    standing = [CONDITIONS[word] for word in (rest if _CLEARED in rest else [cause, *rest]) if word in CONDITIONS]
-    return Hold(CONDITIONS[cause], action == "block", action == "down"), standing
+    others = tuple(CONDITIONS[word] for word in rest if word in CONDITIONS)
+    peered = _PEERED in rest or _imply_a_peer([cause, *others])
+    faults = HoldFaults(cause, others if _CLEARED in rest else (cause, *others), peered)
+    return Hold(cause, action == "block", action == "down"), faults
 
 
 def looped_peer(marks: Marks) -> bytes | None:
