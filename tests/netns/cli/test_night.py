@@ -6,6 +6,7 @@ import select
 import stat
 import subprocess
 import tarfile
+import time
 from types import SimpleNamespace
 
 from typer.testing import CliRunner
@@ -96,17 +97,19 @@ def test_brief_losses_of_carrier_are_counted_as_the_kernel_counts_them(lab, a, b
     assert index == a.ifindex("eth0")
     b.set_link("eth0", state="up")
     near, _, _ = peered(lab, a, b, PATIENT + 'on_flapping = "log"\n', PATIENT, lambda *_: None)
-    before, flaps = a.link("eth0").get("carrier_down_count"), near.port()["flaps"]
+    before, flaps, began = a.link("eth0").get("carrier_down_count"), near.port()["flaps"], time.time() - 0.001
     with b.netlink() as route:
         for state in ["down", "up"] * 10:
             route.link("set", index=index, state=state)
     assert a.link("eth0").get("carrier_down_count") - before == 10
-    wait_for(
-        lambda: sum(each["count"] for each in report(a, "explain")["outages"] if each["cause"] == "carrierLost") == 10
-    )
+
+    def losses():
+        entries = report(a, "history", "--event", "linkDown,briefCarrierLoss")["history"]
+        return [entry.get("count", 1) for entry in entries if entry.get("state") != "cleared" and entry["time"] > began]
+
+    wait_for(lambda: sum(losses()) == 10, "ten losses in the history")
     port = near.port()
-    assert ("flapping" in port["conditions"], port["flaps"] >= flaps + 9) == (True, True)
-    assert report(a, "history", "--event", "briefCarrierLoss")["history"]
+    assert (len(losses()) < 10, "flapping" in port["conditions"], port["flaps"] - flaps >= 10) == (True, True, True)
 
 
 def test_a_one_way_fault_a_loopback_and_protodown(lab, a, b):

@@ -1,4 +1,4 @@
-rule_files: [../../../oamstack/data/alerts.yml]
+rule_files: [../../../../oamstack/data/alerts.yml]
 evaluation_interval: 1m
 tests:
   - interval: 1m
