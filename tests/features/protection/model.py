@@ -162,7 +162,7 @@ class ModelHost:
     def __init__(
         self, kernel, keys, interfaces=None, saved=None, send=lambda *_: True, by_port=None, loops=False, **options
     ):
-        self._applies_loops = loops
+        self._applies_loops, self._heard = loops, None
         self.kernel, self.events = kernel, []
         own = (PortBlock((f"eth{ifindex}",), values) for ifindex, values in (by_port or {}).items())
         config = Config((PortBlock(("eth*",), {"lldp": "off", **keys}), *own))
@@ -196,6 +196,7 @@ class ModelHost:
         )  # fmt: skip
 
     def hear_of_links(self):
+        self._heard = dict(self.kernel.links)
         for ifindex in self.kernel.links:
             self.node.update_interface(self._interface(ifindex), self.kernel.now)
 
@@ -265,7 +266,8 @@ class ModelHost:
         end = self.kernel.now + seconds
         while True:
             self.run()
-            self.hear_of_links()
+            if self._heard != self.kernel.links:
+                self.hear_of_links()
             if self.deadline > end:
                 break
             self.kernel.now = self.deadline

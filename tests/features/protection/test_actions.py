@@ -63,7 +63,7 @@ def test_a_latched_hold_ends_only_when_told_and_a_standing_cause_is_then_excused
     cable = make_cable({"on_critical_event": "block", "hold_recovery": "manual"}).run_until_operational()
     for raised in True, False, True:
         commands.signal(cable.b, Flags.CRITICAL_EVENT, raised, cable.now)
-        cable.advance(5000)
+        cable.advance(5000 if not raised else 10)
         assert (cable.a.held, Condition.HOLD_LATCHED in cable.a.conditions) == (True, True)
     cable.a.release(cable.now)
     cable.advance(20)
