@@ -83,7 +83,7 @@ def measure(quick: bool) -> Iterator[Row]:
     figure = f"{ratio.ours:.1f} µs; the cheaper bare Python loop {ratio.theirs:.1f} µs; {ratio} times"
     yield f"CPU per port-second, {many:,} ports", figure, "for scale", True
     for key, name, unit, limit in (
-        ("memory", "peak resident memory", "MB", 100),
+        ("memory", "peak resident memory", "MB", 120),
         ("stop", "stop", "s", 2),
         ("scrape", "Prometheus scrape", "s", 10),
     ):

@@ -234,6 +234,7 @@ def test_a_refused_hold_is_taken_once_the_limit_has_gone():
     host = ChipHost(ChipKernel(), user_stp=True)
     host.fail(BRIDGED)
     host.facts["user_stp"] = False
+    host.hear_of_links()
     host.advance(0)
     assert host.held() == {BRIDGED}
 
