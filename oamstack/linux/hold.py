@@ -1,4 +1,4 @@
-"""Reads and changes the kernel for protection/plan.py."""
+"""Reads and changes the kernel for features/protection/plan.py."""
 
 import math
 import time

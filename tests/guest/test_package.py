@@ -77,7 +77,7 @@ def test_it_is_upgraded_and_purged(machine, peer):
     process, old = machine.property("MainPID"), code_in_use(machine)
 
     # First to code that cannot run. The old daemon goes on, and loads a part that it has not used before.
-    each_file = f"for file in {CODE}/daemon/launch.py {CODE}/metrics/server.py; do %s; done"
+    each_file = f"for file in {CODE}/daemon/launch.py {CODE}/northbound/metrics/server.py; do %s; done"
     machine.follow(f"dpkg --unpack {built_package()}")
     machine.follow(each_file % """mv $file $file.good; echo 'raise SystemExit("broken")' > $file""")
     assert "the old one runs on. broken" in machine.follow("dpkg --configure oamstack", status=1)
