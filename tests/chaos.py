@@ -12,9 +12,8 @@ from contextlib import suppress
 
 from oamstack.base.errors import OamstackError
 from oamstack.lab import wait_for
-from oamstack.linux.netlink.marks import parse
 from tests.guest.network import Wire
-from tests.netns.features.protection.rig import ip, routing_tables, two_routers
+from tests.netns.features.protection.rig import ip, marks, routing_tables, two_routers
 from tests.outside import need
 from tests.traffic import End, Traffic
 
@@ -91,7 +90,7 @@ class Chaos:
             said = {"dormant": out, "marked": out, "blocked": action == "block", "down": action == "down"}
             kernel = {
                 "dormant": link["linkmode"] == "DORMANT" and link["operstate"] != "UP",
-                "marked": bool(parse(link.get("altnames", []))),
+                "marked": bool(marks(self.a, port["name"]).keys() - {"routes", "kept"}),
                 "blocked": f"oamstack-hold-{link['ifindex']}\n" in tables,
                 "down": "UP" not in link["flags"],
             }

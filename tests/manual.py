@@ -11,6 +11,6 @@ def section(page, heading=None):
     return text.split(f"\n## {heading}\n")[1].split("\n## ")[0] if heading else text
 
 
-def blocks(page, heading=None):
-    """Each block of shell commands."""
-    return re.findall(r"^```sh\n(.*?)^```", section(page, heading), re.MULTILINE | re.DOTALL)
+def blocks(page, heading=None, language="sh"):
+    """Each block in that language."""
+    return re.findall(rf"^```{language}\n(.*?)^```", section(page, heading), re.MULTILINE | re.DOTALL)

@@ -22,7 +22,6 @@ WITHOUT_ERROR_COUNTERS = (
     "rtl8366rb", "sja1105", "vsc73xx",
 )  # fmt: skip
 
-BRIDGE_MARK = "bridge"  # on a port that a daemon has taken out of its bridge; it starts with that ifindex
 Action = Literal["hold", "block", "loopback"]
 
 

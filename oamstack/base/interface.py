@@ -35,9 +35,10 @@ class Interface:
     ports, such as its bond's. `bonds` are the ifindexes of the bonds above it. It is `diverted` if one of those
     devices takes even link-local frames. It `needs_aggregation` if its bond works only with a far end that aggregates.
 
-    `parent` is the ifindex of the device that a VLAN is on. `lower_down` is the kernel's word that a device below it
-    is down. `down_reason` is the driver's, and is given only with the news that the carrier has gone. `marks` are
-    the altnames by which a daemon has noted its changes to the port; they are not among `altnames`.
+    `lower` is the ifindex of the device that a VLAN, a macvlan or the like is on; `parent` is the same for a VLAN
+    alone. `lower_down` is the kernel's word that a device below it is down. `down_reason` is the driver's, and is given
+    only with the news that the carrier has gone. `held_down` says that the action `down` has set it down. `marks` are
+    the altnames by which version 0.2.0 noted its changes to the port; they are not among `altnames`.
 
     `chip` is the switch chip that may forward for the port without the CPU. The port is `hashed` if its bond shares out
     traffic by a hash, which a chip can do too; with `lacp` that is an 802.3ad bond. With `user_stp` a daemon runs STP
@@ -76,6 +77,8 @@ class Interface:
     left_bridge: int = 0
     lacp: bool = False
     bridge_obstacle: str = ""
+    held_down: bool = False
+    lower: int = 0
 
     @property
     def virtual(self) -> bool:
@@ -90,7 +93,8 @@ class Interface:
     def down_cause(self) -> str | None:
         """Why it has no link: adminDown, heldDown (by the action `down`), protoDown or carrierLost."""
         if not self.admin_up:
-            return "heldDown" if any(mark.endswith(".down=ours") for mark in self.marks) else "adminDown"
+            held = self.held_down or any(mark.endswith(".down=ours") for mark in self.marks)
+            return "heldDown" if held else "adminDown"
         return None if self.carrier else "protoDown" if self.proto_down else "carrierLost"
 
 

@@ -49,6 +49,7 @@ from oamstack.link import commands
 from oamstack.link.loopback import Phase
 from oamstack.linux import datapath, process
 from oamstack.linux.datapath import KernelDataPath
+from oamstack.linux.marks import MarkStore
 from oamstack.node.change import Change
 from oamstack.node.gasp import Gasp
 from oamstack.node.node import Node
@@ -109,9 +110,10 @@ class Daemon:
         self.stack = stack.Stack(node, now)
         self.history_store = HistoryStore(node, self.stack.history.buffer, store.folder)
         self._gasp = Gasp(node)
-        self._pump, self._links, drivers = Pump(node, sockets), Links(node), DriverQueue()
+        mark_store = MarkStore(listener.path)
+        self._pump, self._links, drivers = Pump(node, sockets), Links(node, mark_store), DriverQueue()
         self._sampler, self._phy = Sampler(node, drivers), PhyReader(node, drivers)
-        self._holds = HoldApplier(self.stack, self._inherited.tables, sockets.send, listener.path)
+        self._holds = HoldApplier(self.stack, self._inherited.tables, sockets.send, mark_store)
         self._loop_probe, self._queues = LoopProbe(self.stack), QueueWatcher(sockets.sender)
         self._loops = LoopbackApplier(self.stack, KernelDataPath(self._inherited.tables), sockets, self._holds)
         self.loop_tester = KernelLoopTester(node)

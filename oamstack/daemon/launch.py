@@ -5,7 +5,6 @@ import gc
 import signal
 import sys
 from contextlib import AsyncExitStack
-from pathlib import Path
 
 import structlog
 from msgspec.structs import replace
@@ -18,7 +17,7 @@ from oamstack.daemon.log import Log
 from oamstack.daemon.restart import handover, trial
 from oamstack.daemon.restart.tried import TriedConfig
 from oamstack.daemon.storage import history_file, resume_file
-from oamstack.linux import hardware, packet, process
+from oamstack.linux import hardware, marks, packet, process
 from oamstack.linux.privileges import Account
 from oamstack.northbound.control.listener import Listener
 
@@ -85,5 +84,7 @@ def _settle_in(store: Store, listener: Listener, user: str | None) -> None:
     if account:
         hardware.read()  # only root can read the serial number
         account.take_over(store.folder, 0o750, Store.FILES + history_file.FILES + resume_file.FILES)
-        account.take_over(Path(listener.path).parent, 0o755, listener.files)
+        folder = marks.folder_of(listener.path)
+        account.make_folder(folder, 0o750)
+        account.take_over(folder.parent, 0o755, (*listener.files, folder.name))
         account.become()

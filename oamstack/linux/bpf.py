@@ -49,7 +49,7 @@ _OAM_OR_LLDP: list[Instruction] = [
 ]
 # For a netlink socket: the news of routes whose rtm_dst_len is 0.
 DEFAULT_ROUTES = [*_unless((_LOAD_BYTE, 0, 0, 17), 0), _KEEP]
-NOTHING = [_DROP]
+NOTHING, EVERYTHING = [_DROP], [_KEEP]
 
 
 def _unless_muted(muted: Iterable[tuple[int, Traffic]]) -> list[Instruction]:

@@ -5,13 +5,14 @@ import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
 
-from oamstack.features.protection.kernel import UNKNOWN_FILTER, Filter, KernelLink, KernelState
+from oamstack.features.protection.kernel import UNKNOWN_FILTER, ChipPort, Filter, KernelLink, KernelState
 from oamstack.features.protection.methods import detours
-from oamstack.features.protection.routes import Route, Routes
+from oamstack.features.protection.routes import Route, Routing
 from oamstack.link.looptest import ETHERTYPE
 from oamstack.linux.chips import ChipCalls
 from oamstack.linux.datapath import PASS_LOOPED, PASS_OAMPDUS
-from oamstack.linux.netlink import bond, link_message
+from oamstack.linux.marks import MarkStore
+from oamstack.linux.netlink import altname_marks, bond, link_message
 from oamstack.linux.netlink import nftables as nft
 from oamstack.linux.netlink.constants import (
     IF_LINK_MODE_DEFAULT,
@@ -31,7 +32,6 @@ from oamstack.linux.netlink.constants import (
     NF_NETDEV_INGRESS,
     RTM_NEWLINK,
 )
-from oamstack.linux.netlink.marks import MarkStore
 from oamstack.linux.netlink.nftables import Chain, Tables
 from oamstack.linux.netlink.routes import RouteTable
 from oamstack.linux.netlink.socket import Netlink, attribute
@@ -53,7 +53,7 @@ def chains(wanted: Filter) -> list[Chain]:
     rest = nft.forward_to(wanted.fallback_member) if wanted.fallback_member else nft.DROP
     out = Chain("out", NF_NETDEV_EGRESS, nft.FIRST, [PASS_LOOPED, _PASS_TEST, *withdraw, *control, rest])
     arriving = [_WITHDRAW + _AS_IF_IN_SYNC] * wanted.both_ways + [*control, nft.DROP] * wanted.blocks
-    return [out, *[Chain("in", NF_NETDEV_INGRESS, nft.FIRST + 1, arriving)] * bool(arriving)]
+    return [*[out] * wanted.egress, *[Chain("in", NF_NETDEV_INGRESS, nft.FIRST + 1, arriving)] * bool(arriving)]
 
 
 class LinuxKernel(ChipCalls):
@@ -64,42 +64,45 @@ class LinuxKernel(ChipCalls):
     """
 
     def __init__(self, tables: Tables, send: Callable[[int, bytes], bool], marks: MarkStore) -> None:
-        super().__init__(Netlink(NETLINK_ROUTE))
-        self._tables, self._send, self._marks = tables, send, marks
+        super().__init__(Netlink(NETLINK_ROUTE), tables)
+        self._send, self._marks = send, marks
         self.routes, self.has_detours = RouteTable(), False
         inherited = (int(name.removeprefix(_TABLE)) for name in tables.installed if name.startswith(_TABLE))
         self.filters = dict.fromkeys(inherited, (UNKNOWN_FILTER, -math.inf))  # each with when it was installed
 
-    def read(self, ifindexes: Collection[int]) -> KernelState:
-        found, masters = {}, set()
+    def read(self, ifindexes: Collection[int], leaving_bridge: Collection[int]) -> KernelState:
+        messages = []
         for ifindex in ifindexes:
             if message := link_message.read_one(self._route, ifindex):
-                found[ifindex] = self._link(message)
-                masters.add(message.master)
+                messages.append(message)
             else:
                 self.set_filter(ifindex, None)
                 self._marks.forget(ifindex)
-        bonds = [each for master in masters - {0} if (each := bond.read(self._route, master))]
+        chips = self._chip_ports(messages, self._marks.of_port, leaving_bridge)
+        found = {message.ifindex: self._link(message, chips.get(message.ifindex)) for message in messages}
+        masters = {message.master for message in messages} - {0}
+        bonds = [each for master in masters if (each := bond.read(self._route, master))]
         try:
             return KernelState(
-                found, bonds, self._read_routes(any(detours.MARK in each.marks for each in found.values()))
+                found, bonds, self._read_routes(set().union(*map(detours.marked_devices, found.values())))
             )
         except OSError as error:
             return KernelState(found, bonds, routes_error=error)
 
-    def _read_routes(self, wanted: bool) -> Routes:
-        found = self.routes.read() if wanted or self.has_detours else {}
-        self.has_detours = any(route.ours for competing in found.values() for route in competing)
-        if not wanted and not self.has_detours:
-            self.routes.stop_following()
-        return found
+    def _read_routes(self, devices: set[int]) -> Routing:
+        found = self.routes.read(devices) if devices or self.has_detours else Routing()
+        self.has_detours = any(route.ours for competing in found.routes.values() for route in competing)
+        if devices or self.has_detours:
+            return found
+        self.routes.stop_following()
+        return Routing()
 
     def look_for_detours(self) -> None:
         """Finds those that an earlier daemon left, even for a port that has gone since."""
         with suppress(OSError):
             self.has_detours = self.routes.has_detours()
 
-    def _link(self, message: link_message.Message) -> KernelLink:
+    def _link(self, message: link_message.Message, chip: ChipPort | None) -> KernelLink:
         return KernelLink(
             message.ifindex,
             message.name,
@@ -107,17 +110,16 @@ class LinuxKernel(ChipCalls):
             bool(message.flags & IFF_LOWER_UP),
             message.attributes[IFLA_LINKMODE][0] == IF_LINK_MODE_DORMANT,
             message.attributes[IFLA_OPERSTATE][0] in (IF_OPER_UP, IF_OPER_UNKNOWN),
-            marks := self._marks.read(message),
+            self._marks.of_port(message.ifindex),
             *self.filters.get(message.ifindex, (None, -math.inf)),
-        )._replace(chip=self._chip_port(message, marks))
+        )._replace(chip=chip)
 
-    def move_marks(self) -> None:
-        """Takes the marks from the state file into the kernel. Those that cannot move stay in memory."""
-        with suppress(OSError):
-            self._marks.move_to_kernel(self._route)
+    def remove_altnames(self, ifindex: int, altnames: Collection[str]) -> None:
+        altname_marks.remove(self._route, ifindex, altnames)
 
     def set_mark(self, ifindex: int, name: str, value: str | None) -> None:
-        self._marks.write(self._route, ifindex, name, value)
+        marks = {**self._marks.of_port(ifindex), name: value}
+        self._marks.put(ifindex, {key: found for key, found in marks.items() if found})
 
     def set_dormant(self, ifindex: int, mode: bool, state: bool) -> None:
         link_message.change(

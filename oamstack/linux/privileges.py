@@ -3,6 +3,7 @@
 import ctypes
 import os
 import pwd
+import stat
 import struct
 from collections.abc import Collection
 from contextlib import suppress
@@ -52,6 +53,13 @@ class Account:
                     os.fchown(descriptor, *self._ids)
             finally:
                 os.close(descriptor)
+
+    def make_folder(self, folder: Path, mode: int) -> None:
+        """Makes a folder that only the daemon uses, and gives it to the user. Another user's is left as it is."""
+        with suppress(OSError):
+            folder.mkdir(mode, exist_ok=True)
+            if (found := folder.lstat()).st_uid == 0 and stat.S_ISDIR(found.st_mode):
+                os.chown(folder, *self._ids, follow_symlinks=False)
 
     @property
     def _ids(self) -> tuple[int, int]:

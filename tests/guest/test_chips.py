@@ -18,6 +18,7 @@ from tests.guest import driver, rocker
 from tests.guest.driver import ACCESS, MEMBER, NAMES, knob, turn
 from tests.guest.network import member_state
 from tests.guest.programs import SLOW, ip, keep_alives, run, start
+from tests.netns.features.protection.rig import marks
 from tests.traffic import End, Traffic
 
 PLAIN, FILTERING, ROUTED, BONDED = "swp1", "swp3", "swp5", "swp7"
@@ -150,7 +151,8 @@ def settings(switch):
         options = link.get("linkinfo", {}).get("info_slave_data", {}) if link["ifname"] in BRIDGED else {}
         found[link["ifname"]] = (
             [link.get(key) for key in ("master", "address", "mtu", "linkmode")],
-            [name for name in link.get("altnames", ()) if name.startswith("oamstack")],
+            link.get("altnames"),
+            marks(switch, link["ifname"]),
             {key: value for key, value in options.items() if not any(word in key for word in passing)},
         )
     static = [each for each in fdb if "master" in each and each["state"] in ("static", "permanent")]

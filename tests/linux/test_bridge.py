@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from oamstack.base.interface import Interface
-from oamstack.linux.chips import bridge_obstacle
+from oamstack.linux.chips import bridge_obstacles
 from oamstack.linux.netlink import bridge
 from oamstack.linux.netlink.bridge_news import BridgeNews
 from oamstack.linux.netlink.constants import IFLA_BR_STP_STATE, NETLINK_ROUTE
@@ -44,7 +44,12 @@ def route(shell):
     made.close()
 
 
-def test_a_port_returns_as_it_was_and_its_bridge_keeps_address_and_mtu(shell, route, a):
+@pytest.mark.parametrize(
+    "more",
+    ["", "ip link set eth0 mtu 1500; ip link set eth1 mtu 9000 master br0"],
+    ids=["its only port", "its smallest"],
+)
+def test_a_port_returns_as_it_was_and_its_bridge_keeps_address_and_mtu(shell, route, a, more):
     def of_bridge():
         (found,) = json.loads(shell("ip -j link show br0"))
         return found["address"], found["mtu"]
@@ -52,27 +57,22 @@ def test_a_port_returns_as_it_was_and_its_bridge_keeps_address_and_mtu(shell, ro
     def of_port():
         return shell("bridge -d link show dev eth0; bridge fdb show brport eth0 | sed -n /static/p")
 
+    shell(more)
     port, master, before = a.ifindex("eth0"), a.ifindex("br0"), (of_bridge(), of_port())
-    saved = bridge.read(route, port, master)
-    bridge.leave(port)
-    assert (bridge.read(route, port, master), of_bridge()) == (None, before[0])
+    saved = bridge.read(route, [port])[port]
+    bridge.leave(route, port)
+    assert (bridge.read(route, [port]), of_bridge()) == ({}, before[0])
     bridge.join(port, master)
     assert of_port() != before[1]
-    bridge.restore(route, port, bridge.read(route, port, master), saved)
-    assert (of_bridge(), of_port(), bridge.read(route, port, master)) == (*before, saved)
+    bridge.restore(route, port, bridge.read(route, [port])[port], saved)
+    assert (of_bridge(), of_port(), bridge.read(route, [port])[port]) == (*before, saved)
 
 
-def test_a_backup_port_is_an_obstacle_at_both_ends(shell, route, a):
+def test_a_backup_port_is_an_obstacle_at_both_ends(shell, a):
+    ports = set(map(a.ifindex, ["eth0", "eth1"]))
+    assert bridge_obstacles(ports) == {}
     shell("ip link set eth1 master br0; bridge link set dev eth0 backup_port eth1")
-    for name in "eth0", "eth1":
-        assert "backup" in bridge.read(route, a.ifindex(name), a.ifindex("br0")).obstacle
-
-
-def test_too_many_static_entries_are_an_obstacle(shell, a):
-    port = Interface(a.ifindex("eth0"), "eth0", bytes(6), master=a.ifindex("br0"))
-    assert not bridge_obstacle(port)
-    shell("seq -f 'fdb add 02:00:00:01:%04g dev eth0 master static' 600 | sed 's/:01:../&:/' | bridge -batch -")
-    assert "too many" in bridge_obstacle(port)
+    assert bridge_obstacles(ports) == dict.fromkeys(ports, "it has a backup port, or is one")
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,14 @@ from oamstack.base.meanings import explained, meaning, spell_down, status_meanin
 from oamstack.base.text import listed, printable
 from oamstack.cli import loss, table
 from oamstack.cli.table import Cell
+from oamstack.features.protection.routes import STATIC
 from oamstack.northbound.control.replies.ports import (
     Details,
     Down,
     End,
     Monitor,
     PortState,
+    StillRouted,
     Summary,
     Tlv,
     Uplinks,
@@ -179,14 +181,16 @@ def _hold(port: Details) -> str | None:
     return f"{state} because of {cause}, {until}"
 
 
+def _route(route: StillRouted) -> str:
+    table = f" in table {route['table']}" if route["table"] != _MAIN_TABLE else ""
+    owner = route.get("protocol", "static")
+    return route["destination"] + table + ("" if owner in STATIC.values() else f" ({owner})")
+
+
 def _routes(port: Details) -> str:
-    """The static routes that have no other way."""
     shown = port.get("still_routed", [])[:10]
-    names = [
-        each["destination"] + (f" in table {each['table']}" if each["table"] != _MAIN_TABLE else "") for each in shown
-    ]
     more = port.get("still_routed_count", 0) - len(shown)
-    return ", ".join(names) + (f" and {more:,} more" if more else "")
+    return ", ".join(map(_route, shown)) + (f" and {more:,} more" if more else "")
 
 
 def _uplinks(uplinks: Uplinks) -> tuple[str, str]:

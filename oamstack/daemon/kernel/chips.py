@@ -8,7 +8,7 @@ from dataclasses import replace
 from oamstack.base.interface import Interface
 from oamstack.daemon.tasks import CoalescedTask
 from oamstack.features.protection.limits import may_leave_bridge
-from oamstack.linux.chips import bridge_obstacle
+from oamstack.linux.chips import bridge_obstacles
 from oamstack.linux.netlink.bridge_news import BridgeNews
 from oamstack.node import events
 from oamstack.node.node import Node
@@ -24,11 +24,11 @@ class BridgeWatcher:
     """
 
     def __init__(self, node: Node) -> None:
-        self._node, self._task = node, CoalescedTask(self._read_next)
+        self._node, self._task = node, CoalescedTask(self._read_stale)
         self._news: BridgeNews | None = None
         self._bridges: dict[int, int] = {}  # that of each watched port, by ifindex
         self._obstacles: dict[int, str] = {}
-        self._stale: dict[int, None] = {}  # in the order in which they are to be read
+        self._stale: set[int] = set()
         for kind in events.PortAdded, events.PortChanged, events.PortRemoved:
             node.bus.on_port(kind, self._changed)
 
@@ -53,34 +53,32 @@ class BridgeWatcher:
         self._read_soon(self._bridges if named is None else (named | self._obstacles.keys()) & self._bridges.keys())
 
     def _read_soon(self, ifindexes: Iterable[int]) -> None:
-        self._stale |= dict.fromkeys(ifindexes)
+        self._stale.update(ifindexes)
         if self._stale:
             self._task.trigger()
 
-    async def _read_next(self) -> None:
-        """Reads one port, and rests for as long as that took, since a hold may need the kernel meanwhile."""
+    async def _read_stale(self) -> None:
+        """Reads the ports, and rests for as long as that took, since a hold may need the kernel meanwhile."""
         if not self._news:
             self._news = BridgeNews()
             asyncio.get_running_loop().add_reader(self._news.socket, self._heard, self._news)
-        if (ifindex := next(iter(self._stale), None)) is None:
-            return
-        del self._stale[ifindex]
-        began = time.monotonic()
+        began, stale, self._stale = time.monotonic(), self._stale, set()
         try:
-            await self._read_port(ifindex)
+            await self._read_ports(stale)
         except OSError:  # as when no descriptor is left; a hold would say so
-            self._stale[ifindex] = None
+            self._stale |= stale
         await asyncio.sleep(min(max(time.monotonic() - began, _LEAST_REST), _MOST_REST))
         self._read_soon(())
 
-    async def _read_port(self, ifindex: int) -> None:
-        if (bridge := self._bridges.get(ifindex)) and (port := self._node.ports.get(ifindex)):
-            obstacle = await asyncio.to_thread(bridge_obstacle, port.interface)
+    async def _read_ports(self, ifindexes: set[int]) -> None:
+        bridges = {ifindex: self._bridges[ifindex] for ifindex in ifindexes & self._bridges.keys()}
+        obstacles = await asyncio.to_thread(bridge_obstacles, bridges) if bridges else {}
+        for ifindex in ifindexes:
             self._obstacles.pop(ifindex, None)
-            if obstacle and self._bridges.get(ifindex) == bridge:
-                self._obstacles[ifindex] = obstacle
-        if port := self._node.ports.get(ifindex):
-            self._node.update_interface(self.completed(port.interface), time.monotonic())
+            if ifindex in obstacles and self._bridges.get(ifindex) == bridges[ifindex]:
+                self._obstacles[ifindex] = obstacles[ifindex]
+            if port := self._node.ports.get(ifindex):
+                self._node.update_interface(self.completed(port.interface), time.monotonic())
 
     async def close(self) -> None:
         await self._task.close()

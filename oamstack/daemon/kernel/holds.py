@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -12,12 +13,13 @@ from oamstack.daemon.storage.marks import SavedMarks
 from oamstack.daemon.tasks import CoalescedTask
 from oamstack.features.protection.actions import can_hold
 from oamstack.features.protection.apply import UNREAD, Outcome, apply
-from oamstack.features.protection.holds import routed_devices
+from oamstack.features.protection.kernel import Marks
 from oamstack.features.protection.methods.filters import PARTNER_TIME
 from oamstack.features.protection.routes import Prefix
 from oamstack.features.stack import Stack
 from oamstack.linux.hold import LinuxKernel
-from oamstack.linux.netlink import marks, routes
+from oamstack.linux.marks import MarkStore
+from oamstack.linux.netlink import altname_marks, routes
 from oamstack.linux.netlink.nftables import Tables
 from oamstack.node.node import Send
 from oamstack.node.port import Port
@@ -26,10 +28,11 @@ log = structlog.get_logger()
 
 
 class HoldApplier:
-    def __init__(self, stack: Stack, tables: Tables, send: Send, control_socket: str) -> None:
+    def __init__(self, stack: Stack, tables: Tables, send: Send, marks: MarkStore) -> None:
         self._node, self._holds = stack.node, stack.protection.holds
-        self._marks = marks.MarkStore(control_socket)
-        self._kernel, self._saved = LinuxKernel(tables, send, self._marks), SavedMarks(stack.node)
+        self._marks, self._marks_failing = marks, False
+        self._kernel, self._saved = LinuxKernel(tables, send, marks), SavedMarks(stack.node, marks.boot)
+        marks.load(self._saved.read())
         self._thread = ThreadPoolExecutor(1)  # its own, so that it never waits behind the disk
         self._turn, self._task = asyncio.Lock(), CoalescedTask(self.run)
         self._timer: asyncio.TimerHandle | None = None
@@ -37,36 +40,47 @@ class HoldApplier:
 
     async def start(self) -> None:
         """Takes over what the last daemon left. Call it once the ports are known."""
-        saved = self._saved.read()
-        for port in list(self._node.ports.values()):
-            # Another daemon on this host keeps its marks, unless the port is now ours.
-            ours = port.interface.marks if port.managed or self._marks.owns(port.interface.marks) else ()
-            if (found := {**saved.get(port.ifindex, {}), **marks.parse(ours)}) or port.ifindex in self._kernel.filters:
+        ports, marks, of_0_1 = self._node.ports, self._marks, self._saved.of_version_0_1()
+        earlier: dict[int, tuple[Marks, tuple[str, ...]]] = {}
+        for port in list(ports.values()):
+            # A daemon of version 0.2.0 beside this one keeps its altnames, unless the port is now ours.
+            altnames = port.interface.marks
+            altnames = altnames if port.managed or altname_marks.are_owned(altnames, marks.control_socket) else ()
+            found = marks.of_port(port.ifindex) or altname_marks.parse(altnames) or of_0_1.get(port.ifindex, {})
+            if found or port.ifindex in self._kernel.filters:
                 self._holds.adopt(port, found, time.monotonic())
-        self._marks.in_memory = saved
-        await asyncio.get_running_loop().run_in_executor(self._thread, self._prepare, self._moves_routes())
+            if altnames or found != marks.of_port(port.ifindex):
+                earlier[port.ifindex] = found, altnames
+        may_leave = {index for index, port in ports.items() if can_hold(port.settings) or port.settings.allow_loopback}
+        routed = set[int]().union(*self._holds.routed_devices(may_leave).values())
+        gone = marks.by_port.keys() - ports.keys()
+        await asyncio.get_running_loop().run_in_executor(self._thread, self._prepare, earlier, gone, routed)
         self._holds.on_change = self._task.trigger
         await self.run()
 
-    def _moves_routes(self) -> bool:
-        ports = self._node.ports
-        may_leave = {index for index, port in ports.items() if can_hold(port.settings) or port.settings.allow_loopback}
-        return bool(routed_devices(ports, may_leave))
-
-    def _prepare(self, moves_routes: bool) -> None:
-        self._kernel.move_marks()
+    def _prepare(self, earlier: Mapping[int, tuple[Marks, tuple[str, ...]]], gone: set[int], routed: set[int]) -> None:
+        """`earlier` has the marks of an earlier version with their altnames, and `routed` the devices whose routes a
+        hold could move."""
+        for ifindex in gone:
+            self._marks.forget(ifindex)
+        for ifindex, (marks, altnames) in earlier.items():
+            self._marks.put(ifindex, marks)
+            with suppress(OSError):  # without CAP_NET_ADMIN; the release would say so
+                if altnames:
+                    self._kernel.remove_altnames(ifindex, altnames)
+        self._marks.save()
         self._kernel.look_for_detours()
-        if moves_routes:
+        if routed:
             routes.load_codec()
             with suppress(OSError):  # a hold would say so
-                self._kernel.routes.survey()
+                self._kernel.routes.survey(routed)
 
     async def leave_service(self, port: Port) -> None:
         """Returns once a port that is to loop is out of service, or its loop was refused. An LACP partner and a
         routing daemon get a moment to act on that."""
         await self.run()
         found, _ = self._kernel.filters.get(port.ifindex, (None, 0))
-        routed = routed_devices(self._node.ports, {port.ifindex}).get(port.ifindex, ())
+        routed = self._holds.routed_devices({port.ifindex}).get(port.ifindex, ())
         if (found and found.withdrawn) or any(address.ifindex in routed for address in self._node.host.addresses):
             await asyncio.sleep(PARTNER_TIME)
 
@@ -88,9 +102,23 @@ class HoldApplier:
                 loop.add_reader(kernel.routes.news, self._routes_changed)
             while kernel.routes.displaced:
                 _log_displaced(kernel.routes.displaced.pop())
-            self._saved.write(self._marks.in_memory, now := time.monotonic())
+            await self._save_marks()
             self._next_step_at = outcome.again_at
-            self._run_again_at(outcome.next_run(now))
+            unfinished = outcome.unfinished or self._marks_failing
+            self._run_again_at(outcome._replace(unfinished=unfinished).next_run(time.monotonic()))
+
+    async def _save_marks(self) -> None:
+        marks = self._marks
+        if marks.problem:
+            await asyncio.get_running_loop().run_in_executor(self._thread, marks.save)
+        if marks.problem and not self._marks_failing:
+            log.warning(
+                "marks_not_saved",
+                reason=f"cannot write to {marks.folder} ({marks.problem.strerror})",
+                remedy="mend that; meanwhile only the state file can tell the next daemon what a hold has changed",
+            )
+        self._marks_failing = bool(marks.problem)
+        self._saved.write(marks.by_port, time.monotonic())
 
     def _routes_changed(self) -> None:
         asyncio.get_running_loop().remove_reader(self._kernel.routes.news)
@@ -111,7 +139,7 @@ class HoldApplier:
         if release:
             self._holds.stop()
             await self.run()
-            if self._next_step_at < math.inf:
+            if self._next_step_at <= time.monotonic() + PARTNER_TIME:
                 await asyncio.sleep(self._next_step_at + 0.001 - time.monotonic())
                 await self.run()
         self._run_again_at(math.inf)
@@ -123,8 +151,8 @@ class HoldApplier:
 def _log_displaced(prefix: Prefix) -> None:
     log.warning(
         "detour_displaced",
-        route=prefix.destination,
+        route=str(prefix.destination),
         table=prefix.table,
         reason="a command deleted or replaced our detour, so the route behind it is still there",
-        remedy="if that route was meant, delete it by its next hop, or with its proto",
+        remedy="if that route was meant, delete it with its proto, and add a new one with `ip route append`",
     )

@@ -13,14 +13,16 @@ from oamstack.base.interface import Interface
 from oamstack.daemon.kernel.chips import BridgeWatcher
 from oamstack.daemon.tasks import CoalescedTask, in_slices
 from oamstack.linux import hardware
+from oamstack.linux.marks import MarkStore
 from oamstack.linux.netlink.links import LinkWatcher
 from oamstack.node.node import Host, Node
 
 
 class Links:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, marks: MarkStore) -> None:
         self._node = node
-        self.watcher, self._bridges = LinkWatcher(), BridgeWatcher(node)
+        self.watcher, self._bridges = LinkWatcher(marks.of_port), BridgeWatcher(node)
+        marks.on_change = self.watcher.marks_changed
         self._loop = asyncio.get_running_loop()
         self._task = CoalescedTask(self._follow)
         self._addresses: tuple[HostAddress, ...] = ()

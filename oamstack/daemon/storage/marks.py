@@ -1,6 +1,10 @@
-"""Keeps the ports' marks in the state file where the kernel cannot, and reads the rows of version 0.1.0's holds."""
+"""Keeps a copy of the ports' marks in the state file, and reads the rows of version 0.1.0's holds.
 
-from collections.abc import Iterator, Mapping
+The copy counts when a port's own file (linux/marks.py) is missing: /run was full, or an older systemd unit had the
+folder deleted after a crash.
+"""
+
+from collections.abc import Mapping
 
 import msgspec
 
@@ -30,32 +34,36 @@ READERS: Readers = {"marks": rows_of(_Row), "held": rows_of(int), "left_bond": r
 
 
 class SavedMarks:
-    def __init__(self, node: Node) -> None:
-        self._node, self._boot = node, resume_file.boot().hex()
+    def __init__(self, node: Node, boot: str) -> None:
+        self._node, self._boot = node, boot
 
     def read(self) -> dict[int, Marks]:
-        """By ifindex. Call it once the ports are known."""
-        rows = self._node.saved.get("marks", {}).values()
-        found: dict[int, Marks] = {row.ifindex: row.marks for row in rows if row.boot == self._boot}
-        for ifindex, marks in self._of_version_0_1():
-            found[ifindex] = {**marks, **found.get(ifindex, {})}
-        return {ifindex: marks for ifindex, marks in found.items() if ifindex in self._node.ports}
+        """By ifindex. Version 0.2.0 named the boot as the resume file does."""
+        boots = self._boot, resume_file.boot().hex()
+        return {row.ifindex: row.marks for row in self._node.saved.get("marks", {}).values() if row.boot in boots}
 
-    def _of_version_0_1(self) -> Iterator[tuple[int, Marks]]:
-        """Those rows do not say from which boot they are, so a hold counts only if the kernel shows it."""
+    def of_version_0_1(self) -> dict[int, Marks]:
+        """By ifindex. Call it once the ports are known. Those rows do not say from which boot they are, so a hold
+        counts only if the kernel shows it."""
         ports, saved = self._node.ports, self._node.saved
+        found: dict[int, Marks] = {}
         for name, ifindex in saved.get("held", {}).items():
             if (port := ports.by_name.get(name) or ports.get(ifindex)) and port.interface.kept_dormant:
-                yield port.ifindex, {reason.HELD: "unknown", dormant.MARK: "default"}
+                found[port.ifindex] = {reason.HELD: "unknown", dormant.MARK: "default"}
         for name, row in saved.get("left_bond", {}).items():
             if port := ports.by_name.get(name) or ports.get(row.ifindex):
-                options = bond_options.SavedBondOptions(row.prio or 0, row.primary)
-                yield port.ifindex, {bond_options.MARK: str(options), filters.MARK: "withdrawn"}
+                options = str(bond_options.SavedBondOptions(row.prio or 0, row.primary))
+                found[port.ifindex] = {
+                    **found.get(port.ifindex, {}),
+                    bond_options.MARK: options,
+                    filters.MARK: "withdrawn",
+                }
+        return found
 
     def write(self, marks: Mapping[int, Marks], now: float) -> None:
         """Saves these in place of all others, without waiting for the disk."""
         ports, saved = self._node.ports, self._node.saved
-        rows = {ports[i].name: _Row(self._boot, i, dict(found)) for i, found in marks.items() if i in ports}
+        rows = {ports[i].name: _Row(self._boot, i, dict(found)) for i, found in marks.items() if found and i in ports}
         for section in READERS:
             wanted = rows if section == "marks" else {}
             for name in {*saved.get(section, ()), *wanted}:

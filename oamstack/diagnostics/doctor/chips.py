@@ -4,13 +4,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from oamstack.base.interface import Interface
-from oamstack.base.settings import PortSettings
 from oamstack.base.text import listed, printable, sentence
 from oamstack.config import resolve
 from oamstack.config.model import Config
 from oamstack.diagnostics.doctor.check import Check
 from oamstack.features.protection import limits
-from oamstack.linux.chips import bridge_obstacle
+from oamstack.linux.chips import bridge_obstacles
 from oamstack.northbound.control.replies.ports import Details
 
 _Limit = tuple[str, str, str, str]  # the action, the effect, the reason and the remedy
@@ -19,16 +18,14 @@ _Limit = tuple[str, str, str, str]  # the action, the effect, the reason and the
 def planned(config: Config, interfaces: list[Interface]) -> Iterator[Check]:
     matcher = resolve.Matcher(config)
     ports = {port: resolve.port_settings(matcher.configured(port), {}) for port in interfaces}
+    leaving = [port.ifindex for port, settings in ports.items() if limits.may_leave_bridge(port, settings)]
+    obstacles = bridge_obstacles(leaving) if leaving else {}
     yield from _limits(
         (printable(port.name), (limit.action, limit.effect, limit.reason, limit.remedy))
         for port, settings in ports.items()
-        for limit in limits.in_effect(_with_obstacle(port, settings), settings)
+        for limit in limits.in_effect(replace(port, bridge_obstacle=obstacles.get(port.ifindex, "")), settings)
     )
     yield from _policers([(port, settings.pdu_interval_ms * settings.enabled) for port, settings in ports.items()])
-
-
-def _with_obstacle(port: Interface, settings: PortSettings) -> Interface:
-    return replace(port, bridge_obstacle=bridge_obstacle(port)) if limits.may_leave_bridge(port, settings) else port
 
 
 def running(ports: list[Details], interfaces: list[Interface]) -> Iterator[Check]:

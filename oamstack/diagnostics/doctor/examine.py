@@ -6,7 +6,18 @@ from collections.abc import Iterator
 from oamstack.base.errors import OamstackError
 from oamstack.config import resolve
 from oamstack.config.review import review
-from oamstack.diagnostics.doctor import actions, chips, findings, flapping, host, neighbors, ports, saved, services
+from oamstack.diagnostics.doctor import (
+    actions,
+    chips,
+    findings,
+    flapping,
+    host,
+    neighbors,
+    ports,
+    routes,
+    saved,
+    services,
+)
 from oamstack.diagnostics.doctor.check import Check
 from oamstack.northbound.control.client import Client
 from oamstack.northbound.control.replies.daemon import STATUS, Report
@@ -43,6 +54,7 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         yield from flapping.checks(client, found, time.time())
         yield from saved.overrides(settings)
         yield from actions.return_tests(found)
+        yield from routes.running(found)
         yield from chips.running(found, interfaces)
         yield from neighbors.mismatches(list(NEIGHBORS.stream(client)))
     else:
@@ -50,5 +62,7 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         yield from planned
         yield from chips.planned(config, interfaces)
         none_runs = any(check.check == "ports" for check in planned)
-    yield from actions.check(actions.settings_of(client if status and not config_file else None, config, interfaces))
+    by_port = actions.settings_of(client if status and not config_file else None, config, interfaces)
+    yield from routes.planned(by_port)
+    yield from actions.networkd(by_port)
     yield from (check for check in advice if not (none_runs and check.check == "no_match"))

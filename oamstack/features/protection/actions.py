@@ -10,7 +10,7 @@ from collections.abc import Collection
 
 from msgspec import Struct, field
 
-from oamstack.base.faults import ACTION_KEYS, Condition
+from oamstack.base.faults import ACTION_KEYS, WITHOUT_OAM, Condition
 from oamstack.base.settings import PortSettings
 from oamstack.features.protection.hold import Hold, HoldLife, HoldPhase, Recovery, Trigger
 from oamstack.link.entity import Entity
@@ -31,7 +31,12 @@ def calling_for_hold(conditions: Collection[Condition], settings: PortSettings) 
 
 
 def can_hold(settings: PortSettings) -> bool:
-    return bool(calling_for_hold(ACTION_KEYS, settings))
+    return bool(calling_for_hold(ACTION_KEYS if settings.enabled else WITHOUT_OAM, settings))
+
+
+def can_only_block(settings: PortSettings) -> bool:
+    """Whether every action that takes the port out of service also stops its frames."""
+    return not _calling_for(["hold"], ACTION_KEYS, settings)
 
 
 def _own_recovery(settings: PortSettings) -> Recovery:

@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import NamedTuple
 
 from oamstack.features.protection.kernel import Kernel
+from oamstack.features.protection.methods import bridge, detours
 from oamstack.features.protection.plan import HoldRequests, plan
 from oamstack.features.protection.requests import HoldDecision
-from oamstack.features.protection.routes import Prefix, still_using
+from oamstack.features.protection.routes import StillRouted
 from oamstack.features.protection.step import Task
 
 _RETRY_S = 1.0
@@ -25,11 +26,11 @@ class Failure(NamedTuple):
 
 class PortOutcome(NamedTuple):
     """One port as the kernel has it afterwards. It is `done` if no essential step is left. `changed_by` has the
-    methods that took an essential step, and `routes` the static routes that still use a port that is out."""
+    methods that took an essential step, and `routes` are those that should have left it, and have not."""
 
     decision: HoldDecision
     changed_by: Collection[Hashable]
-    routes: Sequence[Prefix]
+    routes: StillRouted
     done: bool = True
     failure: Failure | None = None
 
@@ -55,8 +56,9 @@ def apply(requests: HoldRequests, kernel: Kernel, clock: Callable[[], float]) ->
     """Plans and acts until nothing is left that can be done. Raises OSError if the kernel cannot be read."""
     failed: dict[tuple[int, Hashable], Failure] = {}
     changed: dict[int, set[Hashable]] = {}
+    leaving_bridge = {ifindex for ifindex, request in requests.items() if bridge.may_leave(request)}
     for round_ in itertools.count():
-        current = plan(requests, state := kernel.read(requests.keys()), clock())
+        current = plan(requests, state := kernel.read(requests.keys(), leaving_bridge), clock())
         possible = [task for task in current.tasks if (task.ifindex, task.method) not in failed]
         if not possible or round_ == _ROUNDS:
             break
@@ -66,12 +68,9 @@ def apply(requests: HoldRequests, kernel: Kernel, clock: Callable[[], float]) ->
             elif task.essential:
                 changed.setdefault(task.ifindex, set()).add(task.method)
 
+    routed = detours.still_routed(current.decisions.values(), state)
     results = {
-        ifindex: PortOutcome(
-            decision,
-            changed.get(ifindex, ()),
-            still_using(state.routes, decision.request.routed) if decision.out else (),
-        )
+        ifindex: PortOutcome(decision, changed.get(ifindex, ()), routed.get(ifindex, StillRouted()))
         for ifindex, decision in current.decisions.items()
     }
     for task in (task for task in current.tasks if task.ifindex in results):

@@ -8,7 +8,7 @@ from oamstack.base import chips
 from oamstack.base.faults import DEAD, Condition
 from oamstack.base.history_events import HistoryEvent
 from oamstack.features.protection import limits
-from oamstack.features.protection.actions import Actions
+from oamstack.features.protection.actions import Actions, can_hold
 from oamstack.features.protection.apply import Failure, Outcome, PortOutcome
 from oamstack.features.protection.events import (
     ActionsChanged,
@@ -28,25 +28,26 @@ from oamstack.features.protection.methods import bridge, dormant, flower, reason
 from oamstack.features.protection.min_links import HoldReason
 from oamstack.features.protection.plan import is_changed
 from oamstack.features.protection.requests import HoldFaults, HoldRequest
-from oamstack.features.protection.routes import Prefix
+from oamstack.features.protection.routes import StillRouted
+from oamstack.features.protection.stacked import master_of, routed_devices
 from oamstack.link import commands
 from oamstack.link.events import ConditionChanged, DataPathWanted, LoopbackChanged, StatusChanged
 from oamstack.link.loopback import FORWARDING
 from oamstack.node import events
 from oamstack.node.node import Node
 from oamstack.node.port import Port
-from oamstack.node.ports import Ports
 
+_MASTERS = "bridge", "bond", "team"
 _IGNORE_DORMANT = "openvswitch", "team"  # but for the members of an Open vSwitch bond
 
 
 class HoldState(NamedTuple):
-    """What the kernel was last seen to do with a port, besides `Port.held`. `routes` are the static routes that still
-    lead through it, and `failure` names a step that has failed."""
+    """What the kernel was last seen to do with a port, besides `Port.held`. `routes` are those that still lead
+    through it, and `failure` names a step that has failed."""
 
     blocked: bool = False
     out_for_loopback: bool = False
-    routes: tuple[Prefix, ...] = ()
+    routes: StillRouted = StillRouted()
     failure: HoldFailed | None = None
 
     @property
@@ -68,10 +69,13 @@ class Holds:
         self._tracked_ports: set[Port] = set()  # they want to leave, or something is still to be undone
         self._planned: set[int] = set()  # those, their bonds, and the other members of their bonds and groups
         self._groups: set[str] = set()
+        self._no_carrier: set[Port] = set()  # of the ports that have a hold action
+        self._masters: set[int] = set()  # the bridges and bonds of those, and of the ports that want to leave
         self._states: dict[Port, HoldState] = {}
         self._stopping = False
         node.bus.on_port(ActionsChanged, self._track)
         for kind in events.PortAdded, events.PortChanged, events.PortRemoved:
+            node.bus.on_port(kind, self._link_changed)
             node.bus.on_port(kind, self._changed)
         for news in ConditionChanged, StatusChanged, LoopbackChanged, DataPathWanted:
             node.bus.on_port(news, self._changed)
@@ -96,6 +100,29 @@ class Holds:
         self._tracked_ports.add(port)
         self.on_change()
 
+    def _link_changed(self, port: Port, _event: object, _now: float) -> None:
+        """Routes leave a port without carrier, and a bridge or a bond whose last working port goes. They return only
+        once that master has carrier too, which STP and LACP give it later."""
+        link, ports = port.interface, self._node.ports
+        concerned = bool({link.ifindex, link.master, link.lower} & self._masters)
+        members = (
+            [each for each in ports.values() if master_of(each.interface) == link.ifindex]
+            if link.kind in _MASTERS
+            else ()
+        )
+        for each in port, *members:
+            concerned |= each in self._no_carrier
+            self._no_carrier.discard(each)
+            if self._lacks_carrier(each) and ports.has(each) and can_hold(each.settings):
+                self._no_carrier.add(each)
+                concerned = True
+        if concerned:
+            self.on_change()
+
+    def _lacks_carrier(self, port: Port) -> bool:
+        links = port, self._node.ports.get(master_of(port.interface))
+        return any(each and each.interface.admin_up and not each.interface.carrier for each in links)
+
     def _changed(self, port: Port, _event: object, _now: float) -> None:
         waiting = Condition.LAST_MEMBER in port.entity.conditions or (
             port.interface.chip and self._actions_of(port).hold
@@ -105,7 +132,7 @@ class Holds:
         elif {
             port.ifindex,
             port.interface.master,
-            port.interface.parent,
+            port.interface.lower,
         } & self._planned or port.settings.group in self._groups:
             self.on_change()
 
@@ -114,20 +141,29 @@ class Holds:
     def requests(self) -> dict[int, HoldRequest]:
         """The requests of the tracked ports, and of those that may have to stand in for them."""
         ports = self._node.ports
+        no_carrier = set() if self._stopping else self._no_carrier
+        leaving = {port for port in self._tracked_ports if self._request(port).reason} | no_carrier
+        routed = self.routed_devices({port.ifindex for port in leaving})
+        self._tracked_ports |= {port for port in no_carrier if port.ifindex in routed}
+        self._masters = {master_of(port.interface) for port in leaving} - {0}
+
         bonds = {bond.ifindex for port in self._tracked_ports if (bond := self._bond_of(port))}
         groups = self._groups = {port.settings.group for port in self._tracked_ports} - {""}
         others = ports.values() if bonds or groups else ()
         siblings = [port for port in others if port.interface.master in bonds or port.settings.group in groups]
         # A port that has vanished comes first, since another may have its ifindex by now.
         requests = {
-            port.ifindex: self._request(port) for port in sorted([*self._tracked_ports, *siblings], key=ports.has)
+            port.ifindex: self._request(port)._replace(
+                routed=routed.get(port.ifindex, ()), no_carrier=port in no_carrier
+            )
+            for port in sorted([*self._tracked_ports, *siblings], key=ports.has)
         }
-        self._planned = {*requests, *bonds}
-        leaving = {ifindex for ifindex, request in requests.items() if request.reason}
-        for ifindex, devices in routed_devices(ports, leaving).items():
-            requests[ifindex] = requests[ifindex]._replace(routed=devices)
-            self._planned.update(devices)
+        self._planned = {*requests, *bonds}.union(*routed.values())
         return requests
+
+    def routed_devices(self, leaving: Collection[int]) -> dict[int, tuple[int, ...]]:
+        """For each of those ports, the devices whose routes have no other way out."""
+        return routed_devices((port.interface for port in self._node.ports.values()), leaving) if leaving else {}
 
     def _bond_of(self, port: Port) -> Port | None:
         master = self._node.ports.get(port.interface.master)
@@ -183,7 +219,7 @@ class Holds:
     def _report(self, port: Port, result: PortOutcome, now: float) -> None:
         decision = result.decision
         looping = decision.out and decision.request.looping and not bridge.is_bridged(decision.link)
-        state = HoldState(flower.is_blocked(decision), looping, tuple(result.routes))
+        state = HoldState(flower.is_blocked(decision), looping, result.routes)
         if self._stopping and state.out_for_loopback:
             self._node.bus.emit(port, LeftOut(), now)
         self._set_state(port, state, result.failure, now)
@@ -241,23 +277,8 @@ class Holds:
 
 
 def _faults(actions: Actions, peered: bool) -> HoldFaults | None:
-    """The uplinks count as lost until their quiet time is over. They come first, since the mark may lack room."""
+    """The uplinks count as lost until their quiet time is over."""
     following = actions.follower.hold
     if not (first := actions.own.hold or following):
         return None
     return HoldFaults(first.cause, (following.cause, *actions.own.causes) if following else actions.own.causes, peered)
-
-
-def routed_devices(ports: Ports, ifindexes: Collection[int]) -> dict[int, tuple[int, ...]]:
-    """For each of those ports, the devices whose routes lead through it alone: the port itself unless it is in a
-    bridge or a bond, and the VLANs on it."""
-    found: dict[int, tuple[int, ...]] = {}
-    for port in ports.values() if ifindexes else ():
-        master, lowest = ports.get(port.interface.master), port
-        while parent := ports.get(lowest.interface.parent):
-            if lowest.ifindex in ifindexes:
-                break
-            lowest = parent
-        if lowest.ifindex in ifindexes and (not master or master.interface.kind == "vrf"):
-            found[lowest.ifindex] = *found.get(lowest.ifindex, ()), port.ifindex
-    return found

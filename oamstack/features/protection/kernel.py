@@ -9,7 +9,7 @@ from enum import IntEnum
 from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
-from oamstack.features.protection.routes import Route, Routes
+from oamstack.features.protection.routes import Route, Routing
 
 # What each method has noted on a port, by the name of the method: that it changed the port, and how to undo that.
 Marks = Mapping[str, str]
@@ -20,7 +20,7 @@ class Filter(NamedTuple):
 
     Other frames go out on `fallback_member`, or nowhere if that is 0. `blocks` drops what arrives too. With `lacp`
     LACPDUs pass, and while `withdrawn` they tell the partner not to use the link. With `both_ways` those that
-    arrive tell the bond the same.
+    arrive tell the bond the same. Without `egress`, which needs Linux 5.16, only what arrives is filtered.
     """
 
     device: str
@@ -29,6 +29,7 @@ class Filter(NamedTuple):
     lacp: bool = False
     withdrawn: bool = False
     both_ways: bool = False
+    egress: bool = True
 
 
 UNKNOWN_FILTER = Filter("")  # one that an earlier daemon installed, and handed over
@@ -56,12 +57,14 @@ class Flower(NamedTuple):
 
 
 class ChipPort(NamedTuple):
-    """What is read only of a switch chip's port. `bridge_gone` is about the bridge that its marks name."""
+    """What is read only of a switch chip's port. `bridge_gone` is about the bridge that its marks name.
+    `can_filter` is whether the kernel has nftables tables that end with their process, as it does since Linux 5.12."""
 
     master: int = 0
     bridge_port: BridgePort | None = None
     bridge_gone: bool = False
     flower: Flower = Flower()
+    can_filter: bool = True
 
 
 class KernelLink(NamedTuple):
@@ -120,19 +123,20 @@ class Bond(NamedTuple):
 class KernelState(NamedTuple):
     """The links that were asked for and still exist, by ifindex, and the bonds that they are in.
 
-    The static `routes` are read only while a link has the mark of the detours, or a detour is left.
+    `routing` is about the devices that the links' marks name. It is read only if there are any, or a detour is left.
     """
 
     links: Mapping[int, KernelLink]
     bonds: Collection[Bond] = ()
-    routes: Routes = MappingProxyType({})
+    routing: Routing = Routing()
     routes_error: OSError | None = None
 
 
 class Kernel(Protocol):
     """Each call blocks, and raises OSError."""
 
-    def read(self, ifindexes: Collection[int]) -> KernelState: ...
+    def read(self, ifindexes: Collection[int], leaving_bridge: Collection[int]) -> KernelState:
+        """A BridgePort has its settings only if the port is among `leaving_bridge`, or has the mark of its bridge."""
 
     def set_mark(self, ifindex: int, name: str, value: str | None) -> None:
         """None removes the mark. A mark outlives the process."""

@@ -131,12 +131,13 @@ class Protection:
         return earlier.converted(port.settings) if earlier else self._recall(port)
 
     def _adopt(self, port: Port, hold: Hold, marked: HoldFaults, now: float) -> None:
-        """Takes up a hold that only the kernel remembers. Its faults are presumed to stand until they are seen to be
+        """Takes up a hold that only its marks remember. Its faults are presumed to stand until they are seen to be
         gone, since a new daemon cannot tell a peer that is lost from one that it never had."""
         if (past := self._remembered(port)) and (past.hold or self._node.resume.exact):
             return
         settings, actions = port.settings, self._track(port)[0]
-        self._node.bus.emit(port, held_entry(hold, found=True), now)
+        if port.held:
+            self._node.bus.emit(port, held_entry(hold, found=True), now)
         faults = calling_for_hold(marked.standing, settings)
         if calling_for_hold([hold.cause], settings) or faults:
             actions.restore(hold, settings, now)

@@ -10,16 +10,15 @@ may be cut short at any step, and the next one carries on.
 | Where some must stay, those with the mildest faults stay | min_links.py |
 | Each method gives the steps that are still needed to carry the decision out | methods/ |
 | Ports return before others leave | `plan` |
-| The static routes avoid all the ports that are out | methods/detours.py |
+| The static routes avoid all the ports that are out, or have lost carrier | methods/detours.py |
 """
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from oamstack.features.protection import min_links
 from oamstack.features.protection.kernel import Bond, KernelLink, KernelState
-from oamstack.features.protection.methods import METHODS, detours
+from oamstack.features.protection.methods import METHODS, detours, reason
 from oamstack.features.protection.min_links import Member
 from oamstack.features.protection.requests import HoldDecision, HoldRequest
 from oamstack.features.protection.step import Step, Task, Wait
@@ -37,7 +36,7 @@ class Plan(NamedTuple):
 
 def plan(requests: HoldRequests, state: KernelState, now: float) -> Plan:
     """`requests` must have every member of the bonds and groups concerned; a missing one counts as failed."""
-    decisions, tasks, again_at = _decide(requests, state), [], math.inf
+    decisions, tasks, again_at = _decide(requests, state), [], state.routing.stale_at
     for decision in sorted(decisions.values(), key=lambda decision: decision.out):
         for method in METHODS if decision.out else reversed(METHODS):
             needed = list(method(decision, now))
@@ -50,6 +49,11 @@ def plan(requests: HoldRequests, state: KernelState, now: float) -> Plan:
 def is_changed(link: KernelLink) -> bool:
     """Whether anything that we did to the link is still to be undone."""
     return bool(link.marks or link.filter)
+
+
+def _is_out(link: KernelLink) -> bool:
+    """Whether we have begun to take the link out of service, and have not finished putting it back."""
+    return bool(link.marks.keys() - {reason.KEPT, detours.MARK} or link.filter)
 
 
 def _decide(requests: HoldRequests, state: KernelState) -> dict[int, HoldDecision]:
@@ -77,7 +81,7 @@ def _choose(members: list[HoldDecision], usable: Mapping[int, bool]) -> tuple[se
     return min_links.choose(
         {
             link.ifindex: Member(
-                request.reason, link.up, usable[link.ifindex], is_changed(link), request.dead, request.key
+                request.reason, link.up, usable[link.ifindex], _is_out(link), request.dead, request.key
             )
             for link, request, *_ in members
         },

@@ -23,7 +23,7 @@ class HoldRequest(NamedTuple):
     `faults` is what the next daemon must know of the hold. `looped_peer` is the address of a peer that this port asked
     to loop. The port is `dead` if it most likely carries nothing in some direction, whatever its actions are. `source`
     is its OAM address, and `key` is the same at both ends of its cable. `routed` has the ifindexes of the devices whose
-    routes lead through it.
+    routes lead through it. With `no_carrier` those routes are to move even if the port stays in service.
     """
 
     reason: HoldReason = HoldReason.NONE
@@ -37,6 +37,7 @@ class HoldRequest(NamedTuple):
     source: bytes = b""
     key: bytes = b""
     routed: tuple[int, ...] = ()
+    no_carrier: bool = False
     flower: bool = False  # only tc rules in its switch chip can block it
     offloaded: bool = False  # a switch chip may send on it for its 802.3ad bond
 

@@ -17,6 +17,7 @@ from oamstack.linux.netlink.constants import (
     RTA_OIF,
     RTA_PREFSRC,
     RTM_F_FIB_MATCH,
+    RTM_F_LOOKUP_TABLE,
     RTM_GETADDR,
     RTM_GETROUTE,
 )
@@ -38,16 +39,17 @@ class Device(NamedTuple):
     master: int
 
 
-def _look_up(requests: Netlink, family: int, address: bytes, flags: int = 0) -> bytes:
+def look_up(requests: Netlink, family: int, address: bytes, flags: int = 0) -> bytes:
     question = _RTMSG.pack(family, 8 * len(address), flags) + attribute(RTA_DST, address)
     return requests.request(RTM_GETROUTE, question)[0]
 
 
 def match_default(requests: Netlink, family: int) -> tuple[bytes, bytes] | None:
     """An address that the family's default route serves, and that route's message. None without such a route."""
+    flags = RTM_F_FIB_MATCH | RTM_F_LOOKUP_TABLE * (family == socket.AF_INET)  # or IPv4 would always name table main
     for text in _ELSEWHERE[family]:
         with suppress(OSError):
-            route = _look_up(requests, family, packed := ip_address(text).packed, RTM_F_FIB_MATCH)
+            route = look_up(requests, family, packed := ip_address(text).packed, flags)
             if not _RTMSG.unpack_from(route)[1]:
                 return packed, route
     return None
@@ -57,7 +59,7 @@ def _default_route(requests: Netlink, family: int) -> tuple[int, bytes]:
     """The ifindex and the source address of the family's default route; 0 and empty without one."""
     with suppress(OSError):
         if matched := match_default(requests, family):
-            found = dict(attributes(_look_up(requests, family, matched[0]), _RTMSG.size))
+            found = dict(attributes(look_up(requests, family, matched[0]), _RTMSG.size))
             return struct.unpack("=I", found.get(RTA_OIF, bytes(4)))[0], found.get(RTA_PREFSRC, b"")
     return 0, b""
 

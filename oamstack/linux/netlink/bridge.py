@@ -1,6 +1,6 @@
 """A bridge port's settings, which the kernel forgets when the port leaves its bridge.
 
-Each setting is a word of text, so that it fits in a mark:
+Each setting is a word of text, for the port's mark:
 
     cost=4                              a flag or number, under the kernel's name
     vlans=1pu+10-20                     every VLAN; p is the PVID, and u leaves untagged
@@ -12,7 +12,7 @@ Importing this module imports pyroute2.
 
 import os
 import socket
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -20,12 +20,13 @@ from pyroute2 import IPRoute, NetlinkError
 from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
 from oamstack.features.protection.kernel import BridgePort
-from oamstack.linux.netlink import mdb
+from oamstack.linux.netlink import link_message, mdb
 from oamstack.linux.netlink.constants import (
     BRIDGE_VLAN_INFO_PVID,
     BRIDGE_VLAN_INFO_RANGE_BEGIN,
     BRIDGE_VLAN_INFO_RANGE_END,
     BRIDGE_VLAN_INFO_UNTAGGED,
+    IFLA_ADDRESS,
     NLM_F_DUMP,
     NLM_F_REQUEST,
     NTF_MASTER,
@@ -57,32 +58,30 @@ def _iproute() -> Iterator[Any]:
         raise OSError(error.code, os.strerror(error.code)) from None
 
 
-def _ports(route: Any, bridge: int) -> dict[int, Any]:
-    links = route.link("dump", family=socket.AF_BRIDGE, ext_mask=RTEXT_FILTER_BRVLAN_COMPRESSED)
-    return {link["index"]: link for link in links if link.get("master") == bridge and link.get("protinfo")}
-
-
 def _option(port: Any, name: str) -> int | None:
     return port.get("protinfo").get_attr(f"IFLA_BRPORT_{name.upper()}")  # type: ignore[no-any-return]
 
 
-def read(netlink: Netlink, ifindex: int, bridge: int) -> BridgePort | None:
-    """None if the port has left that bridge meanwhile."""
+def read(netlink: Netlink, ifindexes: Collection[int]) -> dict[int, BridgePort]:
+    """Those ports, from one dump of the bridges. One that is in no bridge is left out."""
+    found, groups = {}, mdb.read(netlink)
     with _iproute() as route:
-        ports = _ports(route, bridge)
-        if not (port := ports.get(ifindex)):
-            return None
-        settings = {f"vlans={'+'.join(_vlans(port))}", *_fdb(route, port)}
-    settings |= {f"{name}={value}" for name in _OPTIONS if (value := _option(port, name)) is not None}
-    groups, by_source = mdb.read(netlink, bridge, ifindex)
-    settings |= {f"mdb={group}/{vlan}" for group, vlan in groups}
-    backups = {index: _option(each, "backup_port") for index, each in ports.items()}
-    obstacles = {
-        "it has a backup port, or is one": backups[ifindex] or ifindex in backups.values(),
-        "it maps VLANs to tunnels": _option(port, "vlan_tunnel"),
-        "it has static multicast entries for a source": by_source,
-    }
-    return BridgePort(bridge, frozenset(settings), next((text for text, stands in obstacles.items() if stands), ""))
+        links = route.link("dump", family=socket.AF_BRIDGE, ext_mask=RTEXT_FILTER_BRVLAN_COMPRESSED)
+        ports = {link["index"]: link for link in links if link.get("master") and link.get("protinfo")}
+        backups = {_option(port, "backup_port") for port in ports.values()}
+        for ifindex in ports.keys() & ifindexes:
+            port, (entries, by_source) = ports[ifindex], groups.get(ifindex, mdb.Groups())
+            settings = {f"vlans={'+'.join(_vlans(port))}", *_fdb(route, port)}
+            settings |= {f"{name}={value}" for name in _OPTIONS if (value := _option(port, name)) is not None}
+            settings |= {f"mdb={group}/{vlan}" for group, vlan in entries}
+            obstacles = {
+                "it has a backup port, or is one": _option(port, "backup_port") or ifindex in backups,
+                "it maps VLANs to tunnels": _option(port, "vlan_tunnel"),
+                "it has static multicast entries for a source": by_source,
+            }
+            obstacle = next((text for text, stands in obstacles.items() if stands), "")
+            found[ifindex] = BridgePort(port.get("master"), frozenset(settings), obstacle)
+    return found
 
 
 def _vlans(port: Any) -> Iterator[str]:
@@ -106,19 +105,19 @@ def _fdb(route: Any, port: Any) -> Iterator[str]:
             yield f"fdb={entry.get('lladdr')}/{entry.get('vlan') or 0}/{kind}"
 
 
-def leave(ifindex: int) -> None:
+def leave(netlink: Netlink, ifindex: int) -> None:
     """A bridge takes its address and its MTU from its ports, unless they were set. So this first sets those that
     would change, to what they are. The kernel has no way to unset them again."""
+    port = link_message.read_one(netlink, ifindex)
+    if not (port and port.master and (bridge := link_message.read_one(netlink, port.master))):
+        return
+    others = (each.mtu for each in link_message.read_members(netlink, port.master) if each.ifindex != ifindex)
     with _iproute() as route:
-        (port,) = route.link("get", index=ifindex)
-        if not (master := port.get("master")):
-            return
-        (bridge,) = route.link("get", index=master)
-        if bridge.get("address") == port.get("address"):
-            route.link("set", index=master, address=bridge.get("address"))
-        if (mtu := bridge.get("mtu")) > _ETH_DATA_LEN and len(_ports(route, master)) == 1:
-            for value in mtu + 1, mtu:  # the kernel overlooks a value that is no change
-                route.link("set", index=master, mtu=value)
+        if (address := bridge.attributes[IFLA_ADDRESS]) == port.attributes[IFLA_ADDRESS]:
+            route.link("set", index=port.master, address=address.hex(":"))
+        if bridge.mtu == port.mtu != min(others, default=_ETH_DATA_LEN):
+            for value in bridge.mtu + 1, bridge.mtu:  # the kernel overlooks a value that is no change
+                route.link("set", index=port.master, mtu=value)
         route.link("set", index=ifindex, master=0)
 
 

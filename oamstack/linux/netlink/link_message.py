@@ -11,7 +11,9 @@ from oamstack.linux.netlink.constants import (
     IFLA_IFNAME,
     IFLA_LINKINFO,
     IFLA_MASTER,
+    IFLA_MTU,
     IFLA_PROP_LIST,
+    NLM_F_DUMP,
     RTEXT_FILTER_SKIP_STATS,
     RTM_GETLINK,
     RTM_NEWLINK,
@@ -48,6 +50,10 @@ class Message(NamedTuple):
     def master(self) -> int:
         return int(struct.unpack("=I", self.attributes.get(IFLA_MASTER, bytes(4)))[0])
 
+    @property
+    def mtu(self) -> int:
+        return int(struct.unpack("=I", self.attributes[IFLA_MTU])[0])
+
     def link_info(self) -> tuple[str, dict[int, bytes], dict[int, bytes]]:
         """Its kind, the attributes of that kind, and those that it has as a member of its master."""
         kind, data, member_data = parse_link_info(self.attributes.get(IFLA_LINKINFO, b""))
@@ -62,6 +68,14 @@ def read_one(route: Netlink, ifindex: int) -> Message | None:
         if error.errno != errno.ENODEV:
             raise
         return None
+
+
+def read_members(route: Netlink, master: int) -> list[Message]:
+    """The ports of a bridge or a bond."""
+    request = LINK.pack(0, 0, 0, 0, 0) + WITHOUT_STATS + attribute(IFLA_MASTER, struct.pack("=I", master))
+    return [
+        link for link in map(Message.parse, route.request(RTM_GETLINK, request, NLM_F_DUMP)) if link.master == master
+    ]
 
 
 def change(route: Netlink, ifindex: int, changes: bytes) -> None:

@@ -3,17 +3,19 @@
 import os
 import socket
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import filterfalse
 
-from oamstack.base.chips import BRIDGE_MARK
 from oamstack.base.host import HostAddress
 from oamstack.base.interface import Interface
+from oamstack.features.protection.kernel import Marks
+from oamstack.features.protection.methods import bridge, down
 from oamstack.linux import bpf
 from oamstack.linux.buffers import grow_receive_buffer
-from oamstack.linux.netlink import addresses, ethtool, marks, physical
+from oamstack.linux.netlink import addresses, altname_marks, ethtool, physical
 from oamstack.linux.netlink.addresses import Device
+from oamstack.linux.netlink.altname_marks import is_mark
 from oamstack.linux.netlink.constants import (
     ARPHRD_ETHER,
     BOND_MODE_8023AD,
@@ -54,7 +56,6 @@ from oamstack.linux.netlink.constants import (
     RTNLGRP_LINK,
 )
 from oamstack.linux.netlink.link_message import LINK, WITHOUT_STATS, altnames
-from oamstack.linux.netlink.marks import is_mark
 from oamstack.linux.netlink.socket import Netlink, attributes, messages
 from oamstack.linux.netlink.stacking import ParsedLink, Stacking, parse_link_info
 
@@ -63,6 +64,7 @@ _ROUTE_GROUPS = RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE
 _AGGREGATING = [bytes([mode]) for mode in (BOND_MODE_ROUNDROBIN, BOND_MODE_XOR, BOND_MODE_BROADCAST, BOND_MODE_8023AD)]
 _BATCH = 256
 _MASTERS = "bond", "team", "bridge", "openvswitch"
+_STACKED = "vlan", "macvlan", "macvtap", "ipvlan", "ipvtap", "macsec"
 
 
 @dataclass
@@ -82,17 +84,24 @@ def _number(value: bytes | None) -> int:
 
 
 def _names(found: dict[int, bytes]) -> tuple[str, ...]:
-    """The name, then the altnames that are not our marks."""
+    """The name, then the altnames that are not the marks of version 0.2.0."""
     return os.fsdecode(found[IFLA_IFNAME].rstrip(b"\0")), *filterfalse(is_mark, altnames(found))
+
+
+def _shown(marks: Marks) -> tuple[bool, int]:
+    """What a port's marks add to its Interface: `held_down` and `left_bridge`."""
+    return down.MARK in marks, bridge.marked_bridge(marks)
 
 
 class LinkWatcher:
     """Follows the kernel's news of links, addresses and default routes.
 
-    Call `read` whenever one of `sockets` is readable, and also while `stale` is set.
+    Call `read` whenever one of `sockets` is readable, and also while `stale` is set. `marks_of` gives a port's marks by
+    its ifindex.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, marks_of: Callable[[int], Marks] = lambda _ifindex: {}) -> None:
+        self._marks_of = marks_of
         self._requests = Netlink(NETLINK_ROUTE)
         self._changes = Netlink(NETLINK_ROUTE, _GROUPS)
         self._routes = Netlink(NETLINK_ROUTE, _ROUTE_GROUPS)
@@ -135,6 +144,11 @@ class LinkWatcher:
         if any(isinstance(link, ParsedLink) and link.interface.kind in _MASTERS for link in changes):
             changes += [link for link in self._known.values() if link.interface.master]
         return News(self._placed(changes), False, self._addresses() if addresses_changed else None)
+
+    def marks_changed(self, ifindex: int, before: Marks, after: Marks) -> None:
+        """Has the kernel tell of that link again, if its Interface is now another. Any thread may call it."""
+        if _shown(before) != _shown(after):
+            self._changes.send(RTM_GETLINK, 0, LINK.pack(0, 0, ifindex, 0, 0) + WITHOUT_STATS)
 
     def _placed(self, changes: Sequence[ParsedLink | int]) -> list[Interface | int]:
         host = Stacking(self._known)
@@ -179,6 +193,9 @@ class LinkWatcher:
         if hardware != ARPHRD_ETHER or len(found.get(IFLA_ADDRESS, b"")) != 6:
             return None
         kind, data, member_data = parse_link_info(found.get(IFLA_LINKINFO, b""))
+        old_marks = tuple(filter(is_mark, altnames(found)))
+        held_down, left_bridge = _shown(self._marks_of(ifindex) or altname_marks.parse(old_marks))
+        lower = _number(found.get(IFLA_LINK)) if kind in _STACKED and IFLA_LINK_NETNSID not in found else 0
         interface = Interface(
             ifindex,
             names[0],
@@ -193,15 +210,16 @@ class LinkWatcher:
             master=_number(found.get(IFLA_MASTER)),
             kept_dormant=found.get(IFLA_LINKMODE) == bytes([IF_LINK_MODE_DORMANT]),
             altnames=names[1:],
-            marks=tuple(filter(is_mark, altnames(found))),
-            parent=_number(found.get(IFLA_LINK)) if kind == "vlan" and IFLA_LINK_NETNSID not in found else 0,
+            marks=old_marks,
+            held_down=held_down,
+            lower=lower,
+            parent=lower if kind == "vlan" else 0,
             proto_down=any(found.get(IFLA_PROTO_DOWN, b"")),
             lower_down=found.get(IFLA_OPERSTATE) == bytes([IF_OPER_LOWERLAYERDOWN]),
             carrier_changes=_number(found[IFLA_CARRIER_CHANGES]) if IFLA_CARRIER_CHANGES in found else None,
         )
         if chip := physical.chip(interface.name, found):
-            bridge = marks.parse(interface.marks).get(BRIDGE_MARK, "").partition(",")[0]
-            interface = replace(interface, chip=chip, left_bridge=int(bridge) if bridge.isdecimal() else 0)
+            interface = replace(interface, chip=chip, left_bridge=left_bridge)
         was_up = ifindex in self._known and self._known[ifindex].interface.up
         if was_up and interface.admin_up and not interface.carrier and not interface.virtual:
             interface = replace(interface, down_reason=physical.down_reason(self._ethtool, ifindex))

@@ -4,6 +4,7 @@ import socket
 import struct
 from contextlib import suppress
 from ipaddress import ip_address
+from typing import NamedTuple
 
 from oamstack.linux.netlink.constants import (
     MDB_PERMANENT,
@@ -23,18 +24,27 @@ _ENTRY = struct.Struct("=IBxH16s2s2x")  # struct br_mdb_entry: ifindex, state, V
 _IPV4, _IPV6, _MAC = b"\x08\x00", b"\x86\xdd", bytes(2)
 
 
-def read(route: Netlink, bridge: int, ifindex: int) -> tuple[list[tuple[str, int]], bool]:
-    """Each group with its VLAN, and whether any entry is for one source. A MAC address has no colons here."""
-    groups, by_source = [], False
+class Groups(NamedTuple):
+    """A port's groups with their VLANs, and whether any is for one source. A MAC address has no colons here."""
+
+    entries: tuple[tuple[str, int], ...] = ()
+    by_source: bool = False
+
+
+def read(route: Netlink) -> dict[int, Groups]:
+    """Those of the ports of all bridges, by ifindex."""
+    groups: dict[int, list[tuple[str, int]]] = {}
+    by_source = set()
     for answer in dump_if_supported(route, RTM_GETMDB, _HEADER.pack(socket.AF_BRIDGE, 0)):
         database = dict(attributes(answer, _HEADER.size)).get(MDBA_MDB, b"")
         for entry in (entry for _, group in attributes(database) for _, entry in attributes(group)):
             port, state, vlan, group, kind = _ENTRY.unpack_from(entry)
-            if (_HEADER.unpack_from(answer)[1], port, state) == (bridge, ifindex, MDB_PERMANENT):
-                by_source |= MDBA_MDB_EATTR_SOURCE in dict(attributes(entry, _ENTRY.size))
+            if state == MDB_PERMANENT:
+                if MDBA_MDB_EATTR_SOURCE in dict(attributes(entry, _ENTRY.size)):
+                    by_source.add(port)
                 text = group[:6].hex() if kind == _MAC else str(ip_address(group[:4] if kind == _IPV4 else group))
-                groups.append((text, vlan))
-    return groups, by_source
+                groups.setdefault(port, []).append((text, vlan))
+    return {port: Groups(tuple(entries), port in by_source) for port, entries in groups.items()}
 
 
 def add(route: Netlink, bridge: int, ifindex: int, group: str, vlan: int) -> None:

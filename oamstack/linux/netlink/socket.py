@@ -8,6 +8,7 @@ import errno
 import os
 import socket
 import struct
+from collections import deque
 from collections.abc import Iterator
 
 from oamstack.linux.netlink.constants import (
@@ -58,6 +59,7 @@ class Netlink:
         if descriptor is None:
             self.socket.bind((0, 0))
         self.interrupted = False  # the last dump may have missed something that changed meanwhile
+        self._unfinished = False
         for group in groups:
             self.socket.setsockopt(SOL_NETLINK, NETLINK_ADD_MEMBERSHIP, group)
 
@@ -84,13 +86,16 @@ class Netlink:
         return list(self.stream(kind, payload, flags))
 
     def stream(self, kind: int, payload: bytes, flags: int) -> Iterator[bytes]:
-        """Sends a request, and yields those payloads as they come. Take them all before the next request."""
+        """Sends a request, and yields those payloads as they come. The next request drops any that are not taken."""
+        if self._unfinished:
+            deque(self.waiting(), 0)
         self.send(kind, flags, payload)
-        self.interrupted = False
+        self.interrupted, self._unfinished = False, True
         while True:
             for found, found_flags, answer in messages(self.receive()):
                 self.interrupted |= bool(found_flags & NLM_F_DUMP_INTR)
                 if found in (NLMSG_ERROR, NLMSG_DONE):
+                    self._unfinished = False
                     return raise_if_error(answer)
                 yield answer
 

@@ -15,7 +15,7 @@ from oamstack.features.protection.kernel import KernelLink, KernelState
 from oamstack.features.protection.methods import detours
 from oamstack.features.protection.methods.bond_options import LAST
 from oamstack.features.protection.return_test import ReturnTestWanted
-from oamstack.features.protection.routes import by_prefix
+from oamstack.features.protection.routes import Routing
 from oamstack.features.stack import Stack
 from oamstack.link import commands
 from oamstack.link.loopback import LoopbackStatus, Phase
@@ -29,6 +29,14 @@ class Killed(BaseException):
     """The daemon died before this step."""
 
 
+def routing_of(routes, rules=()):
+    """Within a metric, the first is preferred."""
+    found = {}
+    for route in sorted(routes, key=lambda route: route.metric):
+        found.setdefault(route.prefix, []).append(route)
+    return Routing(found, rules)
+
+
 class ModelKernel:
     """`before_change(method)` is called ahead of each change, and may raise. `after_change()` follows it."""
 
@@ -40,15 +48,15 @@ class ModelKernel:
         self.withdrawn = set()  # the members that the LACP partner has been told not to use
         self.before_change, self.after_change = lambda method: None, lambda: None
 
-    def read(self, ifindexes):
+    def read(self, ifindexes, _leaving_bridge=()):
         links = {ifindex: self.links[ifindex] for ifindex in ifindexes if ifindex in self.links}
         bonds = [self.bond] if self.bond and links.keys() & self.bond.members.keys() else []
         moved = any(detours.MARK in link.marks for link in links.values()) or any(route.ours for route in self.routes)
-        return KernelState(links, bonds, by_prefix(self.routes) if moved else {})
+        return KernelState(links, bonds, routing_of(self.routes if moved else ()))
 
     def exits(self, prefix):
         """The devices by which that prefix leaves. As in Linux, a dormant port is used like any other."""
-        return {hop.ifindex for hop in by_prefix(self.routes)[prefix][0].next_hops}
+        return {hop.ifindex for hop in routing_of(self.routes).routes[prefix][0].next_hops}
 
     def change(self, ifindex, **fields):
         self.links[ifindex] = self.links[ifindex]._replace(**fields)

@@ -14,7 +14,9 @@ from oamstack.features.protection.apply import apply
 from oamstack.features.protection.events import HoldFailed
 from oamstack.features.protection.kernel import Bond, BondMember, BondMode, BridgePort, ChipPort, Flower
 from oamstack.features.protection.limits import Limited, policed
+from oamstack.features.protection.methods import detours
 from oamstack.link.loopback import Cause, Phase
+from oamstack.linux.hold import chains
 from oamstack.wire.tlvs import Functions
 from tests.features.protection.model import ModelHost, ModelKernel, hear_peers, refusing
 
@@ -135,7 +137,8 @@ class AnyOrder(RuleBasedStateMachine):
                 assert not hold.blocks or ifindex == BRIDGED or link.chip.flower.in_hardware
             if not self.failing:
                 assert port.held == bool(hold)
-                assert hold or (link.chip, link.marks, link.mode_dormant) == (self.chips[ifindex], {}, False)
+                marks = link.marks.keys() - (() if link.carrier else {detours.MARK})
+                assert hold or (link.chip, marks, link.mode_dormant) == (self.chips[ifindex], set(), False)
 
     def teardown(self):
         if hasattr(self, "host"):
@@ -164,6 +167,15 @@ def test_a_port_whose_place_has_gone_returns_as_it_is(change):
     assert (link.chip, link.marks, kernel.carries(BRIDGED)) == (ChipPort(**change), {}, True)
 
 
+@pytest.mark.parametrize("can_filter", [True, False], ids=["Linux 5.12", "an older one"])
+def test_a_plain_hold_needs_no_egress_chain(can_filter):
+    (kernel := ChipKernel()).set_chip(BRIDGED, can_filter=can_filter)
+    (host := ChipHost(kernel)).fail(BRIDGED)
+    found = kernel.links[BRIDGED].filter
+    assert (host.held(), host.told(HoldFailed)) == ({BRIDGED}, [])
+    assert (found and [chain.name for chain in chains(found)]) == (["in"] if can_filter else None)
+
+
 def test_a_port_that_was_put_back_while_no_daemon_ran_keeps_its_new_settings():
     ChipHost(kernel := ChipKernel()).fail(BRIDGED)
     kernel.lose_filters()
@@ -172,18 +184,11 @@ def test_a_port_that_was_put_back_while_no_daemon_ran_keeps_its_new_settings():
     assert (kernel.links[BRIDGED].chip.bridge_port, kernel.links[BRIDGED].marks) == (FRESH, {})
 
 
-@pytest.mark.parametrize(
-    ("port", "why"),
-    [
-        (CONFIGURED._replace(obstacle="it maps VLANs to tunnels"), "tunnels"),
-        (BridgePort(BRIDGE, frozenset(f"fdb={number:030}" for number in range(600))), "too many"),
-    ],
-)
-def test_a_port_that_could_not_be_put_back_neither_leaves_nor_loops(port, why):
-    host = ChipHost(kernel := ChipKernel(port), driver="mv88e6085")
+def test_a_port_that_could_not_be_put_back_neither_leaves_nor_loops():
+    host = ChipHost(kernel := ChipKernel(CONFIGURED._replace(obstacle="it maps VLANs to tunnels")), driver="mv88e6085")
     host.fail(BRIDGED)
     (failure,) = host.told(HoldFailed)
-    assert (why in failure.reason, host.held(), kernel.carries(BRIDGED)) == (True, set(), True)
+    assert ("tunnels" in failure.reason, host.held(), kernel.carries(BRIDGED)) == (True, set(), True)
     entity, holds = host.node.ports[BRIDGED].entity, host.protection.holds
     entity.loopback.handle(Cause.ENABLE, 0)
     holds.report(apply(holds.requests(), kernel, lambda: 0), 0)

@@ -346,7 +346,7 @@ def test_a_peer_that_may_still_loop_keeps_the_port_out_until_test_frames_stay_aw
 
 def test_a_kernel_that_cannot_be_read_is_tried_again_each_second():
     host = ModelHost(kernel := ModelKernel([1]), KEYS)
-    kernel.read = lambda _: refusing("read")("read")
+    kernel.read = lambda *_: refusing("read")("read")
     fail(host, 1)
     assert "cannot read the port's state" in host.protection.holds.state_of(host.node.ports[1]).problem
     del kernel.read

@@ -10,6 +10,7 @@ from oamstack.lab import wait_for
 from oamstack.linux.packet import ETH_P_ALL
 from oamstack.linux.sockets import OWN_LIMIT
 from tests.frames import PATIENT, Tap, counter, pdu, peered
+from tests.netns.features.protection.rig import marks
 from tests.outside import ROOT, need, need_real_root
 from tests.snmp_tools import AGENT, Manager
 
@@ -125,6 +126,7 @@ def test_user_leaves_root_and_keeps_three_capabilities(lab, a, b):
     near.client.call("reload")
     far.client.call("loopback-start", port="eth0")
     assert (a.state_dir.stat().st_uid, a.folder.stat().st_uid) == (nobody.pw_uid, 0)
+    assert (marks(a)["dormant"], near.logged("marks_not_saved")) == ("default", [])
     assert near.stop() == 0
     done = a.oamstack("run", "--user", "no-such-user")
     assert (done.returncode, "no user" in done.stderr) == (2, True)

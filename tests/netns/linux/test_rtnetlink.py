@@ -10,8 +10,8 @@ from pyroute2.netlink.rtnl.ifinfmsg import IFF_LOWER_UP, IFF_UP
 from oamstack.base.host import Route
 from oamstack.lab import wait_for
 from oamstack.linux import hold
+from oamstack.linux.marks import MarkStore
 from oamstack.linux.netlink.links import LinkWatcher
-from oamstack.linux.netlink.marks import MarkStore
 from oamstack.linux.netlink.nftables import Tables
 
 

@@ -13,7 +13,7 @@ mark last. If one of its steps fails, its later steps for that port wait.
 | filters | in all other bonds, and for `block` | no |
 | flower | for `block` on a routed port of a switch chip; it also serves offloaded_bond | yes |
 | offloaded_bond | in an 802.3ad bond of a switch chip | no |
-| detours | for the host's static routes | yes |
+| detours | for the host's static routes, also when the port has no carrier | yes |
 | down | at the neighbour, which loses carrier; OAM and LLDP stop too | yes |
 """
 

@@ -4,7 +4,8 @@ The chip forwards nothing for a standalone port and still passes OAM, whatever S
 that stays in its bridge is disabled instead, and then the chip passes no OAM. So the port is made dormant only once it
 has left. It is still dormant when it returns, so that it forwards nothing before it has its VLANs and flags again.
 
-The mark `bridge` has the bridge's ifindex and a phase. The settings are in the marks `bridge.0`, `bridge.1` and so on.
+The mark `bridge` has the bridge's ifindex and a phase. The settings are in the mark `bridge.0`. Version 0.2.0 went on
+in `bridge.1` and so on.
 """
 
 import errno
@@ -12,14 +13,12 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from oamstack.base.chips import BRIDGE_MARK
 from oamstack.features.protection.kernel import BridgePort, Kernel, KernelLink, Marks
-from oamstack.features.protection.requests import HoldDecision
+from oamstack.features.protection.requests import HoldDecision, HoldRequest
 from oamstack.features.protection.step import Step, mark
 
-MARK = BRIDGE_MARK
+MARK = "bridge"
 _LEAVING, _OUT, _RETURNING = "leaving", "out", "returning"
-_MARK_SIZE, _MOST_MARKS = 80, 200  # an altname has up to 127 characters, and a link's must fit in one message
 
 
 class Saved(NamedTuple):
@@ -27,12 +26,17 @@ class Saved(NamedTuple):
     phase: str
 
 
+def marked_bridge(marks: Marks) -> int:
+    """The ifindex of the bridge that the port is kept out of, or 0."""
+    bridge = marks.get(MARK, "").partition(",")[0]
+    return int(bridge) if bridge.isdecimal() else 0
+
+
 def saved_in(marks: Marks) -> Saved | None:
-    bridge, _, phase = marks.get(MARK, "").partition(",")
-    if not bridge.isdecimal():
+    if not (bridge := marked_bridge(marks)):
         return None
     text = "".join(itertools.takewhile(bool, (marks.get(f"{MARK}.{number}", "") for number in itertools.count())))
-    return Saved(BridgePort(int(bridge), frozenset(filter(None, text.split(",")))), phase)
+    return Saved(BridgePort(bridge, frozenset(filter(None, text.split(",")))), marks[MARK].partition(",")[2])
 
 
 def steps(decision: HoldDecision, _now: float) -> Iterator[Step]:
@@ -49,6 +53,11 @@ def steps(decision: HoldDecision, _now: float) -> Iterator[Step]:
         yield from _return(link, present, saved.port)
     else:  # it never left, or was put back while no daemon ran
         yield from _forget(link)
+
+
+def may_leave(request: HoldRequest) -> bool:
+    """Whether the port's settings in its bridge may have to be saved. A port that is only set down stays in it."""
+    return bool(request.reason) and not (request.hold and request.hold.down)
 
 
 def is_bridged(link: KernelLink) -> bool:
@@ -68,26 +77,15 @@ def must_stay_dormant(decision: HoldDecision, now: float) -> bool:
     return any(step.essential for step in steps(decision, now))
 
 
-def obstacle_of(port: BridgePort) -> str:
-    """What keeps the port from leaving its bridge, as a clause. Empty if nothing does."""
-    return port.obstacle or ("it has too many VLANs and static entries" if len(_parts(port)) > _MOST_MARKS else "")
-
-
-def _parts(port: BridgePort) -> list[str]:
-    text = ",".join(sorted(port.settings))
-    return [text[at : at + _MARK_SIZE] for at in range(0, len(text), _MARK_SIZE)]
-
-
 def _leave(link: KernelLink, present: BridgePort, saved: Saved | None) -> Iterator[Step]:
     """A port that is put back during its hold leaves again, and keeps the settings that it had at first."""
     if not saved or (saved.phase == _LEAVING and saved.port != present):
-        if obstacle := obstacle_of(present):  # it is so new that the action has not been refused yet
-            yield _refusal(f"{obstacle}, which could not be put back")
+        if present.obstacle:  # it is so new that the action has not been refused yet
+            yield _refusal(f"{present.obstacle}, which could not be put back")
             return
         yield from _forget(link)
         link = link._replace(marks={})
-        for number, part in enumerate(_parts(present)):
-            yield from mark(link, f"{MARK}.{number}", part)
+        yield from mark(link, f"{MARK}.0", ",".join(sorted(present.settings)))
         yield from _phase(link, present, _LEAVING)
     yield Step("take the port out of its bridge", lambda kernel: kernel.leave_bridge(link.ifindex))
 

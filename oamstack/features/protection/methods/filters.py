@@ -35,7 +35,8 @@ def steps(decision: HoldDecision, now: float) -> Iterator[Step | Wait]:
 def _while_out(decision: HoldDecision) -> Filter | None:
     blocks, mode = bool(decision.hold and decision.hold.blocks), decision.bond.mode if decision.bond else None
     # Outside its bridge, a port would give the host itself whatever arrives, from any VLAN.
-    blocks |= bool(decision.hold) and bridge.has_left(decision.link)
+    if decision.hold and not blocks and (chip := decision.link.chip) and bridge.has_left(decision.link):
+        return Filter(decision.link.name, blocks=True, egress=False) if chip.can_filter else None
     if not blocks and mode in (None, BondMode.ACTIVE_BACKUP):
         return None
     fallback, lacp = 0 if mode is BondMode.BROADCAST else decision.fallback_member, mode is BondMode.LACP

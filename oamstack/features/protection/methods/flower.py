@@ -39,4 +39,5 @@ def is_blocked(decision: HoldDecision) -> bool:
     """Whether the kernel, and the chip where that routes, were seen to drop the port's traffic for a `block`."""
     link = decision.link
     in_chip = not decision.request.flower or bool(link.chip and link.chip.flower.in_hardware)
-    return bool(decision.hold and decision.hold.blocks and link.filter and link.filter.blocks and in_chip)
+    dropping = link.filter and link.filter.blocks and link.filter.egress
+    return bool(decision.hold and decision.hold.blocks and dropping and in_chip)

@@ -2,7 +2,7 @@
 
 The mark `held` is CAUSE,ACTION, and then any other faults that stand. The word `cleared` is among them if that cause
 has gone, and `peered` if the port has had a peer and no fault implies that. Version 0.2.0 wrote only the first two,
-and perhaps `latched`.
+and perhaps `latched`. A port that min_links keeps in service has the same words in the mark `kept`.
 """
 
 from collections.abc import Iterable, Iterator
@@ -14,16 +14,17 @@ from oamstack.features.protection.kernel import Marks
 from oamstack.features.protection.requests import HoldDecision, HoldFaults
 from oamstack.features.protection.step import Step, mark
 
-HELD, LOOPED_PEER = "held", "loop"
+HELD, KEPT, LOOPED_PEER = "held", "kept", "loop"
 _CLEARED, _PEERED = "cleared", "peered"
 _OF_PEER = Condition.PEER_HIGH_ERRORS, Condition.SILENT_LOSS
 _WITHOUT_PEER = Condition.NO_PEER, Condition.UPLINKS_LOST
-_MOST_OTHERS = 3  # an altname has up to 127 characters
 
 
 def steps(decision: HoldDecision, _now: float) -> Iterator[Step]:
-    hold, peer = decision.hold, decision.request.looped_peer if decision.out else None
-    yield from mark(decision.link, HELD, _spelled(hold, decision.request.faults) if hold else None)
+    hold, peer = decision.request.hold, decision.request.looped_peer if decision.out else None
+    name, other = (HELD, KEPT) if decision.out else (KEPT, HELD)
+    yield from mark(decision.link, name, _spelled(hold, decision.request.faults) if hold else None)
+    yield from mark(decision.link, other, None)
     yield from mark(decision.link, LOOPED_PEER, peer.hex() if peer else None)
 
 
@@ -33,7 +34,7 @@ def _imply_a_peer(faults: Iterable[Condition]) -> bool:
 
 def _spelled(hold: Hold, faults: HoldFaults | None) -> str:
     cause, standing, peered = faults or (hold.cause, (hold.cause,), False)
-    others = [other for other in standing if other is not cause][:_MOST_OTHERS]
+    others = [other for other in standing if other is not cause]
     words = [label(cause), hold.action]
     if cause not in standing:
         words.append(_CLEARED)
@@ -44,7 +45,7 @@ def _spelled(hold: Hold, faults: HoldFaults | None) -> str:
 
 def marked_hold(marks: Marks) -> tuple[Hold, HoldFaults] | None:
     """The hold that the marks name, and its faults as they were last written."""
-    name, action, *rest = f"{marks.get(HELD)},".split(",")
+    name, action, *rest = f"{marks.get(HELD) or marks.get(KEPT)},".split(",")
     if not (cause := CONDITIONS.get(name)):
         return None
     others = tuple(CONDITIONS[word] for word in rest if word in CONDITIONS)

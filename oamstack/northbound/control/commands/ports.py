@@ -10,6 +10,7 @@ from oamstack.base.text import label, printable
 from oamstack.features import judgement
 from oamstack.features.history.record import Record
 from oamstack.features.protection import limits
+from oamstack.features.protection.routes import protocol_name
 from oamstack.features.stack import Stack
 from oamstack.features.topology import names
 from oamstack.link.monitor import SYMBOL, rules
@@ -45,7 +46,6 @@ from oamstack.northbound.runtime import Runtime
 from oamstack.wire.tlvs import EntityInfo, EventType, OrganizationTlv
 
 HANDLERS = Handlers()
-_ROUTES = 100  # that are listed for a port
 
 
 @HANDLERS.add(IDLE_PATTERNS)
@@ -178,8 +178,11 @@ def in_full(stack: Stack, port: Port, now: float) -> Details:
         "switch_chip": printable(interface.chip.driver) if interface.chip else None,
         "limits": _limits(port),
         "group": port.settings.group or None,
-        "still_routed": [{"destination": each.destination, "table": each.table} for each in state.routes[:_ROUTES]],
-        "still_routed_count": len(state.routes),
+        "still_routed": [
+            {"destination": str(prefix.destination), "table": prefix.table, "protocol": protocol_name(protocol)}
+            for prefix, _, _, protocol, *_ in state.routes.listed
+        ],
+        "still_routed_count": state.routes.total,
         "uplinks": _uplinks(stack, port),
         "return_test": _return_test(stack, port),
         "quiet_time_s": actions.quiet_time(port.settings),

@@ -76,6 +76,7 @@ class Down(TypedDict):
 class StillRouted(TypedDict):
     destination: str
     table: int
+    protocol: NotRequired[str]
 
 
 class ReturnTest(TypedDict):

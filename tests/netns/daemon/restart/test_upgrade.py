@@ -12,7 +12,7 @@ from oamstack import __version__
 from oamstack.lab import wait_for
 from tests.frames import PATIENT
 from tests.netns.daemon.restart.test_restart import STALL, history
-from tests.netns.features.protection.rig import Peer
+from tests.netns.features.protection.rig import Peer, ip
 from tests.outside import NO_GIT_HISTORY
 from tests.release import RELEASES, has_history, install_release
 
@@ -144,7 +144,7 @@ def test_each_phase_of_a_hold_is_taken_over_from_version_0_2(lab, a, b, how):
         assert (found["hold_cause"], found["hold_action"]) == (before[port]["hold_cause"], before[port]["hold_action"])
     if how != "marks":
         assert 500 < near.port("eth1")["hold_remaining_s"] <= before["eth1"]["hold_remaining_s"]
-    assert not near.logged("resume_passed_over")
+    assert (near.logged("resume_passed_over"), "altnames" in ip(a, "link show")) == ([], False)
     assert how == "resume file" or {line["port"] for line in near.logged("port_released")} <= {"eth4"}
     again = json.loads(a.oamstack("explain", "--json").stdout)["outages"]
     assert {(each["port"], each["cause"]) for each in told} <= {(each["port"], each["cause"]) for each in again}

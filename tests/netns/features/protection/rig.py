@@ -1,10 +1,11 @@
 """What the tests of holds share."""
 
 import json
+import re
 from pathlib import Path
 
 from oamstack.lab import wait_for
-from oamstack.linux.netlink.marks import parse
+from oamstack.linux.marks import folder_of
 from oamstack.wire.oampdu import Flags
 from tests.frames import STABLE, pdu
 from tests.outside import need
@@ -40,7 +41,8 @@ def with_ipv6(host, *ports):
 
 
 def marks(host, port="eth0"):
-    return parse(json.loads(ip(host, f"link show {port}"))[0].get("altnames", []))
+    file = folder_of(host.control_socket) / str(host.ifindex(port))
+    return json.loads(file.read_text())["marks"] if file.exists() else {}
 
 
 def wait_for_state(host, state, port="eth0"):
@@ -56,9 +58,9 @@ def address(host, number):
 
 
 def routing_tables(host):
-    """IPv4's and IPv6's, without the flag that IPv6 puts on the routes of a dormant port."""
+    """IPv4's and IPv6's, without what changes by itself: a route's remaining life, and the flag `linkdown`."""
     found = (host.run("ip", family, "route", "show", "table", "all").stdout for family in ("-4", "-6"))
-    return [table.replace("linkdown ", "") for table in found]
+    return [re.sub(r"linkdown |expires \d+sec ", "", table) for table in found]
 
 
 def two_routers(a, b):

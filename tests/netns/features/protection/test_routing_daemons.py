@@ -1,12 +1,15 @@
-"""Holds and loopbacks under FRR and systemd-networkd, judged by the flows that arrive."""
+"""Holds and loopbacks under FRR, BIRD and systemd-networkd, judged by the flows that arrive."""
 
 import subprocess
 import sys
+
+import pytest
 
 from oamstack.lab import wait_for
 from tests import frr
 from tests.frames import PATIENT, peered
 from tests.guest.network import Wire
+from tests.manual import blocks
 from tests.netns.features.protection.rig import Peer, address, ip, routing_tables
 from tests.outside import need, need_real_root
 from tests.traffic import End, Traffic
@@ -77,6 +80,60 @@ def test_ospf_and_bgp_leave_a_port_that_is_held_or_looped(lab, a, b):
     for daemon in near, far:
         daemon.wait_for(held=True)
     all_flows_arrive_over("eth1")
+
+
+BIRD = """router id 10.0.0.{own};
+protocol device {{ }}
+protocol direct {{ ipv4; interface "lo"; }}
+protocol kernel {{ ipv4 {{ export where source != RTS_DEVICE; }}; merge paths; }}
+"""
+
+
+def start_bird(host, own, protocol):
+    """With the manual's lines, for both ports. The protocols' own timers are too slow to find any fault here."""
+    bfd, bgp, ospf = blocks("docs/protection.md", "BIRD", "text")
+    if protocol == "bgp":
+        ends = bgp.replace("local as 65001", f"local as 6500{own}").replace("2 as 65002", f"2 as 6500{3 - own}")
+        ends = ends.replace("bfd on;", "bfd on; connect delay time 1; connect retry time 1; error wait time 1, 1;")
+        lines = "".join(
+            ends.replace("192.0.2.2", f"192.0.{n}.{3 - own}").replace("uplink0", f"uplink{n}") for n in (0, 1)
+        )
+    else:
+        lines = ospf.replace("bfd on;", "bfd on; hello 1; dead 600;").replace(
+            "area 0 {", 'area 0 { interface "lo" { stub; };'
+        )
+    (file := host.folder / "bird.conf").write_text(BIRD.format(own=own) + bfd + lines)
+    host.spawn(["bird", "-f", "-c", file, "-s", host.folder / "bird.sock"], stderr=subprocess.DEVNULL)
+
+
+@pytest.mark.parametrize("protocol", ["bgp", "ospf"])
+def test_bird_is_named_under_a_hold_and_leaves_with_the_manuals_recipe(lab, a, b, protocol):
+    need("bird")
+    lab.cable(a, b, "eth1")
+    near, far, _ = peered(lab, a, b, CONFIG + 'on_critical_event = "hold"\n')
+    for host, own in (a, 1), (b, 2):
+        address(host, own)
+        ip(host, f"address add 10.0.0.{own}/32 dev lo")
+        start_bird(host, own, protocol)
+    traffic = Traffic(End(a, "10.0.0.1"), End(b, "10.0.0.2"), flows=32)
+
+    def all_flows_arrive_over(*ports):
+        wait_for(lambda: all(next_hops(host, "bird") == {*ports} for host in (a, b)), f"the routes to use {ports}", 60)
+        traffic.wait_until_whole()
+
+    all_flows_arrive_over("eth0", "eth1")
+    far.client.call("signal", port="eth0", flag="critical-event", raised=True)
+    near.wait_for(held=True)
+    wait_for(lambda: "10.0.0.2/32 (bird)" in a.oamstack("show", "eth0").stdout, "`show` to name BIRD's route")
+    told = a.oamstack("doctor").stdout
+    assert ("BIRD goes on routing over a held port" in told, "still routed over this port" in told) == (True, True)
+
+    near.client.set("eth0", on_critical_event="block")
+    all_flows_arrive_over("eth1")
+    far.client.call("signal", port="eth0", flag="critical-event", raised=False)
+    all_flows_arrive_over("eth0", "eth1")
+    near.client.call("loopback-start", port="eth1")
+    all_flows_arrive_over("eth0")
 
 
 # It takes a read-only /sys for a container's, and so waits for no udev.
