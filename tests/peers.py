@@ -1,11 +1,7 @@
-"""Peers that are not oamstack. They pack their own frames, and depart from it as other vendors' ports do."""
+"""Models of other vendors' ports, for the simulated clock. They share no code with oamstack, and depart from it."""
 
 import math
-import select
 import struct
-import threading
-import time
-from contextlib import contextmanager, suppress
 
 HEAD = bytes.fromhex("0180c2000002"), bytes.fromhex("880903")
 EVALUATING, STABLE = 0x08, 0x10
@@ -81,30 +77,3 @@ class StrictRouter(StubbornSwitch):
                 self.faults, self.looping = self.faults + 1, False
             self._started = testing
         self._started &= self.looping
-
-
-@contextmanager
-def running(peer, host, port="eth0"):
-    """The peer on a real port. While it loops, it returns every frame but OAMPDUs."""
-    wire, ending = host.packet_socket(port), threading.Event()
-
-    def serve():
-        while not ending.is_set():
-            with suppress(OSError):  # the link is down
-                if select.select([wire], [], [], 0.02)[0]:
-                    frame, address = wire.recvfrom(65535)
-                    if address[2] != 4:  # PACKET_OUTGOING
-                        peer.receive(frame, time.monotonic())
-                        if peer.reflects and frame[12:15] != HEAD[1]:
-                            wire.send(frame)
-                peer.handle_timer(time.monotonic())
-                for frame in peer.frames_to_send(time.monotonic()):
-                    wire.send(frame)
-
-    thread = threading.Thread(target=serve)
-    thread.start()
-    try:
-        yield peer
-    finally:
-        ending.set()
-        thread.join()

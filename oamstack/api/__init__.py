@@ -1,6 +1,7 @@
 """The public Python API: the OAMPDU codec, one port's state machine, and the daemon's control client.
 
-docs/python.md describes it. All other modules are internal, except the scapy layers in oamstack.capture.layers.
+docs/python.md describes it. All other modules are internal, except the test kit, oamstack.lab, and the scapy layers in
+oamstack.capture.layers.
 """
 
 from oamstack.api.entity import Entity
@@ -26,7 +27,7 @@ from oamstack.link.events import (
     VariablesReceived,
 )
 from oamstack.link.loopback import LoopbackStatus
-from oamstack.northbound.control.client import Client
+from oamstack.northbound.control.typed_client import Client
 from oamstack.wire.ethernet import DecodeError, EncodeError
 from oamstack.wire.oampdu import (
     Body,

@@ -26,27 +26,35 @@ class Sent(NamedTuple):
     seconds: float
 
 
-def send(frames: Iterable[Frame], port: str, station: bytes, speed: float = 1.0, link: str | None = None) -> Sent:
-    """Sends the station's OAMPDUs and LLDPDUs on `port` as they were recorded, the first at once.
+def paced(frames: Iterable[Frame], station: bytes, speed: float, link: str | None) -> Iterator[bytes | None]:
+    """Yields each of the station's OAMPDUs and LLDPDUs when it is due, the first at once. None stands for one that is
+    not whole in the capture. `link` defaults to the first link of the capture that the station is on."""
+    due = before = None
+    for _, recorded, seen_on, data, oddities in _of_station(frames, station, link):
+        if oddities.missing:
+            yield None
+            continue
+        if due is None or before is None:
+            due = time.monotonic()
+        else:
+            due += (max(0, recorded - before) if seen_on.timed else _UNTIMED_PAUSE) / speed
+        before = recorded
+        while (wait := due - time.monotonic()) > 0:
+            time.sleep(min(wait, 3600))
+        yield data[:12] + oddities.tags + data[12:]
 
-    `link` defaults to the first link of the capture that the station is on.
-    """
+
+def send(frames: Iterable[Frame], port: str, station: bytes, speed: float = 1.0, link: str | None = None) -> Sent:
+    """Sends the `paced` frames on that port."""
     sent = snapped = too_long = 0
-    started = due = before = None
-    ifindex = _ifindex(port)
+    started, ifindex = None, _ifindex(port)
     with packet.open_socket() as sender:
-        for _, recorded, seen_on, data, oddities in _of_station(frames, station, link):
-            if oddities.missing:
+        for frame in paced(frames, station, speed, link):
+            if frame is None:
                 snapped += 1
                 continue
-            if due is None or before is None:
-                started = due = time.monotonic()
-            else:
-                due += (max(0, recorded - before) if seen_on.timed else _UNTIMED_PAUSE) / speed
-            before = recorded
-            while (wait := due - time.monotonic()) > 0:
-                time.sleep(min(wait, 3600))
-            if _send(sender, port, ifindex, data[:12] + oddities.tags + data[12:]):
+            started = started or time.monotonic()
+            if send_one(sender, port, ifindex, frame):
                 sent += 1
             else:
                 too_long += 1
@@ -78,7 +86,7 @@ def _ifindex(port: str) -> int:
         raise UsageError(f"There is no interface {printable(port)}; `ip link` lists them.") from None
 
 
-def _send(sender: socket.socket, port: str, ifindex: int, data: bytes) -> bool:
+def send_one(sender: socket.socket, port: str, ifindex: int, data: bytes) -> bool:
     """Sends one frame, and waits for room in the queue if need be. False if the frame exceeds the MTU."""
     give_up = time.monotonic() + _BUSY_TIME
     while True:

@@ -8,8 +8,8 @@ import typer
 from oamstack.base.errors import UsageError
 from oamstack.base.meanings import explained
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket, client, joined, print_json, print_table
-from oamstack.cli.link_facts import phrases
 from oamstack.cli.table import Cell, lines, styled
+from oamstack.features.topology.link_facts import phrases
 from oamstack.northbound.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
 
 _HEADINGS = "PORT", "NEIGHBOR", "ITS PORT", "ADDRESS", "LEARNED", "OAM"

@@ -1,16 +1,17 @@
 """Cables between lab hosts."""
 
-import select
 import socket
-import threading
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Iterable
 from contextlib import suppress
 
+from oamstack.base.errors import UsageError
 from oamstack.lab.host import Host
+from oamstack.lab.impairment import Direction, Fault, Impairment
+from oamstack.lab.raw_port import RawPort
+from oamstack.lab.worker import Worker
 
 End = tuple[Host, str]
-# Given each frame, returns the frames to deliver in its place.
-Fault = Callable[[bytes], Iterable[bytes]]
 
 
 class Cable:
@@ -48,46 +49,74 @@ class NoisyCable:
 
 
 class FaultyCable:
-    """Two hosts joined through a third, which relays untagged frames and can spoil each direction by itself.
-    Carrier stays up throughout, as it does behind a media converter."""
+    """Two hosts joined through a third, which relays the frames and can spoil each direction by itself. Carrier stays
+    up meanwhile, as it does behind a media converter. Without `towards` or `at`, a method acts on both hosts."""
 
     def __init__(self, middle: Host, ends: dict[Host, str], plugs: dict[Host, Cable] | None = None) -> None:
         self._plugs = plugs or {host: Cable((middle, port)) for host, port in ends.items()}
-        self._sockets = {host: middle.packet_socket(port) for host, port in ends.items()}
-        for relay in self._sockets.values():
-            relay.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
-        self._faults: dict[Host, Fault] = {}
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._relay, daemon=True)
-        self._thread.start()
+        self._ports = {host: RawPort(middle.namespace.socket, port) for host, port in ends.items()}
+        self._towards = {host: Direction() for host in ends}
+        self._worker = Worker(self._relay, *(port.socket.fileno() for port in self._ports.values()))
+
+    def _ends(self, host: Host | None) -> Iterable[Host]:
+        if host and host not in self._ports:
+            names = " or ".join(each.name for each in self._ports)
+            raise UsageError(f"This cable does not end there; give the host {names}. A peer's is `peer.host`.")
+        return [host] if host else self._ports
 
     def spoil(self, towards: Host, fault: Fault) -> None:
-        self._faults[towards] = fault
+        """Calls `fault` with each frame, and delivers the frames that it returns."""
+        for host in self._ends(towards):
+            self._towards[host].fault = fault
 
     def cut(self, towards: Host | None = None) -> None:
-        for host in [towards] if towards else self._sockets:
+        for host in self._ends(towards):
             self.spoil(host, lambda _: ())
 
+    def impair(
+        self,
+        towards: Host | None = None,
+        *,
+        lose: float = 0,
+        corrupt: float = 0,
+        duplicate: float = 0,
+        reorder: float = 0,
+        delay: float = 0,
+        delay_s: float = 0.1,
+        seed: int = 0,
+    ) -> None:
+        """Gives each fault to that share of the frames, from 0 to 1. The same seed picks the same frames."""
+        impairment = Impairment(lose, corrupt, duplicate, reorder, delay, delay_s)
+        for host in self._ends(towards):
+            self._towards[host].impair(impairment, f"{seed} {list(self._ports).index(host)}")
+
     def mend(self) -> None:
-        self._faults.clear()
+        """Ends all that `cut`, `impair` and `spoil` began."""
+        for direction in self._towards.values():
+            direction.fault = None
+            direction.impair(Impairment())
 
-    def pull(self, at: Host) -> None:
-        self._plugs[at].pull()
+    def pull(self, at: Host | None = None) -> None:
+        for host in self._ends(at):
+            self._plugs[host].pull()
 
-    def plug(self, at: Host) -> None:
-        self._plugs[at].plug()
+    def plug(self, at: Host | None = None) -> None:
+        for host in self._ends(at):
+            self._plugs[host].plug()
 
-    def _relay(self) -> None:
-        (a, near_a), (b, near_b) = self._sockets.items()
-        onward = {near_a: (b, near_b), near_b: (a, near_a)}
-        while not self._closing.is_set():
-            for ready in select.select(list(onward), [], [], 0.05)[0]:
-                host, out = onward[ready]
-                with suppress(OSError):  # an end is down
-                    frame = ready.recv(65535)
-                    for delivered in self._faults.get(host, lambda frame: [frame])(frame):
-                        out.send(delivered)
+    def _relay(self) -> float:
+        for source, host in zip(self._ports, reversed(self._ports), strict=True):
+            direction, now = self._towards[host], time.monotonic()
+            for frame in self._ports[source].waiting():
+                if not frame.outgoing:
+                    direction.take(frame.whole, now)
+            for each in direction.due(now):
+                self._ports[host].send(each)
+        return min(direction.deadline for direction in self._towards.values())
 
     def close(self) -> None:
-        self._closing.set()
-        self._thread.join()
+        try:
+            self._worker.close()
+        finally:
+            for port in self._ports.values():
+                port.close()

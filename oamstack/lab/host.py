@@ -17,12 +17,16 @@ from typing import Any, TypeVar
 from pyroute2 import IPRoute
 
 from oamstack.base.errors import OamstackError
-from oamstack.lab.namespaces import Namespace, die_with_parent
+from oamstack.base.text import printable
+from oamstack.lab.namespaces import Namespace, OwnedNamespace, Owner
+from oamstack.lab.raw_port import ifindex_of
+from oamstack.lab.records import Output
 from oamstack.linux.packet import ETH_P_ALL
-from oamstack.northbound.control.client import Client
+from oamstack.northbound.control.typed_client import Client
 
 OAMSTACK = [sys.executable, "-m", "oamstack"]
 _LOWER_UP = 0x10000
+_LINES_SHOWN = 40
 T = TypeVar("T")
 
 
@@ -44,28 +48,34 @@ def cpu_seconds(pid: int) -> float:
 
 
 class Host:
-    def __init__(self, name: str, folder: Path) -> None:
+    """A network namespace with a folder of its own. `owner` is for a lab that is not isolated."""
+
+    def __init__(self, name: str, folder: Path, *, owner: Owner | None = None) -> None:
         self.name, self.folder = name, folder
         folder.mkdir()
-        self.namespace = Namespace()
+        self.namespace = OwnedNamespace(owner) if owner else Namespace()
         self.control_socket = folder / "control.sock"
         self.state_dir = folder / "state"
         self.config_file = folder / "oamstack.toml"
         self.environment = {**os.environ, "OAMSTACK_SOCKET": str(self.control_socket)}
         self._processes: list[subprocess.Popen[bytes]] = []
         self._sockets: list[socket.socket] = []
-        with self.namespace.entered(), suppress(OSError):  # keeps neighbour discovery off the cables
-            Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+        self._owned = bool(owner)
+        self._output: Output | None = None
         self.set_link("lo", state="up")
 
     @contextmanager
     def netlink(self) -> Iterator[Any]:
-        with self.namespace.entered(), IPRoute() as route:
-            yield route
+        """pyroute2's IPRoute on this host."""
+        if self._owned:
+            with self.namespace.socket(socket.AF_NETLINK, socket.SOCK_DGRAM) as sock, IPRoute(use_socket=sock) as route:
+                yield route
+        else:
+            with self.namespace.entered(), IPRoute() as route:
+                yield route
 
     def ifindex(self, port: str) -> int:
-        with self.namespace.entered():
-            return socket.if_nametoindex(port)
+        return ifindex_of(self.namespace.socket, port)
 
     def link(self, port: str) -> Any:
         with self.netlink() as route:
@@ -104,8 +114,7 @@ class Host:
 
     def socket(self, family: int = socket.AF_INET, kind: int = socket.SOCK_DGRAM) -> Socket:
         """A socket of this host, closed with it. It times out after 10 s."""
-        with self.namespace.entered():
-            self._sockets.append(made := socket.socket(family, kind))
+        self._sockets.append(made := self.namespace.socket(family, kind))
         made.settimeout(10)
         return made
 
@@ -116,12 +125,30 @@ class Host:
         return made
 
     def spawn(self, command: Sequence[str | Path], **options: Any) -> subprocess.Popen[bytes]:
-        """Start a program that is killed when the lab closes."""
+        """Start a program that is killed when the lab closes. The options are those of subprocess.Popen."""
+        if self._owned and not options.keys() >= {"stdout", "stderr"}:
+            self._output = self._output or Output()
+            options = {"stdout": self._output.terminal, "stderr": self._output.terminal, **options}
         options = {"env": self.environment, "stdin": subprocess.DEVNULL, **options}
-        with self.namespace.entered():
-            process = subprocess.Popen(command, preexec_fn=die_with_parent, start_new_session=True, **options)
+        process = subprocess.Popen(command, preexec_fn=self.namespace.join, start_new_session=True, **options)
         self._processes.append(process)
         return process
+
+    def output(self) -> str:
+        """What the programs of `spawn` have printed. An isolated lab keeps none."""
+        return self._output.text() if self._output else ""
+
+    def last_words(self) -> list[str]:
+        """For a failed test: the last lines of its programs and of its daemon, and which programs have failed."""
+        log = self.folder / "daemon.log"
+        texts = self.output(), log.read_text(errors="replace") if log.exists() else ""
+        lines = [line for text in texts for line in text.splitlines()[-_LINES_SHOWN:]]
+        for process in self._processes:
+            if status := process.poll():
+                how = f"status {status}" if status > 0 else f"signal {-status}, {signal.strsignal(-status)}"
+                words = process.args if isinstance(process.args, list | tuple) else [process.args]
+                lines.append(f"`{' '.join(map(str, words))}` has ended with {how}.")
+        return list(map(printable, lines))
 
     def run(self, *command: str | Path, timeout: float = 60, **options: Any) -> subprocess.CompletedProcess[str]:
         process = self.spawn(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
@@ -145,8 +172,13 @@ class Host:
             if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)  # its own session: only what it started
             process.wait()
+            for pipe in filter(None, (process.stdin, process.stdout, process.stderr)):
+                with suppress(OSError):
+                    pipe.close()
         for made in self._sockets:
             made.close()
+        if self._output:
+            self._output.close()
         self.namespace.close()
 
 

@@ -36,10 +36,18 @@ class Captured(NamedTuple):
     tag: bytes
     outgoing: bool
 
+    @property
+    def whole(self) -> bytes:
+        """The frame as it was on the wire."""
+        return self.data[:12] + self.tag + self.data[12:]
 
-def open_capture(ifindex: int, program: list[bpf.Instruction], groups: Iterable[bytes]) -> socket.socket:
-    """A socket for `read_capture`, which hears that port's frames in both directions. It never hears its own."""
-    sock = packet.open_socket()
+
+def open_capture(
+    ifindex: int, program: list[bpf.Instruction], groups: Iterable[bytes], sock: socket.socket | None = None
+) -> socket.socket:
+    """A socket for `read_capture`, which hears that port's frames in both directions. It never hears its own. `sock` is
+    a new packet socket to use, as from another namespace."""
+    sock = sock or packet.open_socket()
     packet.ask_for_stamps(sock)
     packet.ask_for_tags(sock)
     packet.listen(sock, program, packet.ETH_P_ALL, ifindex)

@@ -25,8 +25,8 @@ class Requests:
         bus.on_host(events.Sampled, self._sampled)
 
     def defer(self, ifindex: int, now: float) -> bool:
-        """True unless there are no counters to wait for. The port's answers are then released with a later sample."""
-        if self._counters.snapshot is None or self._counters.sampled_at >= now:
+        """True unless the counters are from this moment. The port's answers are then released with a later sample."""
+        if self._counters.snapshot is not None and self._counters.sampled_at >= now:
             return False
         self._waiting[ifindex] = now
         self._timers.schedule(self._overdue, now + _ANSWER_ANYWAY_S)

@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import pytest
 
+from oamstack.capture.lines import line
 from oamstack.capture.read.frames import Capture
-from oamstack.cli.capture.lines import line
 from oamstack.wire.oampdu import EventNotification
 from tests.capture.scenes import explain_file, findings, frame, keepalive, peered, replayed
 from tests.capture.test_formats import assert_same, decoded, pcap, with_fcs

@@ -64,7 +64,7 @@ def decode(
     as_json: AsJson = False,
 ) -> None:
     """Print the OAMPDUs and LLDPDUs of a capture or a port, one line a frame."""
-    from oamstack.cli.capture import lines
+    from oamstack.capture import lines
 
     render = lines.json_line if as_json else lines.verbose_lines if verbose else lines.line
     if port is not None and file is None:

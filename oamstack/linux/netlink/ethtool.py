@@ -74,7 +74,7 @@ def _number(value: int) -> bytes:
 
 
 def ioctl(sock: socket.socket, name: str, command: int, size: int) -> bytes:
-    """Runs an ethtool ioctl on a device, and gives the `size` octets of its answer. Raises OSError."""
+    """Runs an ethtool ioctl with zeros for arguments, and gives the `size` octets of its answer. Raises OSError."""
     answer = ctypes.create_string_buffer(_number(command), size)
     fcntl.ioctl(sock, SIOCETHTOOL, struct.pack("16sP16x", os.fsencode(name), ctypes.addressof(answer)))
     return answer.raw

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.frames import PATIENT
-from tests.netns.features.protection.rig import Peer, address, ip
+from tests.netns.features.protection.rig import address, cabled_peer, ip
 from tests.outside import need
 from tests.traffic import End
 
@@ -14,7 +14,7 @@ HOLD = PATIENT + 'on_critical_event = "hold"\nquiet_time_s = 0\n'
 
 @pytest.fixture
 def peers(lab, a, b):
-    made = Peer(lab, a, b), Peer(lab, a, b, "eth1")
+    made = cabled_peer(lab, a, b), cabled_peer(lab, a, b, "eth1")
     address(a, 1)
     return made
 
@@ -34,7 +34,7 @@ def test_with_a_table_for_each_uplink_it_advises_one_group_for_all(a, peers):
     assert "a hold is always refused" in checks(a, "default_route")[0]["detail"]
     near.client.set("eth0,eth1", group="uplinks")
     assert not checks(a, "default_route")
-    peers[0].fault(True)
+    peers[0].signal("critical-event")
     near.wait_for(held=True)
     assert json.loads(ip(a, "route get 203.0.113.1"))[0]["dev"] == "eth1"
 
@@ -76,6 +76,6 @@ def test_it_warns_of_the_source_nat_that_keeps_a_flow_on_its_old_address(a, b, p
         return receiver.recvfrom(1)[1][0]
 
     assert source() == "192.0.0.1"
-    peers[0].fault(True)
+    peers[0].signal("critical-event")
     near.wait_for(held=True)
     assert source() == ("192.0.0.1" if warns else "192.0.1.1")

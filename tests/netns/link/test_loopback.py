@@ -3,15 +3,17 @@
 import itertools
 import json
 import os
+import re
 import subprocess
 from contextlib import suppress
 
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
+from oamstack.link.loopback import TESTING
 from oamstack.link.looptest import ETHERTYPE
-from tests.frames import PATIENT, STRANGER, Tap, counter, data_frame, peered
+from oamstack.wire import oampdu
+from tests.frames import PATIENT, Tap, counter, data_frame, peered
 from tests.outside import need
-from tests.peers import StrictRouter, StubbornSwitch, running
 
 ALLOWED = PATIENT + "allow_loopback = true\n"
 
@@ -149,15 +151,23 @@ def test_the_test_counts_what_the_cable_does(lab, a, b):
     far.wait_for(loopback_status="noLoopback")
 
 
-def test_a_strict_peer_at_100_ms_loses_nothing_and_one_that_reflects_nothing_is_named(lab, a, b):
+def test_a_test_keeps_the_order_that_a_strict_peer_needs_and_one_that_reflects_nothing_is_named(lab, a, b):
+    """Such a peer reflects only once it has heard (discard, forward), and wants no other state before Disable."""
     lab.cable(a, b)
-    near = a.start(config=PATIENT + "pdu_interval_ms = 100\n")
-    with running(StrictRouter(STRANGER), b) as router:
-        near.wait_for(oper_status="operational")
-        result = near.client.call("loopback-test", port="eth0", count=50, sizes=[64])
-        assert (result["received"], router.faults, router.looping) == (50, 0, False)
-        router.pretends = True
-        done = a.oamstack("loopback", "test", "eth0", "--count", "5", "--sizes", "64")
+    peer, tap = lab.peer_on(b, lost_link_ms=60_000), Tap(b)
+    near = a.start(config=PATIENT + 'pdu_interval_ms = 100\nlldp = "off"\n')
+    near.wait_for(oper_status="operational")
+    assert near.client.loopback_test("eth0", count=50, sizes=[64])["received"] == 50
+
+    def letter(frame):
+        body = oampdu.decode(frame).body if oampdu.is_oampdu(frame) else None
+        if isinstance(body, oampdu.Information):
+            return "T" if (body.local.parser, body.local.mux) == TESTING else "i"
+        return {None: "f", oampdu.LoopbackControl(1): "E", oampdu.LoopbackControl(2): "D"}.get(body, "")
+
+    assert re.fullmatch(r"i+E[iE]*T[Tf]+D[iD]*", "".join(map(letter, tap.frames())))
+    peer.on_loopback("pretend")
+    done = a.oamstack("loopback", "test", "eth0", "--count", "5", "--sizes", "64")
     assert (done.returncode, "may not really be looping" in done.stderr) == (1, True)
 
 
@@ -174,29 +184,29 @@ def test_a_killed_client_releases_the_peer(lab, a, b):
 
 def test_a_switch_that_was_left_looping_is_released_and_gets_no_traffic_meanwhile(lab, a, b):
     lab.cable(a, b)
-    with running(StubbornSwitch(STRANGER), b) as switch:
-        near = a.start(config=PATIENT)
-        near.wait_for(oper_status="operational")
-        near.client.call("loopback-start", port="eth0")
-        near.client.set("eth0", mode="passive")
-        near.wait_for(loopback_status="noLoopback", mode="passive", parser="forward")
-        assert not switch.looping
+    switch = lab.peer_on(b, lost_link_ms=60_000)
+    near = a.start(config=PATIENT)
+    near.wait_for(oper_status="operational")
+    near.client.call("loopback-start", port="eth0")
+    near.client.set("eth0", mode="passive")
+    near.wait_for(loopback_status="noLoopback", mode="passive", parser="forward")
+    switch.expect(lambda pdu: pdu.body == oampdu.LoopbackControl(oampdu.LoopbackCommand.DISABLE))
 
-        near.client.set("eth0", mode="active")
-        near.client.call("loopback-start", port="eth0")
-        switch.deaf, switch.patience = True, 60  # a slow start must not outlast it
-        near.kill()
-        near = a.start()
-        near.wait_for(conditions=["peerLooping"])
-        assert [alarm["alarm"] for alarm in near.client.stream("alarms")] == ["peerLooping"]
-        tap, frame = Tap(b, ethertype=0x88B6), data_frame(b"into the loop")
-        with suppress(OSError):
-            a.packet_socket(ethertype=0).send(frame)
-        wait_for(lambda: counter(near, "frames_lost_due_to_oam"))
-        assert not tap.frames()
+    near.client.set("eth0", mode="active")
+    near.client.call("loopback-start", port="eth0")
+    switch.on_loopback("hang")
+    near.kill()
+    near = a.start()
+    near.wait_for(conditions=["peerLooping"])
+    assert [alarm["alarm"] for alarm in near.client.stream("alarms")] == ["peerLooping"]
+    tap, frame = Tap(b, ethertype=0x88B6), data_frame(b"into the loop")
+    with suppress(OSError):
+        a.packet_socket(ethertype=0).send(frame)
+    wait_for(lambda: counter(near, "frames_lost_due_to_oam"))
+    assert not tap.frames()
 
-        switch.deaf = False
-        assert a.oamstack("loopback", "stop", "eth0").returncode == 0
-        assert not switch.looping
-        assert_forwards(a, b)
-        wait_for(lambda: not json.loads((a.state_dir / "state.json").read_text())["sections"]["looping"])
+    switch.on_loopback("obey")
+    assert a.oamstack("loopback", "stop", "eth0").returncode == 0
+    near.wait_for(conditions=[], loopback_status="noLoopback")
+    assert_forwards(a, b)
+    wait_for(lambda: not json.loads((a.state_dir / "state.json").read_text())["sections"]["looping"])

@@ -12,7 +12,7 @@ from oamstack import __version__
 from oamstack.lab import wait_for
 from tests.frames import PATIENT
 from tests.netns.daemon.restart.test_restart import STALL, history
-from tests.netns.features.protection.rig import Peer, ip
+from tests.netns.features.protection.rig import cabled_peer, ip
 from tests.outside import NO_GIT_HISTORY
 from tests.release import RELEASES, has_history, install_release
 
@@ -113,13 +113,13 @@ def test_each_phase_of_a_hold_is_taken_over_from_version_0_2(lab, a, b, how):
     if not has_history():
         pytest.skip(NO_GIT_HISTORY)
     install_release(installed := a.folder / "installed", "0.2.0")
-    peers = {port: Peer(lab, a, b, port) for port in PHASES}
+    peers = {port: cabled_peer(lab, a, b, port) for port in PHASES}
     near = a.start(config=EVERY_PHASE, cwd=installed)
     for port in list(PHASES)[:5]:
-        peers[port].fault(True)
+        peers[port].signal("critical-event")
         near.wait_for(port, held=True)
     for port in "eth1", "eth2":
-        peers[port].fault(False)
+        peers[port].signal("critical-event", raised=False)
         wait_for(lambda port=port: "criticalEvent" not in near.port(port)["conditions"])
     peers["eth3"].cable.pull()  # its test waits for carrier
     wait_for(lambda: near.port("eth3")["return_test"]["running"])
@@ -135,6 +135,8 @@ def test_each_phase_of_a_hold_is_taken_over_from_version_0_2(lab, a, b, how):
         assert near.stop(signal.SIGKILL if how == "marks" else signal.SIGTERM) <= 0
         if how == "marks":
             (a.state_dir / "resume").unlink()
+            for peer in peers.values():
+                peer.mute()
         near = a.start()
     assert near.client.call("status")["version"] == __version__
     for port, phase in PHASES.items():

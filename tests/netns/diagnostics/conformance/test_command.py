@@ -13,10 +13,9 @@ import pytest
 
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
-from tests import peers
+from oamstack.wire.oampdu import LoopbackControl
 from tests.outside import need, oamstack, tshark
 
-SWITCH = bytes.fromhex("02000000000d")
 WITHOUT_NET_ADMIN = "setpriv", "--bounding-set", "-net_admin", "--inh-caps", "-net_admin"
 INTERVAL = 0.5
 
@@ -83,15 +82,15 @@ def test_however_it_ends_the_device_is_not_left_looping(lab, a, b):
     endings = {"int": signal.SIGINT, "term": signal.SIGTERM, "kill": signal.SIGKILL}
     lab.cables(a, b, [(port, port) for port in endings])
     for port, ending in endings.items():
-        with peers.running(peers.StubbornSwitch(SWITCH), b, port) as switch:
-            tester = start(a, port, "--allow", "traffic", "--only", "LBR-4,LBR-7,LBR-8", "--json")
-            wait_for(lambda: switch.looping, timeout=60)
-            switch.patience = 1 if ending is signal.SIGKILL else 600
-            tester.send_signal(ending)
-            out, _ = tester.communicate(timeout=60)
-            wait_for(lambda: not switch.looping)
+        switch = lab.peer_on(b, port, lost_link_ms=5000 if ending is signal.SIGKILL else 60_000)
+        tester = start(a, port, "--allow", "traffic", "--only", "LBR-4,LBR-7,LBR-8", "--json")
+        wait_for(lambda switch=switch: switch.looped, timeout=60)
+        tester.send_signal(ending)
+        out, _ = tester.communicate(timeout=60)
+        wait_for(lambda switch=switch: not switch.looped)
         if ending is not signal.SIGKILL:
-            assert (tester.returncode, switch.commands[-1]) == (128 + ending, 2)
+            commands = [pdu.body.command for pdu in switch.heard if isinstance(pdu.body, LoopbackControl)]
+            assert (tester.returncode, commands[-1]) == (128 + ending, 2)
             assert json.loads(out)["checks"][-1]["detail"] == "The run was interrupted."
 
 
@@ -99,7 +98,7 @@ def test_a_daemon_on_the_port_is_found_by_its_socket_or_its_frames(lab, a, b):
     lab.cable(a, b)
     daemon = a.start("eth0", "--mode", "passive")
     asked = a.oamstack("conformance", "eth0")
-    with peers.running(peers.StubbornSwitch(SWITCH), b):
+    with lab.peer_on(b):
         daemon.wait_for(oper_status="operational")
         overheard = a.oamstack("conformance", "eth0", "--socket", a.folder / "none", "--junit", a.folder / "run.xml")
         for done in asked, overheard:
@@ -117,7 +116,8 @@ def test_with_cap_net_raw_alone_on_a_bridge_port_that_shares_its_address(lab, a,
     a.set_link("eth0", master=a.ifindex("br0"))
     assert a.mac("br0") == a.mac()
     wire = b.packet_socket("eth0", 0x8809)
-    with peers.running(peers.StubbornSwitch(SWITCH), b):
+    with lab.peer_on(b) as switch:
+        switch.rewrite(lambda frame: frame[:21] + bytes(2) + frame[23:] if frame[17:19] == b"\0\1" else frame)
         arguments = "eth0", "--allow", "traffic,session", "--only", "FRM-10,DSC-17", "--pcap", a.folder / "run.pcap"
         out, err = (tester := start(a, *arguments, prefix=WITHOUT_NET_ADMIN)).communicate(timeout=120)
     assert "come back to this host, and to the bridge" in err

@@ -6,21 +6,15 @@ from pathlib import Path
 
 from oamstack.lab import wait_for
 from oamstack.linux.marks import folder_of
-from oamstack.wire.oampdu import Flags
-from tests.frames import STABLE, pdu
 from tests.outside import need
 from tests.traffic import End, Traffic
 
 
-class Peer:
-    """A cable whose far end sends one frame when it is told to, and runs no daemon."""
-
-    def __init__(self, lab, a, b, port="eth0"):
-        self.cable, self.port = lab.cable(a, b, port), port
-        self._socket = b.packet_socket(port, ethertype=0)
-
-    def fault(self, raised):
-        self._socket.send(pdu(flags=STABLE | Flags.CRITICAL_EVENT * raised))
+def cabled_peer(lab, a, b, port="eth0"):
+    """A plain cable, with a scripted peer on b that no delay of a loaded machine can make give up."""
+    cable, peer = lab.cable(a, b, port), lab.peer_on(b, port, lost_link_ms=60_000)
+    peer.cable = cable
+    return peer
 
 
 def ip(host, *commands):

@@ -4,11 +4,10 @@ import json
 
 from oamstack.lab import wait_for
 from oamstack.wire.oampdu import Flags
-from tests.frames import PATIENT, STABLE, STRANGER, counter, pdu, peered
+from tests.frames import PATIENT, STABLE, counter, pdu, peered
 from tests.manual import blocks
-from tests.netns.features.protection.rig import Peer, marks, wait_for_state
+from tests.netns.features.protection.rig import cabled_peer, marks, wait_for_state
 from tests.outside import need
-from tests.peers import StubbornSwitch, running
 from tests.traffic import End, Traffic
 
 HOLD = PATIENT + 'on_critical_event = "hold"\nquiet_time_s = 1\n'
@@ -129,21 +128,20 @@ def test_block_stops_a_routed_port_until_it_is_released_also_through_restarts(la
 
 def test_a_slow_peer_is_named_and_costs_nothing(lab, a, b):
     fast = PATIENT.replace("60000", "300") + 'pdu_interval_ms = 100\non_peer_lost = "hold"\n'
-    lab.cable(a, b)
-    with running(StubbornSwitch(STRANGER), b):
-        near = a.start(config=fast)
-        assert "set lost_link_ms = " in near.wait_for_log("peer_too_slow")["remedy"]
-        assert near.port()["peer"]["interval_ms"] > 500
-        for command in ["show", "eth0"], ["doctor"]:
-            assert "lost_link_ms = 300 does not cover" in a.oamstack(*command).stdout
-        assert not near.logged("condition_raised")
+    cabled_peer(lab, a, b)
+    near = a.start(config=fast)
+    assert "set lost_link_ms = " in near.wait_for_log("peer_too_slow")["remedy"]
+    assert near.port()["peer"]["interval_ms"] > 500
+    for command in ["show", "eth0"], ["doctor"]:
+        assert "lost_link_ms = 300 does not cover" in a.oamstack(*command).stdout
+    assert not near.logged("condition_raised")
 
 
 def test_the_manuals_way_to_save_a_ruleset_leaves_our_tables_out(lab, a, b):
     need("nft")
-    peer, near = Peer(lab, a, b), a.start(config=PATIENT + 'on_critical_event = "block"\n')
+    peer, near = cabled_peer(lab, a, b), a.start(config=PATIENT + 'on_critical_event = "block"\n')
     assert a.run("nft", "add table inet own; add chain inet own input; add table ip more").returncode == 0
-    peer.fault(True)
+    peer.signal("critical-event")
     near.wait_for(held=True)
     (command,) = blocks("docs/protection.md", "Saving the nftables ruleset")
     a.run("sh", "-c", f"{command.replace('sudo ', '')}nft list ruleset > whole.nft", cwd=a.folder)

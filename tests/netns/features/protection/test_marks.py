@@ -9,7 +9,7 @@ import pytest
 from oamstack.lab import wait_for
 from oamstack.linux.marks import folder_of
 from tests.frames import PATIENT
-from tests.netns.features.protection.rig import Peer, address, ip, marks, routing_tables, wait_for_state
+from tests.netns.features.protection.rig import address, cabled_peer, ip, marks, routing_tables, wait_for_state
 from tests.outside import need, need_real_root
 
 HOLD = PATIENT + 'on_critical_event = "hold"\nquiet_time_s = 0\n'
@@ -17,7 +17,7 @@ HOLD = PATIENT + 'on_critical_event = "hold"\nquiet_time_s = 0\n'
 
 @pytest.fixture
 def peers(lab, a, b):
-    made = Peer(lab, a, b), Peer(lab, a, b, "eth1")
+    made = cabled_peer(lab, a, b), cabled_peer(lab, a, b, "eth1")
     address(a, 1)
     ip(a, "route add default via 192.0.0.2", "route add default via 192.0.1.2 metric 9")
     return made
@@ -25,7 +25,7 @@ def peers(lab, a, b):
 
 def held(a, peer, config=HOLD, **options):
     near = a.start(config=config, **options)
-    peer.fault(True)
+    peer.signal("critical-event")
     near.wait_for(held=True)
     return near
 
@@ -69,6 +69,7 @@ def test_the_marks_of_another_boot_count_for_nothing(a, peers):
     near = held(a, peers[0])
     wait_for(lambda: saved_marks(a), "the copy in the state file")
     near.kill()
+    peers[0].mute()
     ip(a, "link set eth0 mode default state up", "route flush proto 136")
     (a.state_dir / "resume").unlink(missing_ok=True)
     file = folder_of(a.control_socket) / str(a.ifindex("eth0"))
@@ -81,9 +82,11 @@ def test_the_marks_of_another_boot_count_for_nothing(a, peers):
 
 def test_a_faulty_port_that_min_links_kept_is_found_after_a_crash(a, peers):
     near = held(a, peers[0], HOLD + 'group = "uplinks"\n')
-    peers[1].fault(True)
+    peers[1].signal("critical-event")
     near.wait_for("eth1", conditions=["criticalEvent", "lastMember"])
     near.kill()
+    for peer in peers:
+        peer.mute()
     (a.state_dir / "resume").unlink(missing_ok=True)
     near = a.start()
     near.wait_for("eth1", conditions=["criticalEvent", "lastMember"], held=False)
@@ -108,11 +111,11 @@ def test_networkd_gives_a_port_its_own_address_again_after_a_hold(lab, a, b):
             each["local"] for each in json.loads(ip(a, "address show eth0"))[0]["addr_info"] if "." in each["local"]
         ]
 
-    peer = Peer(lab, a, b)
+    peer = cabled_peer(lab, a, b)
     a.spawn(["unshare", "--mount", "sh", "-c", NETWORKD], stderr=subprocess.DEVNULL)
     wait_for(lambda: addresses() == ["192.0.2.1"], "networkd to give the address")
     near = held(a, peer)
     wait_for(lambda: not addresses(), "networkd to remove it")
-    peer.fault(False)
+    peer.signal("critical-event", raised=False)
     near.wait_for(held=False)
     assert wait_for(addresses, "an address") == ["192.0.2.1"]

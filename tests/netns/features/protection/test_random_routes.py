@@ -13,7 +13,7 @@ import re
 import pytest
 
 from tests.frames import PATIENT
-from tests.netns.features.protection.rig import Peer, ip, routing_tables, with_ipv6
+from tests.netns.features.protection.rig import cabled_peer, ip, routing_tables, with_ipv6
 
 PORTS = "eth0", "eth1", "eth2"
 CONFIG = PATIENT + 'on_critical_event = "hold"\nquiet_time_s = 0\nlldp = "off"\n'
@@ -163,7 +163,7 @@ def faults(before, held, judged, listed, suppressing):
 @pytest.mark.parametrize("seed", sorted({*range(int(os.environ.get("OAMSTACK_ROUTE_SEEDS", "1"))), *TIES}))
 def test_a_prefix_goes_where_the_kernel_would_send_it_without_the_ports_routes(lab, a, b, seed):
     judge, rng = lab.host("judge"), random.Random(seed)
-    (peer, *_), far = [Peer(lab, a, b, port) for port in PORTS], lab.host("far")
+    (peer, *_), far = [cabled_peer(lab, a, b, port) for port in PORTS], lab.host("far")
     lab.cables(judge, far, [(port, port) for port in PORTS])
     for host in a, judge:
         with_ipv6(host, *PORTS)
@@ -177,7 +177,7 @@ def test_a_prefix_goes_where_the_kernel_would_send_it_without_the_ports_routes(l
         ip(judge, "link set eth0 down")
         before, listing = matches(a), routing_tables(a)
 
-        peer.fault(True)
+        peer.signal("critical-event")
         port = near.wait_for(held=True)
         held = matches(a)
         suppressing = {version: "suppress" in commands[-1] for version, commands in tables.items()}
@@ -186,7 +186,7 @@ def test_a_prefix_goes_where_the_kernel_would_send_it_without_the_ports_routes(l
         assert not found, "\n".join([f"case {case}", *map(str, found), *rules, *routing_tables(a)])
         assert not port["hold_problem"], routing_tables(a)
         moved += sum(uses_eth0(before[question]) and not uses_eth0(held[question]) for question in QUESTIONS)
-        peer.fault(False)
+        peer.signal("critical-event", raised=False)
         near.wait_for(held=False)
         assert routing_tables(a) == listing
     assert moved > 50

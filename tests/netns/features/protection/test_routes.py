@@ -18,7 +18,7 @@ from tests.frames import PATIENT, counter, peered
 from tests.guest.network import Wire
 from tests.manual import blocks
 from tests.netns.cli.test_tasks import follow
-from tests.netns.features.protection.rig import Peer, address, ip, routing_tables, two_routers, with_ipv6
+from tests.netns.features.protection.rig import address, cabled_peer, ip, routing_tables, two_routers, with_ipv6
 from tests.outside import need
 from tests.traffic import End, Traffic, flowing
 
@@ -57,7 +57,7 @@ def exits(host, *destinations):
 
 @pytest.fixture
 def peers(lab, a, b):
-    made = Peer(lab, a, b), Peer(lab, a, b, "eth1")
+    made = cabled_peer(lab, a, b), cabled_peer(lab, a, b, "eth1")
     with_ipv6(a, "eth0", "eth1")
     address(a, 1)
     ip(a, *(f"address add 2001:db8:{n}::1/64 dev eth{n} nodad" for n in (0, 1)))
@@ -73,7 +73,7 @@ def test_each_kind_of_static_route_moves_and_comes_back_as_it_was(a, peers, comp
     assert exits(a, *MOVING).count("eth0") >= len(MOVING) - 1
 
     def hold():
-        peers[0].fault(True)
+        peers[0].signal("critical-event")
         port = near.wait_for(held=True)
         assert (exits(a, *MOVING), exits(a, *STAYING)) == (["eth1"] * len(MOVING), ["eth0"] * len(STAYING))
         return port
@@ -84,7 +84,7 @@ def test_each_kind_of_static_route_moves_and_comes_back_as_it_was(a, peers, comp
     theirs = [re.sub(r".* proto 136 .*\n(\t.*\n)*", "", table) for table in routing_tables(a)]
     assert "".join(theirs) == "".join(before)
     assert "proto 136 metric 9 mtu 1400" in routing_tables(a)[0]
-    peers[0].fault(False)
+    peers[0].signal("critical-event", raised=False)
     near.wait_for(held=False)
     assert routing_tables(a) == before
 
@@ -101,7 +101,7 @@ def test_each_kind_of_static_route_moves_and_comes_back_as_it_was(a, peers, comp
 
 def test_routes_that_change_during_the_hold_are_followed(a, peers):
     near = a.start(config=HOLD)
-    peers[0].fault(True)
+    peers[0].signal("critical-event")
     near.wait_for(held=True)
 
     def leads(port, *commands):
@@ -119,20 +119,20 @@ def test_routes_that_change_during_the_hold_are_followed(a, peers):
     leads("eth0")
     peers[1].cable.plug()
     leads("eth1")
-    peers[1].fault(True)
+    peers[1].signal("critical-event")
     leads("eth0")
     assert "proto 136" not in "".join(routing_tables(a))
 
 
 def hold(a, peer, config=HOLD):
     near = a.start(config=config)
-    peer.fault(True)
+    peer.signal("critical-event")
     near.wait_for(held=True)
     return near
 
 
 def release(near, peer):
-    peer.fault(False)
+    peer.signal("critical-event", raised=False)
     near.wait_for(peer.port, held=False)
 
 
@@ -213,7 +213,7 @@ def test_no_detour_stays_for_a_spare_port_without_carrier(lab, a, b, peers):
 
 
 def test_two_daemons_in_one_namespace_leave_each_others_detours_alone(lab, a, b, peers):
-    Peer(lab, a, b, "eth2")
+    cabled_peer(lab, a, b, "eth2")
     ip(a, "address add 192.0.2.1/24 dev eth2", "route add default via 192.0.2.2")
     ip(a, f"route add 10.1.0.0/24 via {V4[0]}", f"route add 10.2.0.0/24 via {V4[1]}")
     ip(a, f"route add 10.3.0.0/24 nexthop via {V4[0]} nexthop via {V4[1]}")
@@ -222,7 +222,7 @@ def test_two_daemons_in_one_namespace_leave_each_others_detours_alone(lab, a, b,
     other, news = lab.host("second"), a.socket(socket.AF_NETLINK, socket.SOCK_RAW)
     with mock.patch.object(other, "namespace", a.namespace):
         second = other.start(config=HOLD.replace("eth*", "eth1"))
-    peers[1].fault(True)
+    peers[1].signal("critical-event")
     second.wait_for("eth1", held=True)
     leave_by(a, "eth2", *destinations)
     news.bind((0, RTMGRP_IPV4_ROUTE))
@@ -246,7 +246,7 @@ def test_two_daemons_in_one_namespace_leave_each_others_detours_alone(lab, a, b,
 def test_no_detour_outlasts_its_port(a, peers, killed):
     ip(a, *MOVING["203.0.113.1"])
     near = a.start(config=HOLD)
-    peers[0].fault(True)
+    peers[0].signal("critical-event")
     near.wait_for(held=True)
     if killed:
         near.kill()
@@ -258,7 +258,7 @@ def test_no_detour_outlasts_its_port(a, peers, killed):
 
 @pytest.mark.parametrize("kind", ["bridge", "macvlan"])
 def test_routes_leave_a_device_that_has_no_other_port_and_return_once_it_forwards(lab, a, b, kind):
-    peer, _ = Peer(lab, a, b), Peer(lab, a, b, "eth1")
+    peer, _ = cabled_peer(lab, a, b), cabled_peer(lab, a, b, "eth1")
     if kind == "bridge":
         ip(a, "link add upper up type bridge", "link set eth0 master upper")
     else:

@@ -10,7 +10,7 @@ from tests import frr
 from tests.frames import PATIENT, peered
 from tests.guest.network import Wire
 from tests.manual import blocks
-from tests.netns.features.protection.rig import Peer, address, ip, routing_tables
+from tests.netns.features.protection.rig import address, cabled_peer, ip, routing_tables
 from tests.outside import need, need_real_root
 from tests.traffic import End, Traffic
 
@@ -151,7 +151,7 @@ exec /lib/systemd/systemd-networkd
 def test_doctor_names_the_ports_whose_addresses_networkd_removes(lab, a, b):
     need("unshare", "nsenter", "mount", "/lib/systemd/systemd-networkd")
     need_real_root("systemd-networkd changes to its own user")
-    peers = Peer(lab, a, b), Peer(lab, a, b, "eth1")
+    peers = cabled_peer(lab, a, b), cabled_peer(lab, a, b, "eth1")
     networkd = a.spawn(["unshare", "--mount", "sh", "-c", NETWORKD], stderr=subprocess.DEVNULL)
     near = a.start(config=PATIENT + 'on_critical_event = "hold"\n')
 
@@ -162,6 +162,6 @@ def test_doctor_names_the_ports_whose_addresses_networkd_removes(lab, a, b):
     doctor = "nsenter", "--mount", "--wd=.", f"--target={networkd.pid}", sys.executable, "-m", "oamstack", "doctor"
     wait_for(lambda: "warning  eth0: systemd-networkd removes" in a.run(*doctor).stdout, "doctor's warning")
     for peer in reversed(peers):
-        peer.fault(True)
+        peer.signal("critical-event")
         near.wait_for(peer.port, held=True)
     wait_for(lambda: addressed() == ["eth1"], "networkd to remove one address")

@@ -75,7 +75,7 @@ def test_net_snmp_names_everything_from_our_modules_without_a_warning(manager, w
     done = named_walk(manager, f"+{ROOT / 'mib'}")
     assert done.stderr == ""
     assert set(re.findall(r"^[\w-]+::(\w+)\..* = ", done.stdout, re.MULTILINE)) == walked.keys()
-    for expected in "= INTEGER: operational(9)", "loopbackSupport(1) eventSupport(2)", "= STRING: 2:0:0:0:0:65":
+    for expected in "= INTEGER: operational(9)", "loopbackSupport(1) eventSupport(2)", "= STRING: 2:0:65:":
         assert expected in done.stdout
 
 

@@ -7,8 +7,7 @@ from typing import cast
 
 from oamstack.capture.describe import Fields, content
 from oamstack.capture.read.frames import Frame, Oddities
-from oamstack.cli.link_facts import phrases
-from oamstack.features.topology.link_facts import LinkFacts
+from oamstack.features.topology.link_facts import LinkFacts, phrases
 
 
 def json_line(frame: Frame) -> str:
