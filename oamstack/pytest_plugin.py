@@ -3,7 +3,7 @@
 pytest loads this file in every run, so it imports the lab only for a test that asks for it.
 """
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -11,7 +11,7 @@ import pytest
 if TYPE_CHECKING:
     from oamstack.lab import Lab
 
-_REPORT = pytest.StashKey[Callable[[], Iterator[tuple[str, str]]]]()
+_LAB = pytest.StashKey[tuple["Lab", pytest.TempPathFactory]]()
 
 
 @pytest.fixture
@@ -25,9 +25,9 @@ def oam_lab(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFac
     except NoNamespaces as error:
         pytest.skip(str(error))
     with lab:
-        request.node.stash[_REPORT] = lambda: lab.report(tmp_path_factory.mktemp("oam_lab"))
+        request.node.stash[_LAB] = lab, tmp_path_factory
         yield lab
-        del request.node.stash[_REPORT]
+        del request.node.stash[_LAB]
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
@@ -39,8 +39,17 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
         metafunc.parametrize("oam_check", [check.id for check in CHECKS])
 
 
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_call(item: pytest.Item) -> None:
+    """Runs after a test that has raised nothing."""
+    __tracebackhide__ = True
+    if _LAB in item.stash:
+        item.stash[_LAB][0].check()
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     report = (yield).get_result()
-    if report.failed and _REPORT in item.stash:
-        report.sections += [(f"oam_lab: {title}", text) for title, text in item.stash[_REPORT]()]
+    if report.failed and _LAB in item.stash:
+        lab, folders = item.stash[_LAB]
+        report.sections += [(f"oam_lab: {title}", text) for title, text in lab.report(folders.mktemp("oam_lab"))]

@@ -51,8 +51,8 @@ def _tree(fields: Fields, indent: str) -> Iterator[str]:
 def _summary(data: bytes, oddities: Oddities, cooked: bool, printed: bool) -> str:
     fields = content(data, oddities, cooked)
     parts = [fields["source"], *(_oam(fields) if fields["protocol"] == "oam" else _lldp(fields))]
-    if "vlans" in fields:
-        parts.append(f"[VLAN {', '.join(map(str, fields['vlans']))}]")
+    if oddities.tags:
+        parts.append(f"[VLAN {', '.join(map(str, oddities.vlans))}]")
     if "malformed" in fields:
         parts.append(f"[malformed: {fields['malformed']}]")
     if "snapped" in fields and printed:

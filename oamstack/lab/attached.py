@@ -36,6 +36,7 @@ class AttachedStation:
     def __init__(self, make_socket: MakeSocket, port: str, settings: PortSettings) -> None:
         self.changed = threading.Condition()
         self.heard, self.frames, self.heard_count = deque[Oampdu]((), FRAMES_KEPT), deque[Captured]((), FRAMES_KEPT), 0
+        self.heard_at = deque[float]((), FRAMES_KEPT)
         self.muted = self._promiscuous = False
         self.rewrite: Callable[[bytes], bytes | None] | None = None
         self.ignore: Callable[[Oampdu], object] | None = None
@@ -85,6 +86,7 @@ class AttachedStation:
         with suppress(DecodeError):
             if (pdu := oampdu.decode(frame.data)).source != station.mac:
                 self.heard.append(pdu)
+                self.heard_at.append(frame.time_ns / 1e9)
                 self.heard_count += 1
                 if self.ignore and self.ignore(pdu):
                     return

@@ -2,7 +2,7 @@
 
 import socket
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from oamstack.base.errors import UsageError
@@ -56,16 +56,20 @@ class FaultyCable:
         self._plugs = plugs or {host: Cable((middle, port)) for host, port in ends.items()}
         self._ports = {host: RawPort(middle.namespace.socket, port) for host, port in ends.items()}
         self._towards = {host: Direction() for host in ends}
+        self._before_change: Callable[[], None] = lambda: None  # for the Peer at its end
         self._worker = Worker(self._relay, *(port.socket.fileno() for port in self._ports.values()))
 
     def _ends(self, host: Host | None) -> Iterable[Host]:
+        """Those that a change is for."""
+        self._worker.check()
+        self._before_change()
         if host and host not in self._ports:
             names = " or ".join(each.name for each in self._ports)
             raise UsageError(f"This cable does not end there; give the host {names}. A peer's is `peer.host`.")
         return [host] if host else self._ports
 
     def spoil(self, towards: Host, fault: Fault) -> None:
-        """Calls `fault` with each frame, and delivers the frames that it returns."""
+        """Calls `fault` with each frame, and delivers what it returns. That replaces a `cut`."""
         for host in self._ends(towards):
             self._towards[host].fault = fault
 
@@ -92,9 +96,9 @@ class FaultyCable:
 
     def mend(self) -> None:
         """Ends all that `cut`, `impair` and `spoil` began."""
-        for direction in self._towards.values():
-            direction.fault = None
-            direction.impair(Impairment())
+        for host in self._ends(None):
+            self._towards[host].fault = None
+            self._towards[host].impair(Impairment())
 
     def pull(self, at: Host | None = None) -> None:
         for host in self._ends(at):

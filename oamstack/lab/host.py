@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -16,7 +17,7 @@ from typing import Any, TypeVar
 
 from pyroute2 import IPRoute
 
-from oamstack.base.errors import OamstackError
+from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import printable
 from oamstack.lab.namespaces import Namespace, OwnedNamespace, Owner
 from oamstack.lab.raw_port import ifindex_of
@@ -27,6 +28,7 @@ from oamstack.northbound.control.typed_client import Client
 OAMSTACK = [sys.executable, "-m", "oamstack"]
 _LOWER_UP = 0x10000
 _LINES_SHOWN = 40
+_CRASHES = signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGILL, signal.SIGFPE
 T = TypeVar("T")
 
 
@@ -47,6 +49,12 @@ def cpu_seconds(pid: int) -> float:
     return time.clock_gettime(~pid << 3 | 2)
 
 
+def _ending(process: subprocess.Popen[bytes]) -> str:
+    status, words = process.returncode, process.args if isinstance(process.args, list | tuple) else [process.args]
+    how = f"status {status}" if status > 0 else f"signal {-status}, {signal.strsignal(-status)}"
+    return printable(f"`{' '.join(map(str, words))}` has ended with {how}.")
+
+
 class Host:
     """A network namespace with a folder of its own. `owner` is for a lab that is not isolated."""
 
@@ -57,7 +65,8 @@ class Host:
         self.control_socket = folder / "control.sock"
         self.state_dir = folder / "state"
         self.config_file = folder / "oamstack.toml"
-        self.environment = {**os.environ, "OAMSTACK_SOCKET": str(self.control_socket)}
+        own = {"OAMSTACK_SOCKET": str(self.control_socket)}
+        self.environment = ChainMap(own, os.environ) if owner else {**os.environ, **own}
         self._processes: list[subprocess.Popen[bytes]] = []
         self._sockets: list[socket.socket] = []
         self._owned = bool(owner)
@@ -138,21 +147,26 @@ class Host:
         """What the programs of `spawn` have printed. An isolated lab keeps none."""
         return self._output.text() if self._output else ""
 
-    def last_words(self) -> list[str]:
+    def _last_words(self) -> list[str]:
         """For a failed test: the last lines of its programs and of its daemon, and which programs have failed."""
         log = self.folder / "daemon.log"
         texts = self.output(), log.read_text(errors="replace") if log.exists() else ""
-        lines = [line for text in texts for line in text.splitlines()[-_LINES_SHOWN:]]
-        for process in self._processes:
-            if status := process.poll():
-                how = f"status {status}" if status > 0 else f"signal {-status}, {signal.strsignal(-status)}"
-                words = process.args if isinstance(process.args, list | tuple) else [process.args]
-                lines.append(f"`{' '.join(map(str, words))}` has ended with {how}.")
-        return list(map(printable, lines))
+        lines = [printable(line) for text in texts for line in text.splitlines()[-_LINES_SHOWN:]]
+        return lines + [_ending(process) for process in self._processes if process.poll()]
+
+    def _unnoticed_crashes(self) -> list[str]:
+        """A test that has waited for a program, or polled it, knows how it ended."""
+        unseen = [process for process in self._processes if process.returncode is None]
+        return [_ending(process) for process in unseen if -(process.poll() or 0) in _CRASHES]
 
     def run(self, *command: str | Path, timeout: float = 60, **options: Any) -> subprocess.CompletedProcess[str]:
         process = self.spawn(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
-        out, err = (data.decode(errors="replace") for data in process.communicate(timeout=timeout))
+        try:
+            out, err = (data.decode(errors="replace") for data in process.communicate(timeout=timeout))
+        except subprocess.TimeoutExpired:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            raise
         return subprocess.CompletedProcess(command, process.returncode, out, err)
 
     def oamstack(self, *arguments: str | Path) -> subprocess.CompletedProcess[str]:
@@ -214,6 +228,8 @@ class Daemon:
         def matches() -> bool:
             with suppress(OamstackError):
                 seen.update(self.port(name))
+            if unknown := seen and expected.keys() - seen.keys():
+                raise UsageError(f"A port has no key {min(unknown)}; `oamstack show PORT --json` lists them.")
             return bool(seen) and all(seen[key] == value for key, value in expected.items())
 
         try:

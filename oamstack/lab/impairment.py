@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from oamstack.base.errors import UsageError
 from oamstack.wire.ethernet import HEADER_SIZE
 
-# Given each frame, returns the frames to deliver in its place.
-Fault = Callable[[bytes], Iterable[bytes]]
+# Given each frame, returns what to deliver in its place: some frames, one, or None.
+Fault = Callable[[bytes], Iterable[bytes] | bytes | None]
 _REORDER_TIME = 2.0  # how long a frame waits for the next one to overtake it
 _MOST_WAITING = 100_000
 
@@ -49,7 +49,8 @@ class Direction:
         self._impaired = impairment, random.Random(seed)
 
     def take(self, frame: bytes, now: float) -> None:
-        for each in self.fault(frame) if self.fault else [frame]:
+        made = self.fault(frame) if self.fault else frame
+        for each in [made] if isinstance(made, bytes | bytearray) else made or ():
             self._impair(each, now)
 
     def _impair(self, frame: bytes, now: float) -> None:

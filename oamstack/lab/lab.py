@@ -10,7 +10,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
+from pyroute2 import NetlinkError
+
 from oamstack.base.errors import UsageError
+from oamstack.base.settings import PortSettings
+from oamstack.config import schema
 from oamstack.lab import namespaces
 from oamstack.lab.cables import Cable, FaultyCable, NoisyCable
 from oamstack.lab.host import Host
@@ -75,7 +79,11 @@ class Lab:
         with a.netlink() as route:
             for a_port, b_port in ports:
                 near, far = self._end(a_port), self._end(b_port)
-                route.link("add", kind="veth", state="up", peer={**far, "net_ns_fd": b.namespace.fd}, **near)
+                try:
+                    route.link("add", kind="veth", state="up", peer={**far, "net_ns_fd": b.namespace.fd}, **near)
+                except NetlinkError as error:
+                    error.add_note(f"The lab was to make a veth pair: {a_port} on {a.name}, and {b_port} on {b.name}.")
+                    raise
         with b.netlink() as route:
             for _, port in ports:
                 route.link("set", index=b.ifindex(port), state="up")
@@ -102,9 +110,9 @@ class Lab:
 
     def peer(self, device: Host, port: str = "eth0", **keys: object) -> Peer:
         """Gives the device that port, with a cable to a new Peer that has those [[port]] keys."""
+        schema.check_keys(PortSettings, keys)  # before the device has the port
         cable = self.faulty_cable(device, host := self._next_host("peer"), port, "eth0")
-        peer = self.peer_on(host, "eth0", **keys)
-        peer.cable = cable
+        (peer := self.peer_on(host, "eth0", **keys))._use(cable)
         return peer
 
     def peer_on(self, host: Host, port: str = "eth0", **keys: object) -> Peer:
@@ -113,8 +121,14 @@ class Lab:
 
     def conformance_tester(self, device: Host, port: str = "eth0") -> ConformanceTester:
         """Gives the device that port, with a cable to a host that runs the conformance checks."""
-        host = self._next_host("tester")
-        return ConformanceTester(host, self.faulty_cable(device, host, port, "eth0"))
+        self.cable(device, host := self._next_host("tester"), port, "eth0")  # a plain one, since a check drops carrier
+        return ConformanceTester(host)
+
+    def check(self) -> None:
+        """Raises an AssertionError if a program has crashed, and the test has not looked at how it ended."""
+        __tracebackhide__ = True
+        if crashes := [line for host in self._hosts.values() for line in host._unnoticed_crashes()]:
+            raise AssertionError("\n".join(crashes))
 
     def report(self, folder: Path) -> Iterator[tuple[str, str]]:
         """A title and a text for each cable, and for each host whose programs have said something. It writes a pcapng
@@ -125,7 +139,7 @@ class Lab:
             )
             yield f"last frames on {recording.name}", "\n".join([*recording.last_lines(), f"All frames: {file}"])
         for host in self._hosts.values():
-            if lines := host.last_words():
+            if lines := host._last_words():
                 yield f"output of {host.name}", "\n".join(lines)
 
     def noisy_cable(self, a: Host, b: Host, port: str = "eth0") -> NoisyCable:

@@ -134,6 +134,8 @@ class OwnedNamespace(Namespace):
         """The program also gets a /sys that shows this namespace's interfaces, where the kernel allows that."""
         for each in self._owner.user_namespace:
             check(libc.setns(each, NEWUSER))
-        super().join()
+        check(
+            libc.setns(self.fd, NEWNET)
+        )  # the owner ends the program, which may so outlast the thread that started it
         if libc.unshare(NEWNS) == 0 and libc.mount(None, b"/", None, _MS_REC | _MS_SLAVE, None) == 0:
             libc.mount(b"sysfs", b"/sys", b"sysfs", _MS_RDONLY, None)

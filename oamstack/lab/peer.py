@@ -23,7 +23,7 @@ from oamstack.link import commands, looptest
 from oamstack.link.loopback import Phase
 from oamstack.wire import ethernet, oampdu
 from oamstack.wire.oampdu import Body, EventNotification, Flags, Oampdu
-from oamstack.wire.tlvs import EventType, Functions, ThresholdEvent
+from oamstack.wire.tlvs import EventType, Functions, ParserAction, ThresholdEvent
 
 T = TypeVar("T")
 Flag = Literal["link-fault", "dying-gasp", "critical-event"]
@@ -31,7 +31,8 @@ EventName = Literal["symbol-period", "frame", "frame-period", "frame-seconds"]
 _EVENTS = dict(zip(get_args(EventName), EventType, strict=True))
 _WINDOWS = dict(zip(EventType, (125_000_000, 10, 1_488_095, 100), strict=True))  # RFC 4878's defaults, at 1 Gb/s
 _STABLE = Flags.LOCAL_STABLE | Flags.REMOTE_STABLE
-_MOST_FRAMES, _TEST_PAUSE, _RETURN_TIME = 100_000, 0.0005, 2.0
+_MOST_FRAMES, _TEST_PAUSE = 100_000, 0.0005
+_RETURN_TIME, _COPY_TIME = 2.0, 0.2  # how long a test waits for its frames, and then for further copies
 
 
 class LoopCount(NamedTuple):
@@ -62,7 +63,9 @@ class Peer:
         self.port, self.host = port, host
         self._link = AttachedStation(host.namespace.socket if host else socket.socket, port, settings)
         self._station = self._link.station
-        self._passed, self._acted = 0, False  # how many OAMPDUs `expect` has passed; whether the test has acted since
+        self._passed = 0  # the OAMPDUs that `expect` no longer looks at
+        self._sending = False  # the test's last call has sent a frame
+        self._workers = [self._link.worker]
         self._errors, self._events = Counter[EventType](), Counter[EventType]()
         self._began = time.monotonic()
 
@@ -75,19 +78,36 @@ class Peer:
     def close(self) -> None:
         self._link.close()
 
-    @contextmanager
-    def _acting(self) -> Iterator[float]:
+    def _use(self, cable: FaultyCable) -> None:
+        self.cable, cable._before_change = cable, self._pass_over_all
+        self._workers.append(cable._worker)
+
+    def _pass_over_all(self) -> None:
         with self._link.changed:
-            self._link.worker.check()
-            if not self._acted:
-                self._passed, self._acted = self._link.heard_count, True
+            self._passed, self._sending = self._link.heard_count, False
+
+    @contextmanager
+    def _acting(self, *, sending: bool = False) -> Iterator[float]:
+        with self._link.changed:
+            self._check()
+            if not (sending and self._sending):
+                self._pass_over_all()
+            self._sending = sending
             yield time.monotonic()
             self._link.run()
         self._link.worker.wake()
 
+    def _check(self) -> None:
+        for worker in self._workers:
+            worker.check()
+
+    def _refuse_if_muted(self) -> None:
+        if self._link.muted:
+            raise UsageError("The peer is mute, as it is after `play` too; call `unmute` first.")
+
     def _wait(self, condition: Callable[[], T | None], timeout: float) -> T | None:
         def checked() -> T | None:
-            self._link.worker.check()
+            self._check()
             return condition()
 
         with self._link.changed:
@@ -95,10 +115,9 @@ class Peer:
 
     def _failure(self, what: str) -> AssertionError:
         with self._link.changed:
-            lines = last_lines(self._link.frames, "device", "peer")
-        return AssertionError(
-            "\n".join([f"{what} The peer is {label(self._station.oper_status)}. The last frames:", *lines])
-        )
+            lines = [*last_lines(self._link.frames, "device", "peer"), *self._link.port.warnings()]
+        state = label(self._station.oper_status) + ", and mute" * self._link.muted
+        return AssertionError("\n".join([f"{what} The peer is {state}. The last frames:", *lines]))
 
     # Listening.
 
@@ -113,13 +132,19 @@ class Peer:
             return list(self._link.heard)
 
     @property
+    def heard_at(self) -> list[float]:
+        """The Unix time at which each of `heard` arrived."""
+        with self._link.changed:
+            return list(self._link.heard_at)
+
+    @property
     def looped(self) -> bool:
         """Whether the device has put this peer in loopback."""
         return self._station.loopback.phase is Phase.REFLECTING
 
     def expect(self, predicate: Callable[[Oampdu], object], timeout: float = 5) -> Oampdu:
-        """The next OAMPDU from the device that fits. The search begins after the last one that was expected. If the
-        test has had the peer do something since, it begins at the first such call."""
+        """The next OAMPDU from the device that fits. The search begins at the test's last call to the peer or its
+        cable, or after the last OAMPDU that was expected. Of several calls in a row that send, the first counts."""
         __tracebackhide__ = True
         link = self._link
 
@@ -130,19 +155,19 @@ class Peer:
                     return pdu
             return None
 
-        self._acted = False
+        self._sending = False
         if not (found := self._wait(next_that_fits, timeout)):
             raise self._failure(f"No OAMPDU from the device fitted within {timeout:g} s.")
         return found
 
     def wait_until_operational(self, timeout: float = 15) -> None:
-        """Returns once both ends say that discovery is complete."""
+        """Returns once both ends say that discovery is complete. It takes the device's word only from a new OAMPDU."""
         __tracebackhide__ = True
-        link = self._link
+        link, before = self._link, self._link.heard_count
 
         def complete() -> bool:
-            if done := self._station.peered and _STABLE in link.heard[-1].flags:
-                self._passed, self._acted = link.heard_count, False
+            if done := link.heard_count > before and self._station.peered and _STABLE in link.heard[-1].flags:
+                self._pass_over_all()
             return done
 
         if not self._wait(complete, timeout):
@@ -216,21 +241,24 @@ class Peer:
         if not isinstance(type, EventType):
             _one_of(type, EventName, "link event")
         kind, transmitter = type if isinstance(type, EventType) else _EVENTS[type], self._station.transmitter
-        with self._acting() as now:
+        self._refuse_if_muted()
+        with self._acting(sending=True) as now:
             self._errors[kind] = self._errors[kind] + errors if error_total is None else error_total
             self._events[kind] = self._events[kind] + 1 if event_total is None else event_total
             transmitter.sequence = (transmitter.sequence + 1) & 0xFFFF if sequence is None else sequence
             timestamp = int((now - self._began) * 10) if timestamp is None else timestamp
             values = _WINDOWS[kind] if window is None else window, threshold, errors
             event = ThresholdEvent(kind, timestamp, *values, self._errors[kind], self._events[kind])
-            oampdu.size_of(body := EventNotification(transmitter.sequence, (event,)))  # raises for a bad value
+            oampdu.size_of(
+                body := EventNotification(transmitter.sequence, (event,))
+            )  # raises here, and not on the thread
         for _ in range(1 + repeats):
             self._send_paced(body)
 
     def _send_paced(self, body: EventNotification) -> None:
         __tracebackhide__ = True
         station = self._station
-        with self._acting():
+        with self._acting(sending=True):
             before = station.stats.unique_event_notification_tx
             if station.peered:
                 station.transmitter.enqueue(body)
@@ -241,7 +269,7 @@ class Peer:
     def send(self, what: Body | Oampdu | bytes | SupportsBytes) -> None:
         """Sends at once, in any state. A Body gets the peer's address and flags. A scapy packet gets its address if
         the Ether has no `src`."""
-        with self._acting():
+        with self._acting(sending=True):
             self._link.send(self._frame(what), self._put)
 
     def _frame(self, what: Any) -> bytes:
@@ -265,11 +293,13 @@ class Peer:
             raise UsageError(f"A frame of {len(frame):,} octets exceeds the MTU of the peer's {port.name}; raise it.")
         return True
 
-    def play(self, file: str | os.PathLike[str], station: str, speed: float = 1.0, link: str | None = None) -> None:
+    def play(
+        self, file: str | os.PathLike[str], station: str | bytes, speed: float = 1.0, link: str | None = None
+    ) -> None:
         """Sends that station's OAMPDUs and LLDPDUs from a capture, at `speed` times the recorded pace, and returns
         after the last. The peer is mute from its beginning until `unmute`."""
         try:
-            mac = parse_octets(station, 6)
+            mac = parse_octets(station.hex(":") if isinstance(station, bytes) else station, 6)
         except ValueError:
             raise UsageError(f"{station!r} is no MAC address; `oamstack replay FILE` lists the stations.") from None
         if not speed > 0:
@@ -277,8 +307,9 @@ class Peer:
         for frame in transmit.paced(Capture(os.fspath(file)), mac, speed, link):
             if frame is None:
                 raise OamstackError("The snap length has cut a frame of that station short; record it again.")
-            self.mute()
-            self.send(frame)
+            with self._acting(sending=True):
+                self._link.muted = True
+                self._link.send(frame, self._put)
 
     # Looping the device.
 
@@ -286,6 +317,7 @@ class Peer:
         """Returns once the device says that it loops. It is asked three times, a second apart."""
         __tracebackhide__ = True
         station = self._station
+        self._refuse_if_muted()
         if station.chosen.mode == "passive":
             raise UsageError('A passive peer starts no loopback; give it mode="active".')
         with self._acting() as now:
@@ -299,12 +331,17 @@ class Peer:
     def stop_loopback(self) -> None:
         """Returns once the device says that it forwards again."""
         __tracebackhide__ = True
-        loopback = self._station.loopback
+        station, link = self._station, self._link
         with self._acting() as now:
-            commands.stop_loopback(self._station, now)
-        self._wait(lambda: not loopback.releasing, 10)
-        if loopback.phase is not Phase.IDLE:
-            raise self._failure("The device did not leave loopback.")
+            before = link.heard_count
+            commands.stop_loopback(station, now)
+
+        def forwards() -> bool:
+            peer = station.peer if link.heard_count > before and station.peered else None
+            return bool(peer and peer.info.parser is ParserAction.FORWARD and station.loopback.phase is Phase.IDLE)
+
+        if not self._wait(forwards, 5):
+            raise self._failure("The device did not say that it has left loopback.")
 
     def loopback_test(self, count: int = 100, size: int = 64) -> LoopCount:
         """Sends numbered frames of `size` octets with the FCS, and counts those that return. Unless `start_loopback`
@@ -338,7 +375,8 @@ class Peer:
         for number in range(count):
             self.send(addresses + content(number))
             time.sleep(_TEST_PAUSE)
-        self._wait(lambda: len(returns) - (None in returns) + returns[None] >= count, _RETURN_TIME)
+        self._wait(lambda: len(returns) - (None in returns) >= count, _RETURN_TIME)
+        time.sleep(_COPY_TIME)
         with self._link.changed:
             self._link.on_data = lambda _frame: None
         corrupted = returns.pop(None, 0)

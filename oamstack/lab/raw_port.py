@@ -8,6 +8,7 @@ import struct
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
+from oamstack.base.text import counted
 from oamstack.linux import bpf, packet, tap
 from oamstack.linux.netlink.constants import SIOCGIFINDEX
 from oamstack.wire.oampdu import SLOW_PROTOCOLS_ADDRESS
@@ -32,6 +33,7 @@ class RawPort:
         self.name, self.ifindex = name, ifindex_of(make_socket, name)
         self.socket = make_socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
         self.socket.setblocking(False)
+        self._missed = 0
         tap.open_capture(self.ifindex, bpf.EVERYTHING, [SLOW_PROTOCOLS_ADDRESS], self.socket)
 
     def waiting(self) -> Iterator[tap.Captured]:
@@ -39,6 +41,13 @@ class RawPort:
         with suppress(OSError):  # none is left, or the port has gone down
             for _ in range(_BATCH):
                 yield tap.read_capture(self.socket, self.name)
+
+    def warnings(self) -> list[str]:
+        """A sentence, if frames have come faster than they were read."""
+        self._missed += packet.read_drops(self.socket)
+        return [f"{counted(self._missed, 'frame')} came too fast for the test kit, and went unseen."] * bool(
+            self._missed
+        )
 
     def send(self, frame: bytes) -> bool:
         """False if it did not leave, as when the link is down."""

@@ -61,7 +61,7 @@ class Recording:
             return list(self._frames)
 
     def last_lines(self) -> list[str]:
-        return last_lines(self._so_far(), *self._names)
+        return [*last_lines(self._so_far(), *self._names), *self._port.warnings()]
 
     def pcapng(self) -> bytes:
         """As if it had been captured on the sender's own port."""

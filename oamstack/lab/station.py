@@ -57,8 +57,8 @@ def _container(variable: str | Descriptor, value: int | bytes | Indication) -> C
     if isinstance(value, int):
         width = known.width if (known := variables.BY_LEAF.get(variable.leaf)) else 8
         value = (value % 256**width).to_bytes(width)
-    if not 1 <= len(value) <= 128:
-        raise UsageError(f"A variable cannot have {len(value)} octets; give 1 to 128.")
+    if not (isinstance(value, bytes) and 1 <= len(value) <= 128):
+        raise UsageError(f"A variable cannot be {value!r:.40}; give a number, an Indication, or 1 to 128 bytes.")
     return Container(variable.branch, variable.leaf, value)
 
 

@@ -6,7 +6,6 @@ from unittest import SkipTest
 
 from oamstack.base.errors import UsageError
 from oamstack.diagnostics.conformance.checks import CHECKS
-from oamstack.lab.cables import FaultyCable
 from oamstack.lab.host import OAMSTACK, Host
 
 _TIME_LIMIT = 600
@@ -19,8 +18,8 @@ class ConformanceWarning(UserWarning):
 class ConformanceTester:
     """A host whose eth0 is cabled to the device, and runs `oamstack conformance`."""
 
-    def __init__(self, host: Host, cable: FaultyCable) -> None:
-        self.host, self.cable = host, cable
+    def __init__(self, host: Host) -> None:
+        self.host = host
 
     def check(self, id: str) -> None:
         """Runs that check, even one that disturbs the device. A failure is an AssertionError, and a warning a

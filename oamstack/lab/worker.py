@@ -11,13 +11,14 @@ from collections.abc import Callable
 class Worker:
     """Calls `step` whenever one of the descriptors is readable, or the time that it last returned has come.
 
-    An exception in a step ends the thread, and is raised once in the test's thread, by `check` or `close`.
+    An exception in a step ends the thread, and `check` then raises it in the test's thread. If nobody has
+    asked, `close` does.
     """
 
     def __init__(self, step: Callable[[], float], *descriptors: int) -> None:
         self._step, self._poll, self._bell = step, select.poll(), os.eventfd(0)
         self._error: BaseException | None = None
-        self._closed = False
+        self._closed = self._told = False
         for each in self._bell, *descriptors:
             self._poll.register(each, select.POLLIN)
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -37,9 +38,9 @@ class Worker:
             os.eventfd_write(self._bell, 1)
 
     def check(self) -> None:
-        error, self._error = self._error, None
-        if error:
-            raise error
+        if self._error:
+            self._told = True
+            raise self._error
 
     def close(self) -> None:
         if not self._closed:
@@ -47,4 +48,5 @@ class Worker:
             os.eventfd_write(self._bell, 1)
             self._thread.join()
             os.close(self._bell)
-        self.check()
+        if not self._told:
+            self.check()

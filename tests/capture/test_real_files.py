@@ -10,7 +10,9 @@ from contextlib import suppress
 import pytest
 
 from oamstack.capture.lines import line
-from oamstack.capture.read.frames import Capture
+from oamstack.capture.read.frames import Capture, CaptureInterface, Oddities
+from oamstack.wire import lldpdu
+from oamstack.wire.lldpdu import Identifier, Lldpdu
 from oamstack.wire.oampdu import EventNotification
 from tests.capture.scenes import explain_file, findings, frame, keepalive, peered, replayed
 from tests.capture.test_formats import assert_same, decoded, pcap, with_fcs
@@ -208,3 +210,9 @@ def test_a_keepalive_that_a_station_may_leave_out_is_no_sign_of_thinning(unsched
         return any("thinned" in note for note in replayed(frames)["notes"])
 
     assert (without_the_fourth((2.03, unscheduled)), without_the_fourth()) == (False, True)
+
+
+def test_the_line_of_an_lldpdu_names_its_tag_and_not_the_vlans_that_it_advertises():
+    data = lldpdu.encode(Lldpdu(MAC_A, Identifier(4, MAC_A), Identifier(5, b"eth0"), 120))
+    plain_line, tagged = (line((1, 0, CaptureInterface("0"), data, Oddities(tag))) for tag in (b"", b"\x81\0\0\7"))
+    assert ("VLAN" in plain_line, tagged.endswith("[VLAN 7]")) == (False, True)

@@ -4,6 +4,8 @@ import json
 import socket
 import subprocess
 import sys
+import time
+from functools import partial
 
 import pytest
 from scapy.layers.l2 import Ether
@@ -173,9 +175,24 @@ def test_a_pulled_cable_ends_the_peering_at_both_ends(peer, daemon):
     peer.wait_until_operational()
 
 
-def test_a_fault_in_the_tests_own_function_is_raised_in_the_test(peer):
-    peer.rewrite(lambda frame: frame + "text")
-    with pytest.raises(TypeError, match="concat"):
+def test_nothing_passes_on_the_word_of_a_device_that_has_died(peer, daemon):
+    peer.start_loopback()
+    count = len(peer.heard)
+    wait_for(lambda: len(peer.heard) > count + 1, "keep-alives")
+    assert peer.heard_at[-1] - peer.heard_at[-3] > 0.1
+    daemon.kill()
+    wait_for(lambda: time.time() - peer.heard_at[-1] > 1, "its last frames to arrive")
+    peer.cable.mend()
+    for call in partial(peer.expect, bool, 0.1), partial(peer.wait_until_operational, 0.1), peer.stop_loopback:
+        with pytest.raises(AssertionError, match="The last frames"):
+            call()
+
+
+@pytest.mark.parametrize("where", ["peer", "cable"])
+def test_a_fault_in_the_tests_own_function_is_raised_in_the_test(peer, device, where):
+    give = peer.rewrite if where == "peer" else partial(peer.cable.spoil, device)
+    with pytest.raises(TypeError, match="concat"):  # noqa: PT012
+        give(lambda frame: frame + "text")
         peer.expect(lambda pdu: True, timeout=20)
 
 
@@ -185,6 +202,8 @@ def test_a_fault_in_the_tests_own_function_is_raised_in_the_test(peer):
         (lambda peer: peer.signal("gasp"), "give one of link-fault, dying-gasp"),
         (lambda peer: peer.link_event("frames", 1), "give one of symbol-period"),
         (lambda peer: peer.answer_variables({"aFramesRecievedOK": 1}), "give aFramesReceivedOK"),
+        (lambda peer: peer.answer_variables({"aFramesReceivedOK": "1"}), "cannot be '1'"),
+        (lambda peer: peer.mute() or peer.link_event("frame", 1), "call `unmute`"),
         (lambda peer: peer.send("text"), "cannot send a str"),
         (lambda peer: peer.send(OAM()), "whole frame"),
         (lambda peer: peer.send(bytes(2000)), "exceeds the MTU"),

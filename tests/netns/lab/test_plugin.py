@@ -46,14 +46,13 @@ def printed(process):
 
 def test_the_manuals_suite_passes_for_an_ordinary_user_under_xdist(start):
     assert blocks("docs/testing.md", "An example suite", "python") == [SUITE.read_text().split("\n\n", 1)[1]]
-    out = printed(start(SUITE.read_text(), "-n2", "-k", "not conformance or DSC-6 or VAR-3"))
+    out = printed(start(SUITE.read_text(), "-n2", "-k", "not conformance or DSC-17 or VAR-3"))
     assert re.search(r"= 11 passed in", out), out
 
 
 FAILING = """
-import sys
+import os, sys
 import pytest
-from oamstack.api import is_oampdu
 
 @pytest.fixture
 def device(oam_lab):
@@ -64,11 +63,13 @@ def test_no_device(oam_lab, device):
     device.spawn([sys.executable, "-c", "import os; print('no PHY \\x1b]0;'); os.abort()"]).wait()
     peer.wait_until_operational(0.5)
 
+def test_a_crash_that_nobody_looks_at(device):
+    os.waitid(os.P_PID, device.spawn(["sh", "-c", "kill -SEGV $$"]).pid, os.WEXITED | os.WNOWAIT)
+
 @pytest.mark.parametrize("oam_check", ["FRM-3", "VAR-3"])
 def test_conformance(oam_lab, device, oam_check):
     tester = oam_lab.conformance_tester(device)
-    tester.cable.spoil(tester.host, lambda frame: [frame[:15] + b"\\1" + frame[16:] if is_oampdu(frame) else frame])
-    device.start(config='[[port]]\\nmatch = ["eth0"]\\nvariable_retrieval = false')
+    oam_lab.peer_on(device, variable_retrieval=False).rewrite(lambda frame: frame[:15] + b"\\1" + frame[16:])
     tester.check(oam_check)
 """
 
@@ -76,7 +77,8 @@ def test_conformance(oam_lab, device, oam_check):
 def test_a_failure_shows_the_frames_the_output_and_a_capture(start):
     need("tshark")
     out = printed(start(FAILING, "-n2", prefix=()))
-    assert "2 failed, 1 skipped" in out, out
+    assert "3 failed, 1 skipped" in out, out
+    assert "AssertionError: `sh -c kill -SEGV $$` has ended with signal 11" in out
     assert re.search(r"peer1 +02:\S+ +OAM information +\[localEvaluating\]", out)
     assert re.search(r"(?s)output of dut -+\nno PHY \\x1b\]0;\n.*has ended with signal 6", out)
     assert re.search(r"(?s)FRM-3 .*expected: .*seen: .* dut +02:\S+ +OAM information", out)
