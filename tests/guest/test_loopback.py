@@ -5,7 +5,7 @@ import json
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
 from tests.frames import PATIENT, Tap, data_frame
-from tests.guest.programs import run, start
+from tests.guest.programs import SLOW, run, start
 
 
 def test_an_e1000_returns_frames_for_any_address(network, a, b):
@@ -35,6 +35,20 @@ def test_an_e1000_returns_frames_for_any_address(network, a, b):
     assert (result["sent"], result["received"]) == (60, 60)
     wait_for(lambda: not b.link("eth0").get("promiscuity"), "the far NIC to filter again")
     traffic.wait_until_whole()
+
+
+def test_a_scripted_peer_on_an_e1000_loops_the_device_and_is_looped(lab, network, a, b):
+    network.nic("e1000").traffic()
+    (device,) = start(b, config=PATIENT + "allow_loopback = true\n")
+    peer = lab.peer_on(a, lost_link_ms=60_000)
+    peer.wait_until_operational(SLOW)
+
+    assert peer.loopback_test(count=20, size=1518) == (20, 20, 0, 0)
+
+    device.wait_for(loopback_status="noLoopback")
+    result = json.loads(run(b, *OAMSTACK, "loopback", "test", "eth0", "--count", 20, "--rate", 20, "--json"))
+    assert (result["sent"], result["received"]) == (60, 60)
+    wait_for(lambda: not a.link("eth0").get("promiscuity"), "the peer's NIC to filter again")
 
 
 def test_delay_and_jitter_are_those_of_netem(lab, a, b):
