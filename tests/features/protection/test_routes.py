@@ -46,6 +46,10 @@ def detour(metric, *hops, prefix=V4):
         ([route(10, HELD), route(0, SOUND, prefix=DEFAULT)], detour(9, SOUND)),
         ([route(2, HELD, SOUND, prefix=V6)], detour(1, SOUND, prefix=V6)),
         ([route(1, HELD, SOUND, prefix=V6)], None),
+        (
+            [route(9, HEAVY._replace(dead=True), prefix=V6), route(10, HELD, SOUND, prefix=V6)],
+            detour(8, SOUND, prefix=V6),
+        ),
         ([route(10, SOUND), route(20, HELD, HEAVY)], None),
         ([route(9, SOUND, protocol=OSPF), route(10, HELD), route(20, HEAVY)], None),
         ([route(10, HELD, protocol=OSPF), route(20, SOUND)], None),
