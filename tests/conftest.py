@@ -4,8 +4,8 @@ import signal
 import pytest
 from hypothesis import HealthCheck, settings
 
-from oamstack.base.errors import OamstackError
 from oamstack.lab import Lab, isolate
+from oamstack.lab.namespaces import why_forbidden
 from tests.outside import NO_GIT_HISTORY, REAL_ROOT, is_real_root
 
 settings.register_profile(
@@ -24,11 +24,8 @@ if os.geteuid() != 0:
     os.environ["LOGNAME"] = f"uid{os.geteuid()}"
 
 # The whole run leaves the machine's network first, so no test can reach a real interface.
-try:
+if not (NO_NAMESPACES := why_forbidden()):
     isolate()
-    NO_NAMESPACES = None
-except OamstackError as error:
-    NO_NAMESPACES = str(error)
 
 
 @pytest.fixture

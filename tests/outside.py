@@ -13,6 +13,11 @@ ROOT = Path(__file__).parent.parent
 REAL_ROOT = "takes real root"
 NO_GIT_HISTORY = "the checkout has no git history"
 os.environ["PATH"] += ":/usr/sbin:/sbin"
+# Runs the command that follows as a default container would: with no capability, and with namespaces forbidden.
+AS_IN_A_CONTAINER = (
+    "unshare", "--user", "--map-root-user", "sh", "-c",
+    'echo 0 > /proc/sys/user/max_user_namespaces && exec setpriv --bounding-set=-all --inh-caps=-all "$@"', "-",
+)  # fmt: skip
 
 
 def need(*programs):

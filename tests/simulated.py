@@ -1,7 +1,6 @@
 """Two entities and a cable on a simulated clock."""
 
 import bisect
-import heapq
 import itertools
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ import msgspec
 from oamstack.api import Entity
 from oamstack.base.interface import Interface
 from oamstack.base.settings import PortSettings
+from oamstack.lab.simulation.cables import Cables
 from oamstack.link import events
 from oamstack.link.discovery import OperStatus
 from oamstack.wire import oampdu
@@ -31,10 +31,10 @@ class Cable:
         )
         self.sent = []
         self.events = {self.a: [], self.b: []}
-        self.fault = {}
+        self._cables = Cables(0.001)
+        self._cables.join(self.a, self.b)
+        self.fault = self._cables.faults
         self.kernel_works = True
-        self._in_flight = []
-        self._order = itertools.count()
 
     def entity(self, interface, keys):
         return Entity(interface, PortSettings(**keys), self.now, can_loop=self.can_loop, counters=lambda: self.counters)
@@ -43,6 +43,7 @@ class Cable:
         """Put a new entity, or a peer of tests/peers.py, at that end."""
         self.a, self.b = (new if end is old else end for end in (self.a, self.b))
         self.events[new] = []
+        self._cables.join(self.a, self.b)
 
     def other(self, entity):
         return self.b if entity is self.a else self.a
@@ -78,15 +79,13 @@ class Cable:
                     entity.data_path_applied(applied, self.now, failed=not self.kernel_works)
             for frame in entity.frames_to_send(self.now):
                 self.sent.append((self.now, entity, frame))
-                towards = self.other(entity)
-                for delay in self.fault.get(towards, lambda frame: [0.001])(frame):
-                    heapq.heappush(self._in_flight, (self.now + delay, next(self._order), towards, frame))
+                self._cables.send(entity, frame, self.now)
 
     def advance(self, seconds):
         end = self.now + seconds
         while True:
             self._collect()
-            arrival = self._in_flight[0][0] if self._in_flight else float("inf")
+            arrival = self._cables.deadline
             upcoming = min(arrival, self.a.next_deadline(), self.b.next_deadline())
             assert upcoming >= self.now, "a deadline was left in the past"
             if upcoming > end:
@@ -94,7 +93,7 @@ class Cable:
                 return
             self.now = upcoming
             if arrival == upcoming:
-                _, _, towards, frame = heapq.heappop(self._in_flight)
+                towards, frame = next(self._cables.arrivals(self.now))
                 towards.receive(frame, self.now)
 
     def run_until_operational(self, within=0.1):

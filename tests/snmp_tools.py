@@ -13,6 +13,8 @@ import functools
 import re
 import subprocess
 
+from oamstack.base.faults import Condition
+from oamstack.base.text import label
 from oamstack.lab import wait_for
 from oamstack.northbound.snmp import mibs
 from oamstack.northbound.snmp.objects import Table
@@ -162,6 +164,18 @@ class Trapd:
         records = re.findall(r"<<(.*?)\|(.*?)>>", self._log.read_text(), re.DOTALL)
         found = [{"security": security, **dict(parse(bindings))} for security, bindings in records]
         return [trap for trap in found if name in (None, trap["snmpTrapOID.0"])]
+
+    def alarms(self, name):
+        """The ifindex and the alarm's name in each alarmActiveState or alarmClearState."""
+        found = []
+        for trap in self.received(name):
+            values = {key.partition(".")[0]: value for key, value in trap.items()}
+            ifindex, model = (
+                values["alarmActiveResourceId"].split(".")[1],
+                values["alarmActiveModelPointer"].split(".")[2],
+            )
+            found.append((int(ifindex), label(Condition(int(model)))))
+        return found
 
     def wait_for(self, name, count=1):
         """All notifications of that name, once there are so many."""

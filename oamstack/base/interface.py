@@ -7,6 +7,13 @@ from typing import NamedTuple, Protocol
 # A counter's value by name. The names are those of the kernel's rtnl_link_stats64 ("rx_crc_errors"), and the
 # Clause 30 attributes ("aSymbolErrorDuringCarrier") that the driver reports. What it lacks is absent.
 Counters = Mapping[str, int]
+# The start of struct rtnl_link_stats64.
+KERNEL_COUNTERS = (
+    "rx_packets", "tx_packets", "rx_bytes", "tx_bytes", "rx_errors", "tx_errors", "rx_dropped", "tx_dropped",
+    "multicast", "collisions", "rx_length_errors", "rx_over_errors", "rx_crc_errors", "rx_frame_errors",
+    "rx_fifo_errors", "rx_missed_errors", "tx_aborted_errors", "tx_carrier_errors", "tx_fifo_errors",
+    "tx_heartbeat_errors", "tx_window_errors",
+)  # fmt: skip
 
 # Each kind of errored frame: the kernel's counter, and the IEEE ones. A length field out of range is no error (4.2.9).
 FRAME_ERRORS = {

@@ -22,6 +22,7 @@ class Status(TypedDict):
     pid: int
     uptime_s: float
     restarts: int
+    simulated: NotRequired[bool]
     config_file: str | None
     capabilities: list[str]
     loopback_problem: str | None

@@ -13,7 +13,7 @@ from oamstack.linux import packet
 from oamstack.wire.oampdu import is_oampdu
 
 _NAMED_LIMIT = 8
-_UNTIMED_PAUSE = 1.0
+UNTIMED_PAUSE = 1.0  # between the frames of a station in a dump without times
 _BUSY_TIME = 2.0  # how long a full transmit queue is waited for
 
 
@@ -37,7 +37,7 @@ def paced(frames: Iterable[Frame], station: bytes, speed: float, link: str | Non
         if due is None or before is None:
             due = time.monotonic()
         else:
-            due += (max(0, recorded - before) if seen_on.timed else _UNTIMED_PAUSE) / speed
+            due += (max(0, recorded - before) if seen_on.timed else UNTIMED_PAUSE) / speed
         before = recorded
         while (wait := due - time.monotonic()) > 0:
             time.sleep(min(wait, 3600))

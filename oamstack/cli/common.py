@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, overload
 
 import typer
 
-from oamstack.base.errors import UsageError
+from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import printable, wrap
 from oamstack.base.times import parse_time, spell_duration
 from oamstack.cli import complete
@@ -41,6 +41,21 @@ defaults: dict[str, str | None] = {}
 def client(socket: str | None) -> Client:
     """--socket may stand before the command too."""
     return Client(socket or defaults.get("socket"))
+
+
+def refuse_simulated(port: str, what: str, socket: str | None = None) -> None:
+    """For a command that opens an interface itself. Raises UsageError if the port is only a simulated daemon's."""
+    from socket import if_nameindex
+
+    from oamstack.northbound.control.replies.daemon import STATUS
+
+    (daemon := client(socket)).timeout = 3
+    try:
+        simulated = port.startswith("sim") and STATUS.call(daemon).get("simulated")
+    except OamstackError:
+        return
+    if simulated and port not in dict(if_nameindex()).values():
+        raise UsageError(f"`{what}` needs a real interface, and {printable(port[:40])} is simulated; use a real port.")
 
 
 @overload

@@ -21,4 +21,5 @@ def assignments(incomplete: str) -> list[str]:
 
 
 def exports(incomplete: str) -> list[str]:
-    return [name for name in ("config", "unit", "alerts", "dashboard", "mibs", "man") if name.startswith(incomplete)]
+    names = "config", "unit", "alerts", "dashboard", "scenario", "mibs", "man"
+    return [name for name in names if name.startswith(incomplete)]

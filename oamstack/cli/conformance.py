@@ -66,6 +66,7 @@ def conformance(
         raise UsageError(f"{wanted[0].id} disturbs the device; add --allow {','.join(wanted[0].cost.words)}.")
     if junit is not None and junit == pcap:
         raise UsageError("--junit and --pcap name the same file; give each its own.")
+    common.refuse_simulated(port, "conformance", socket)
     with ExitStack() as stack:
         live = stack.enter_context(closing(LivePort(port)))
         _refuse_a_daemon(live, socket)

@@ -11,7 +11,16 @@ from oamstack.cli.common import AsJson, ConfigFile, Socket
 from oamstack.northbound.control.client import listens
 from oamstack.northbound.control.replies.daemon import RELOAD, RESTART, STATUS
 
+Snmp = Annotated[list[str] | None, typer.Option(metavar="HOST:PORT", help="Serve SNMP here.")]
+Community = Annotated[str | None, typer.Option(metavar="NAME", help="A community that may read.")]
+LogFormat = Annotated[str, typer.Option(metavar="auto|console|json", help="auto is console on a terminal, else json.")]
 _RESTART_TIMEOUT_S = 180
+
+
+def checked_log_format(text: str) -> str:
+    if text.lower() not in ("auto", "console", "json"):
+        raise UsageError(f'--log-format cannot be "{text}"; give auto, console or json.')
+    return text.lower()
 
 
 def run(
@@ -25,23 +34,20 @@ def run(
     state_dir: Annotated[str, typer.Option(metavar="DIR", help="Where saved settings live.")] = "/var/lib/oamstack",
     mode: Annotated[str | None, typer.Option(metavar="active|passive", help="The OAM mode.")] = None,
     allow_loopback: Annotated[bool, typer.Option("--allow-loopback", help="Let the peer loop these ports.")] = False,
-    snmp: Annotated[list[str] | None, typer.Option(metavar="HOST:PORT", help="Serve SNMP here.")] = None,
-    community: Annotated[str | None, typer.Option(metavar="NAME", help="A community that may read.")] = None,
-    log_format: Annotated[
-        str, typer.Option(metavar="auto|console|json", help="auto is console on a terminal, else json.")
-    ] = "auto",
+    snmp: Snmp = None,
+    community: Community = None,
+    log_format: LogFormat = "auto",
     user: Annotated[str | None, typer.Option(metavar="NAME", help="Started as root, go on as this user.")] = None,
     socket: Socket = None,
 ) -> None:
     """Run the daemon in the foreground."""
-    if log_format.lower() not in ("auto", "console", "json"):
-        raise UsageError(f'--log-format cannot be "{log_format}"; give auto, console or json.')
+    log_format = checked_log_format(log_format)
 
     from oamstack.config.reader import Invocation
     from oamstack.daemon import launch
 
     invocation = Invocation(config, tuple(patterns or ()), mode, allow_loopback, tuple(snmp or ()), community)
-    launch.run(invocation, state_dir, common.client(socket).path, log_format.lower(), user)
+    launch.run(invocation, state_dir, common.client(socket).path, log_format, user)
 
 
 def reload(socket: Socket = None, as_json: AsJson = False) -> None:

@@ -10,7 +10,7 @@ from oamstack.base.errors import UsageError
 from oamstack.base.text import printable
 from oamstack.cli import common, complete
 
-_FILES = {"config": "oamstack.toml", "alerts": "alerts.yml"}
+_FILES = {"config": "oamstack.toml", "alerts": "alerts.yml", "scenario": "scenario.sh"}
 _HIDDEN = "/home", "/root", "/run/user", "/tmp", "/var/tmp"  # by the unit's ProtectHome and PrivateTmp
 
 
@@ -35,12 +35,14 @@ def export(
     what: Annotated[
         str,
         typer.Argument(
-            metavar="config|unit|alerts|dashboard|mibs|man", help="What to export.", autocompletion=complete.exports
+            metavar="config|unit|alerts|dashboard|scenario|mibs|man",
+            help="What to export.",
+            autocompletion=complete.exports,
         ),
     ],
     folder: Annotated[str | None, typer.Argument(metavar="DIR", help="For mibs and man: where to write them.")] = None,
 ) -> None:
-    """Give the example config, systemd unit, alerts, Grafana dashboard, MIBs or man pages."""
+    """Give the example config, systemd unit, alerts, Grafana dashboard, simulator scenario, MIBs or man pages."""
     if what == "mibs" and folder:
         from oamstack.northbound.snmp import smi
 
@@ -58,7 +60,7 @@ def export(
     elif what in _FILES and not folder:
         print(_data(_FILES[what]), end="")
     else:
-        remedy = "give config, unit, alerts or dashboard alone, or mibs or man with a folder"
+        remedy = "give config, unit, alerts, dashboard or scenario alone, or mibs or man with a folder"
         raise UsageError(f"That cannot be exported; {remedy}.")
 
 

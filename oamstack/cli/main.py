@@ -50,7 +50,10 @@ GROUPS = {
         "reload": "daemon:reload",
         "restart": "daemon:restart",
         "export": "export:export",
+    },
+    "Try it without a device": {
         "demo": "demo.command:demo",
+        "simulate": "simulate:simulate",
     },
 }
 COMMANDS = {name: place for group in GROUPS.values() for name, place in group.items()}

@@ -24,7 +24,10 @@ def sentences(found: Report) -> Iterator[str]:
     age = spell_duration(int(found["uptime_s"]))
     yield f"oamstack {found['version']} has run for {age} as process {found['pid']}{restarts}."
     yield f"It sees {counted(found['ports'], 'port')}, and reads {found['config_file'] or 'no configuration file'}."
-    yield f"It has {', '.join(found['capabilities']) or 'no capabilities'}."
+    if found.get("simulated"):
+        yield "Its ports are simulated, and it touches no interface."
+    else:
+        yield f"It has {', '.join(found['capabilities']) or 'no capabilities'}."
     if problem := found["loopback_problem"]:
         yield f"Loopback is off: {problem}."
     if problem := found["state_problem"]:

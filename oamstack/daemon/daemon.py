@@ -25,20 +25,17 @@ from oamstack.daemon import event_log, systemd
 from oamstack.daemon.kernel import loopback
 from oamstack.daemon.kernel.counters import Sampler
 from oamstack.daemon.kernel.drivers import DriverQueue
-from oamstack.daemon.kernel.holds import HoldApplier
 from oamstack.daemon.kernel.links import Links
 from oamstack.daemon.kernel.loop_probe import LoopProbe
 from oamstack.daemon.kernel.loop_tests import KernelLoopTester
 from oamstack.daemon.kernel.loopback import LoopbackApplier
 from oamstack.daemon.kernel.phy import PhyReader
-from oamstack.daemon.kernel.queues import QueueWatcher
 from oamstack.daemon.kernel.receiving import Pump
 from oamstack.daemon.kernel.return_tests import ReturnTester
-from oamstack.daemon.kernel.rx_sockets import RxSockets
 from oamstack.daemon.log import WINDOW, Log
+from oamstack.daemon.platform import Platform
 from oamstack.daemon.reload import Reloader
-from oamstack.daemon.restart.handover import Handover
-from oamstack.daemon.restart.protocol import Inheritance, Restart
+from oamstack.daemon.restart.protocol import Restart
 from oamstack.daemon.services import Services
 from oamstack.daemon.storage import marks
 from oamstack.daemon.storage.history import HistoryStore
@@ -47,9 +44,7 @@ from oamstack.daemon.storage.state_file import Writer
 from oamstack.features import stack
 from oamstack.link import commands
 from oamstack.link.loopback import Phase
-from oamstack.linux import datapath, process
-from oamstack.linux.datapath import KernelDataPath
-from oamstack.linux.marks import MarkStore
+from oamstack.linux import process
 from oamstack.node.change import Change
 from oamstack.node.gasp import Gasp
 from oamstack.node.node import Node
@@ -78,18 +73,18 @@ class Daemon:
         listener: Listener,
         output: Log,
         cleanup: AsyncExitStack,
-        given: Handover | None,
+        platform: Platform,
     ) -> None:
         self._store, self._listener, self._output, self._cleanup = store, listener, output, cleanup
-        self._born, self._inherited = self.now(), Inheritance(given)
-        sockets = self._sockets = self._inherited.sockets
-        cleanup.callback(self._inherited.close)
+        self._born, self.simulation, inherited = self.now(), platform.simulation, platform.inherited
+        sockets = self._sockets = platform.sockets
+        cleanup.push_async_callback(platform.close)
         cleanup.callback(listener.close)
         saved = store.open(READERS)
         cleanup.callback(store.close)
-        self._no_loopback = datapath.probe(self._inherited.tables)
+        self._no_loopback = platform.loopback_problem
 
-        now, rows, snapshot = self.now(), dict(saved.get("host", {})), self._inherited.snapshot(store)
+        now, rows, snapshot = self.now(), dict(saved.get("host", {})), inherited.snapshot(store) if inherited else None
         node = self._node = Node(
             config,
             saved,
@@ -102,7 +97,7 @@ class Daemon:
             send_batch=sockets.send_batch,
         )
         self._resumed, self._resume_writer = bool(snapshot), ResumeWriter(node, store.folder)
-        self.restarter = Restart(node, self._inherited, store, listener, self._resume_writer)
+        self.restarter = Restart(node, inherited, store, listener, self._resume_writer)
         node.bus.on_any(event_log.EventLogger(output).record)
         self._writer = Writer(node, store)
         if rows != node.saved.get("host", {}):  # the file has overtaken a saved value
@@ -110,13 +105,13 @@ class Daemon:
         self.stack = stack.Stack(node, now)
         self.history_store = HistoryStore(node, self.stack.history.buffer, store.folder)
         self._gasp = Gasp(node)
-        mark_store = MarkStore(listener.path)
-        self._pump, self._links, drivers = Pump(node, sockets), Links(node, mark_store), DriverQueue()
-        self._sampler, self._phy = Sampler(node, drivers), PhyReader(node, drivers)
-        self._holds = HoldApplier(self.stack, self._inherited.tables, sockets.send, mark_store)
-        self._loop_probe, self._queues = LoopProbe(self.stack), QueueWatcher(sockets.sender)
-        self._loops = LoopbackApplier(self.stack, KernelDataPath(self._inherited.tables), sockets, self._holds)
-        self.loop_tester = KernelLoopTester(node)
+        self._holds, call = platform.attach(self.stack), platform.call
+        self._pump, self._links = Pump(node, sockets), Links(node, platform.links, platform.host, call)
+        queue = DriverQueue(call)
+        self._sampler, self._phy = Sampler(node, platform.counters, queue), PhyReader(node, platform.drivers, queue)
+        self._loop_probe = LoopProbe(self.stack, platform.open_tap)
+        self._loops = LoopbackApplier(self.stack, platform.data_path, sockets, self._holds, call)
+        self.loop_tester = KernelLoopTester(node, platform.load_sender)
         self._return_tests = ReturnTester(self.stack, self.loop_tester)
         self._services, self._server = Services(self), Server(self)
         self._reloader = Reloader(invocation, node, self._services, self._writer)
@@ -130,13 +125,7 @@ class Daemon:
 
     async def _start(self, accept_signals: Callable[[], object]) -> None:
         node, cleanup, restarted = self._node, self._cleanup, self._node.tx_suspended
-        tasks = (
-            RxSockets(node, self._sockets).task,
-            self._loops.task,
-            self._loop_probe,
-            self._queues,
-            self._reloader.on_signal,
-        )
+        tasks = self._loops.task, self._loop_probe, self._reloader.on_signal
         for part in self.history_store, self._writer, self._sampler, self._phy, self._links, *tasks, self._services:
             cleanup.push_async_callback(part.close)
         cleanup.callback(self._pump.close)
@@ -164,7 +153,7 @@ class Daemon:
             accept_signals()
         await self._sampler.fresh()
         node.start(self.now())
-        if not self._store.problem:
+        if not self._store.problem and not self.simulation:
             self._resume_writer.start()
         await self._reloader.log_warnings()
         await self._server.start(self._listener.socket)
@@ -271,7 +260,8 @@ class Daemon:
             "version": __version__,
             "pid": os.getpid(),
             "uptime_s": round(self.now() - self._born, 3),
-            "restarts": self._inherited.restarts,
+            "restarts": self.restarter.restarts,
+            "simulated": bool(self.simulation),
             "config_file": node.settings.config.path and printable(os.path.abspath(node.settings.config.path)),
             "capabilities": process.capabilities(),
             "loopback_problem": self._no_loopback,

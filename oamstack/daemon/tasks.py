@@ -3,13 +3,19 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import structlog
 
 log = structlog.get_logger()
 T = TypeVar("T")
 _SLICE = 0.005
+
+
+class Call(Protocol):
+    """Runs a call into the kernel, which may block, as `asyncio.to_thread` does."""
+
+    def __call__(self, function: Callable[[], T], /) -> Awaitable[T]: ...
 
 
 async def in_slices(items: Iterable[T]) -> AsyncIterator[T]:

@@ -15,8 +15,6 @@ from pathlib import Path
 from socket import socket as Socket
 from typing import Any, TypeVar
 
-from pyroute2 import IPRoute
-
 from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import printable
 from oamstack.lab.namespaces import Namespace, OwnedNamespace, Owner
@@ -61,7 +59,6 @@ class Host:
     def __init__(self, name: str, folder: Path, *, owner: Owner | None = None) -> None:
         self.name, self.folder = name, folder
         folder.mkdir()
-        self.namespace = OwnedNamespace(owner) if owner else Namespace()
         self.control_socket = folder / "control.sock"
         self.state_dir = folder / "state"
         self.config_file = folder / "oamstack.toml"
@@ -71,11 +68,17 @@ class Host:
         self._sockets: list[socket.socket] = []
         self._owned = bool(owner)
         self._output: Output | None = None
+        self._open_network(owner)
+
+    def _open_network(self, owner: Owner | None) -> None:
+        self.namespace = OwnedNamespace(owner) if owner else Namespace()
         self.set_link("lo", state="up")
 
     @contextmanager
     def netlink(self) -> Iterator[Any]:
         """pyroute2's IPRoute on this host."""
+        from pyroute2 import IPRoute
+
         if self._owned:
             with self.namespace.socket(socket.AF_NETLINK, socket.SOCK_DGRAM) as sock, IPRoute(use_socket=sock) as route:
                 yield route
@@ -203,10 +206,12 @@ class Daemon:
         self.host = host
         self.client = Client(host.control_socket)
         self.log_file = host.folder / "daemon.log"
-        paths = "--config", str(host.config_file), "--state-dir", str(host.state_dir)
         with self.log_file.open("w") as log:
-            command = [*prefix, *OAMSTACK, "run", *paths, "--log-format", "json", *arguments]
-            self.process = host.spawn(command, **{"stderr": log, **options})
+            self.process = host.spawn([*prefix, *OAMSTACK, *self._words(arguments)], **{"stderr": log, **options})
+
+    def _words(self, arguments: Sequence[str]) -> list[str]:
+        paths = "--config", str(self.host.config_file), "--state-dir", str(self.host.state_dir)
+        return ["run", *paths, "--log-format", "json", *arguments]
 
     def wait_until_ready(self) -> None:
         def answers() -> bool:

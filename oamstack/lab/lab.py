@@ -10,8 +10,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from pyroute2 import NetlinkError
-
 from oamstack.base.errors import UsageError
 from oamstack.base.settings import PortSettings
 from oamstack.config import schema
@@ -75,6 +73,8 @@ class Lab:
 
     def cables(self, a: Host, b: Host, ports: Iterable[tuple[str, str]]) -> None:
         """Many cables at once. Addresses rise in the order of making."""
+        from pyroute2 import NetlinkError
+
         ports = list(ports)
         with a.netlink() as route:
             for a_port, b_port in ports:

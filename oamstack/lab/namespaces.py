@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -39,6 +40,17 @@ def isolate() -> None:
         owner.leave_network()
     except OSError as error:
         raise NoNamespaces(error) from None
+
+
+def why_forbidden() -> str | None:
+    """Why this process could not `isolate` itself, if so. Another process tries it, since a failure may leave one in a
+    namespace in which it can do nothing."""
+    with tempfile.TemporaryDirectory(prefix="oamstack-") as folder:
+        try:
+            Owner(Path(folder)).close()
+        except NoNamespaces as error:
+            return str(error)
+    return None
 
 
 def die_with_parent() -> None:

@@ -43,10 +43,15 @@ def _leave(number: int, _frame: object) -> None:
 _ENDINGS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
 
-def play(scene: Callable[[Lab], None]) -> None:
-    """Run it in a lab of its own, which is removed however it ends."""
+def end_on_signals() -> None:
+    """Makes Ctrl-C, SIGTERM and SIGHUP raise SystemExit, so that what is open gets closed."""
     for number in _ENDINGS:
         signal.signal(number, _leave)
+
+
+def play(scene: Callable[[Lab], None]) -> None:
+    """Run it in a lab of its own, which is removed however it ends."""
+    end_on_signals()
     try:
         with Lab() as lab:
             scene(lab)

@@ -1,8 +1,10 @@
 """Sends one load and counts what returns. It runs in a thread of its own, and shares nothing with the node."""
 
 import array
+import asyncio
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
 from oamstack.features.acceptance.frames import PATTERN, SERIAL, SERIAL_COPY, TIME, TIME_COPY, Frames
@@ -38,6 +40,14 @@ class LoadSender:
         """Sends no more. Frames that are on their way are still counted, unless `at_once`."""
         self._interrupted = self._interrupted or reason
         self._abandoned |= at_once
+
+    async def send(self) -> Figures:
+        """Does `run` in a thread of its own. The event loop's threads are few, and this may take a day."""
+        thread = ThreadPoolExecutor(1, "loopback test")
+        try:
+            return await asyncio.get_running_loop().run_in_executor(thread, self.run)
+        finally:
+            thread.shutdown(wait=False)
 
     def run(self) -> Figures:
         """Raises OSError or OamstackError if it cannot begin."""

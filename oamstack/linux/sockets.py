@@ -58,6 +58,8 @@ def own_rx_sockets(interface: Interface) -> tuple[RxSocket, ...]:
 class PacketSockets:
     """Its `fileno` is readable while a frame waits."""
 
+    flood_limit = 250  # frames a second, of one kind on one port, beyond which they are muted; OAM allows 10
+
     def __init__(self, inherited: Iterable[int] = ()) -> None:
         """`inherited` are the receiving sockets of the daemon before, which hear nothing more once these are open."""
         self.sender, self.memberships = Sender(), Memberships()

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
+from oamstack.base.errors import UsageError
+from oamstack.base.simulation import Fault
 from oamstack.base.status import Status
 from oamstack.features.acceptance.loop import LoopTester
 from oamstack.features.history.reader import Reader
@@ -12,7 +14,25 @@ from oamstack.node.change import Change
 T = TypeVar("T")
 
 
+class Simulation(Protocol):
+    """The cables of a daemon that runs on simulated ports. With `recorded`, the far ends are a recording."""
+
+    recorded: bool
+
+    def fault(self, ifindex: int, fault: Fault) -> None:
+        """Adds a fault to those of the port."""
+
+    def mend(self, ifindex: int) -> None:
+        """Ends all the port's faults."""
+
+    def faults(self, ifindex: int) -> list[Fault]: ...
+
+
 class Runtime(Protocol):
+    @property
+    def simulation(self) -> Simulation | None:
+        """None on real ports."""
+
     @property
     def stack(self) -> Stack: ...
 
@@ -44,3 +64,11 @@ class Runtime(Protocol):
 
     def status(self) -> Status:
         """The daemon's own health."""
+
+
+def refuse_on_a_recording(runtime: Runtime, command: str) -> None:
+    """For a command that needs the far end to do something."""
+    if runtime.simulation and runtime.simulation.recorded:
+        raise UsageError(
+            f"`{command}` cannot work on a recording, which hears nothing; use `oamstack simulate switch`."
+        )

@@ -7,6 +7,7 @@ import pytest
 from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
 from oamstack.daemon.kernel import receiving
+from oamstack.linux.sockets import PacketSockets
 from oamstack.node.node import Node
 from tests.frames import pdu
 
@@ -15,6 +16,8 @@ KEEP_ALIVE = (1, pdu(flags=0x50))
 
 class Rig:
     """One port with fast timers, whose peer was heard just now. The rig is also the pump's sockets and its loop."""
+
+    flood_limit = PacketSockets.flood_limit
 
     def __init__(self, monkeypatch):
         self.now, self.cpu, self.waiting, self.drops = 0.0, 0.0, [], 0

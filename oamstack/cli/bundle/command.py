@@ -93,11 +93,12 @@ def _collect(archive: "Archive", client: Client, config_file: str | None, state_
         troubled = {port["ifindex"]: (severity_of(port), port["flaps"]) for port in running}
     except OamstackError as error:
         archive.missing |= dict.fromkeys(_OF_THE_DAEMON, str(error))
-    links = interfaces()
+    simulated = bool(status and status.get("simulated"))
+    links = [] if simulated else interfaces()
     ports = _chosen(links, troubled, archive)
     with ThreadPoolExecutor(1) as pool, ExitStack() as on_leaving:
         on_leaving.callback((stop := Event()).set)
-        recording = pool.submit(frames.record, ports, seconds, stop)
+        recording = None if simulated else pool.submit(frames.record, ports, seconds, stop)
         archive.add("versions.txt", partial(host.versions, status["version"] if status else None))
         invocation = reader.Invocation(config_file or (status["config_file"] if status else None))
         archive.add("config-file.json", lambda: host.configuration(reader.load(invocation)))
@@ -108,6 +109,9 @@ def _collect(archive: "Archive", client: Client, config_file: str | None, state_
         history.add(archive, client, folder)
         if folder:
             archive.add("saved-settings.json", partial(host.saved_settings, folder))
+        if not recording:
+            archive.missing |= dict.fromkeys(("kernel", "ethtool", "frames.pcapng"), "They cannot be simulated.")
+            return
         archive.add("kernel/interfaces.json", partial(host.interfaces, links))
         archive.add("kernel/ip-link.txt", host.ip_link)
         if any(link.kind == "bond" for link in links):

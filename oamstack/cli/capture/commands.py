@@ -26,7 +26,7 @@ _LONG = 2 << 20  # octets read before progress is worth showing
 
 
 @contextmanager
-def _opened(*files: str, show_progress: bool = True) -> Iterator[list["Capture"]]:
+def opened(*files: str, show_progress: bool = True) -> Iterator[list["Capture"]]:
     """The captures, with progress while they are read and their warnings afterwards."""
     from oamstack.capture.read.frames import Capture
 
@@ -70,12 +70,13 @@ def decode(
     if port is not None and file is None:
         from oamstack.cli.capture.live import follow
 
+        common.refuse_simulated(port, "decode --port")
         return follow(port, render, count, None if seconds is None else common.parse_duration(seconds))
     if file is None or port is not None:
         raise UsageError("decode reads either a capture or a port; give FILE, or --port PORT.")
     if (count, seconds) != (None, None):
         raise UsageError("--count and --seconds end a live capture; add --port PORT, or leave them out.")
-    with _opened(file, show_progress=not sys.stdout.isatty()) as (capture,):
+    with opened(file, show_progress=not sys.stdout.isatty()) as (capture,):
         for frame in capture:
             sys.stdout.write(render(frame) + "\n")
     if not capture.lldpdus and (sentence := capture.lacks_oam()):
@@ -110,6 +111,7 @@ def replay(
     if onto is not None:
         if more:
             raise UsageError("--onto sends the frames of one file; name only the one that has the station.")
+        common.refuse_simulated(onto, "replay --onto")
         return _send(file, onto, station, 1.0 if speed is None else speed, link, as_json)
     if (station, speed, link) != (None, None, None):
         raise UsageError("--station, --speed and --link are for sending frames; add --onto PORT, or leave them out.")
@@ -118,7 +120,7 @@ def replay(
     from oamstack.cli.capture.report import show
 
     gc.set_threshold(100_000)  # replay makes many objects and hardly any cycles
-    with _opened(*files) as captures:
+    with opened(*files) as captures:
         result = explain(*captures, loss_time=lost_link_ms / 1000)
     return common.print_json(result) if as_json else show(result)
 
@@ -133,7 +135,7 @@ def _send(file: str, port: str, station: str | None, speed: float, link: str | N
         raise UsageError("--onto needs --station with a MAC address; `oamstack replay FILE` lists them.") from None
     if not speed > 0:
         raise UsageError("--speed must be above 0; 1 is the recorded pace.")
-    with _opened(file) as (capture,):
+    with opened(file) as (capture,):
         result = send(capture, port, mac, speed, link)
     if as_json:
         common.print_json({"port": port, "station": mac.hex(":"), **result._asdict()})

@@ -3,12 +3,14 @@ are read only for a manager, and a port with a slow driver in the time between s
 
 import asyncio
 import time
-from collections.abc import Container
+from collections.abc import Collection, Container
 from functools import partial
+from typing import Protocol
 
+from oamstack.base.interface import CounterSnapshot
 from oamstack.daemon.kernel.drivers import DriverQueue
 from oamstack.daemon.tasks import CoalescedTask, in_slices
-from oamstack.linux.netlink.counters import CounterReader, KernelSnapshot, Plan
+from oamstack.linux.netlink.counters import Plan
 from oamstack.node import events
 from oamstack.node.counters import Coverage
 from oamstack.node.node import Node
@@ -17,10 +19,19 @@ from oamstack.node.port import Port
 _OFFSET = 0.03  # after the keep-alives, which leave on a grid of time
 
 
+class CounterSource(Protocol):
+    """As linux.netlink.counters.CounterReader."""
+
+    slow: frozenset[int]
+
+    def read(self, plan: Plan, forget: Collection[int]) -> tuple[CounterSnapshot, list[int]]: ...
+
+    def read_one(self, ifindex: int) -> float: ...
+
+
 class Sampler:
-    def __init__(self, node: Node, drivers: DriverQueue) -> None:
-        self._node, self._drivers = node, drivers
-        self._reader = CounterReader()
+    def __init__(self, node: Node, reader: CounterSource, drivers: DriverQueue) -> None:
+        self._node, self._reader, self._drivers = node, reader, drivers
         self._plans: dict[bool, tuple[Plan, Container[int]]] = {}  # by whether it is for every port
         self._forget: set[int] = set()
         self._slow_queue: dict[int, None] = {}
@@ -66,7 +77,7 @@ class Sampler:
         plan, polled = self._plan(feed.take_survey())
         taken, slow = time.monotonic(), self._reader.slow
 
-        def read() -> tuple[float, KernelSnapshot, list[int]]:
+        def read() -> tuple[float, CounterSnapshot, list[int]]:
             return time.monotonic(), *self._reader.read(plan, forget)
 
         try:
@@ -104,4 +115,3 @@ class Sampler:
     async def close(self) -> None:
         await self._task.close()
         await self._slow_task.close()
-        self._reader.close()

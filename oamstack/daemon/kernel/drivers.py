@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from oamstack.daemon.tasks import Call
+
 T = TypeVar("T")
 _MARGIN = 0.01
 
@@ -13,14 +15,15 @@ _MARGIN = 0.01
 class DriverQueue:
     """Runs calls into drivers one at a time, in a thread. `next_sample` is when `run_now` will be wanted again."""
 
-    def __init__(self) -> None:
+    def __init__(self, call: Call) -> None:
+        self._call = call
         self._turn, self._queue = asyncio.Lock(), asyncio.Lock()
         self._rested_at = self._cost = self.next_sample = 0.0
 
     async def run_now(self, call: Callable[[], T]) -> T:
         """Runs the call next, after at most one call of `run_throttled`."""
         async with self._turn:
-            return await asyncio.to_thread(call)
+            return await self._call(call)
 
     async def run_throttled(self, call: Callable[[], T]) -> T:
         """Runs a call that may be slow. Such calls get half of the time at most, and keep clear of the next sample."""
@@ -31,7 +34,7 @@ class DriverQueue:
             async with self._turn:
                 began = time.monotonic()
                 try:
-                    return await asyncio.to_thread(call)
+                    return await self._call(call)
                 finally:
                     self._cost = time.monotonic() - began
                     self._rested_at = began + 2 * self._cost

@@ -2,33 +2,43 @@
 since another program can hold that for seconds."""
 
 import asyncio
-import os
 import time
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Protocol
 
-from oamstack import __version__
-from oamstack.base.host import Hardware, HostAddress
+from oamstack.base.host import HostAddress
 from oamstack.base.interface import Interface
 from oamstack.daemon.kernel.chips import BridgeWatcher
-from oamstack.daemon.tasks import CoalescedTask, in_slices
-from oamstack.linux import hardware
-from oamstack.linux.marks import MarkStore
-from oamstack.linux.netlink.links import LinkWatcher
+from oamstack.daemon.tasks import Call, CoalescedTask, in_slices
+from oamstack.linux.netlink.links import News
 from oamstack.node.node import Host, Node
+
+if TYPE_CHECKING:
+    from _typeshed import HasFileno
+
+
+class LinkNews(Protocol):
+    """As linux.netlink.links.LinkWatcher."""
+
+    stale: bool
+    overflows: int
+
+    @property
+    def sockets(self) -> "Sequence[HasFileno]": ...
+
+    def read(self) -> News: ...
 
 
 class Links:
-    def __init__(self, node: Node, marks: MarkStore) -> None:
-        self._node = node
-        self.watcher, self._bridges = LinkWatcher(marks.of_port), BridgeWatcher(node)
-        marks.on_change = self.watcher.marks_changed
-        self._loop = asyncio.get_running_loop()
+    """`host` gives the host's facts, but for its addresses."""
+
+    def __init__(self, node: Node, watcher: LinkNews, host: Callable[[], Host], call: Call) -> None:
+        self._node, self.watcher, self._host, self._call = node, watcher, host, call
+        self._bridges, self._loop = BridgeWatcher(node), asyncio.get_running_loop()
         self._task = CoalescedTask(self._follow)
         self._addresses: tuple[HostAddress, ...] = ()
         self._closing = False
-        past = node.resume.of_host("hardware", Hardware, lambda: node.host.hardware)
-        self._hardware = past if past and past.serial else hardware.read()  # a successor may no longer be root
 
     async def start(self) -> None:
         await self._follow()
@@ -37,7 +47,7 @@ class Links:
         node = self._node
         self._unlisten()
         try:
-            news = await asyncio.to_thread(self.watcher.read)
+            news = await self._call(self.watcher.read)
             if news.addresses is not None:
                 self._addresses = news.addresses
                 self.refresh_host()
@@ -65,19 +75,10 @@ class Links:
 
     def refresh_host(self) -> None:
         """Gives the node the host's name and addresses. Call it now and then: a new name comes with no news."""
-        system = os.uname()
-        # Managers know Linux by the first word, and take the third for its version.
-        description = f"{system.sysname} {system.nodename} {system.release} {system.machine} oamstack {__version__}"
-        routes = False
-        for switch in "ipv4/ip_forward", "ipv6/conf/all/forwarding":
-            with suppress(OSError):
-                routes |= Path("/proc/sys/net", switch).read_text().strip() == "1"
-        host = Host(system.nodename, description, self._addresses, routes, self._hardware)
-        self._node.set_host(host, time.monotonic())
+        self._node.set_host(replace(self._host(), addresses=self._addresses), time.monotonic())
 
     async def close(self) -> None:
         self._closing = True
         await self._task.close()
         await self._bridges.close()
         self._unlisten()
-        self.watcher.close()

@@ -3,10 +3,9 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from oamstack.base.errors import OamstackError
 from oamstack.features.acceptance.load import Figures, Load
@@ -18,9 +17,6 @@ from oamstack.node.events import PortChanged, PortRemoved
 from oamstack.node.node import Node
 from oamstack.node.port import Port
 
-if TYPE_CHECKING:
-    from oamstack.linux.load_sender import LoadSender
-
 _SETTLE_TIMEOUT_S = 8  # longer than leaving a bond and the entity's three attempts
 _PEER_REACTION_S = 0.05
 _REMEDIES: dict[Cause | None, str] = {
@@ -28,6 +24,19 @@ _REMEDIES: dict[Cause | None, str] = {
     Cause.LAST_MEMBER: "bring another member up, or set min_links=0 on all",
 }
 _ENDINGS: tuple[type, ...] = LoopbackChanged, PortChanged, PortRemoved  # the events that may end a test
+
+
+class Sender(Protocol):
+    """As linux.load_sender.LoadSender."""
+
+    progress: Figures | None
+
+    def stop(self, reason: str, *, at_once: bool = False) -> None: ...
+
+    async def send(self) -> Figures: ...
+
+
+MakeSender = Callable[[int, bytes, Load], Sender]  # from the ifindex, and the addresses of the frames
 
 
 async def _until(condition: Callable[[], bool]) -> None:
@@ -43,12 +52,12 @@ def _why(port: Port) -> str:
 
 
 class KernelLoop:
-    """Implements acceptance.loop.Loop. Each load is sent from a thread."""
+    """Implements acceptance.loop.Loop."""
 
-    def __init__(self, port: Port) -> None:
-        self.port = port
+    def __init__(self, port: Port, make_sender: MakeSender) -> None:
+        self.port, self._make_sender = port, make_sender
         self.interrupted: str | None = None
-        self._sender: LoadSender | None = None
+        self._sender: Sender | None = None
         self._interface, self._link_failed = port.interface, False
 
     @property
@@ -76,15 +85,12 @@ class KernelLoop:
             self.interrupt("the port's MTU was lowered", at_once=True)
 
     async def send(self, load: Load) -> Figures:
-        from oamstack.linux.load_sender import LoadSender
-
         entity = self.port.entity
         self.check(self.port)
         if not self.interrupted and entity.peer:
-            self._sender = sender = LoadSender(self.port.ifindex, entity.peer.mac + source_address(entity), load)
-            threads = ThreadPoolExecutor(1, "loopback test")  # the loop's own are few, and this may take a day
+            self._sender = sender = self._make_sender(self.port.ifindex, entity.peer.mac + source_address(entity), load)
             try:
-                figures = await asyncio.get_running_loop().run_in_executor(threads, sender.run)
+                figures = await sender.send()
                 self.interrupted = self.interrupted or figures.interrupted
                 return replace(
                     figures, interrupted=figures.interrupted and self.interrupted, link_failed=self._link_failed
@@ -94,15 +100,14 @@ class KernelLoop:
             finally:
                 sender.stop("it was cancelled", at_once=True)
                 self._sender = None
-                threads.shutdown(wait=False)
         return Figures(load, 0, 0, 0, 0, 0, 0, 0, 0, None, interrupted=self.interrupted, link_failed=self._link_failed)
 
 
 class KernelLoopTester:
     """Implements acceptance.loop.LoopTester."""
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, node: Node, make_sender: MakeSender) -> None:
+        self._node, self._make_sender = node, make_sender
         self._running: dict[Port, KernelLoop] = {}
 
     def running(self, port: Port) -> KernelLoop | None:
@@ -138,7 +143,7 @@ class KernelLoopTester:
     async def looped(self, port: Port) -> AsyncIterator[KernelLoop]:
         if port in self._running:
             raise OamstackError(f"A loopback test is already running on {port.name}; wait for it to end.")
-        self._running[port] = loop = KernelLoop(port)
+        self._running[port] = loop = KernelLoop(port, self._make_sender)
         kinds: tuple[type, ...] = ()
         try:
             await self.start(port)

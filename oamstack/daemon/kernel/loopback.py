@@ -4,10 +4,11 @@ A port leaves service before it loops, and is then marked with the peer that it 
 after a crash here. The state file has the same, for after a reboot.
 """
 
-import asyncio
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
 
 import msgspec
 import structlog
@@ -15,12 +16,11 @@ import structlog
 from oamstack.base.text import parse_octets
 from oamstack.config.store import Readers
 from oamstack.daemon.kernel.holds import HoldApplier
-from oamstack.daemon.tasks import CoalescedTask
+from oamstack.daemon.kernel.receiving import Sockets
+from oamstack.daemon.tasks import Call, CoalescedTask
 from oamstack.features.stack import Stack
 from oamstack.link.events import DataPathWanted
 from oamstack.link.loopback import FORWARDING, DataPath
-from oamstack.linux.datapath import KernelDataPath
-from oamstack.linux.sockets import PacketSockets
 from oamstack.node import events
 from oamstack.node.port import Port
 
@@ -35,15 +35,19 @@ class _Rules:
     discards: int = 0
 
 
+class DataPaths(Protocol):
+    """As linux.datapath.KernelDataPath."""
+
+    def actions(self, ifindex: int) -> DataPath: ...
+
+    def apply(self, ifindex: int, name: str, actions: DataPath) -> None: ...
+
+    def discards(self, ifindex: int) -> int: ...
+
+
 class LoopbackApplier:
-    def __init__(
-        self,
-        stack: Stack,
-        kernel: KernelDataPath,
-        sockets: PacketSockets,
-        holds: HoldApplier,
-    ) -> None:
-        self._holds = holds
+    def __init__(self, stack: Stack, kernel: DataPaths, sockets: Sockets, holds: HoldApplier, call: Call) -> None:
+        self._holds, self._call = holds, call
         node = self._node = stack.node
         self._loops, self._kernel, self._sockets = stack.protection.holds.loops, kernel, sockets
         self._installed: dict[int, _Rules] = {}
@@ -78,7 +82,7 @@ class LoopbackApplier:
         await self.task.close()
         for ifindex in self._installed:
             with suppress(OSError):
-                await asyncio.to_thread(self._apply, ifindex, "", FORWARDING)
+                await self._call(partial(self._apply, ifindex, "", FORWARDING))
 
     def _mark(self, *ifindexes: int) -> None:
         if ifindexes:
@@ -100,7 +104,7 @@ class LoopbackApplier:
             name, wanted = (port.interface.name, port.entity.loopback.wanted) if port else ("", FORWARDING)
             discards, failed = 0, False
             try:
-                discards = await asyncio.to_thread(self._apply, ifindex, name, wanted)
+                discards = await self._call(partial(self._apply, ifindex, name, wanted))
             except OSError as error:
                 failed = True
                 log.error("loopback_failed", port=name, reason=error.strerror)

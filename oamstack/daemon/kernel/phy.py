@@ -4,14 +4,14 @@ import time
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
+from typing import Protocol
 
 from oamstack.daemon.kernel.drivers import DriverQueue
 from oamstack.daemon.tasks import CoalescedTask
 from oamstack.features.health import pages
+from oamstack.features.health.fec import Fec
 from oamstack.features.health.optics import Optics
 from oamstack.features.health.part import Reading, ReadingWanted
-from oamstack.linux.netlink import physical
-from oamstack.linux.netlink.ethtool import Ethtool
 from oamstack.node import events
 from oamstack.node.node import Node
 from oamstack.node.port import Port
@@ -20,10 +20,21 @@ _LINK = attrgetter("admin_up", "carrier", "carrier_changes")
 _CAGE_READS = 3  # after so many reads without a module, a port that is down is left alone until its link changes
 
 
+class Drivers(Protocol):
+    """As linux.netlink.physical.Drivers."""
+
+    def name(self, port: str, /) -> str: ...
+
+    def fec(self, ifindex: int) -> Fec | None: ...
+
+    def down_reason(self, ifindex: int) -> str | None: ...
+
+    def module_page(self, ifindex: int, span: pages.Span) -> bytes | None: ...
+
+
 class PhyReader:
-    def __init__(self, node: Node, drivers: DriverQueue) -> None:
-        self._node, self._run_throttled = node, drivers.run_throttled
-        self._ethtool = Ethtool()
+    def __init__(self, node: Node, drivers: Drivers, queue: DriverQueue) -> None:
+        self._node, self._drivers, self._run_throttled = node, drivers, queue.run_throttled
         self._queue: dict[Port, ReadingWanted] = {}
         self._task = CoalescedTask(self._read_next)
         self._closing = False
@@ -49,14 +60,14 @@ class PhyReader:
             return
         self._task.trigger()
         port = max(self._queue, key=lambda port: self._queue[port].urgent)
-        wanted, ethtool, ifindex = self._queue.pop(port), self._ethtool, port.ifindex
+        wanted, drivers, ifindex = self._queue.pop(port), self._drivers, port.ifindex
         if not self._node.ports.has(port) or not (wanted.urgent or port.settings.enabled):
             return
         name, up = port.interface.name, port.interface.up
 
         def ask() -> Reading:
-            began, fec = time.monotonic(), physical.fec(ethtool, ifindex)
-            return Reading(began, physical.driver(name), None if up else physical.down_reason(ethtool, ifindex), fec)
+            began, fec = time.monotonic(), drivers.fec(ifindex)
+            return Reading(began, drivers.name(name), None if up else drivers.down_reason(ifindex), fec)
 
         reading = await self._run_throttled(ask)
         if wanted.optics and (wanted.urgent or self._empty.get(port, 0) < _CAGE_READS):
@@ -77,7 +88,7 @@ class PhyReader:
             except pages.Unread as unread:
                 span = unread.span
             try:
-                found[span] = await self._run_throttled(partial(physical.module_page, self._ethtool, ifindex, span))
+                found[span] = await self._run_throttled(partial(self._drivers.module_page, ifindex, span))
             except PermissionError:
                 return "reading a module needs CAP_NET_ADMIN"
         return None
@@ -85,4 +96,3 @@ class PhyReader:
     async def close(self) -> None:
         self._closing = True
         await self._task.close()
-        self._ethtool.close()

@@ -4,17 +4,17 @@ import asyncio
 import math
 import time
 from collections import Counter
+from collections.abc import Sequence
+from typing import Protocol
 
 import structlog
 
 from oamstack.link.peer_interval import STANDARD_LOSS_TIME
 from oamstack.linux.bpf import MUTE_LIMIT, Traffic
-from oamstack.linux.sockets import PacketSockets
 from oamstack.node.fastpath import Frames
 from oamstack.node.node import Node
 
 log = structlog.get_logger()
-FLOOD = 250  # frames a second, of one kind on one port; OAM allows 10
 _QUIET = 20  # up to here a port's frames are not told apart
 # Seconds in one turn of the loop. Other work gets 5 ms a turn, so an overload slows that first.
 _READING, _CATCHING_UP, _TIMERS = 0.005, 0.08, 0.02
@@ -23,10 +23,32 @@ _SHORT_ABSENCE, _LONG_ABSENCE = 0.05, 1.0
 _MANY_PORTS, _GATHER = 64, 0.01
 
 
+class Sockets(Protocol):
+    """As linux.sockets.PacketSockets."""
+
+    @property
+    def flood_limit(self) -> float: ...
+
+    @property
+    def drops(self) -> int: ...
+
+    def fileno(self) -> int: ...
+
+    def send(self, ifindex: int, frame: bytes, /) -> bool: ...
+
+    def send_batch(self, frames: Frames, /) -> list[int]: ...
+
+    def receive(self) -> tuple[Frames, bool]: ...
+
+    def mute(self, muted: Sequence[tuple[int, Traffic]]) -> None: ...
+
+    def set_promiscuous(self, ifindex: int, on: bool) -> None: ...
+
+
 class FloodGuard:
     """Counts each port's frames. Traffic past the limit is dropped in the kernel until `next_second` is called."""
 
-    def __init__(self, node: Node, sockets: PacketSockets) -> None:
+    def __init__(self, node: Node, sockets: Sockets) -> None:
         self._node, self._sockets = node, sockets
         self.frames: Counter[int] = Counter()
         self._by_kind: Counter[tuple[int, Traffic]] = Counter()
@@ -46,21 +68,21 @@ class FloodGuard:
         oam = frame[14:15] == b"\x03"
         key = ifindex, Traffic.LLDP if frame[13] != 0x09 else Traffic.OAM if oam else Traffic.SLOW_PROTOCOLS
         count = self._by_kind[key] = self._by_kind[key] + 1
-        if count == FLOOD:
+        if count == self._sockets.flood_limit:
             self._mute(*key)
-        return count < FLOOD
+        return count < self._sockets.flood_limit
 
     def _mute(self, ifindex: int, traffic: Traffic) -> None:
         if (ifindex, traffic) not in self._flooded and (port := self._node.ports.get(ifindex)):
             self._flooded[ifindex, traffic] = port.name
-            log.warning("flood", port=port.name, traffic=traffic.name.lower(), limit_per_s=FLOOD)
+            log.warning("flood", port=port.name, traffic=traffic.name.lower(), limit_per_s=self._sockets.flood_limit)
             port.floods += 1
         if len(self._muted) < MUTE_LIMIT:
             self._muted.append((ifindex, traffic))
             self._sockets.mute(self._muted)
 
     def next_second(self) -> None:
-        for key in [key for key in self._flooded if self._by_kind[key] < FLOOD]:
+        for key in [key for key in self._flooded if self._by_kind[key] < self._sockets.flood_limit]:
             log.info("flood_ended", port=self._flooded.pop(key), traffic=key[1].name.lower())
         self.frames.clear()
         self._by_kind.clear()
@@ -77,7 +99,7 @@ class Pump:
     `extended_s` is for how long loss times have been extended in all, and `extended_at` when they last were.
     """
 
-    def __init__(self, node: Node, sockets: PacketSockets) -> None:
+    def __init__(self, node: Node, sockets: Sockets) -> None:
         self._node, self._sockets = node, sockets
         self.guard = FloodGuard(node, sockets)
         self.lag = 0.0

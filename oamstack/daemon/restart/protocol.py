@@ -14,6 +14,7 @@ import time
 
 from msgspec.structs import replace
 
+from oamstack.base.errors import UsageError
 from oamstack.config.store import Store
 from oamstack.daemon import services
 from oamstack.daemon.restart import handover, standin
@@ -53,14 +54,15 @@ class Restart:
     """`wanted` is set once a trial has passed. `missed_signals` came while the stand-in was sending."""
 
     def __init__(
-        self, node: Node, inherited: Inheritance, store: Store, listener: Listener, resume_writer: ResumeWriter
+        self, node: Node, inherited: Inheritance | None, store: Store, listener: Listener, resume_writer: ResumeWriter
     ) -> None:
         self._node, self._inherited, self._store = node, inherited, store
         self._listener, self._resume_writer = listener, resume_writer
         self.wanted = False
         self.successor: Handover | None = None
         self.missed_signals: list[signal.Signals] = []
-        node.tx_suspended = bool(inherited.given)
+        self.restarts = inherited.restarts if inherited else 0
+        node.tx_suspended = bool(inherited and inherited.given)
 
     def defers(self, number: signal.Signals) -> bool:
         """Keeps the signal for the successor if this daemon no longer sends, and says whether it did."""
@@ -70,10 +72,13 @@ class Restart:
 
     async def try_out(self) -> None:
         """Raises OamstackError unless the installed code can start."""
+        if not self._inherited:
+            raise UsageError("`restart` cannot be simulated; stop the simulation, and start it again.")
         await handover.try_out(await self._state())
 
     async def hand_over(self) -> None:
         """Leaves the ports to a stand-in, and makes `successor`. The node sends nothing from here on."""
+        assert self._inherited
         node, sockets, tables = self._node, self._inherited.sockets, self._inherited.tables
         node.tx_suspended = True
         speaking = [port for port in node.ports.values() if port.settings.enabled]
@@ -85,7 +90,7 @@ class Restart:
             descriptors=descriptors,
             tables=list(tables.installed),
             stand_in_pid=pid,
-            restarts=self._inherited.restarts + 1,
+            restarts=self.restarts + 1,
         )
 
     async def _state(self) -> Handover:
@@ -94,10 +99,10 @@ class Restart:
 
     async def take_over(self) -> None:
         """Takes the ports from the stand-in, if there is one. Call it once the node has its ports."""
-        node, given = self._node, self._inherited.given
-        if not given or not given.descriptors:
+        node, inherited = self._node, self._inherited
+        if not inherited or not (given := inherited.given) or not given.descriptors:
             return
-        async for ifindex, frame in in_slices(self._inherited.sockets.backlog()):
+        async for ifindex, frame in in_slices(inherited.sockets.backlog()):
             node.receive(ifindex, frame, time.monotonic())
         spoken, now = standin.relieve(given.descriptors.stand_in), time.monotonic()
         node.tx_suspended = False

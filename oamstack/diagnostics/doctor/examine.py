@@ -33,10 +33,13 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         yield Check("daemon", "ok", f"The daemon runs: version {status['version']}, process {status['pid']}.")
     except OamstackError as error:
         yield Check("daemon", "problem", str(error))
-    yield from host.privileges(status)
+    if simulated := bool(status and status.get("simulated")):
+        yield Check("simulated", "note", "Its ports are simulated, so this host's kernel and routes are not checked.")
+    else:
+        yield from host.privileges(status)
     config, check = services.configuration(config_file or (status["config_file"] if status else None))
     yield check
-    interfaces = ports.interfaces()
+    interfaces = ports.simulated_interfaces(client) if simulated else ports.interfaces()
     if status and not config_file:
         advice = list(services.warnings(client))
     else:
@@ -45,7 +48,8 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
     if status:
         found = list(SHOW_IN_FULL.stream(client))
         yield from services.health(status)
-        yield from host.other_speakers([port["name"] for port in found if port["lldp"] == "on"], status["pid"])
+        if not simulated:
+            yield from host.other_speakers([port["name"] for port in found if port["lldp"] == "on"], status["pid"])
         if none_runs := not any(port["admin_state"] == "enabled" for port in found):
             yield ports.none_enabled(IDLE_PATTERNS.call(client)["patterns"])
         settings = list(CONFIG_SHOW.stream(client))
@@ -62,7 +66,8 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         yield from planned
         yield from chips.planned(config, interfaces)
         none_runs = any(check.check == "ports" for check in planned)
-    by_port = actions.settings_of(client if status and not config_file else None, config, interfaces)
-    yield from routes.planned(by_port)
-    yield from actions.networkd(by_port)
+    if not simulated:
+        by_port = actions.settings_of(client if status and not config_file else None, config, interfaces)
+        yield from routes.planned(by_port)
+        yield from actions.networkd(by_port)
     yield from (check for check in advice if not (none_runs and check.check == "no_match"))

@@ -12,7 +12,8 @@ from oamstack.config.model import Config
 from oamstack.diagnostics.doctor.check import Check
 from oamstack.diagnostics.doctor.check import on_ports as _on
 from oamstack.diagnostics.doctor.host import other_speakers
-from oamstack.northbound.control.replies.ports import Details
+from oamstack.northbound.control.client import Client
+from oamstack.northbound.control.replies.ports import SHOW_BRIEF, Details
 
 # Link kinds and drivers that never count an errored frame.
 _WITHOUT_ERRORS = {"veth", "tun", "dummy", "bridge", "macvlan", "macvtap", "vlan", "netkit", "virtio_net", "hv_netvsc"}
@@ -50,6 +51,10 @@ def interfaces() -> list[Interface]:
 
     with closing(LinkWatcher()) as watcher:
         return [link for link in watcher.read().links if isinstance(link, Interface)]
+
+
+def simulated_interfaces(client: Client) -> list[Interface]:
+    return [Interface(port["ifindex"], port["name"], b"") for port in SHOW_BRIEF.stream(client)]
 
 
 def planned(config: Config, interfaces: list[Interface]) -> Iterator[Check]:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from oamstack.base.interface import FRAME_ERRORS, FRAMES_SENT, SYMBOL_ERRORS, Counters
+from oamstack.base.interface import FRAME_ERRORS, FRAMES_SENT, KERNEL_COUNTERS, SYMBOL_ERRORS, Counters
 from oamstack.linux import packet
 from oamstack.linux.netlink.constants import (
     IFLA_STATS_LINK_64,
@@ -22,16 +22,9 @@ from oamstack.linux.netlink.socket import HEADER, Netlink, raise_if_error
 
 _REQUEST = struct.Struct("=IHH12xII")  # message length, type and flags; ifindex, and a mask of what is wanted
 _HEAD = struct.Struct("=IH14xI4xHH")  # message length and type, ifindex, attribute length and type
-# The start of struct rtnl_link_stats64.
-_NAMES = (
-    "rx_packets", "tx_packets", "rx_bytes", "tx_bytes", "rx_errors", "tx_errors", "rx_dropped", "tx_dropped",
-    "multicast", "collisions", "rx_length_errors", "rx_over_errors", "rx_crc_errors", "rx_frame_errors",
-    "rx_fifo_errors", "rx_missed_errors", "tx_aborted_errors", "tx_carrier_errors", "tx_fifo_errors",
-    "tx_heartbeat_errors", "tx_window_errors",
-)  # fmt: skip
 _VALUE = struct.Struct("=Q")
-_OFFSETS = {name: 8 * position for position, name in enumerate(_NAMES)}
-_SIZE = 8 * len(_NAMES)
+_OFFSETS = {name: 8 * position for position, name in enumerate(KERNEL_COUNTERS)}
+_SIZE = 8 * len(KERNEL_COUNTERS)
 _ERRORS = slice(_OFFSETS["rx_length_errors"], _OFFSETS["rx_fifo_errors"])
 _IEEE_ERRORS = SYMBOL_ERRORS, *(name for names in FRAME_ERRORS.values() for name in names)
 _REPLY_SIZE = 512
@@ -57,10 +50,10 @@ class _PortCounters(Mapping[str, int]):
         return name in _OFFSETS or name in self._ieee
 
     def __iter__(self) -> Iterator[str]:
-        return iter((*_NAMES, *self._ieee))
+        return iter((*KERNEL_COUNTERS, *self._ieee))
 
     def __len__(self) -> int:
-        return len(_NAMES) + len(self._ieee)
+        return len(KERNEL_COUNTERS) + len(self._ieee)
 
 
 class KernelSnapshot:

@@ -5,6 +5,7 @@ import socket
 import struct
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 
 from oamstack.base.chips import NICS
 from oamstack.base.interface import Chip
@@ -111,6 +112,17 @@ def module_page(ethtool: Ethtool, ifindex: int, span: Span) -> bytes | None:
 def driver(name: str) -> str:
     """The name of a device's driver. Empty if it is not known."""
     return _identify(name).driver
+
+
+class Drivers:
+    """The calls of this module, through a socket of its own."""
+
+    name = staticmethod(driver)
+
+    def __init__(self) -> None:
+        ethtool = Ethtool()
+        self.fec, self.down_reason = partial(fec, ethtool), partial(down_reason, ethtool)
+        self.module_page, self.close = partial(module_page, ethtool), ethtool.close
 
 
 def chip(name: str, link: Mapping[int, bytes]) -> Chip | None:

@@ -26,6 +26,7 @@ from oamstack.northbound.control.commands import (
     ports,
     protection,
     settings,
+    simulation,
     topn,
     topology,
 )
@@ -38,11 +39,10 @@ CLIENT_LIMIT = 128
 CLIENT_TIMEOUT_S = 30  # seconds for a client to send its request, or to read on
 _KEEP_PATH: dict[str, Any] = {"cleanup_socket": False} if sys.version_info >= (3, 13) else {}  # a successor may need it
 _SLICE = 0.002
-_HANDLERS = {
-    name: handler
-    for module in (daemon, ports, health, events, history, settings, peer, loopback, protection, topology, alarms, topn)
-    for name, handler in module.HANDLERS.items()
-}
+_MODULES = (
+    daemon, ports, health, events, history, settings, peer, loopback, protection, topology, alarms, topn, simulation
+)  # fmt: skip
+_HANDLERS = {name: handler for module in _MODULES for name, handler in module.HANDLERS.items()}
 
 
 def parse(line: bytes) -> tuple[Handler[Any], Arguments]:

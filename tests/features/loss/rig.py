@@ -9,6 +9,7 @@ from oamstack.base.faults import Condition
 from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
 from oamstack.features.stack import Stack
+from oamstack.lab.simulation.cables import Cables
 from oamstack.link.events import ConditionChanged, DataPathWanted
 from oamstack.node import events
 from oamstack.node.node import Node
@@ -42,7 +43,6 @@ class End:
         self.interface = replace(Interface(1, "eth0", bytes([2, 0, 0, 0, 0, number]), kind="veth"), **interface)
         self.moment, self.distort = (lambda now: now), (lambda counters: counters)
         self.control_sent, self.control_received, self.frames, self.raised, self.noted = [], [], [], [], []
-        self.start()
 
     def start(self, snapshot=None):
         link, config = self.link, Config((PortBlock(("eth*",), self.keys),))
@@ -71,7 +71,7 @@ class End:
         self.control_sent.append(self.link.now)
         self.frames.append((self.link.now, frame))
         if self.link.passes(frame):
-            self.link.after(HOP, lambda: self.other.receive(frame))
+            self.link.cables.send(self, frame, self.link.now)
         return True
 
     def receive(self, frame):
@@ -115,9 +115,11 @@ class End:
 class Link:
     def __init__(self, a=ON, b=None, a_is=None, b_is=None):
         self.now, self._agenda, self._order = 0.0, [], itertools.count()
-        self.passes = lambda frame: True
+        self.passes, self.cables = lambda frame: True, Cables(HOP)
         self.a, self.b = End(self, 1, a, a_is or {}), End(self, 2, b or {}, b_is or {})
+        self.cables.join(self.a, self.b)
         for end in self.a, self.b:
+            end.start()
             self.after(0.03, end.tick)
 
     def after(self, seconds, call, *arguments):
@@ -128,11 +130,14 @@ class Link:
         end = self.now + seconds
         while not until():
             node = min(self.a.node, self.b.node, key=lambda node: node.deadline)
-            if (upcoming := min(node.deadline, self._agenda[0][0])) > end:
+            if (upcoming := min(node.deadline, self.cables.deadline, self._agenda[0][0])) > end:
                 self.now = end
                 return False
             self.now = max(self.now, upcoming)
-            if node.deadline < self._agenda[0][0]:
+            if self.cables.deadline == upcoming:
+                towards, frame = next(self.cables.arrivals(self.now))
+                towards.receive(frame)
+            elif node.deadline < self._agenda[0][0]:
                 node.handle_timer(self.now)
             else:
                 *_, call, arguments = heapq.heappop(self._agenda)

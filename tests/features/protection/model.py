@@ -1,9 +1,10 @@
-"""A model of the kernel, and a host on it with the daemon's own node and protection, on a simulated clock."""
+"""The simulator's kernel, and a host on it with the daemon's own node and protection, on a simulated clock."""
 
 import errno
 import math
 import os
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 
 from oamstack.base.interface import Interface
@@ -11,18 +12,22 @@ from oamstack.config.model import Config, PortBlock
 from oamstack.daemon.storage.history_file import unpack
 from oamstack.features.acceptance.load import Figures
 from oamstack.features.protection.apply import UNREAD, apply
-from oamstack.features.protection.kernel import KernelLink, KernelState
+from oamstack.features.protection.kernel import Kernel, KernelState
 from oamstack.features.protection.methods import detours
 from oamstack.features.protection.methods.bond_options import LAST
 from oamstack.features.protection.return_test import ReturnTestWanted
 from oamstack.features.protection.routes import Routing
 from oamstack.features.stack import Stack
+from oamstack.lab.simulation.cables import Cables
+from oamstack.lab.simulation.kernel import SimulatedKernel
 from oamstack.link import commands
 from oamstack.link.loopback import LoopbackStatus, Phase
 from oamstack.node.change import Change
 from oamstack.node.node import Node
 from oamstack.node.resume import Snapshot, recorded
 from tests.frames import pdu
+
+CHANGES = [name for name in vars(Kernel) if name[0] != "_" and name != "read"]
 
 
 class Killed(BaseException):
@@ -37,38 +42,45 @@ def routing_of(routes, rules=()):
     return Routing(found, rules)
 
 
-class ModelKernel:
-    """`before_change(method)` is called ahead of each change, and may raise. `after_change()` follows it."""
+class ModelKernel(SimulatedKernel):
+    """The simulator's kernel, with a bond and routes. `before_change(method)` is called ahead of each change, and may
+    raise. `after_change()` follows it. `number` is in its ports' addresses."""
 
-    def __init__(self, ifindexes, bond=None, number=0):
-        self.number = number  # in its ports' addresses
-        self.links = {ifindex: KernelLink(ifindex, f"eth{ifindex}") for ifindex in ifindexes}
+    def __init__(self, ifindexes, bond=None, number=0, cables=None):
+        ports = (Interface(i, f"eth{i}", bytes([2, 0, 0, 0, number, i])) for i in ifindexes)
+        super().__init__(ports, cables or Cables(), lambda: self.now)
         self.bond, self.now = bond, 0.0
         self.routes = []  # within a metric, the first is preferred
         self.withdrawn = set()  # the members that the LACP partner has been told not to use
         self.before_change, self.after_change = lambda method: None, lambda: None
+        for method in CHANGES:
+            setattr(self, method, partial(self._watched, method, getattr(self, method)))
 
-    def read(self, ifindexes, _leaving_bridge=()):
-        links = {ifindex: self.links[ifindex] for ifindex in ifindexes if ifindex in self.links}
+    def _watched(self, method, change, *arguments):
+        self.before_change(method)
+        change(*arguments)
+        self.after_change()
+
+    def read(self, ifindexes, leaving_bridge=()):
+        links = super().read(ifindexes).links
         bonds = [self.bond] if self.bond and links.keys() & self.bond.members.keys() else []
         moved = any(detours.MARK in link.marks for link in links.values()) or any(route.ours for route in self.routes)
         return KernelState(links, bonds, routing_of(self.routes if moved else ()))
 
+    def interface(self, ifindex):
+        in_bond = self.bond and ifindex in self.bond.members
+        return replace(super().interface(ifindex), master=self.bond.ifindex if in_bond else 0)
+
     def exits(self, prefix):
         """The devices by which that prefix leaves. As in Linux, a dormant port is used like any other."""
         return {hop.ifindex for hop in routing_of(self.routes).routes[prefix][0].next_hops}
-
-    def change(self, ifindex, **fields):
-        self.links[ifindex] = self.links[ifindex]._replace(**fields)
 
     def _member(self, ifindex, **fields):
         members = self.bond.members
         self.bond = self.bond._replace(members={**members, ifindex: members[ifindex]._replace(**fields)})
 
     def set_carrier(self, ifindex, carrier):
-        link = self.links[ifindex]
-        if carrier != link.carrier:
-            self.change(ifindex, carrier=carrier, oper_up=carrier and link.admin_up and not link.mode_dormant)
+        super().set_carrier(ifindex, carrier)
         if self.bond and ifindex in self.bond.members:
             self._member(ifindex, usable=carrier)
 
@@ -93,55 +105,28 @@ class ModelKernel:
         self.lose_filters()
 
     def carries(self, ifindex):
-        """Whether the port is in service."""
-        link = self.links[ifindex]
         last = self.bond and ifindex in self.bond.members and self.bond.members[ifindex].prio == LAST
-        return link.up and link.oper_up and not link.filter and not last
+        return super().carries(ifindex) and not last
 
-    def __getattr__(self, method):
-        """Each change of the protocol is the method here with a leading underscore."""
-        change = object.__getattribute__(self, f"_{method}")
-
-        def call(*arguments):
-            self.before_change(method)
-            change(*arguments)
-            self.after_change()
-
-        return call
-
-    def _set_mark(self, ifindex, name, value):
-        marks = {**self.links[ifindex].marks, name: value}
-        self.change(ifindex, marks={key: found for key, found in marks.items() if found})
-
-    def _set_dormant(self, ifindex, mode, state):
-        self.change(ifindex, mode_dormant=mode, oper_up=self.links[ifindex].up and not state)
-
-    def _set_filter(self, ifindex, wanted):
-        self.change(ifindex, filter=wanted, filter_since=self.now)
-
-    def _send_lacpdu(self, _bond, member, _source):
+    def send_lacpdu(self, _bond, member, _source):
         found = self.links[member.ifindex].filter
         (self.withdrawn.add if found and found.withdrawn else self.withdrawn.discard)(member.ifindex)
 
-    def _set_up(self, ifindex, up):
-        link = self.links[ifindex]
-        self.change(ifindex, admin_up=up, oper_up=up and link.carrier and not link.mode_dormant)
-
-    def _add_route(self, route):
+    def add_route(self, route):
         if route in self.routes:
             raise OSError(errno.EEXIST, os.strerror(errno.EEXIST))
         self.routes.insert(0, route)
 
-    def _delete_route(self, route):
+    def delete_route(self, route):
         self.routes.remove(route)
 
-    def _set_bond_prio(self, member, prio):
+    def set_bond_prio(self, member, prio):
         self._member(member, prio=prio)
 
-    def _set_bond_primary(self, _bond, member):
+    def set_bond_primary(self, _bond, member):
         self.bond = self.bond._replace(primary=member)
 
-    def _set_bond_active(self, _bond, member):
+    def set_bond_active(self, _bond, member):
         self.bond = self.bond._replace(active=member)
 
 
@@ -196,12 +181,7 @@ class ModelHost:
         self.events.append((port, event))
 
     def _interface(self, ifindex):
-        link, bond = self.kernel.links[ifindex], self.kernel.bond
-        return Interface(
-            ifindex, link.name, bytes([2, 0, 0, 0, self.kernel.number, ifindex]), link.admin_up, link.up,
-            master=bond.ifindex if bond and ifindex in bond.members else 0,
-            dormant=link.up and not link.oper_up, kept_dormant=link.mode_dormant,
-        )  # fmt: skip
+        return self.kernel.interface(ifindex)
 
     def hear_of_links(self):
         self._heard = dict(self.kernel.links)
@@ -295,19 +275,12 @@ class ModelNetwork:
     def __init__(self):
         self.hosts, self.cut, self.now = {}, set(), 0.0
         self.drops = lambda frame: False
-        self._far, self._in_flight, self._starts = {}, [], {}
+        self._cables, self._starts = Cables(), {}
 
     def add(self, name, ifindexes, by_port, keys):
-        kernel = ModelKernel(ifindexes, number=len(self.hosts))
-
-        def send(ifindex, frame):
-            self._in_flight.append(((kernel, ifindex), frame))
-            return True
-
-        self._starts[kernel] = (
-            name,
-            partial(ModelHost, kernel, keys, send=send, by_port=by_port, can_loop=True, loops=True),
-        )
+        kernel = ModelKernel(ifindexes, number=len(self.hosts), cables=self._cables)
+        start = partial(ModelHost, kernel, keys, send=kernel.send, by_port=by_port, can_loop=True, loops=True)
+        self._starts[kernel] = name, start
         return self._start(kernel)
 
     def _start(self, kernel, **options):
@@ -327,8 +300,7 @@ class ModelNetwork:
         return self.start_again(host, **options)
 
     def cable(self, *ends):
-        near, far = ((host.kernel, ifindex) for host, ifindex in ends)
-        self._far |= {near: far, far: near}
+        self._cables.join(*((host.kernel, ifindex) for host, ifindex in ends))
 
     def advance(self, seconds):
         self.time_until(lambda: False, seconds)
@@ -338,22 +310,23 @@ class ModelNetwork:
         began = self.now
         while self.now < began + limit - 1e-6:
             self.now += self.STEP
-            for (kernel, ifindex), (far_kernel, far_ifindex) in self._far.items():
+            for (kernel, ifindex), (far_kernel, far_ifindex) in self._cables.far.items():
                 kernel.set_carrier(ifindex, far_kernel.links[far_ifindex].admin_up)
-            frames, self._in_flight = self._in_flight, []
+            frames = list(self._cables.arrivals(self.now))
             for host in self.hosts.values():
                 host.advance(self.now - host.kernel.now)
-            for origin, frame in frames:
-                self._deliver(origin, frame)
+            for end, frame in frames:
+                self._deliver(*end, frame)
             for host in self.hosts.values():
                 host.run()
             if condition():
                 return self.now - began
         return None
 
-    def _deliver(self, origin, frame):
-        kernel, ifindex = self._far.get(origin, (None, 0))
-        host = kernel and self.hosts.get(self._starts[kernel][0])
+    def _deliver(self, kernel, ifindex, frame):
+        host = self.hosts.get(self._starts[kernel][0])
         cut = any((end.kernel, port) == (kernel, ifindex) for end, port in self.cut)
-        if host and not cut and not self.drops(frame) and kernel.links[ifindex].up:
-            host.node.receive(ifindex, frame, self.now)
+        if host and not cut and not self.drops(frame):
+            kernel.receive(ifindex, frame)
+            while kernel.inbox:
+                host.node.receive(*kernel.inbox.popleft(), self.now)

@@ -39,21 +39,21 @@ class ChipKernel(ModelKernel):
     def set_chip(self, ifindex, **fields):
         self.change(ifindex, chip=self.links[ifindex].chip._replace(**fields))
 
-    def _leave_bridge(self, ifindex):
+    def leave_bridge(self, ifindex):
         self.set_chip(ifindex, master=0, bridge_port=None)
 
-    def _join_bridge(self, ifindex, bridge):
+    def join_bridge(self, ifindex, bridge):
         self.set_chip(ifindex, master=bridge, bridge_port=FRESH)
 
-    def _set_bridge_port(self, ifindex, _present, saved):
+    def set_bridge_port(self, ifindex, _present, saved):
         self.set_chip(ifindex, bridge_port=saved)
 
-    def _add_flower(self, ifindex):
+    def add_flower(self, ifindex):
         self.set_chip(ifindex, flower=Flower(qdisc=True, ours=True))
         self.before_change("add_flower")  # it takes several calls
         self.set_chip(ifindex, flower=Flower(qdisc=True, ours=True, in_hardware=True))
 
-    def _remove_flower(self, ifindex, with_qdisc):
+    def remove_flower(self, ifindex, with_qdisc):
         self.set_chip(ifindex, flower=Flower(qdisc=not with_qdisc))
 
 
@@ -273,10 +273,10 @@ class BondedKernel(ChipKernel):
         for ifindex in self.links:
             self.change(ifindex, chip=ChipPort(BRIDGE))
 
-    def _add_echo(self, ifindex):
+    def add_echo(self, ifindex):
         self.set_chip(ifindex, flower=Flower(qdisc=True, ours=True, echo=True))
 
-    def _deactivate(self, _bond, member):
+    def deactivate(self, _bond, member):
         if member.chip.flower.echo and member.filter.both_ways:
             self._member(member.ifindex, usable=False)
 

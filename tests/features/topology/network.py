@@ -1,6 +1,5 @@
 """Whole nodes and cables on a simulated clock, and LLDPDUs to hand them."""
 
-from collections import deque
 from dataclasses import replace
 
 import msgspec
@@ -9,6 +8,7 @@ from oamstack.base.interface import Interface
 from oamstack.config.model import Config, PortBlock
 from oamstack.config.store import Store
 from oamstack.features.stack import READERS, Stack
+from oamstack.lab.simulation.cables import Cables
 from oamstack.link import events as link
 from oamstack.node import events
 from oamstack.node.change import Change
@@ -66,8 +66,7 @@ class Station:
         port = self.node.ports[ifindex].name
         if lldpdu.is_lldpdu(data):
             self.sent.append((self.network.now, port, lldpdu.decode(data)))
-        if far := self.network.cables.get((self, port)):
-            self.network.in_flight.append((*far, data))
+        self.network.cables.send((self, port), data, self.network.now)
         return True
 
     def hear(self, data, port="eth0"):
@@ -116,7 +115,7 @@ class Station:
 class Network:
     def __init__(self):
         self.now = START
-        self.stations, self.cables, self.in_flight = [], {}, deque()
+        self.stations, self.cables = [], Cables()
 
     def station(self, name="a", ports=1, saved=None, host=None, **settings):
         """`ports` is their number, or the interfaces."""
@@ -126,7 +125,7 @@ class Network:
         return station
 
     def join(self, a, b, a_port="eth0", b_port="eth0"):
-        self.cables |= {(a, a_port): (b, b_port), (b, b_port): (a, a_port)}
+        self.cables.join((a, a_port), (b, b_port))
 
     def pair(self, a=None, b=None):
         a, b = self.station("a", **a or {}), self.station("b", **b or {})
@@ -137,8 +136,7 @@ class Network:
     def advance(self, seconds):
         end = self.now + seconds
         while True:
-            while self.in_flight:
-                station, port, data = self.in_flight.popleft()
+            for (station, port), data in self.cables.arrivals(self.now):
                 if station in self.stations:
                     station.hear(data, port)
             upcoming = min((station.node.deadline for station in self.stations), default=end + 1)

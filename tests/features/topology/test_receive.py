@@ -170,7 +170,7 @@ def test_an_oam_peer_gives_a_row_that_lldp_takes_over(network):
     b.set(lldp="off")
     network.advance(3)
     assert (a.neighbors("eth0", "learned_by"), a.counts()) == ([("oam",)], (2, 1, 0, 0))
-    network.cables.clear()
+    network.cables.far.clear()
     network.advance(6)
     assert (a.names(), a.counts()) == ([], (2, 2, 0, 1))
 

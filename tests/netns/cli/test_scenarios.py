@@ -9,7 +9,7 @@ import pytest
 
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
-from tests.outside import ROOT
+from tests.outside import AS_IN_A_CONTAINER, ROOT, need
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "netns").glob("*.py")), ids=lambda path: path.stem)
@@ -40,3 +40,21 @@ def test_the_demo_tells_its_story_and_ctrl_c_leaves_nothing(a):
     assert not list(scratch.iterdir())
     with a.netlink() as route:
         assert [link.get("ifname") for link in route.get_links()] == ["lo"]
+
+
+def test_without_namespaces_the_demo_tells_its_story_on_a_simulated_cable(a):
+    need("unshare", "setpriv")
+    (scratch := a.folder / "tmp").mkdir()
+    done = a.run(*AS_IN_A_CONTAINER, *OAMSTACK, "demo", env={**a.environment, "TMPDIR": str(scratch)}, timeout=150)
+    assert (done.returncode, done.stderr, list(scratch.iterdir())) == (0, "", [])
+    assert done.stdout.startswith("Network namespaces are forbidden here, so this demo runs on simulated cables.\n")
+    for words in "dot3OamOperStatus.1 = operational(9)", "peerLost", "linkFault", "inhibited", "dyingGaspEvent", "Done":
+        assert words in done.stdout
+
+
+def test_without_namespaces_the_tests_are_skipped_with_the_reason(a):
+    need("unshare", "setpriv")
+    environment = {key: value for key, value in a.environment.items() if key != "OAMSTACK_NO_SKIPS"}
+    pytest_run = sys.executable, "-m", "pytest", "-p", "no:cacheprovider", "--basetemp", a.folder / "tmp"
+    done = a.run(*AS_IN_A_CONTAINER, *pytest_run, "tests/netns/api", env=environment, cwd=ROOT)
+    assert (done.returncode, "Cannot make a network namespace" in done.stdout) == (0, True), done.stdout

@@ -2,7 +2,7 @@
 
 from contextlib import aclosing
 
-from oamstack.base.errors import OamstackError
+from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.text import label
 from oamstack.node.port import Port
 from oamstack.northbound.control.commands import acceptance
@@ -19,7 +19,7 @@ from oamstack.northbound.control.replies.loopback import (
     LoopbackTestResult,
     Progress,
 )
-from oamstack.northbound.runtime import Runtime
+from oamstack.northbound.runtime import Runtime, refuse_on_a_recording
 
 HANDLERS = Handlers()
 
@@ -30,6 +30,7 @@ def _state(port: Port) -> LoopbackState:
 
 @HANDLERS.add(LOOPBACK_START)
 async def start(runtime: Runtime, args: LoopbackArguments) -> Items[LoopbackState]:
+    refuse_on_a_recording(runtime, "loopback start")
     found = runtime.stack.node.ports.named(args.port)
     await runtime.loop_tester.start(found)
     yield _state(found)
@@ -58,6 +59,7 @@ async def interrupt(runtime: Runtime, args: LoopbackArguments) -> Items[Loopback
 
 @HANDLERS.add(LOOPBACK_TEST)
 async def measure(runtime: Runtime, args: LoopbackTestArguments) -> Items[Progress | LoopbackTestResult]:
+    refuse_on_a_recording(runtime, "loopback test")
     async with aclosing(acceptance.count_frames(runtime, args)) as items:
         async for item in items:
             yield item
@@ -65,6 +67,8 @@ async def measure(runtime: Runtime, args: LoopbackTestArguments) -> Items[Progre
 
 @HANDLERS.add(LOOPBACK_ACCEPT)
 async def accept(runtime: Runtime, args: AcceptArguments) -> Items[Acceptance | Running]:
+    if runtime.simulation:
+        raise UsageError("`loopback accept` cannot be simulated, since it vouches for a circuit; use `loopback test`.")
     async with aclosing(acceptance.accept(runtime, args)) as items:
         async for item in items:
             yield item

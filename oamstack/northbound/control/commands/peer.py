@@ -25,7 +25,7 @@ from oamstack.northbound.control.replies.peer import (
     Signalled,
 )
 from oamstack.northbound.control.watching import Watching
-from oamstack.northbound.runtime import Runtime
+from oamstack.northbound.runtime import Runtime, refuse_on_a_recording
 from oamstack.wire.oampdu import EventNotification, Flags, OrganizationSpecific, VariableRequest
 from oamstack.wire.tlvs import OrganizationTlv
 from oamstack.wire.variables import USUAL_END, Branch, Container, Descriptor, Indication
@@ -69,6 +69,7 @@ def _descriptor(name: str) -> Descriptor:
 @HANDLERS.add(QUERY)
 async def query(runtime: Runtime, args: QueryArguments) -> Items[Attribute]:
     """Without names: every attribute that either end has."""
+    refuse_on_a_recording(runtime, "query")
     found = runtime.stack.node.ports.named(args.port)
     if len(args.attributes) > 256:
         raise UsageError("A query can name at most 256 attributes; name fewer.")

@@ -1,0 +1,43 @@
+"""Runs the daemon on a simulated network, in a folder of its own that is removed afterwards."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from oamstack.base.errors import UsageError
+from oamstack.config import reader
+from oamstack.config.model import Config
+from oamstack.config.store import Store
+from oamstack.daemon import launch
+from oamstack.lab.simulation.network import Network
+from oamstack.lab.simulation.platform import SimulatedPlatform
+from oamstack.northbound.control.client import DEFAULT_SOCKET
+from oamstack.northbound.control.listener import Listener
+
+
+def run(
+    network: Network,
+    invocation: reader.Invocation,
+    socket_path: str | None,
+    log_format: str,
+    on_start: Callable[[str, Config], None],
+) -> None:
+    """Runs until SIGTERM or SIGINT. `on_start` is given the control socket and the configuration.
+
+    OAM is enabled on every port, unless the configuration says otherwise. The host's own configuration is not read.
+    """
+    if socket_path and os.path.realpath(socket_path) == os.path.realpath(DEFAULT_SOCKET):
+        raise UsageError(f"{DEFAULT_SOCKET} is for the real daemon; give the simulation another --socket.")
+    launch.hold_signals()
+    with tempfile.TemporaryDirectory(prefix="oamstack-simulate-") as folder:
+        (own_file := Path(folder, "oamstack.toml")).touch()
+        invocation = replace(invocation, file=invocation.file or str(own_file), patterns=("sim*",))
+        config, listener = reader.load(invocation), Listener(socket_path or f"{folder}/control.sock")
+        listener.open()
+
+        def make_platform() -> SimulatedPlatform:
+            return SimulatedPlatform(network, lambda: on_start(os.path.abspath(listener.path), config))
+
+        launch.serve(invocation, config, Store(f"{folder}/state"), listener, log_format, make_platform)
