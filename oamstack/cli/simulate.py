@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from oamstack.base.errors import UsageError
+from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.simulation import OF_FRAMES, PORT_LIMIT, Direction, Fault, FaultName
 from oamstack.base.text import counted, listed, nearest, parse_octets, printable
 from oamstack.base.times import spell_duration
@@ -19,6 +19,7 @@ from oamstack.cli import common, daemon
 from oamstack.cli.capture.commands import File, opened
 from oamstack.cli.common import AsJson, Socket, SomePorts
 from oamstack.cli.daemon import Community, LogFormat, Snmp
+from oamstack.northbound.control.client import Client
 from oamstack.northbound.control.replies.simulation import FAULT, MEND, Faults
 
 if TYPE_CHECKING:
@@ -156,19 +157,28 @@ def fault(
     if name not in _FAULTS:
         advice = f'did you mean "{meant}"?' if (meant := nearest(name, _FAULTS)) else f"give {', '.join(_FAULTS)}."
         raise UsageError(f'There is no fault "{printable(name[:40])}"; {advice}')
+    if set(more) & set(_FAULTS):
+        raise UsageError("This adds one fault at a time; run it once for each.")
     if name not in OF_FRAMES and (outbound or percent is not None):
         raise UsageError(f"--percent and --outbound are for {' and '.join(OF_FRAMES)}; leave them out with {name}.")
     if percent is not None and not 0 < percent <= 100:
         raise UsageError("--percent must be above 0, and at most 100.")
     direction: Direction = "outbound" if outbound else "inbound"
-    chosen, client = common.joined(port, more), common.client(socket)
+    chosen, client = common.joined(port, more), _client(socket)
     items = FAULT.stream(client, port=chosen, fault=name, direction=direction, percent=percent or 1)
     _report(list(items), as_json)
 
 
 def mend(port: SomePorts, more: common.MorePorts = None, socket: Socket = None, as_json: AsJson = False) -> None:
     """End all the faults of a simulated port."""
-    _report(list(MEND.stream(common.client(socket), port=common.joined(port, more))), as_json)
+    _report(list(MEND.stream(_client(socket), port=common.joined(port, more))), as_json)
+
+
+def _client(socket: str | None) -> Client:
+    if not os.path.lexists((client := common.client(socket)).path):
+        remedy = "start `oamstack simulate switch`, and export the OAMSTACK_SOCKET that it prints"
+        raise OamstackError(f"No simulation runs at {client.path}; {remedy}.")
+    return client
 
 
 def _report(ports: list[Faults], as_json: bool) -> None:

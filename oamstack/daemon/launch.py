@@ -71,6 +71,7 @@ def serve(
     log_format: str,
     make_platform: Callable[[], Platform],
     stale: str | None = None,
+    on_hangup: Callable[[Daemon], None] = Daemon.hangup,
 ) -> Daemon:
     """Runs a daemon on that platform until it stops. `stale` says why the configuration's files are not in force."""
     sys.setswitchinterval(0.001)  # how long a worker thread can keep the loop waiting for the interpreter
@@ -85,8 +86,8 @@ def serve(
             daemon = Daemon(invocation, config, store, listener, output, cleanup, platform := make_platform())
             if given := platform.inherited and platform.inherited.given:
                 daemon.history_store.inherit(given.history, given.history_dropped_id)
-            for number, handler in zip(_SIGNALS, (daemon.stop, daemon.stop, daemon.hangup, daemon.gasp), strict=True):
-                asyncio.get_running_loop().add_signal_handler(number, handler)
+            for number, handler in zip(_SIGNALS, (Daemon.stop, Daemon.stop, on_hangup, Daemon.gasp), strict=True):
+                asyncio.get_running_loop().add_signal_handler(number, handler, daemon)
             await daemon.serve(lambda: signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS))
         hold_signals()
         await asyncio.sleep(0)  # for a signal that came just before

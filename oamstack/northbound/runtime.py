@@ -69,6 +69,4 @@ class Runtime(Protocol):
 def refuse_on_a_recording(runtime: Runtime, command: str) -> None:
     """For a command that needs the far end to do something."""
     if runtime.simulation and runtime.simulation.recorded:
-        raise UsageError(
-            f"`{command}` cannot work on a recording, which hears nothing; use `oamstack simulate switch`."
-        )
+        raise UsageError(f"`{command}` cannot work on a recording; use `oamstack simulate switch`.")

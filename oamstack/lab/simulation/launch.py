@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from oamstack.config import reader
 from oamstack.config.model import Config
 from oamstack.config.store import Store
 from oamstack.daemon import launch
+from oamstack.daemon.daemon import Daemon
 from oamstack.lab.simulation.network import Network
 from oamstack.lab.simulation.platform import SimulatedPlatform
 from oamstack.northbound.control.client import DEFAULT_SOCKET
@@ -24,20 +26,34 @@ def run(
     log_format: str,
     on_start: Callable[[str, Config], None],
 ) -> None:
-    """Runs until SIGTERM or SIGINT. `on_start` is given the control socket and the configuration.
+    """Runs until SIGTERM or SIGINT, or until its terminal closes. `on_start` is given the socket and the configuration.
 
     OAM is enabled on every port, unless the configuration says otherwise. The host's own configuration is not read.
     """
     if socket_path and os.path.realpath(socket_path) == os.path.realpath(DEFAULT_SOCKET):
         raise UsageError(f"{DEFAULT_SOCKET} is for the real daemon; give the simulation another --socket.")
     launch.hold_signals()
-    with tempfile.TemporaryDirectory(prefix="oamstack-simulate-") as folder:
+    terminals = [descriptor for descriptor in (1, 2) if os.isatty(descriptor)]
+    with tempfile.TemporaryDirectory(prefix="oamstack-simulate-") as folder, ExitStack() as on_leaving:
         (own_file := Path(folder, "oamstack.toml")).touch()
         invocation = replace(invocation, file=invocation.file or str(own_file), patterns=("sim*",))
         config, listener = reader.load(invocation), Listener(socket_path or f"{folder}/control.sock")
+        lock = Path(f"{listener.path}.lock")
+        made = [path for path in (lock.parent, lock) if not path.exists()]
         listener.open()
+        for path in made:
+            on_leaving.callback(_remove, path)
 
         def make_platform() -> SimulatedPlatform:
             return SimulatedPlatform(network, lambda: on_start(os.path.abspath(listener.path), config))
 
-        launch.serve(invocation, config, Store(f"{folder}/state"), listener, log_format, make_platform)
+        def on_hangup(daemon: Daemon) -> None:
+            (daemon.hangup if all(map(os.isatty, terminals)) else daemon.stop)()
+
+        store = Store(f"{folder}/state")
+        launch.serve(invocation, config, store, listener, log_format, make_platform, on_hangup=on_hangup)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):  # the user has put something into the folder
+        (path.rmdir if path.is_dir() else path.unlink)()

@@ -109,7 +109,7 @@ class Switch:
             near.light.pop(number, None)
         else:
             near.light[number] = LOW_LIGHT_DBM if cable.has("low-light") else -3 - number % 9 / 2
-        self._stations.set_dying_gasp(number, cable.has("dying-gasp"))
+        self._stations.set_dying_gasp(number, cable.has("dying-gasp") and not cable.has("miscable"))
         for flow, direction, cut, sender, receiver in (
             (cable.inbound, "inbound", cable.has("cut-inbound"), far, near),
             (cable.outbound, "outbound", cable.has("cut-outbound"), near, far),

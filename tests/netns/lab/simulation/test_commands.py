@@ -53,7 +53,12 @@ def test_it_needs_no_privilege_and_touches_nothing_of_a_real_daemon(lab, a, b):
     assert len(Path(f"/proc/{daemon.process.pid}/net/packet").read_text().splitlines()) == 1  # the headings
     assert daemon.stop(signal.SIGINT) == 0
     assert (b.link("sim1").get("stats64")["rx_packets"], os.listdir(marks)) == (0, ["100"])
-    assert not [*a.folder.glob("oamstack-simulate-*"), *a.folder.glob("state"), *a.folder.glob("*.sock")]
+    assert not [
+        *a.folder.glob("oamstack-simulate-*"),
+        *a.folder.glob("state"),
+        *a.folder.glob("*.sock"),
+        *a.folder.glob("*.lock"),
+    ]
 
 
 def test_without_a_socket_it_makes_one_and_says_where(a):
@@ -67,7 +72,18 @@ def test_without_a_socket_it_makes_one_and_says_where(a):
     assert "sim1" in succeeds(a, f"show --socket {reach['socket']}")
 
 
+def test_a_hangup_reloads_it_unless_its_terminal_has_closed(a):
+    ours, its = os.openpty()
+    daemon = switch(a, stdout=its)
+    os.close(its)
+    daemon.process.send_signal(signal.SIGHUP)
+    daemon.wait_for_log("reloaded")
+    os.close(ours)
+    assert daemon.stop(signal.SIGHUP) == 0
+
+
 def test_a_real_daemon_refuses_faults_and_keeps_its_socket(a):
+    assert "start `oamstack simulate switch`" in a.oamstack("simulate", "mend", "sim1").stderr
     a.start()
     for line in "fault sim1 pull", "mend sim1":
         done = a.oamstack("simulate", *line.split())
@@ -86,6 +102,7 @@ def test_what_cannot_be_simulated_is_refused_by_name(a):
         ("conformance sim1", "`conformance` needs a real interface"),
         (f"replay {ROOT}/captures/errors.pcap --onto sim1", "`replay --onto` needs a real interface"),
         ("simulate fault sim1 pul", 'did you mean "pull"?'),
+        ("simulate fault sim1 pull flap", "one fault at a time"),
         ("simulate fault sim1 pull --percent 5", "leave them out with pull"),
         ("simulate fault sim1 loss --percent nan", "--percent must be"),
     ):
