@@ -17,7 +17,12 @@ EXAMPLES = {
     "config": ["oamstack config check /etc/oamstack.toml", "oamstack config reset eth0 enabled"],
     "release": ["oamstack release eth0"],
     "arc": ["oamstack arc set eth0 --for 30m", "oamstack arc clear eth0"],
-    "loopback": ["oamstack loopback test eth0"],
+    "loopback": [
+        "oamstack loopback test eth0",
+        "oamstack loopback reflect eth1 --for 30m",
+        "oamstack loopback accept eth1 --rate 100M --to 00:00:5e:00:53:01 --report circuit.html",
+        "oamstack loopback probe eth1 --vlans 10,100-199 --loop external",
+    ],
     "query": ["oamstack query eth0 aFrameCheckSequenceErrors"],
     "conformance": ["oamstack conformance eth0 --allow session"],
     "simulate": [

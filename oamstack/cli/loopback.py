@@ -9,6 +9,9 @@ from oamstack.base.meanings import explained
 from oamstack.cli import common
 from oamstack.cli.acceptance.command import accept
 from oamstack.cli.acceptance.interrupter import Interrupter
+from oamstack.cli.acceptance.options import Loop, To, chosen_loop
+from oamstack.cli.acceptance.probe import probe
+from oamstack.cli.acceptance.reflect import reflect
 from oamstack.cli.acceptance.text import NOTHING_RETURNED, STILL_LOOPING
 from oamstack.cli.common import AsJson, MorePorts, Port, Socket, SomePorts
 from oamstack.cli.table import Cell
@@ -43,7 +46,7 @@ def start(port: Port, socket: Socket = None, as_json: AsJson = False) -> None:
 
 
 def stop(port: SomePorts, more: MorePorts = None, socket: Socket = None, as_json: AsJson = False) -> None:
-    """End loopback, whichever end began it."""
+    """End loopback, whichever end began it, or a reflector."""
     results = list(LOOPBACK_STOP.stream(common.client(socket), port=common.joined(port, more)))
     if as_json and len(results) > 1:
         return common.print_json({"ports": results})
@@ -61,19 +64,26 @@ def measure(
     ] = None,
     socket: Socket = None,
     as_json: AsJson = False,
+    loop: Loop = None,
+    to: To = None,
 ) -> None:
     """Loop the peer, send numbered frames, and report what comes back."""
     try:
         numbers = [int(size) for size in ",".join(sizes).split(",")] if sizes else []
     except ValueError:
         raise UsageError("--sizes takes whole numbers; write it like --sizes 64,1518.") from None
-    client = common.client(socket)
+    client, warned = common.client(socket), False
+    items = LOOPBACK_TEST.stream(
+        client, port=port, count=count, rate=rate, sizes=tuple(numbers), **chosen_loop(loop, to)
+    )
     with common.progress() as bars, Interrupter(client, port) as interrupter:
         bar = bars.add_task("Testing", total=None)
-        for result in LOOPBACK_TEST.stream(client, port=port, count=count, rate=rate, sizes=tuple(numbers)):
+        for result in items:
             interrupter.arm()
             if "progress" in result:
                 bars.update(bar, completed=result["progress"], total=result["total"])
+                common.warn_of(() if warned else result.get("warnings", ()))
+                warned = True
     assert "sizes" in result  # the last item
     figures = _figures(result)
     found = verdict.judge(figures, verdict.LOOPBACK_TEST)
@@ -103,7 +113,7 @@ def _figures(result: LoopbackTestResult) -> Figures:
         corrupted=result["corrupted"],
         reordered=result["reordered"],
         duplicated=result["duplicated"],
-        gaps=0,
+        gaps=result.get("certainly_lost", 0),
         delay=None,
         host_dropped=result.get("host_dropped", 0),
         interrupted=result.get("interrupted"),
@@ -114,7 +124,8 @@ def _failure(reason: Reason, figures: Figures, rate: int) -> str:
     """Why the test did not pass, and what to do."""
     match reason:
         case Reason.INTERRUPTED:
-            return f"The test is incomplete: {figures.interrupted}; run it again."
+            lost = f", after {figures.gaps:,} frames were lost" if figures.gaps else ""
+            return f"The test is incomplete: {figures.interrupted}{lost}; run it again."
         case Reason.HOST_DROPPED:
             return f"The test is inconclusive: {describe(reason, figures, verdict.LOOPBACK_TEST)}; lower --rate."
         case Reason.HOST_TOO_SLOW:
@@ -134,8 +145,10 @@ def _row(trial: SizeResult) -> list[Cell]:
     return [trial["size"], trial["sent"], trial["received"], *faults, *spelled]
 
 
-loopback = typer.Typer(help="Loop the peer, and test the link through it.", no_args_is_help=True)
+loopback = typer.Typer(help="Test a link or a circuit through a loop at its far end.", no_args_is_help=True)
 loopback.command("start")(start)
 loopback.command("stop")(stop)
 loopback.command("test")(measure)
 loopback.command("accept")(accept)
+loopback.command("probe")(probe)
+loopback.command("reflect")(reflect)

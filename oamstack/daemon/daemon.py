@@ -31,6 +31,7 @@ from oamstack.daemon.kernel.loop_tests import KernelLoopTester
 from oamstack.daemon.kernel.loopback import LoopbackApplier
 from oamstack.daemon.kernel.phy import PhyReader
 from oamstack.daemon.kernel.receiving import Pump
+from oamstack.daemon.kernel.reflectors import KernelReflectors
 from oamstack.daemon.kernel.return_tests import ReturnTester
 from oamstack.daemon.log import WINDOW, Log
 from oamstack.daemon.platform import Platform
@@ -43,7 +44,7 @@ from oamstack.daemon.storage.resume import ResumeWriter
 from oamstack.daemon.storage.state_file import Writer
 from oamstack.features import stack
 from oamstack.link import commands
-from oamstack.link.loopback import Phase
+from oamstack.link.loopback import FORWARDING, Loopback, Phase
 from oamstack.linux import process
 from oamstack.node.change import Change
 from oamstack.node.gasp import Gasp
@@ -53,7 +54,6 @@ from oamstack.northbound.control.server import Server
 
 log = structlog.get_logger()
 T = TypeVar("T")
-_NOT_OURS_TO_END = Phase.IDLE, Phase.REFLECTING
 _RELEASE_TIME = 1.2  # at a stop, a looped peer gets this long to hear that it is free
 
 
@@ -62,6 +62,10 @@ READERS = {**stack.READERS, **marks.READERS, **loopback.READERS}
 
 def _wall(moment: float) -> float:
     return moment + time.time() - time.monotonic()
+
+
+def _is_ending(loopback: Loopback) -> bool:
+    return loopback.releasing or (loopback.phase is Phase.IDLE and loopback.applied != FORWARDING)
 
 
 class Daemon:
@@ -111,7 +115,8 @@ class Daemon:
         self._sampler, self._phy = Sampler(node, platform.counters, queue), PhyReader(node, platform.drivers, queue)
         self._loop_probe = LoopProbe(self.stack, platform.open_tap)
         self._loops = LoopbackApplier(self.stack, platform.data_path, sockets, self._holds, call)
-        self.loop_tester = KernelLoopTester(node, platform.load_sender)
+        self.loop_tester = KernelLoopTester(node, platform.loop_tools)
+        self.reflectors = KernelReflectors(node, platform.loop_tools, self.loop_tester)
         self._return_tests = ReturnTester(self.stack, self.loop_tester)
         self._services, self._server = Services(self), Server(self)
         self._reloader = Reloader(invocation, node, self._services, self._writer)
@@ -164,7 +169,7 @@ class Daemon:
     async def _stop(self) -> None:
         await self._server.close()
         await self._return_tests.close()
-        await self._release_peers()
+        await self._end_loops()
         if self.restarter.wanted:
             systemd.reloading()
             await self._loops.end_all()
@@ -177,13 +182,14 @@ class Daemon:
             await self._resume_writer.close(save=True)
             self._node.stop(self.now())
 
-    async def _release_peers(self) -> None:
+    async def _end_loops(self) -> None:
+        """Also those that a peer began: it must not take the frames that no longer come back for lost."""
         node, deadline = self._node, self.now() + _RELEASE_TIME
-        looping = [port for port in node.ports.values() if port.entity.loopback.phase not in _NOT_OURS_TO_END]
+        looping = [port for port in node.ports.values() if port.entity.loopback.phase is not Phase.IDLE]
         for port in looping:
             with node.operating(port, now := self.now()) as entity:
                 commands.stop_loopback(entity, now)
-        while self.now() < deadline and any(port.entity.loopback.releasing for port in looping):
+        while self.now() < deadline and any(_is_ending(port.entity.loopback) for port in looping):
             await asyncio.sleep(0.01)
 
     def _report_start(self) -> None:

@@ -10,13 +10,12 @@ from typing import TypeVar
 from oamstack import __version__
 from oamstack.base.host import Hardware
 from oamstack.daemon.kernel.linux_holds import LinuxHoldApplier
-from oamstack.daemon.kernel.loop_tests import Sender
+from oamstack.daemon.kernel.loop_tools import LinuxLoopTools
 from oamstack.daemon.kernel.queues import QueueWatcher
 from oamstack.daemon.kernel.rx_sockets import RxSockets
 from oamstack.daemon.platform import Platform
 from oamstack.daemon.restart.handover import Handover
 from oamstack.daemon.restart.protocol import Inheritance
-from oamstack.features.acceptance.load import Load
 from oamstack.features.stack import Stack
 from oamstack.linux import datapath, hardware
 from oamstack.linux.marks import MarkStore
@@ -37,6 +36,7 @@ class LinuxPlatform(Platform):
         self.inherited = self._inherited = inherited = Inheritance(given)
         self.sockets, self.data_path = inherited.sockets, datapath.KernelDataPath(inherited.tables)
         self.loopback_problem, self.simulation = datapath.probe(inherited.tables), None
+        self.loop_tools = LinuxLoopTools()
         links, counters, drivers = LinkWatcher(self._marks.of_port), CounterReader(), physical.Drivers()
         self.links, self.counters, self.drivers, self._marks.on_change = links, counters, drivers, links.marks_changed
         for part in inherited, links, counters, drivers:
@@ -65,11 +65,6 @@ class LinuxPlatform(Platform):
 
     def open_tap(self, ifindex: int) -> ProbeTap:
         return ProbeTap(ifindex)
-
-    def load_sender(self, ifindex: int, addresses: bytes, load: Load) -> Sender:
-        from oamstack.linux.load_sender import LoadSender
-
-        return LoadSender(ifindex, addresses, load)
 
     async def close(self) -> None:
         await self._cleanup.aclose()

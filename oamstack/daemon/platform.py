@@ -9,13 +9,12 @@ from typing import Protocol, TypeVar
 from oamstack.daemon.kernel.counters import CounterSource
 from oamstack.daemon.kernel.holds import HoldApplier
 from oamstack.daemon.kernel.links import LinkNews
+from oamstack.daemon.kernel.loop import LoopTools
 from oamstack.daemon.kernel.loop_probe import Tap
-from oamstack.daemon.kernel.loop_tests import Sender
 from oamstack.daemon.kernel.loopback import DataPaths
 from oamstack.daemon.kernel.phy import Drivers
 from oamstack.daemon.kernel.receiving import Sockets
 from oamstack.daemon.restart.protocol import Inheritance
-from oamstack.features.acceptance.load import Load
 from oamstack.features.stack import Stack
 from oamstack.node.node import Host
 from oamstack.northbound.runtime import Simulation
@@ -31,6 +30,7 @@ class Platform(Protocol):
     counters: CounterSource
     drivers: Drivers
     data_path: DataPaths
+    loop_tools: LoopTools
     loopback_problem: str | None
     inherited: Inheritance | None
     simulation: Simulation | None
@@ -45,7 +45,5 @@ class Platform(Protocol):
         """The host's facts as they are now, but for its addresses."""
 
     def open_tap(self, ifindex: int) -> Tap: ...
-
-    def load_sender(self, ifindex: int, addresses: bytes, load: Load) -> Sender: ...
 
     async def close(self) -> None: ...

@@ -1,4 +1,4 @@
-"""The EtherType and the source address of the frames that test a loop."""
+"""The EtherType and the addresses of the frames that test a loop."""
 
 import hashlib
 
@@ -16,3 +16,8 @@ def source_address(entity: Entity) -> bytes:
     if entity.settings.source_mac != "auto":
         return entity.mac
     return b"\x02" + hashlib.sha256(b"loopback test" + entity.mac).digest()[:5]
+
+
+def nobodys_address(entity: Entity) -> bytes:
+    """The destination for a loop that returns frames unchanged. No station has it, so switches flood it both ways."""
+    return b"\x02" + hashlib.sha256(b"external loop" + entity.mac).digest()[:5]

@@ -91,6 +91,17 @@ def routes_of(kinds: Sequence[int], protocols: Sequence[int]) -> list[Instructio
     return [(_LOAD_HALF, 0, 0, 4), *others, _KEEP, *_unless((_LOAD_BYTE, 0, 0, 21), *protocols), _KEEP]
 
 
+def with_address(offset: int, address: bytes) -> list[Instruction]:
+    """The start of a program, which drops the frames that have another address at that offset."""
+    high, low = struct.unpack("!IH", address)
+    return [*_unless((_LOAD_WORD, 0, 0, offset), high), *_unless((_LOAD_HALF, 0, 0, offset + 4), low)]
+
+
+def without(offset: int, values: Iterable[int]) -> list[Instruction]:
+    """The start of a program, which drops the frames whose octet at that offset has one of those values."""
+    return [instruction for value in values for instruction in _drop_if((_LOAD_BYTE, 0, 0, offset), value)]
+
+
 def sampled(ethertype: int, field: int, head: int) -> list[Instruction]:
     """As `of_ethertype`, but keeps only the first `head` octets of a frame whose 64 bits at offset `field` are zero."""
     return [

@@ -2,6 +2,9 @@
 
 A ring is memory shared with the kernel, with a slot for each frame. A field of many slots is read or written at once,
 through a strided view, so that Python does no work for each frame.
+
+AF_XDP in copy mode sends about a fifth more frames a second through a veth. But it goes around the port's queue
+discipline, which the keep-alives share and whose counters the verdict needs.
 """
 
 import array
@@ -19,7 +22,7 @@ from oamstack.linux.datapath import LOOPED_MARK
 
 _SOL_PACKET, _PACKET_RX_RING, _PACKET_VERSION, _PACKET_TX_RING, _PACKET_VNET_HDR = 263, 5, 10, 13, 15
 _TPACKET_V2 = 1
-_TP_STATUS_SEND_REQUEST = 1
+_TP_STATUS_SEND_REQUEST, _TP_STATUS_VLAN_VALID = 1, 0x10
 _RX_HEADER = struct.Struct("=4xI8xIIH")  # tpacket2_hdr: tp_len, tp_sec, tp_nsec, tp_vlan_tci
 _TX_HEADER = struct.Struct("=4xI24x2xH6x")  # tpacket2_hdr, for tp_len; virtio_net_hdr, for hdr_len
 _VNET_HEADER_SIZE = 10
@@ -157,6 +160,11 @@ class RxRing(_Ring):
         length, seconds, nanoseconds, tag = _RX_HEADER.unpack_from(self._frames, start)
         frame = self._frames[start + _RX_FRAME : start + min(_RX_FRAME + length, self._slot_size)]
         return frame, seconds * 1_000_000_000 + nanoseconds, tag & 0xFFF
+
+    def tag(self, slot: int) -> int | None:
+        """The priority and the VLAN that the frame came with, as on the wire."""
+        tagged = self._status[slot] & _TP_STATUS_VLAN_VALID
+        return _RX_HEADER.unpack_from(self._frames, slot * self._slot_size)[3] if tagged else None
 
     def release(self, slots: slice) -> None:
         self._status[slots] = _ZEROS[: slots.stop - slots.start]

@@ -1,6 +1,7 @@
 """One Ethernet interface of the host."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -21,11 +22,20 @@ class Remembered(Struct, array_like=True):
     floods: int
 
 
+class Reflector(NamedTuple):
+    """The kernel returns the test frames that are sent to `address`, until that time."""
+
+    address: bytes
+    until: float
+
+
 class Port:
     """`name` is printable; the interface has the kernel's own. `added_at` is when its counters began; `changed_at`
     is when it last went up or down, None if never."""
 
-    __slots__ = ("added_at", "changed_at", "entity", "excused_at", "floods", "held", "name", "send_errors", "timer")
+    __slots__ = (
+        "added_at", "changed_at", "entity", "excused_at", "floods", "held", "name", "reflector", "send_errors", "timer"
+    )  # fmt: skip
 
     def __init__(self, entity: Entity, wake: Callable[["Port", float], None], now: float) -> None:
         self.entity = entity
@@ -37,6 +47,7 @@ class Port:
         self.floods = 0
         self.excused_at = -1  # the count of Information OAMPDUs heard when a silence was last excused
         self.held = False  # in the kernel; the entity only wishes it
+        self.reflector: Reflector | None = None
 
     def remember(self) -> Remembered:
         return Remembered(resume.remember(self.entity), self.added_at, self.changed_at, self.send_errors, self.floods)

@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 from oamstack.base.errors import UsageError
 from oamstack.base.simulation import Fault
 from oamstack.base.status import Status
-from oamstack.features.acceptance.loop import LoopTester
+from oamstack.features.acceptance.loop import LoopTester, Reflectors
 from oamstack.features.history.reader import Reader
 from oamstack.features.stack import Stack
 from oamstack.node.change import Change
@@ -42,6 +42,9 @@ class Runtime(Protocol):
     @property
     def loop_tester(self) -> LoopTester: ...
 
+    @property
+    def reflectors(self) -> Reflectors: ...
+
     def now(self) -> float:
         """The monotonic time that the node runs on."""
 
@@ -70,3 +73,9 @@ def refuse_on_a_recording(runtime: Runtime, command: str) -> None:
     """For a command that needs the far end to do something."""
     if runtime.simulation and runtime.simulation.recorded:
         raise UsageError(f"`{command}` cannot work on a recording; use `oamstack simulate switch`.")
+
+
+def refuse_in_a_simulation(runtime: Runtime, command: str) -> None:
+    """For a command that tells of a real circuit."""
+    if runtime.simulation:
+        raise UsageError(f"`{command}` cannot be simulated, since it is for a real circuit; use `loopback test`.")

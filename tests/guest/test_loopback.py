@@ -2,9 +2,11 @@
 
 import json
 
+from oamstack.api import Client
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
 from tests.frames import PATIENT, Tap, data_frame
+from tests.guest import driver
 from tests.guest.programs import SLOW, run, start
 
 
@@ -78,3 +80,45 @@ def test_delay_and_jitter_are_those_of_netem(lab, a, b):
     assert varying["delay_ms"]["mean"] > 90
     assert 30 < varying["jitter_ms"] < 120
     assert varying["reordered"]
+
+
+def test_a_circuit_that_pauses_the_port_fails(a, b):
+    """tbf holds the port back as the pause frames would, which the test driver only counts."""
+    run(a, "modprobe", "sch_tbf")
+    driver.load(a, b, 1)
+    run(a, "tc", "qdisc", "add", "dev", "near0", "root", "tbf", "rate", "100kbit", "burst", "1600", "limit", "100000")
+    near, _ = start(a, b, config=PATIENT.replace('"eth*"', '"near0", "far0"') + "allow_loopback = true\n")
+    near.wait_for("near0", oper_status="operational")
+
+    def step():
+        options = {"rate_bps": 200_000, "sizes": [500], "steps": [100], "step_time_s": 1, "duration_s": 0}
+        (found,) = near.client.call("loopback-accept", port="near0", **options)["steps"]
+        return found["verdict"], found["reason_codes"], found["pause_frames"]
+
+    assert step() == ("inconclusive", ["heldBack"], None)
+    driver.turn("near0", pauses_per_read=7)
+    assert "rx_pause_frames: 7" in run(a, "ethtool", "--include-statistics", "--show-pause", "near0")
+    assert step() == ("fail", ["paused"], 7)
+    driver.unload(a)
+
+
+def test_a_provider_with_vlans_is_probed_and_tested_through_a_reflector(lab, a, b):
+    """The provider is a bridge that filters VLANs, which the host's kernel cannot."""
+    provider = lab.host("provider")
+    run(provider, "modprobe", "bridge")
+    run(provider, "ip", "link", "add", "br0", "up", "type", "bridge", "vlan_filtering", "1")
+    for host in a, b:
+        lab.cable(host, provider, "eth0", host.name)
+        run(provider, "ip", "link", "set", "dev", host.name, "master", "br0", "mtu", "1400")
+        run(provider, "bridge", "vlan", "add", "dev", host.name, "vid", "10-11")
+    near, _ = start(a, b, config=PATIENT)
+    reflector = Client(b.control_socket, SLOW).stream("loopback-reflect", port="eth0")
+    loop = {"port": "eth0", "loop": "external", "to": next(reflector)["to"]}
+    found = near.client.call("loopback-probe", vlans=[1, 9, 10, 11, 12], **loop)
+    assert found["vlans"] == {"passed": [10, 11], "failed": [1, 9, 12], "undecided": []}  # VLAN 1 loses its tag
+    assert found["max_tagged_frame"] == 1422
+    assert (found["max_frame"], found["priorities"]["kept"]) == (1422, list(range(8)))  # Linux leaves room for a tag
+    options = {"rate_bps": 100_000, "sizes": [500], "steps": [100], "step_time_s": 1, "duration_s": 0, "vlan": 11}
+    (step,) = near.client.call("loopback-accept", **options, **loop)["steps"]
+    assert step["received"] == step["sent"] > 0
+    reflector.close()

@@ -23,6 +23,7 @@ REPORTS = [
     "top | ifInOctets --absolute", "top --list", "signal | eth0 dying-gasp --clear", "set | eth0 frame_threshold=2",
     "config show", "config show | eth0", "config reset", "arc set | eth0 --for 1h", "arc show", "arc clear | eth0",
     "loopback start | eth0", "loopback stop | eth0", "loopback test | eth0 --count 2 --sizes 64",
+    "loopback probe | eth0", "loopback accept | eth0 --rate 100k --sizes 64 --steps 100 --step-time 0.1s --duration 0",
 ]  # fmt: skip
 
 

@@ -2,11 +2,12 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypedDict
 
 import typer
 
@@ -17,14 +18,17 @@ from oamstack.base.times import parse_time, spell_duration
 from oamstack.cli import common
 from oamstack.cli.acceptance import text
 from oamstack.cli.acceptance.interrupter import Interrupter
+from oamstack.cli.acceptance.options import Loop, To, chosen_loop, refusal
 from oamstack.cli.common import AsJson, Port, Socket
 from oamstack.northbound.control.replies.acceptance import (
     LEAST_BPS,
+    LEAST_BURST,
     LONGEST_CIRCUIT,
     LONGEST_RUN_S,
     LONGEST_STEP_S,
     LOOPBACK_ACCEPT,
     MOST_BPS,
+    MOST_BURST,
     MOST_SIZES,
     MOST_STEPS,
     Acceptance,
@@ -32,11 +36,14 @@ from oamstack.northbound.control.replies.acceptance import (
 )
 
 _STYLES = {"pass": "green", "fail": "red", "inconclusive": "yellow"}
+_KINDS = {"search": "Search: ", "trial": "Trying this host's speed: "}
 _OVERLOAD = "--search overloads the path on purpose, beyond --rate; other traffic that shares the path will suffer."
+_OCTETS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
+_MOST_NOTES, _LONGEST_NOTE = 32, 1000
 
 
-def _refusal(option: str, given: str, wanted: str) -> UsageError:
-    return UsageError(f'{option} cannot be "{printable(given[:40])}"; give {wanted}.')
+class _Burst(TypedDict, total=False):
+    burst: int
 
 
 def _rate(given: str) -> int:
@@ -45,7 +52,7 @@ def _rate(given: str) -> int:
             return bps
     except ValueError:
         pass
-    raise _refusal("--rate", given, "bits a second from 1k to 1000G, such as 100M, 1.5G or 50Mbps")
+    raise refusal("--rate", given, "bits a second from 1k to 1000G, such as 100M, 1.5G or 50Mbps")
 
 
 def _seconds(option: str, given: str, most: int, *, optional: bool = False) -> float:
@@ -54,7 +61,7 @@ def _seconds(option: str, given: str, most: int, *, optional: bool = False) -> f
             return seconds
     except ValueError:
         pass
-    raise _refusal(
+    raise refusal(
         option, given, f"a time from 100ms to {spell_duration(most)}, such as 5s or 15m{', or 0' if optional else ''}"
     )
 
@@ -65,13 +72,13 @@ def _number(option: str, given: str, unit: str, least: float, most: float) -> fl
             return number
     except ValueError:
         pass
-    raise _refusal(option, given, f"a number from {least:g} to {most:g}, in {'percent' if unit == '%' else unit}")
+    raise refusal(option, given, f"a number from {least:g} to {most:g}, in {'percent' if unit == '%' else unit}")
 
 
 def _words(option: str, given: str, most: int) -> list[str]:
     words = given.lower().replace(",", " ").split()
     if not 0 < len(words) <= most:
-        raise _refusal(option, given, f"1 to {most} values, with commas between them")
+        raise refusal(option, given, f"1 to {most} values, with commas between them")
     return words
 
 
@@ -79,8 +86,29 @@ def _size(word: str) -> int | Literal["emix"]:
     if word == "emix":
         return "emix"
     if not word.isdecimal() or len(word) > 9:
-        raise _refusal("--sizes", word, "whole numbers or emix, such as 64,1518")
+        raise refusal("--sizes", word, "whole numbers or emix, such as 64,1518")
     return int(word)
+
+
+def _burst(given: str | None) -> _Burst:
+    """Empty unless it is given, since an older daemon refuses arguments that it does not know."""
+    if given is None:
+        return {}
+    found = re.fullmatch(r"([0-9]{1,12}(?:\.[0-9]{1,6})?) ?([kmg]i?)?b?", given.strip().lower())
+    if not found or not LEAST_BURST <= (octets := round(float(found[1]) * _OCTETS[found[2] or ""])) <= MOST_BURST:
+        raise refusal("--burst", given, f"octets from {LEAST_BURST} to 10G, such as 32000, 64k or 1.5M")
+    return {"burst": octets}
+
+
+def _notes(given: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for note in given:
+        key, equals, words = (printable(part.strip()) for part in note.partition("="))
+        if not key or not equals or key in found or len(note) > _LONGEST_NOTE or len(found) == _MOST_NOTES:
+            limits = f"up to {_MOST_NOTES} notes of {_LONGEST_NOTE} characters"
+            raise refusal("--note", note, f"KEY=TEXT with each key once, such as customer=Acme; {limits}")
+        found[key] = words
+    return found
 
 
 def _check_writable(report: Path) -> None:
@@ -99,7 +127,10 @@ def accept(
     sizes: Annotated[
         list[str] | None,
         typer.Option(
-            "--sizes", "--size", metavar="N,...", help="Octets with the FCS, or emix.  [default: 64,512,1518]"
+            "--sizes",
+            "--size",
+            metavar="N,...",
+            help="Octets with the FCS, or emix.  [default: 64,512,1518; tagged 1522]",
         ),
     ] = None,
     steps: Annotated[str, typer.Option(metavar="PERCENT,...", help="Shares of the rate.")] = "25,50,75,100",
@@ -115,10 +146,17 @@ def accept(
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page to file.")] = None,
     socket: Socket = None,
     as_json: AsJson = False,
+    note: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=TEXT", help="A field of the report, such as customer=Acme.")
+    ] = None,
+    burst: Annotated[str | None, typer.Option(metavar="OCTETS", help="The circuit's burst size, such as 64k.")] = None,
+    loop: Loop = None,
+    to: To = None,
 ) -> None:
-    """Loop the peer, and test the circuit at its ordered rate. The link carries no other traffic meanwhile."""
+    """Test a circuit at its ordered rate. With a looped peer, the link carries no other traffic meanwhile."""
+    notes = _notes(note or [])
     if circuit and len(circuit) > LONGEST_CIRCUIT:
-        raise _refusal("--circuit", circuit, f"at most {LONGEST_CIRCUIT} characters")
+        raise refusal("--circuit", circuit, f"at most {LONGEST_CIRCUIT} characters")
     if report:
         _check_writable(report)
     items = LOOPBACK_ACCEPT.stream(
@@ -136,10 +174,13 @@ def accept(
         max_jitter_ms=None if max_jitter is None else _number("--max-jitter", max_jitter, "ms", 0, 60_000),
         search=search,
         circuit=circuit,
+        **_burst(burst),
+        **chosen_loop(loop, to),
     )
     common.warn_of([_OVERLOAD] * search)
     with Interrupter(client, port) as interrupter:
         result = _follow(items, interrupter)
+    result["notes"] = notes
     try:
         if report:  # first, since the terminal may have gone
             _write(report, result)
@@ -155,10 +196,10 @@ def _follow(items: Iterator[Acceptance | Running], interrupter: Interrupter) -> 
     """Shows the figures as they come, and gives the result. If the daemon goes, that is what it had told by then."""
     result: Acceptance | None = None
     running: Running | None = None
-    warned = 0
+    warned: list[str] = []
     with suppress(OSError), common.progress() as bars:  # the terminal may go
         bars.columns = bars.columns[:1]  # the figures need the whole line
-        line = bars.add_task("Looping the peer", total=None)
+        line = bars.add_task("Starting", total=None)
         try:
             for item in items:
                 interrupter.arm()
@@ -166,16 +207,16 @@ def _follow(items: Iterator[Acceptance | Running], interrupter: Interrupter) -> 
                     running = item
                     bars.update(line, description=_progress(item))
                     continue
-                common.warn_of(item["warnings"][warned:])
+                common.warn_of(warning for warning in item["warnings"] if warning not in warned)
                 for step in item["steps"][len(result["steps"]) if result else 0 :] * sys.stderr.isatty():
                     bars.console.print(f"{text.name_of(step)}: {step['verdict']}")
-                result, running, warned = item, None, len(item["warnings"])
+                result, running, warned = item, None, item["warnings"]
         except OamstackError as error:
             if not result:
                 raise
             common.warn(str(error))
             result["complete"], result["interrupted"] = False, "the daemon stopped answering"
-            if running and running["running"]["kind"] != "search":
+            if running and running["running"]["kind"] in ("step", "long"):
                 result["steps"].append(running["running"])
             failed = any(step["verdict"] == "fail" for step in result["steps"])
             result["verdict"], result["loopback_status"] = "fail" if failed else "inconclusive", "unknown"
@@ -190,7 +231,7 @@ def _progress(item: Running) -> str:
     step = item["running"]
     left = spell_duration(max(math.ceil(item["planned_s"] - step["seconds"]), 0))
     return (
-        f"{'Search: ' if step['kind'] == 'search' else ''}{text.name_of(step)}, {left} left\n"
+        f"{_KINDS.get(step['kind'], '')}{text.name_of(step)}, {left} left\n"
         f"offered {spell_rate(step['offered_bps'])}, received {spell_rate(step['received_bps'])}, "
         f"lost {step['lost']:,}, delay {text.spell_ms(step['delay_ms']['mean'])} ms"
     )

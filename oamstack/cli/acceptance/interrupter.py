@@ -9,14 +9,15 @@ import typer
 from oamstack.base.errors import OamstackError
 from oamstack.cli import common
 from oamstack.northbound.control.client import Client
+from oamstack.northbound.control.command import Command
 from oamstack.northbound.control.replies.loopback import LOOPBACK_INTERRUPT
 
 
 class Interrupter:
     """Once armed, the first SIGINT, SIGTERM or SIGHUP asks the daemon to end the test. A second acts as usual."""
 
-    def __init__(self, client: Client, port: str) -> None:
-        self._client, self._port = client, port
+    def __init__(self, client: Client, port: str, command: Command[..., Any, Any] = LOOPBACK_INTERRUPT) -> None:
+        self._client, self._port, self._command = client, port, command
         self._former: dict[int, Any] = {}
         self._armed = False
         self._caught: int | None = None
@@ -40,7 +41,7 @@ class Interrupter:
         self._caught = number
         self.__exit__()
         try:
-            LOOPBACK_INTERRUPT.call(self._client, port=self._port)
+            self._command.call(self._client, port=self._port)
         except OamstackError:  # leaving ends the test too
             signal.raise_signal(number)
 

@@ -15,12 +15,12 @@ _STYLE = """
 body { font: 14px/1.45 system-ui, sans-serif; color: #1b1f24; background: #fff; max-width: 1040px; margin: 2em auto;
   padding: 0 1em; print-color-adjust: exact; -webkit-print-color-adjust: exact }
 h1 { font-size: 1.7em; margin: 0 0 .5em } h2 { font-size: 1.15em; margin: 1.4em 0 .4em; break-after: avoid }
-h1, dd { overflow-wrap: anywhere }
+h1, dt, dd { overflow-wrap: anywhere }
 .verdict { border: 2px solid; border-left-width: 10px; padding: .6em 1em }
 .verdict b { font-size: 1.3em; margin-right: .6em } .verdict span { color: #1b1f24 }
 .pass { color: #17692f } .fail { color: #b3261e } .inconclusive { color: #855b00 }
 .facts { display: grid; grid-template-columns: 1fr 1fr; gap: 0 2em }
-dl { display: grid; grid-template-columns: max-content 1fr; gap: .15em 1em; margin: 0 }
+dl { display: grid; grid-template-columns: fit-content(40%) 1fr; gap: .15em 1em; margin: 0 }
 dt { color: #555 } dd { margin: 0 }
 .table { overflow-x: auto } table { border-collapse: collapse; font-size: .9em; font-variant-numeric: tabular-nums }
 .steps table { width: 100% } td { white-space: nowrap } th { vertical-align: bottom; border-bottom: 2px solid }
@@ -35,11 +35,11 @@ svg { width: 100%; font-size: 12px } .grid { stroke: #d5d5d5 } .mark { stroke: #
 @media screen and (max-width: 640px) { .facts { display: block } }
 """
 _METHOD = (
-    "The far end was looped by IEEE 802.3 link OAM, and the circuit was tested from the near end in the manner of "
-    "ITU-T Y.1564. Delays are round trips, timed in software, and a rate is that of the slower direction. Sizes are in "
-    "octets. Sizes and rates count a frame from its address to its FCS. Jitter is the mean difference between the "
-    "delays of successive frames. A step is inconclusive if the testing host could not offer its rate, or dropped "
-    "frames itself."
+    "The circuit was tested from the near end through a loop at the far end, in the manner of ITU-T Y.1564. Delays are "
+    "round trips, timed in software, and a rate is that of the slower direction. Sizes are in octets. Sizes and rates "
+    "count a frame from its address to its FCS. Jitter is the mean difference between the delays of successive frames. "
+    "A step that has not failed is inconclusive if the testing host could not offer its rate, or may have lost frames "
+    "itself."
 )
 
 
@@ -48,7 +48,7 @@ def _time(seconds: float) -> str:
 
 
 def _facts(heading: str, facts: dict[str, str]) -> str:
-    items = "".join(f"<dt>{name}</dt><dd>{escape(value)}</dd>" for name, value in facts.items())
+    items = "".join(f"<dt>{escape(name)}</dt><dd>{escape(value)}</dd>" for name, value in facts.items())
     return f"<section><h2>{heading}</h2><dl>{items}</dl></section>"
 
 
@@ -68,6 +68,7 @@ def _settings(settings: Settings) -> dict[str, str]:
         "Steps": f"{', '.join(f'{step:g}%' for step in settings['steps'])}; {_time(settings['step_time_s'])} each",
         "Long run": _time(settings["duration_s"]) if settings["duration_s"] else "none",
         "Tag": "none" if vlan is None and priority is None else f"VLAN {vlan or 0}, priority {priority or 0}",
+        "Burst size": f"{burst:,} octets" if (burst := settings.get("burst_octets")) else "not given",
         "Limits": ", ".join(limits),
     }
 
@@ -91,6 +92,7 @@ def page(result: Acceptance) -> str:
         "Lasted": spell_duration(round(result["seconds"])),
         "Near end": _end(result["near"]),
         "Far end": _end(result["far"]),
+        "Loop": text.loop_of(result),
         "Tested with": f"oamstack {__version__}",
     }
     notes = "".join(f"<li>{escape(note)}</li>" for note in (*text.notes(result), *result["warnings"]))
@@ -102,6 +104,8 @@ def page(result: Acceptance) -> str:
         f'<p class="verdict {result["verdict"]}"><b>{verdict}</b> <span>{escape(text.conclusion(result))}</span></p>',
         f'<div class="facts">{_facts("Test", circuit)}{_facts("Settings", _settings(result["settings"]))}</div>',
     ]
+    if fields := result.get("notes"):
+        parts.append(_facts("Notes", fields))
     if result["steps"]:
         table = _table(text.HEADINGS, map(text.row, result["steps"]))
         parts.append(f'<section class="steps"><h2>Steps</h2>{table}<ul>{notes}</ul></section>')

@@ -31,7 +31,7 @@ def row(step: Step) -> list[str]:
     star, delay = "*" if step["sample_every"] > 1 else "", step["delay_ms"]
     times = delay["min"], delay["mean"], delay["max"], step["jitter_ms"]
     return [
-        size_of(step),
+        size_of(step) + (" (r)" if step.get("first_offered_bps") else ""),
         *map(spell_rate, (step["asked_bps"], step["offered_bps"], step["received_bps"])),
         f"{step['sent']:,}",
         f"{step['lost']:,}",
@@ -55,11 +55,31 @@ def notes(result: Acceptance) -> list[str]:
     """What stands under the table."""
     steps = result["steps"]
     found = [f"{name_of(step)}: {'; '.join(step['reasons'])}." for step in steps if step["reasons"]]
+    if repeated := [step for step in steps if step.get("first_offered_bps")]:
+        found.append(_repeats(repeated, result))
     if duplicated := sum(step["duplicated"] for step in steps):
         found.append(f"{duplicated:,} frames came back more than once.")
     if (every := max((step["sample_every"] for step in steps), default=1)) > 1:
         found.append(f"* From a sample of at least one frame in {every:,}. The other figures count every frame.")
     return found
+
+
+def _repeats(steps: list[Step], result: Acceptance) -> str:
+    if result["settings"].get("burst_octets"):
+        return "(r) Repeated, since this host fell short of the rate. It then made up for its delays."
+    largest = max(step.get("burst_octets", 0) for step in steps)
+    advice = " --burst gives the circuit's burst size." * any("bursts" in step["reason_codes"] for step in steps)
+    return (
+        f"(r) Repeated with bursts of up to 5 ms ({largest:,} octets), since this host fell short of the rate in "
+        f"smaller ones.{advice}"
+    )
+
+
+def loop_of(result: Acceptance) -> str:
+    if to := result.get("to"):
+        return f"external: a reflector at {to}, which swaps addresses"
+    external = result.get("loop") == "external"
+    return "external: it returns frames unchanged" if external else "link OAM remote loopback (IEEE 802.3, clause 57)"
 
 
 def conclusion(result: Acceptance) -> str:
@@ -69,14 +89,14 @@ def conclusion(result: Acceptance) -> str:
     if result["verdict"] == "pass":
         return f"The circuit passes at {spell_rate(max(step['asked_bps'] for step in steps))}."
     count = sum(step["verdict"] == result["verdict"] for step in steps)
-    silent = result["complete"] and not any(step["received"] or step["corrupted"] for step in steps)
+    silent = not any(step["received"] or step["corrupted"] for step in steps)
     if result["verdict"] == "fail":
-        if not silent:
+        if not silent or result.get("loop") == "external":
             return f"The circuit fails {count} of {len(steps)} steps.{cut}"
         tagged = settings["vlan"] is not None or settings["priority"] is not None
         other = f", or the circuit drops frames tagged for VLAN {settings['vlan'] or 0}" if tagged else ""
-        return f"The circuit fails. {_NOT_LOOPING}{other}."
+        return f"The circuit fails. {_NOT_LOOPING}{other}.{cut}"
     if cut:
         return f"The result is inconclusive.{cut}"
     reason = next(step["reasons"][0] for step in steps if step["reasons"])
-    return f"The result is inconclusive in {count} of {len(steps)} steps, which is no fault of the circuit: {reason}."
+    return f"The result is inconclusive in {count} of {len(steps)} steps: {reason}."

@@ -39,7 +39,7 @@ def notes(port: PortState) -> list[str]:
     looping = {"noLoopback": [], "unknown": ["loopbackUnknown"]}.get(status, [status])
     held = ["held"] if port["held"] else []
     others = [found["finding"] for found in port.get("findings", ()) if found["finding"] in _NOTED]
-    return [*held, *port["conditions"], *looping, *others]
+    return [*held, *port["conditions"], *looping, *(["reflector"] if port.get("reflector") else []), *others]
 
 
 def _status(port: PortState) -> tuple[str, str]:
@@ -113,7 +113,7 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
     duplex = link["duplex"].removesuffix("Duplex") + " duplex"
     reason = f" ({port['loopback_reason']})" if port["loopback_reason"] else ""
     interval = port["peer"] and port["peer"]["interval_ms"]
-    down, cleared = port["last_down"], port["cleared_at"]
+    down, cleared, reflector = port["last_down"], port["cleared_at"], port.get("reflector")
     no_link = spell_down(port.get("link_down"))
     facts: list[list[Cell]] = [
         ["Port", f"{port['name']} (ifIndex {port['ifindex']})"],
@@ -140,6 +140,10 @@ def details(port: Details, with_age: bool = True) -> Iterator[str]:
         *loss.facts(port.get("loss")),
         ["Speakers", len(port["speakers"]) > 1 and " ".join(port["speakers"])],
         ["Loopback", explained(port["loopback_status"]) + reason],
+        [
+            "Reflector",
+            reflector and f"returns test frames sent to {reflector['to']}, until {_when(reflector['until'])}",
+        ],
         ["LLDP", port["lldp"]],
         ["Neighbor", port["neighbor"]],
         ["Counting since", cleared and f"{_when(cleared)} (`oamstack clear`)"],

@@ -4,7 +4,7 @@ import math
 from typing import Literal
 
 from oamstack.features.acceptance.load import Figures
-from oamstack.features.acceptance.verdict import is_queueing, is_short
+from oamstack.features.acceptance.verdict import is_queueing, is_short, lost_by_host
 
 MOST_TRIALS = 24
 _RESOLUTION = 1.01
@@ -33,7 +33,7 @@ class Search:
         if trial.received == trial.sent > 0 and (is_short(trial) or not is_queueing(trial)):
             self._record_whole(trial, self.next_bps)
         else:
-            self._failed, self.limited_by = self.next_bps, "host" if trial.host_dropped else "link"
+            self._failed, self.limited_by = self.next_bps, "host" if lost_by_host(trial) else "link"
 
         low, high = self._passed, self._failed
         hopeless = not low and (not trial.received or trial.sent < _FEWEST_FRAMES)

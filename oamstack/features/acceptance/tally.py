@@ -9,7 +9,9 @@ from oamstack.features.acceptance.frames import NUMBER_BITS, PATTERN, Frames
 from oamstack.features.acceptance.load import Delay, Load
 
 WINDOW = 1 << 20  # a frame that so many have overtaken stays lost
+_PARTS = 100  # of a load, each with its least delay
 _ENOUGH_FOR_GROWTH = 5  # samples in each of the two tenths
+_CHANCE_GROWTH = 15  # the least of n delays varies by under so many times the jitter, divided by n
 Fetch = Callable[[int], tuple[bytes, int, int]]  # a slot's frame, time of arrival and VLAN
 
 
@@ -17,9 +19,8 @@ class Delays:
     """The round trips of a load of `count` frames. They are given in nanoseconds."""
 
     def __init__(self, count: int) -> None:
-        self._early, self._late = count // 10, count - count // 10
-        self._least_early = self._least_late = self._least = math.inf
-        self._samples = self._early_samples = self._late_samples = 0
+        self._count, self._least, self._samples = count, math.inf, 0
+        self._least_by_part, self._samples_by_part = [math.inf] * _PARTS, [0] * _PARTS
         self._total = self._greatest = self._changes = self._last = 0
         self._histogram: Counter[int] = Counter()  # in microseconds, to three figures
 
@@ -32,15 +33,29 @@ class Delays:
             self._least = delay
         if delay > self._greatest:
             self._greatest = delay
-        if number < self._early:
-            self._least_early = min(self._least_early, delay)
-            self._early_samples += 1
-        elif number >= self._late:
-            self._least_late = min(self._least_late, delay)
-            self._late_samples += 1
+        part = number * _PARTS // self._count
+        self._samples_by_part[part] += 1
+        if delay < self._least_by_part[part]:
+            self._least_by_part[part] = delay
         micros = delay // 1000
         self._histogram[micros if micros < 1000 else round(micros, 3 - len(str(micros)))] += 1
         self._samples += 1
+
+    @property
+    def least(self) -> float:
+        """In seconds; 0 before the first."""
+        return self._least / 1e9 if self._samples else 0
+
+    def _growth(self, jitter: float) -> float:
+        """Between the first and the last tenth of the parts that have come back, since a load may be cut short."""
+        parts = [part for part in zip(self._least_by_part, self._samples_by_part, strict=True) if part[1]]
+        tenth = max(len(parts) // 10, 1)
+        (early, early_samples), (late, late_samples) = (
+            zip(*end, strict=True) for end in (parts[:tenth], parts[-tenth:])
+        )
+        samples, growth = min(sum(early_samples), sum(late_samples)), min(late) - min(early)
+        certain = samples >= _ENOUGH_FOR_GROWTH and abs(growth) > _CHANCE_GROWTH * jitter / samples
+        return growth if certain else 0
 
     def _quantile(self, percent: int) -> float:
         """By nearest rank."""
@@ -53,15 +68,15 @@ class Delays:
     def summary(self) -> Delay | None:
         if not self._samples:
             return None
-        comparable = min(self._early_samples, self._late_samples) >= _ENOUGH_FOR_GROWTH
+        jitter = self._changes / max(self._samples - 1, 1)
         return Delay(
-            least=self._least / 1e9,
+            least=self.least,
             mean=self._total / self._samples / 1e9,
             greatest=self._greatest / 1e9,
             median=self._quantile(50),
             p99=self._quantile(99),
-            jitter=self._changes / (self._samples - 1) / 1e9 if self._samples > 1 else None,
-            growth=(self._least_late - self._least_early) / 1e9 if comparable else 0,
+            jitter=jitter / 1e9 if self._samples > 1 else None,
+            growth=self._growth(jitter) / 1e9,
         )
 
 

@@ -1,10 +1,11 @@
 """The verdict on a load that was sent through a loop, for `loopback test`, `loopback accept` and the return test.
 
 They differ only in their `Limits`. What this host failed to do is never a pass, and never the circuit's fault.
+But it excuses only what it can explain, so that no further fault of the circuit improves a verdict.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Literal, NamedTuple
 
@@ -15,6 +16,8 @@ from oamstack.features.acceptance.load import Figures
 Verdict = Literal["pass", "fail", "inconclusive"]
 ENOUGH_OFFERED = 0.99
 _LINE_OVERHEAD = 20  # octets of preamble and gap
+_NEAR_LINE_RATE = 0.97
+_WAITING_SHARE = 0.25  # of the time that a load is late
 _GROWTH_SHARE, _GROWTH_FLOOR_S = 0.01, 0.005
 
 
@@ -47,6 +50,9 @@ class Reason(Enum):
     INTERRUPTED = auto()
     HOST_TOO_SLOW = auto()
     HOST_DROPPED = auto()
+    HELD_BACK = auto()
+    PAUSED = auto()
+    BURSTS = auto()
     NOTHING_RETURNED = auto()
     FRAMES_LOST = auto()
     QUEUEING = auto()
@@ -74,58 +80,104 @@ def is_short(figures: Figures, limits: Limits = _ACCEPTANCE) -> bool:
     return slow or not figures.sent
 
 
-def is_queueing(figures: Figures) -> bool:
+def is_held_back(figures: Figures, limits: Limits = _ACCEPTANCE) -> bool:
+    """Whether it was short because frames waited for the port."""
+    late_s = figures.seconds - figures.sent / figures.load.rate
+    return is_short(figures, limits) and figures.waited_s > _WAITING_SHARE * late_s
+
+
+def is_queueing(figures: Figures, excused_s: float = 0) -> bool:
     """Whether frames came back more slowly than they left. A deep buffer hides that from a short step's loss."""
     delay = figures.delay
-    return bool(delay and delay.growth > max(_GROWTH_SHARE * figures.seconds, _GROWTH_FLOOR_S, delay.jitter or 0))
+    return bool(delay and delay.growth - excused_s > max(_GROWTH_SHARE * figures.seconds, _GROWTH_FLOOR_S))
 
 
-def _host_faults(figures: Figures, limits: Limits) -> list[Reason]:
-    damaged = figures.lost or figures.corrupted
-    found = []
-    if is_short(figures, limits) and (limits.proves_rate or not damaged):
-        found.append(Reason.HOST_TOO_SLOW)
-    if figures.host_dropped and (limits.proves_rate or figures.lost):
-        found.append(Reason.HOST_DROPPED)
-    return found
+def lost_by_host(figures: Figures, limits: Limits = _ACCEPTANCE) -> int:
+    """How many of the missing frames this host has dropped, or may have lost by its bursts."""
+    return min(figures.host_dropped - figures.refused + figures.excess * limits.proves_rate, figures.lost)
+
+
+def _damaged(figures: Figures, limits: Limits) -> int:
+    """The frames that the circuit has certainly lost or corrupted."""
+    return max(figures.certainly_lost - lost_by_host(figures, limits), 0) + figures.corrupted
+
+
+def _is_too_slow(delay: float | None, limit_ms: float | None) -> bool:
+    return delay is not None and limit_ms is not None and delay * 1000 > limit_ms
 
 
 def _circuit_faults(figures: Figures, limits: Limits) -> list[Reason]:
-    found, delay = [], figures.delay
-    if not figures.received and not figures.corrupted:
+    """Frames that waited in this host's queue, or behind its own bursts, say little of the circuit's delay."""
+    found, delay, damaged = [], figures.delay, _damaged(figures, limits)
+    held_back = is_held_back(figures, limits)
+    if damaged and not figures.received and not figures.corrupted:
         found.append(Reason.NOTHING_RETURNED)
-    elif (figures.lost + figures.corrupted) * 100 > limits.loss_percent * figures.sent:
+    elif damaged * 100 > limits.loss_percent * figures.sent:
         found.append(Reason.FRAMES_LOST)
-    elif limits.proves_rate and not figures.lost and is_queueing(figures):
+    elif limits.proves_rate and not held_back and is_queueing(figures, figures.excess / figures.load.rate):
         found.append(Reason.QUEUEING)
-    if delay and limits.delay_ms is not None and delay.mean * 1000 > limits.delay_ms:
+    if limits.proves_rate and held_back and figures.pauses:
+        found.append(Reason.PAUSED)
+    disturbed = held_back or figures.excess
+    if delay and _is_too_slow(delay.least if disturbed else delay.mean, limits.delay_ms):
         found.append(Reason.DELAY)
-    if delay and delay.jitter is not None and limits.jitter_ms is not None and delay.jitter * 1000 > limits.jitter_ms:
+    if delay and not disturbed and _is_too_slow(delay.jitter, limits.jitter_ms):
         found.append(Reason.JITTER)
     return found
 
 
-def _certainly_lost(figures: Figures) -> int:
-    """Of a load that was cut short. Its last frames may have met a loop that had ended, so only gaps count."""
-    return figures.gaps + figures.corrupted
+def _faults_so_far(figures: Figures, limits: Limits) -> list[Reason]:
+    """Those of a load that was cut short, which the rest of it could not have undone."""
+    too_many = _damaged(figures, limits) * 100 > limits.loss_percent * figures.load.count
+    rest_s = max(figures.load.seconds - figures.seconds, 0)
+    queueing = limits.proves_rate and not is_held_back(figures, limits)
+    certain = {
+        Reason.FRAMES_LOST: too_many,
+        Reason.QUEUEING: queueing and is_queueing(figures, figures.excess / figures.load.rate + _GROWTH_SHARE * rest_s),
+        Reason.DELAY: _is_too_slow(figures.delay.least if figures.delay else None, limits.delay_ms),
+    }
+    return [reason for reason, holds in certain.items() if holds]
+
+
+def _doubts(figures: Figures, limits: Limits) -> list[Reason]:
+    found, delay = [], figures.delay
+    if is_short(figures, limits):
+        found.append(Reason.HELD_BACK if is_held_back(figures, limits) else Reason.HOST_TOO_SLOW)
+    if figures.host_dropped and (limits.proves_rate or figures.lost):
+        found.append(Reason.HOST_DROPPED)
+    if not found and _circuit_faults(replace(figures, excess=0), limits):
+        found.append(Reason.BURSTS)
+    untimed = (limits.delay_ms is not None and not delay) or (
+        limits.jitter_ms is not None and (not delay or delay.jitter is None)
+    )
+    return found or [Reason.TOO_FEW_TIMED] * untimed
 
 
 def judge(figures: Figures, limits: Limits) -> Judgement:
-    of_host, delay = _host_faults(figures, limits), figures.delay
     if figures.interrupted:
-        if _certainly_lost(figures) * 100 > limits.loss_percent * figures.load.count and not of_host:
-            return Judgement("fail", [Reason.FRAMES_LOST, Reason.INTERRUPTED])
+        if faults := _faults_so_far(figures, limits):
+            return Judgement("fail", [*faults, Reason.INTERRUPTED])
         failed = figures.link_failed and limits.link_must_last
         return Judgement("fail" if failed else "inconclusive", [Reason.INTERRUPTED])
-    if of_host:
-        return Judgement("inconclusive", of_host)
-    if of_circuit := _circuit_faults(figures, limits):
-        return Judgement("fail", of_circuit)
-    if (limits.delay_ms is not None and not delay) or (
-        limits.jitter_ms is not None and (not delay or delay.jitter is None)
-    ):
-        return Judgement("inconclusive", [Reason.TOO_FEW_TIMED])
-    return Judgement("pass", [])
+    if faults := _circuit_faults(figures, limits):
+        return Judgement("fail", faults)
+    doubts = _doubts(figures, limits)
+    return Judgement("inconclusive" if doubts else "pass", doubts)
+
+
+def _held_back(figures: Figures) -> str:
+    """What is known of why the port did not take the rate."""
+    took = f"the port took only {spell_rate(figures.offered_bps)} of {spell_rate(figures.load.bps)}"
+    took += f", and up to {counted(figures.backlog, 'frame')} waited to leave" if figures.backlog else ""
+    speed = figures.speed_mbps
+    if figures.pauses:
+        return f"the circuit sent {counted(figures.pauses, 'pause frame')}: {took}"
+    if figures.shaped:
+        return f"{took}, behind a shaper on this host"
+    if speed and figures.offered_bps > _NEAR_LINE_RATE * line_rate(speed, figures.load.mean_size):
+        return f"{took}; that is all that its speed allows"
+    pauses = "its driver does not count pause frames" if figures.pauses is None else "it received no pause frame"
+    return f"{took}; the circuit may be holding it back, but {pauses}"
 
 
 def describe(reason: Reason, figures: Figures, limits: Limits) -> str:
@@ -138,10 +190,15 @@ def describe(reason: Reason, figures: Figures, limits: Limits) -> str:
             return f"this host offered only {spell_rate(figures.offered_bps)} of {spell_rate(figures.load.bps)}"
         case Reason.HOST_DROPPED:
             return f"this host dropped {counted(figures.host_dropped, 'frame')} itself"
+        case Reason.HELD_BACK | Reason.PAUSED:
+            return _held_back(figures)
+        case Reason.BURSTS:
+            first, *_ = _circuit_faults(replace(figures, excess=0), limits)
+            return f"{describe(first, figures, limits)}, but this host's bursts may have caused that"
         case Reason.NOTHING_RETURNED:
             return "no frame came back"
         case Reason.FRAMES_LOST if figures.interrupted:
-            return f"{counted(_certainly_lost(figures), 'frame')} lost or corrupted"
+            return f"{counted(figures.certainly_lost + figures.corrupted, 'frame')} lost or corrupted"
         case Reason.FRAMES_LOST:
             counts = {"lost": figures.lost, "corrupted": figures.corrupted}
             parts = " and ".join(f"{count:,} {name}" for name, count in counts.items() if count)

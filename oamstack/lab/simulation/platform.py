@@ -7,9 +7,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from typing import TypeVar
+from dataclasses import replace
+from typing import Any, NoReturn, TypeVar
 
 from oamstack import __version__
+from oamstack.base.errors import UsageError
 from oamstack.base.host import Hardware
 from oamstack.base.simulation import Fault
 from oamstack.daemon.kernel.holds import HoldApplier
@@ -151,7 +153,7 @@ class _Tap:
 
 
 class _LoadSender:
-    """Implements loop_tests.Sender. The frames are only counted, so they have no delay."""
+    """Implements loop.Sender. The frames are only counted, so they have no delay."""
 
     def __init__(self, network: Network, ifindex: int, load: Load) -> None:
         self._network, self._ifindex, self._load = network, ifindex, load
@@ -169,11 +171,25 @@ class _LoadSender:
             received += self._network.round_trip(self._ifindex, due, round(load.mean_size) - FCS_SIZE)
             sent += due
             bps, gaps = load.bps * received / max(sent, 1), sent - received
-            self.progress = Figures(
-                load, sent / load.rate, sent, received, bps, 0, 0, 0, gaps, None, interrupted=self._interrupted
-            )
+            figures = Figures(load, sent / load.rate, sent, received, bps, 0, 0, 0, gaps, None)
+            self.progress = replace(figures, interrupted=self._interrupted, loop_lasted=True)
             if sent == load.count or self._interrupted:
                 return self.progress
+
+
+class _LoopTools:
+    """Implements loop.LoopTools."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+
+    def load_sender(self, ifindex: int, addresses: bytes, returning: bytes, load: Load) -> _LoadSender:
+        return _LoadSender(self._network, ifindex, load)
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise UsageError("An external loop cannot be simulated; use `loopback test` without --loop and --to.")
+
+    exchange = catch_returns = reflect = _refuse
 
 
 class SimulatedPlatform(Platform):
@@ -186,6 +202,7 @@ class SimulatedPlatform(Platform):
         self.sockets = self._sockets = _Sockets(network.kernel, self._arm)
         self.links = self._links = _Links(network.kernel)
         self.counters = self.drivers = _Drivers(network)
+        self.loop_tools = _LoopTools(network)
         self.data_path, self.simulation, self.recorded = network.kernel, self, network.recorded
         self._alarm: asyncio.TimerHandle | None = None
         network.kernel.watchers.append(lambda _: self._arm())
@@ -208,9 +225,6 @@ class SimulatedPlatform(Platform):
 
     def open_tap(self, ifindex: int) -> _Tap:
         return _Tap(self._network.kernel, self._sockets, ifindex)
-
-    def load_sender(self, ifindex: int, addresses: bytes, load: Load) -> _LoadSender:
-        return _LoadSender(self._network, ifindex, load)
 
     def fault(self, ifindex: int, fault: Fault) -> None:
         self._network.fault(ifindex, fault)

@@ -22,6 +22,7 @@ from oamstack.linux.netlink.constants import (
     NFPROTO_NETDEV,
     NFT_CMP_EQ,
     NFT_META_MARK,
+    NFT_META_PROTOCOL,
     NFT_MSG_DELTABLE,
     NFT_MSG_GETRULE,
     NFT_MSG_NEWCHAIN,
@@ -112,10 +113,8 @@ def _equals(value: bytes) -> Rule:
     )
 
 
-def _load(number: int) -> Rule:
-    return _expression(
-        "immediate", {NFTA_IMMEDIATE_DREG: NFT_REG_1, NFTA_IMMEDIATE_DATA: {NFTA_DATA_VALUE: struct.pack("=I", number)}}
-    )
+def _load(value: bytes) -> Rule:
+    return _expression("immediate", {NFTA_IMMEDIATE_DREG: NFT_REG_1, NFTA_IMMEDIATE_DATA: {NFTA_DATA_VALUE: value}})
 
 
 def _octets(offset: int, length: int) -> Attributes:
@@ -139,9 +138,20 @@ def has_octets(offset: int, value: bytes) -> Rule:
     return _read_octets(offset, len(value)) + _equals(value)
 
 
-def mask_octet(offset: int, mask: int, flip: int = 0) -> Rule:
-    """Keeps the bits of `mask`, and then inverts those of `flip`."""
-    masked = _expression(
+def _write_octets(offset: int, length: int) -> Rule:
+    return _expression("payload", {NFTA_PAYLOAD_SREG: NFT_REG_1, **_octets(offset, length)})
+
+
+def set_octets(offset: int, value: bytes) -> Rule:
+    return _load(value) + _write_octets(offset, len(value))
+
+
+def copy_octets(source: int, destination: int, length: int) -> Rule:
+    return _read_octets(source, length) + _write_octets(destination, length)
+
+
+def _masked(offset: int, mask: int, flip: int) -> Rule:
+    return _read_octets(offset, 1) + _expression(
         "bitwise",
         {
             NFTA_BITWISE_SREG: NFT_REG_1,
@@ -151,23 +161,36 @@ def mask_octet(offset: int, mask: int, flip: int = 0) -> Rule:
             NFTA_BITWISE_XOR: {NFTA_DATA_VALUE: bytes([flip])},
         },
     )
-    return (
-        _read_octets(offset, 1) + masked + _expression("payload", {NFTA_PAYLOAD_SREG: NFT_REG_1, **_octets(offset, 1)})
-    )
+
+
+def mask_octet(offset: int, mask: int, flip: int = 0) -> Rule:
+    """Keeps the bits of `mask`, and then inverts those of `flip`."""
+    return _masked(offset, mask, flip) + _write_octets(offset, 1)
+
+
+def has_bit(offset: int, bit: int) -> Rule:
+    return _masked(offset, bit, 0) + _equals(bytes([bit]))
+
+
+def _has_meta(key: int, value: bytes) -> Rule:
+    return _expression("meta", {NFTA_META_DREG: NFT_REG_1, NFTA_META_KEY: key}) + _equals(value)
+
+
+def has_protocol(ethertype: int) -> Rule:
+    return _has_meta(NFT_META_PROTOCOL, ethertype.to_bytes(2))
 
 
 def has_mark(mark: int) -> Rule:
-    return _expression("meta", {NFTA_META_DREG: NFT_REG_1, NFTA_META_KEY: NFT_META_MARK}) + _equals(
-        struct.pack("=I", mark)
-    )
+    return _has_meta(NFT_META_MARK, struct.pack("=I", mark))
 
 
 def set_mark(mark: int) -> Rule:
-    return _load(mark) + _expression("meta", {NFTA_META_KEY: NFT_META_MARK, NFTA_META_SREG: NFT_REG_1})
+    store = _expression("meta", {NFTA_META_KEY: NFT_META_MARK, NFTA_META_SREG: NFT_REG_1})
+    return _load(struct.pack("=I", mark)) + store
 
 
 def forward_to(ifindex: int) -> Rule:
-    return _load(ifindex) + _expression("fwd", {NFTA_FWD_SREG_DEV: NFT_REG_1})
+    return _load(struct.pack("=I", ifindex)) + _expression("fwd", {NFTA_FWD_SREG_DEV: NFT_REG_1})
 
 
 def _payload(values: Attributes) -> bytes:

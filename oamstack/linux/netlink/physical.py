@@ -24,6 +24,8 @@ from oamstack.linux.netlink.constants import (
     ETHTOOL_A_MODULE_EEPROM_LENGTH,
     ETHTOOL_A_MODULE_EEPROM_OFFSET,
     ETHTOOL_A_MODULE_EEPROM_PAGE,
+    ETHTOOL_A_PAUSE_STAT_RX_FRAMES,
+    ETHTOOL_A_PAUSE_STATS,
     ETHTOOL_FLAG_STATS,
     ETHTOOL_GDRVINFO,
     ETHTOOL_LINK_MODE_FEC_BASER_BIT,
@@ -33,6 +35,7 @@ from oamstack.linux.netlink.constants import (
     ETHTOOL_MSG_FEC_GET,
     ETHTOOL_MSG_LINKSTATE_GET,
     ETHTOOL_MSG_MODULE_EEPROM_GET,
+    ETHTOOL_MSG_PAUSE_GET,
     GENL_HDRLEN,
     IFLA_PHYS_SWITCH_ID,
 )
@@ -92,6 +95,13 @@ def fec(ethtool: Ethtool, ifindex: int) -> Fec | None:
     mode = None if active is None else _FEC_MODES.get(struct.unpack("=I", active)[0])
     counts = dict(attributes(found.get(ETHTOOL_A_FEC_STATS, b"")))  # each has the total and then the lanes, or nothing
     return Fec(mode, *(struct.unpack_from("=Q", counts[kind])[0] if counts.get(kind) else None for kind in _FEC_COUNTS))
+
+
+def pause_frames(ethtool: Ethtool, ifindex: int) -> int | None:
+    """How many the port has received. None if its driver does not tell."""
+    found = _ask(ethtool, ETHTOOL_MSG_PAUSE_GET, ifindex, ETHTOOL_FLAG_STATS)
+    count = dict(attributes(found.get(ETHTOOL_A_PAUSE_STATS, b""))).get(ETHTOOL_A_PAUSE_STAT_RX_FRAMES)
+    return struct.unpack("=Q", count)[0] if count else None
 
 
 def module_page(ethtool: Ethtool, ifindex: int, span: Span) -> bytes | None:

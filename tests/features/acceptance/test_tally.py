@@ -84,3 +84,10 @@ def test_delays():
 def test_a_frame_in_another_vlan_is_corrupted():
     rig = Rig()
     assert [rig.frames.time_sent(0, rig.frame(0), vlan) for vlan in (0, 9)] == [1000, None]
+
+
+def test_a_growing_delay_shows_in_a_load_that_was_cut_short_and_through_jitter():
+    delays = Delays(10_000)
+    for number in range(3000):
+        delays.add(number, number * 100_000 + number % 2 * 500_000_000)
+    assert delays.summary().growth == pytest.approx(0.27)

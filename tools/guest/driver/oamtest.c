@@ -38,6 +38,8 @@
 	X(deaf)			/* while set, nothing arrives on it */ \
 	X(forwarded_per_s)	/* good frames that only eth-mac counts, as they never reach the CPU */ \
 	X(module_reads)		/* counts the reads of the module, or of the empty cage */ \
+	X(pauses_per_read)	/* the pause frames that arrive between two reads of their counter; 0 for no counter */ \
+	X(pauses) \
 	X(fcs) X(fcs_per_s) X(symbols) \
 	X(fec)			/* ETHTOOL_FEC_*; 0 for a port without */ \
 	X(corrected) X(uncorrectable) X(bits) X(bits_per_s) \
@@ -318,7 +320,24 @@ static int follow_bond(struct notifier_block *block, unsigned long event, void *
 
 static struct notifier_block bond_notifier = { .notifier_call = follow_bond };
 
+static void get_pauseparam(struct net_device *dev, struct ethtool_pauseparam *pause)
+{
+	pause->rx_pause = 1;
+}
+
+static void get_pause_stats(struct net_device *dev, struct ethtool_pause_stats *stats)
+{
+	struct port *p = netdev_priv(dev);
+
+	if (p->pauses_per_read) {
+		stats->tx_pause_frames = 0;
+		stats->rx_pause_frames = p->pauses += p->pauses_per_read;
+	}
+}
+
 static const struct ethtool_ops tool_ops = {
+	.get_pauseparam = get_pauseparam,
+	.get_pause_stats = get_pause_stats,
 	.get_drvinfo = get_drvinfo,
 	.get_link = ethtool_op_get_link,
 	.get_link_ksettings = get_link_ksettings,

@@ -134,6 +134,9 @@ def summary(stack: Stack, port: Port, now: float) -> Summary:
         },
         "link_down": stack.alarms.why_down(port),
         "neighbor": next(neighbors, None),
+        "reflector": {"to": port.reflector.address.hex(":"), "until": round(stack.node.wall(port.reflector.until), 3)}
+        if port.reflector
+        else None,
         "findings": [_finding(found) for found in judgement.findings(stack, port, now)],
     }
 

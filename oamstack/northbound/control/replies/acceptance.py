@@ -1,16 +1,17 @@
 """The acceptance test of a circuit. Rates count a frame from its address to its FCS."""
 
-from typing import Annotated, Literal, TypedDict, final
+from typing import Annotated, Literal, NotRequired, TypedDict, final
 
 from msgspec import Meta
 
-from oamstack.northbound.control.command import Arguments, Reply
-from oamstack.northbound.control.replies.loopback import Counts
+from oamstack.northbound.control.command import Reply
+from oamstack.northbound.control.replies.loopback import Counts, LoopArguments, LoopKind
 
 LEAST_BPS, MOST_BPS = 10**3, 10**12
 MOST_SIZES = MOST_STEPS = 16
 LONGEST_STEP_S, LONGEST_RUN_S = 3600, 604_800
 LONGEST_CIRCUIT = 200
+LEAST_BURST, MOST_BURST = 128, 10**10
 Verdict = Literal["pass", "fail", "inconclusive"]
 Size = int | str  # octets, "emix", or "mixed" for a long run of several sizes
 
@@ -22,7 +23,10 @@ class DelayMs(TypedDict):
 
 
 class Step(Counts):
-    """Delay, jitter and damage to the pattern are of one frame in `sample_every`. All else counts every frame."""
+    """Delay, jitter and damage to the pattern are of one frame in `sample_every`. All else counts every frame.
+
+    A step that was sent again in larger bursts has the rate of its first attempt in `first_offered_bps`.
+    """
 
     kind: str
     size: Size
@@ -37,6 +41,11 @@ class Step(Counts):
     complete: bool
     verdict: Verdict
     reasons: list[str]
+    reason_codes: NotRequired[list[str]]
+    burst_octets: NotRequired[int]
+    first_offered_bps: NotRequired[int | None]
+    backlog: NotRequired[int]
+    pause_frames: NotRequired[int | None]
 
 
 class Throughput(TypedDict):
@@ -64,6 +73,7 @@ class Settings(TypedDict):
     max_delay_ms: float | None
     max_jitter_ms: float | None
     search: bool
+    burst_octets: NotRequired[int | None]
 
 
 @final
@@ -72,6 +82,9 @@ class Acceptance(TypedDict):
 
     port: str
     circuit: str | None
+    loop: NotRequired[LoopKind]
+    to: NotRequired[str | None]
+    notes: NotRequired[dict[str, str]]  # the command adds these
     started: str
     seconds: float
     verdict: Verdict
@@ -94,8 +107,7 @@ class Running(TypedDict):
     planned_s: float
 
 
-class AcceptArguments(Arguments, kw_only=True):
-    port: str
+class AcceptArguments(LoopArguments, kw_only=True):
     rate_bps: Annotated[int, Meta(ge=LEAST_BPS, le=MOST_BPS)]
     sizes: Annotated[tuple[int | Literal["emix"], ...], Meta(max_length=MOST_SIZES)] = ()
     steps: Annotated[
@@ -109,6 +121,7 @@ class AcceptArguments(Arguments, kw_only=True):
     max_delay_ms: Annotated[float, Meta(ge=0)] | None = None
     max_jitter_ms: Annotated[float, Meta(ge=0)] | None = None
     search: bool = False
+    burst: Annotated[int, Meta(ge=LEAST_BURST, le=MOST_BURST)] | None = None
     circuit: Annotated[str, Meta(max_length=LONGEST_CIRCUIT)] | None = None
 
 

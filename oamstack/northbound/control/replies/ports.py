@@ -113,6 +113,11 @@ class Advice(TypedDict):
     remedy: str
 
 
+class Reflector(TypedDict):
+    to: str
+    until: float
+
+
 class PortState(TypedDict):
     name: str
     ifindex: int
@@ -125,6 +130,7 @@ class PortState(TypedDict):
     last_down: Down | None
     neighbor: str | None
     link_down: NotRequired[str | None]
+    reflector: NotRequired[Reflector | None]
     findings: NotRequired[list[Finding]]  # the worst first
 
 

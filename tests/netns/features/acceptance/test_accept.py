@@ -115,13 +115,85 @@ def test_a_policer_passes_98_percent_of_its_rate(near, b):
     shape(b, "rate", "20mbit", "burst", "32000", "limit", "1600", "overhead", "4")
     (step,) = accept(near, rate_bps=19_600_000, sizes=[1518], step_time_s=1)["steps"]
     assert step["received"] == step["sent"] > 0
+    shape(b, "rate", "20mbit", "burst", "8000", "limit", "1600", "overhead", "4")
+    (step,) = accept(near, rate_bps=19_600_000, sizes=[1518], step_time_s=1, burst=8000)["steps"]
+    assert (step["received"] == step["sent"] > 0, step["burst_octets"]) == (True, 6000)
 
 
-def test_a_slow_port_is_this_hosts_fault(near, a):
+def test_a_deep_buffer_fails_even_with_loss_that_is_allowed(near, b):
+    shape(b, "rate", "1800kbit", "burst", "1600", "limit", "1000000", "overhead", "4")
+    filter_egress(b, f"{TEST_FRAMES} numgen inc mod 4000 9 drop")
+    (step,) = conclusive(near, rate_bps=2 * 10**6, step_time_s=2, max_loss_percent=0.2)["steps"]
+    assert (step["verdict"], step["reason_codes"], step["lost"] <= 1) == ("fail", ["queueing"], True)
+
+
+def test_a_circuit_that_holds_the_sender_back_is_not_called_blameless(near, a, b):
+    """Over a veth, a frame counts against the sender's socket for as long as it waits at the far end."""
+    shape(b, "rate", "30mbit", "burst", "16000", "limit", "100000000")
+    quick = "--sizes", "1518", "--steps", "100", "--step-time", "1500ms", "--duration", "0"
+    done = a.oamstack("loopback", "accept", "eth0", "--rate", "100M", *quick)
+    assert (done.returncode, "the circuit may be holding it back" in done.stderr) == (1, True), done.stdout
+
+
+def test_the_default_sizes_take_in_a_full_tagged_frame(near, a, b):
+    filter_egress(b, f"{TEST_FRAMES} meta length > 1510 drop")  # the kernel counts neither the tag nor the FCS
+    result = conclusive(near, vlan=7, sizes=[], step_time_s=0.2)
+    assert [(step["size"], step["lost"] == step["sent"]) for step in result["steps"]] == [
+        (64, False), (512, False), (1522, True)
+    ]  # fmt: skip
+    assert (result["verdict"], result["warnings"]) == ("fail", [])
+    assert "allows frames of 1522 octets, and the largest in this test has 500" in accept(near, vlan=7)["warnings"][0]
+
+
+def during_a_step(near, act, **options):
+    """The result of a step of a minute, during which that is done."""
+    defaults = {"rate_bps": 10**6, "sizes": [500], "steps": [100], "step_time_s": 60, "duration_s": 0}
+    items = near.client.stream("loopback-accept", port="eth0", **defaults | options)
+    next(item for item in items if "running" in item and item["running"]["sent"] > 20)
+    act()
+    *_, result = items
+    assert result["seconds"] < 50
+    return result
+
+
+@pytest.mark.parametrize("how", ["stop", "kill", "restart"])
+def test_a_far_daemon_that_goes_makes_the_test_inconclusive(near, b, how):
+    act = {"stop": near.far.stop, "kill": near.far.kill, "restart": lambda: b.oamstack("restart")}[how]
+    result = during_a_step(near, act)
+    assert (result["verdict"], result["complete"], result["steps"][0]["received"] > 0) == ("inconclusive", False, True)
+
+
+def test_a_step_that_loses_all_gives_up_and_fails_also_after_ctrl_c(near, b):
+    filter_egress(b, f"{TEST_FRAMES} drop")
+    result = during_a_step(near, lambda: None)
+    assert (result["verdict"], result["steps"][0]["reason_codes"]) == ("fail", ["nothingReturned"])
+    assert during_a_step(near, lambda: near.client.call("loopback-interrupt", port="eth0"))["verdict"] == "fail"
+
+
+def test_the_sizes_that_this_host_cannot_send_are_named_before_the_steps(near, a):
+    """No host sends 20 million frames a second this way."""
+    options = {"rate_bps": 10**10, "sizes": [64], "steps": [100], "step_time_s": 0.5, "duration_s": 600}
+    *told, result = (item for item in near.client.stream("loopback-accept", port="eth0", **options) if "steps" in item)
+    assert any("at size 64, not 10 Gb/s" in " ".join(item["warnings"]) for item in told if not item["steps"])
+    (step,) = result["steps"]
+    assert (result["verdict"], step["reason_codes"][0], step["burst_octets"]) == (
+        "inconclusive",
+        "hostTooSlow",
+        6_250_000,
+    )
+    assert (step["first_offered_bps"] > 0, step["lost"] <= step["host_dropped"], step["corrupted"]) == (True, True, 0)
+
+
+def test_a_port_that_is_held_back_says_what_is_known(near, a, b):
     shape(a, "rate", "384kbit", "burst", "1600", "limit", "3000")  # 800 frames of 64 octets a second
     result = accept(near, sizes=[64])
     (step,) = result["steps"]
     assert (result["verdict"], step["offered_bps"] < 500_000) == ("inconclusive", True)
+    assert (step["reason_codes"][0], step["backlog"] > 10, step["pause_frames"]) == ("heldBack", True, None)
+    assert "behind a shaper on this host" in step["reasons"][0]
+    filter_egress(b, f"{TEST_FRAMES} numgen inc mod 50 0 drop")
+    assert accept(near, sizes=[64])["verdict"] == "fail"  # the frames that the port refused excuse no loss
+    filter_egress(b)
     shape(a, "rate", "384kbit", "burst", "1600", "limit", "1000000")
     done = a.oamstack("loopback", "test", "eth0", "--rate", "20000", "--sizes", "64", "--json")
     result = json.loads(done.stdout)
@@ -168,12 +240,14 @@ def test_what_was_measured_outlasts_an_interruption(near, a, b):
         client.send_signal(signal.SIGINT)
 
     long = "accept", "eth0", "--rate", "400k", "--sizes", "500", "--steps", "100", "--step-time", "100ms"
-    status, result = cut_short(ctrl_c, *long, "--circuit", circuit, "--report", report)
+    status, result = cut_short(ctrl_c, *long, "--circuit", circuit, "--report", report, "--note", "<i>site=A=<i>1")
     assert (status, result["verdict"], result["loopback_status"]) == (130, "inconclusive", "noLoopback")
     assert result["steps"][1]["received"] == result["steps"][1]["sent"] > 0
     page = Page(report.read_text())
     assert (page.tags.count("svg"), {"script", "i"} & set(page.tags)) == (3, set())
     assert all(words in page.text for words in (circuit, "<i>core</i>", b.mac(), "INCONCLUSIVE, INCOMPLETE"))
+    assert ("<i>siteA=<i>1" in page.text, "link OAM remote loopback" in page.text) == (True, True)
+    assert result["notes"] == {"<i>site": "A=<i>1"}
 
     status, result = cut_short(lambda _: near.cable.pull(), "test", "eth0", "--count", "99999", "--rate", "100")
     assert (status, result["received"] > 50) == (1, True)

@@ -98,6 +98,9 @@ def test_what_cannot_be_simulated_is_refused_by_name(a):
     for line, words in (
         ("restart", "`restart` cannot be simulated"),
         ("loopback accept sim1 --rate 1M", "`loopback accept` cannot be simulated"),
+        ("loopback probe sim1", "`loopback probe` cannot be simulated"),
+        ("loopback reflect sim1", "`loopback reflect` cannot be simulated"),
+        ("loopback test sim1 --loop external", "An external loop cannot be simulated"),
         ("decode --port sim1", "`decode --port` needs a real interface"),
         ("conformance sim1", "`conformance` needs a real interface"),
         (f"replay {ROOT}/captures/errors.pcap --onto sim1", "`replay --onto` needs a real interface"),
@@ -146,7 +149,7 @@ def test_a_hold_stops_the_traffic_until_its_return_test_passes(a):
     keys = 'on_dying_gasp = "hold"\nhold_recovery = "tested"\nquiet_time_s = 1\n'
     daemon, manager = switch(a, config=keys + AGENT), Manager(a)
     daemon.client.set("sim2", uplinks=["sim1"], on_uplinks_lost="down")
-    assert rate(manager, "ifHCOutOctets.1") > 1e6
+    wait_for(lambda: rate(manager, "ifHCOutOctets.1") > 1e6, "traffic")
     succeeds(a, "simulate fault sim1 dying-gasp")
     daemon.wait_for("sim1", held=True)
     daemon.wait_for("sim2", link_down="heldDown")
@@ -156,7 +159,7 @@ def test_a_hold_stops_the_traffic_until_its_return_test_passes(a):
     daemon.wait_for("sim1", held=False, timeout=60)
     daemon.wait_for("sim2", oper_status="operational", held=False, timeout=60)
     assert [entry["verdict"] for entry in daemon.client.history("sim1") if entry["event"] == "returnTest"] == ["passed"]
-    assert rate(manager, "ifHCOutOctets.1") > 1e6
+    wait_for(lambda: rate(manager, "ifHCOutOctets.1") > 1e6, "traffic")
 
 
 def test_it_serves_through_agentx(a):
