@@ -1,5 +1,4 @@
-#!/bin/sh
-# Raises every alarm that the simulator's faults can cause, and clears each again. It takes a minute.
+# Raises every alarm that the simulator's faults can cause, and clears each again. Run it with sh; it takes a minute.
 # Start `oamstack simulate switch` with 15 ports or more, and export the OAMSTACK_SOCKET that it prints.
 # The first argument is for how many seconds the faults last. An alert rule with `for: 5m` needs over 300.
 set -eu
