@@ -7,13 +7,12 @@ from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 from typing import TypeVar
 
-from oamstack import __version__
 from oamstack.base.host import Hardware
 from oamstack.daemon.kernel.linux_holds import LinuxHoldApplier
 from oamstack.daemon.kernel.loop_tools import LinuxLoopTools
 from oamstack.daemon.kernel.queues import QueueWatcher
 from oamstack.daemon.kernel.rx_sockets import RxSockets
-from oamstack.daemon.platform import Platform
+from oamstack.daemon.platform import Platform, system_description
 from oamstack.daemon.restart.handover import Handover
 from oamstack.daemon.restart.protocol import Inheritance
 from oamstack.features.stack import Stack
@@ -54,14 +53,11 @@ class LinuxPlatform(Platform):
         return LinuxHoldApplier(stack, self._inherited.tables, sockets.send, self._marks)
 
     def host(self) -> Host:
-        system = os.uname()
-        # Managers know Linux by the first word, and take the third for its version.
-        description = f"{system.sysname} {system.nodename} {system.release} {system.machine} oamstack {__version__}"
-        routes = False
+        name, routes = os.uname().nodename, False
         for switch in "ipv4/ip_forward", "ipv6/conf/all/forwarding":
             with suppress(OSError):
                 routes |= Path("/proc/sys/net", switch).read_text().strip() == "1"
-        return Host(system.nodename, description, (), routes, self._hardware)
+        return Host(name, system_description(name), (), routes, self._hardware)
 
     def open_tap(self, ifindex: int) -> ProbeTap:
         return ProbeTap(ifindex)

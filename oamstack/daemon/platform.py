@@ -3,9 +3,11 @@
 linux_platform.py implements this on Linux, and lab/simulation/platform.py on simulated ports.
 """
 
+import os
 from collections.abc import Awaitable, Callable
 from typing import Protocol, TypeVar
 
+from oamstack import __version__
 from oamstack.daemon.kernel.counters import CounterSource
 from oamstack.daemon.kernel.holds import HoldApplier
 from oamstack.daemon.kernel.links import LinkNews
@@ -20,6 +22,12 @@ from oamstack.node.node import Host
 from oamstack.northbound.runtime import Simulation
 
 T = TypeVar("T")
+
+
+def system_description(name: str) -> str:
+    """The sysDescr of a host. Managers know Linux by its first word, and take the third for the version."""
+    system = os.uname()
+    return f"{system.sysname} {name} {system.release} {system.machine} oamstack {__version__}"
 
 
 class Platform(Protocol):

@@ -7,6 +7,10 @@ from oamstack.link.entity import Entity
 ETHERTYPE = 0x88B5  # IEEE 802 local experimental 1
 
 
+def _local_address(purpose: bytes, entity: Entity) -> bytes:
+    return b"\x02" + hashlib.sha256(purpose + entity.mac).digest()[:5]
+
+
 def source_address(entity: Entity) -> bytes:
     """A locally administered address, made from the port's.
 
@@ -15,9 +19,9 @@ def source_address(entity: Entity) -> bytes:
     """
     if entity.settings.source_mac != "auto":
         return entity.mac
-    return b"\x02" + hashlib.sha256(b"loopback test" + entity.mac).digest()[:5]
+    return _local_address(b"loopback test", entity)
 
 
 def nobodys_address(entity: Entity) -> bytes:
     """The destination for a loop that returns frames unchanged. No station has it, so switches flood it both ways."""
-    return b"\x02" + hashlib.sha256(b"external loop" + entity.mac).digest()[:5]
+    return _local_address(b"external loop", entity)

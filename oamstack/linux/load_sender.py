@@ -32,8 +32,7 @@ class LoadSender:
 
     def stop(self, reason: str, *, at_once: bool = False) -> None:
         """Sends no more. Frames that are on their way are still counted, unless `at_once`."""
-        self._signals.interrupted = self._signals.interrupted or reason
-        self._signals.abandoned |= at_once
+        self._signals.stop(reason, at_once=at_once)
 
     async def send(self) -> Figures:
         """Does `run` in a thread of its own. The event loop's threads are few, and this may take a day."""

@@ -28,6 +28,11 @@ class Signals:
     abandoned: bool = False  # frames that are on their way are not waited for
     gave_up: bool = False
 
+    def stop(self, reason: str, *, at_once: bool = False) -> None:
+        """The first reason stays."""
+        self.interrupted = self.interrupted or reason
+        self.abandoned |= at_once
+
 
 class Stream:
     """Call `open`, `run` and `close`. Another thread may read `progress` meanwhile. `number` is the stream's own."""
@@ -88,7 +93,7 @@ class Stream:
             if taken or due <= 0:
                 moved = now
             elif now - moved > _STALL_S:
-                self._stop(f"the port takes no frames of {load.sizes[tally.sent % len(load.sizes)]} octets")
+                signals.stop(f"the port takes no frames of {load.sizes[tally.sent % len(load.sizes)]} octets")
             self._receive(now)
             if tally.sent == load.count or now > end or now * load.rate - tally.sent > most_behind:
                 break
@@ -97,9 +102,6 @@ class Stream:
             elif (pause := pacer.next_time() - self._now()) > 0:
                 time.sleep(min(pause, _LONGEST_SLEEP_S))
         return now
-
-    def _stop(self, reason: str) -> None:
-        self._signals.interrupted = self._signals.interrupted or reason
 
     def _wait_for_the_port(self) -> None:
         began, self._backlog = self._now(), max(self._backlog, self._tx.waiting())
@@ -133,7 +135,7 @@ class Stream:
         try:
             taken = self._tx.send(slots)
         except OSError as error:
-            self._stop(f"the port cannot send ({error.strerror})")
+            self._signals.stop(f"the port cannot send ({error.strerror})")
             return 0
         self._tally.sent += taken
         return taken

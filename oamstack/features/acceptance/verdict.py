@@ -102,6 +102,12 @@ def _damaged(figures: Figures, limits: Limits) -> int:
     return max(figures.certainly_lost - lost_by_host(figures, limits), 0) + figures.corrupted
 
 
+def _circuit_queues(figures: Figures, limits: Limits, rest_s: float = 0) -> bool:
+    """Whether the delay grew by more than this host explains. `rest_s` is the time that the load still had to run."""
+    excused_s = figures.excess / figures.load.rate + _GROWTH_SHARE * rest_s
+    return limits.proves_rate and not is_held_back(figures, limits) and is_queueing(figures, excused_s)
+
+
 def _is_too_slow(delay: float | None, limit_ms: float | None) -> bool:
     return delay is not None and limit_ms is not None and delay * 1000 > limit_ms
 
@@ -114,7 +120,7 @@ def _circuit_faults(figures: Figures, limits: Limits) -> list[Reason]:
         found.append(Reason.NOTHING_RETURNED)
     elif damaged * 100 > limits.loss_percent * figures.sent:
         found.append(Reason.FRAMES_LOST)
-    elif limits.proves_rate and not held_back and is_queueing(figures, figures.excess / figures.load.rate):
+    elif _circuit_queues(figures, limits):
         found.append(Reason.QUEUEING)
     if limits.proves_rate and held_back and figures.pauses:
         found.append(Reason.PAUSED)
@@ -130,10 +136,9 @@ def _faults_so_far(figures: Figures, limits: Limits) -> list[Reason]:
     """Those of a load that was cut short, which the rest of it could not have undone."""
     too_many = _damaged(figures, limits) * 100 > limits.loss_percent * figures.load.count
     rest_s = max(figures.load.seconds - figures.seconds, 0)
-    queueing = limits.proves_rate and not is_held_back(figures, limits)
     certain = {
         Reason.FRAMES_LOST: too_many,
-        Reason.QUEUEING: queueing and is_queueing(figures, figures.excess / figures.load.rate + _GROWTH_SHARE * rest_s),
+        Reason.QUEUEING: _circuit_queues(figures, limits, rest_s),
         Reason.DELAY: _is_too_slow(figures.delay.least if figures.delay else None, limits.delay_ms),
     }
     return [reason for reason, holds in certain.items() if holds]

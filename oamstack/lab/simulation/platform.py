@@ -10,12 +10,11 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NoReturn, TypeVar
 
-from oamstack import __version__
 from oamstack.base.errors import UsageError
 from oamstack.base.host import Hardware
 from oamstack.base.simulation import Fault
 from oamstack.daemon.kernel.holds import HoldApplier
-from oamstack.daemon.platform import Platform
+from oamstack.daemon.platform import Platform, system_description
 from oamstack.features.acceptance.load import Figures, Load
 from oamstack.features.health.pages import Span
 from oamstack.features.stack import Stack
@@ -212,8 +211,7 @@ class SimulatedPlatform(Platform):
         return function()
 
     def host(self) -> Host:
-        system = os.uname()  # managers know Linux by the first word, and take the third for its version
-        description = f"{system.sysname} {NAME} {system.release} {system.machine} oamstack {__version__} (simulated)"
+        description = f"{system_description(NAME)} (simulated)"
         return Host(NAME, description, hardware=Hardware("oamstack", "simulated switch"))
 
     def attach(self, stack: Stack) -> HoldApplier:
