@@ -121,13 +121,16 @@ class Table(Generic[R]):
 
 @dataclass(eq=False)
 class Notification:
+    """`objects` are those that the published module lists. The `appended` ones follow them (RFC 3416, 4.2.6)."""
+
     oid: Oid
     name: str
     description: str
     objects: Sequence[Scalar | Column[Any]] = ()
+    appended: Sequence[Column[Any]] = ()
 
 
-# For each of a notification's objects in order, its index ((0,) for a scalar) and its Python value.
+# For each of a notification's objects and then each appended one, its index ((0,) for a scalar) and its Python value.
 Notify = Callable[[Notification, Sequence[tuple[Oid, Any]]], None]
 
 

@@ -144,10 +144,10 @@ class Channel:
         return "no acknowledgement" if self._sent else "the host cannot send there"
 
     def _turn(self, event: Event) -> asyncio.Lock:
-        """An alarm's raises and clears carry the same values, and a link's ups and downs the same ifIndex. They go
-        one at a time, since a raise that was repeated after its clear would stand at the manager for good."""
+        """An alarm's raises and clears begin with the same values, and a link's ups and downs with the same ifIndex.
+        They go one at a time, or a raise that was repeated after its clear would stand at the manager for good."""
         is_link = event.notification in (LINK_DOWN, LINK_UP)
-        subject = tuple(value for _, value in event.values[: 1 if is_link else None])
+        subject = tuple(value for _, value in event.values[: 1 if is_link else len(event.notification.objects)])
         return self._turns.setdefault(subject, asyncio.Lock()) if subject else asyncio.Lock()
 
     def _send(self, data: bytes) -> bool:

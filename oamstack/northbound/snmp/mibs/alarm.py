@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from oamstack.base.faults import Condition
 from oamstack.base.text import label, printable
 from oamstack.base.utf8 import fit
-from oamstack.features.alarms import model
+from oamstack.features.alarms import describe, model
 from oamstack.features.alarms.active import ActiveList
 from oamstack.features.alarms.model import Alarm
 from oamstack.features.alarms.part import AlarmReported
@@ -17,6 +17,7 @@ from oamstack.features.stack import Stack
 from oamstack.features.topology.entry import IP_SIZES
 from oamstack.node.port import Port
 from oamstack.northbound.snmp import inet, syntax
+from oamstack.northbound.snmp.mibs.interfaces import IF_NAME, name_of
 from oamstack.northbound.snmp.objects import Column, Context, Module, Notification, Notify, Scalar, Table
 from oamstack.northbound.snmp.rows import MappedRows, sized
 from oamstack.northbound.snmp.syntax import ADMIN_STRING, ROW_POINTER, UNSIGNED32, UPTIME, ZERO_DOT_ZERO, Oid
@@ -28,10 +29,10 @@ IF_INDEX = syntax.oid("1.3.6.1.2.1.2.2.1.1")
 RESOURCE_ID = OID.convention("ALARM-MIB", "ResourceId", "What an alarm is about; for a port, its ifIndex instance.")
 
 _RAISED, _CLEARED = model.Notification.ALARM_ACTIVE_STATE.value, (*ROOT, 0, 3)
-_RESOURCE_COLUMN, _POINTER_COLUMN = (*ACTIVE, 2, 1, 10), (*ACTIVE, 2, 1, 13)
+_RESOURCE_COLUMN, _TEXT_COLUMN, _POINTER_COLUMN = (*ACTIVE, 2, 1, 10), (*ACTIVE, 2, 1, 11), (*ACTIVE, 2, 1, 13)
 _LIST = 0  # the empty alarmListName, as an index
 _CLEAR_STATE, _RAISED_STATE = 1, 2
-_VARIABLE_COUNT = 4
+_VARIABLE_COUNT = 6
 _POSITIVE = UNSIGNED32.within((1, 2**32 - 1))
 _NAME = ADMIN_STRING.within((0, 32))
 _ENGINE = syntax.OCTET_STRING.within(0, (5, 32)).convention(
@@ -64,6 +65,17 @@ def _pointer(alarm: Alarm) -> Oid:
     return *MODEL, 2, 1, 3, _LIST, alarm.kind.value, _RAISED_STATE
 
 
+def _description(stack: Stack, port: Port, alarm: Alarm, now: float, raised: bool = True) -> str:
+    if not raised:
+        text = describe.cleared(alarm.kind, port.entity, vanished=not stack.node.ports.has(port))
+    elif alarm.index in stack.alarms.active.by_index:
+        text = stack.alarms.describe(port, alarm.kind, now).text
+    else:  # a raise that ARC deferred is sent even if the fault has gone since
+        text = alarm.kind.fault.text
+    head = f"{port.name}: {alarm.name} ({alarm.probable_cause}){'' if raised else ' cleared'}"
+    return fit(printable(f"{head}: {text}"), 255).decode()
+
+
 class _Model(NamedTuple):
     kind: Condition
     raised: bool
@@ -93,11 +105,12 @@ class _Active(NamedTuple):
         return local.addresses[0].address if local and local.addresses[0].family in IP_SIZES else b""
 
     @property
+    def port(self) -> Port:
+        return self.context.node.ports[self.alarm.ifindex]
+
+    @property
     def description(self) -> str:
-        alarm = self.alarm
-        port = self.context.node.ports[alarm.ifindex]
-        text = self.context.stack.alarms.describe(port, alarm.kind, self.context.now).text
-        return fit(printable(f"{port.name}: {alarm.name} ({alarm.probable_cause}): {text}"), 255).decode()
+        return _description(self.context.stack, self.port, self.alarm, self.context.now)
 
 
 class _ActiveRows:
@@ -115,38 +128,48 @@ class _ActiveRows:
 
 
 class _Variable(NamedTuple):
-    """A binding of the alarm's alarmActiveState. Its value is either a time or an OID."""
+    """A binding of the alarm's alarmActiveState. Its value is a time, an OID or a text."""
 
     name: Oid
     time: float | None = None
     value: Oid | None = None
+    text: str | None = None
+
+    @property
+    def type(self) -> int:
+        return 1 + _TYPES.index("objectId" if self.value else "octetString" if self.text else "timeTicks")
 
 
-def _variable(alarm: Alarm, number: int) -> _Variable:
+def _variable(row: _Active, number: int) -> _Variable:
+    alarm = row.alarm
     if number == 1:
         return _Variable(syntax.SYS_UP_TIME, time=alarm.raised_at)
     if number == 2:
         return _Variable(syntax.TRAP_OID, value=_RAISED)
     if number == 3:
         return _Variable(_POINTER_COLUMN + _index(alarm), value=_pointer(alarm))
-    return _Variable(_RESOURCE_COLUMN + _index(alarm), value=(*IF_INDEX, alarm.ifindex))
+    if number == 4:
+        return _Variable(_RESOURCE_COLUMN + _index(alarm), value=(*IF_INDEX, alarm.ifindex))
+    if number == 5:
+        return _Variable((*IF_NAME.oid, alarm.ifindex), text=row.port.name)
+    return _Variable(_TEXT_COLUMN + _index(alarm), text=row.description)
 
 
 class _VariableRows:
     def __init__(self, context: Context) -> None:
-        self._active = context.stack.alarms.active
+        self._context, self._active = context, context.stack.alarms.active
 
     def get(self, index: Oid) -> _Variable | None:
         fits = len(index) == 3 and index[0] == _LIST and 1 <= index[2] <= _VARIABLE_COUNT
         alarm = self._active.by_index.get(index[1]) if fits else None
-        return _variable(alarm, index[2]) if alarm else None
+        return _variable(_Active(alarm, self._context), index[2]) if alarm else None
 
     def after(self, index: Oid) -> Iterator[tuple[Oid, _Variable]]:
         order = self._active.indexes
         for at in range(bisect.bisect_left(order, index[:2], key=lambda number: (_LIST, number)), len(order)):
             for number in range(1, _VARIABLE_COUNT + 1):
                 if (whole := (_LIST, order[at], number)) > index:
-                    yield whole, _variable(self._active.by_index[order[at]], number)
+                    yield whole, _variable(_Active(self._active.by_index[order[at]], self._context), number)
 
 
 def _fixed(number: int, name: str, kind: syntax.Syntax, description: str, value: object) -> Column[Any]:
@@ -217,7 +240,7 @@ ALARMS: Table[_Active] = Table(
 VARIABLES: Table[_Variable] = Table(
     (*ACTIVE, 3),
     "alarmActiveVariableTable",
-    "The bindings of each active alarm's notification. They need only two of the value columns.",
+    "The bindings of each active alarm's notification. They need only three of the value columns.",
     ["alarmListName", "alarmActiveIndex", "alarmActiveVariableIndex"],
     _VariableRows,
     [
@@ -225,9 +248,13 @@ VARIABLES: Table[_Variable] = Table(
         Column(2, "alarmActiveVariableID", OID, "The binding's name.", lambda row: row.name),
         Column(
             3, "alarmActiveVariableValueType", syntax.enumerated(dict(enumerate(_TYPES, 1))),
-            "Which column has the value.", lambda row: 1 + _TYPES.index("objectId" if row.value else "timeTicks"),
+            "Which column has the value.", lambda row: row.type,
         ),
         Column(6, "alarmActiveVariableTimeTicksVal", UPTIME, "The value, if it is a time.", lambda row: row.time),
+        Column(
+            8, "alarmActiveVariableOctetStringVal", syntax.OCTET_STRING.within((0, 65535)),
+            "The value, if it is a text.", lambda row: row.text,
+        ),
         Column(10, "alarmActiveVariableOidVal", OID, "The value, if it is an OID.", lambda row: row.value),
     ],
 )  # fmt: skip
@@ -249,16 +276,18 @@ STATS: Table[ActiveList] = Table(
 )
 
 _BINDINGS = ALARMS["alarmActiveModelPointer"], ALARMS["alarmActiveResourceId"]
-ACTIVE_STATE = Notification(_RAISED, "alarmActiveState", "An alarm is raised on a port.", _BINDINGS)
+_WORDS = IF_NAME, ALARMS["alarmActiveDescription"]
+ACTIVE_STATE = Notification(_RAISED, "alarmActiveState", "An alarm is raised on a port.", _BINDINGS, _WORDS)
 CLEAR_STATE = Notification(
-    _CLEARED, "alarmClearState", "An alarm is cleared. It repeats the raise's bindings.", _BINDINGS
+    _CLEARED, "alarmClearState", "An alarm is cleared. It repeats the raise's two objects.", _BINDINGS, _WORDS
 )
 
 
 def _watch(stack: Stack, notify: Notify) -> None:
-    def send(_port: Port, event: AlarmReported, _now: float) -> None:
+    def send(port: Port, event: AlarmReported, now: float) -> None:
         alarm, index = event.alarm, _index(event.alarm)
-        bindings = (index, _pointer(alarm)), (index, (*IF_INDEX, alarm.ifindex))
+        text = _description(stack, port, alarm, now, event.active)
+        bindings = (index, _pointer(alarm)), (index, (*IF_INDEX, alarm.ifindex)), name_of(port), (index, text)
         notify(ACTIVE_STATE if event.active else CLEAR_STATE, bindings)
 
     stack.node.bus.on_port(AlarmReported, send)

@@ -24,6 +24,7 @@ from oamstack.northbound.snmp.syntax import (
     TIME_STAMP,
     TRUTH_VALUE,
     UPTIME,
+    Oid,
     Syntax,
     enumerated,
     oid,
@@ -142,10 +143,16 @@ _EXTENSION = Table(
     ],
 )
 
+IF_NAME = _EXTENSION["ifName"]
 _STATE = [_TABLE[name] for name in ("ifIndex", "ifAdminStatus", "ifOperStatus")]
 _SNMP_TRAPS = oid("1.3.6.1.6.3.1.1.5")
-LINK_DOWN = Notification((*_SNMP_TRAPS, 3), "linkDown", "An interface has gone down.", _STATE)
-LINK_UP = Notification((*_SNMP_TRAPS, 4), "linkUp", "An interface has come up.", _STATE)
+LINK_DOWN = Notification((*_SNMP_TRAPS, 3), "linkDown", "An interface has gone down.", _STATE, [IF_NAME])
+LINK_UP = Notification((*_SNMP_TRAPS, 4), "linkUp", "An interface has come up.", _STATE, [IF_NAME])
+
+
+def name_of(port: Port) -> tuple[Oid, str]:
+    """IF_NAME's binding in a notification. It ends up in logs, so a control character is escaped."""
+    return (port.ifindex,), port.name
 
 
 def _watch(stack: Stack, notify: Notify) -> None:
@@ -153,7 +160,8 @@ def _watch(stack: Stack, notify: Notify) -> None:
         interface = port.interface
         if port.settings.link_traps and interface.up != before.interface.up:
             values = interface.ifindex, _admin_status(interface), _oper_status(interface)
-            notify(LINK_UP if interface.up else LINK_DOWN, [((interface.ifindex,), value) for value in values])
+            state = [((interface.ifindex,), value) for value in values]
+            notify(LINK_UP if interface.up else LINK_DOWN, [*state, name_of(port)])
 
     stack.node.bus.on_port(PortChanged, changed)
 

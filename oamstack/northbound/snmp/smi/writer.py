@@ -110,7 +110,8 @@ class _File:
     def notification(self, notification: Notification) -> None:
         objects = [self._use(leaf.name) for leaf in notification.objects]
         clauses = {"OBJECTS": _listed(objects) if objects else "", "STATUS": "current"}
-        clauses["DESCRIPTION"] = _quoted(notification.description)
+        appended = " and ".join(leaf.name for leaf in notification.appended)
+        clauses["DESCRIPTION"] = _quoted(notification.description + (appended and f" The agent appends {appended}."))
         self._define(f"{notification.name} {self._use('NOTIFICATION-TYPE', _SMI)}", clauses, notification.oid)
 
     def text(self) -> str:

@@ -45,7 +45,7 @@ def test_each_fault_is_raised_and_cleared(lab, a, b):
     }
 
     def heard(name):
-        return {tuple(trap.values())[:-3:-1] for trap in trapd.received(name)}
+        return {tuple(trap.values())[4:2:-1] for trap in trapd.received(name)}
 
     def send(port, source, flags):
         pdu = oampdu.Oampdu(bytes.fromhex(source.replace(":", "")), oampdu.Flags(flags), oampdu.Information(()))
@@ -82,6 +82,8 @@ def test_each_fault_is_raised_and_cleared(lab, a, b):
     near.client.set("eth0", enabled=False)
     a.delete_link("eth8")
     wait_for(lambda: expected <= heard("alarmClearState"), "every clear")
+    clears = [list(trap.values())[-2:] for trap in trapd.received("alarmClearState")]
+    assert [b"eth0", b"eth0: errorThreshold (degradedSignal) cleared: OAM was disabled"] in clears
     wait_for(lambda: not manager.walk("alarmActiveTable"), "an empty table")
     assert not near.logged("internal_error")
 

@@ -58,6 +58,10 @@ def test_reads_writes_and_notifications_pass_through_snmpd(lab, a, b):
     assert trap[f"dot3OamEventLogType.{port}.1"] == 256
     assert trap[stamp] == manager.get(stamp) > embedded.get(stamp)  # snmpd started first
     assert trap[stamp] <= manager.get("sysUpTime.0") + 1
+    (alarm,) = trapd.wait_for("alarmActiveState")
+    (text,) = manager.walk("alarmActiveDescription").items()
+    assert list(alarm.items())[5:7] == [(f"ifName.{port}", b"eth0"), text]
+    assert trap[f"ifName.{port}"] == b"eth0"
     assert len(trapd.received("coldStart")) == 1  # snmpd's own
 
 

@@ -16,7 +16,7 @@ UNSERVED = {
     "SNMPv2-MIB": "warmStart",
     "IF-MIB": "ifInUnknownProtos|ifStack.*|ifRcvAddress.*",
     "EtherLike-MIB": "dot3StatsRateControl.*|dot3Coll.*|dot3.*(Pause|Control).*",
-    "ALARM-MIB": "alarmClear(?!State).*|alarmActiveVariable.*Val",
+    "ALARM-MIB": "alarmClear(?!State).*|alarmActiveVariable(?!OctetString).*Val",
     "ENTITY-MIB": "ent(Logical|LPPhysical|ConfigChange|PhysicalChild).*"
     "|entPhysical(.*Rev|MfgDate|AssetID|IsFRU|Uris|UUID)",
     "LLDP-MIB": "lldp(?!Loc|Rem|Stats).*|lldpRem(Unknown|Org|Tables).*",

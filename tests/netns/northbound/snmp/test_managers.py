@@ -115,5 +115,5 @@ def test_notifications_leave_from_the_agents_address_and_tell_of_links(lab, a, b
     manager.wait_for(f"ifOperStatus.{index}", 7)
     b.set_link("eth2", state="up")
     (up,), (down,) = trapd.wait_for("linkUp"), trapd.received("linkDown")
-    names = [f"{name}.{index}" for name in ("ifIndex", "ifAdminStatus", "ifOperStatus")]
-    assert [[trap[name] for name in names] for trap in (down, up)] == [[index, 1, 7], [index, 1, 1]]
+    names = [f"{name}.{index}" for name in ("ifIndex", "ifAdminStatus", "ifOperStatus", "ifName")]
+    assert [[trap[name] for name in names] for trap in (down, up)] == [[index, 1, n, b"upper"] for n in (7, 1)]

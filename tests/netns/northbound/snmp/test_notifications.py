@@ -38,8 +38,13 @@ def test_every_kind_of_target_is_told_and_a_dead_one_delays_none(lab, a, b):
     names = [f"dot3OamEventLog{name}.{port}.1" for name in ("Timestamp", "Oui", "Type", "Location", "EventTotal")]
     row = list(zip(names, manager.get(*names), strict=True))
     for trap in trapd.received("dot3OamNonThresholdEvent") + six.wait_for("dot3OamNonThresholdEvent"):
-        assert list(trap.items())[3:] == row
+        assert list(trap.items())[3:] == [*row, (f"ifName.{port}", b"eth0")]
         assert trap["sysUpTime.0"] >= row[0][1]
+    raises = trapd.wait_for("alarmActiveState", 4)
+    variables = list(manager.walk("alarmActiveVariableID").values())
+    words = [b"eth0", b"eth0: linkDown (lossOfSignal): the link is down: no carrier"]
+    assert [(list(trap)[1:], list(trap.values())[5:]) for trap in raises] == [(variables, words)] * 4
+    assert list(manager.walk("alarmActiveVariableOctetStringVal").values()) == manager.get(*variables[4:]) == words
     wait_for(lambda: counts(daemon)["notifications_sent"] >= 5, "the acknowledgements")
     assert wait_for(lambda: daemon.logged("snmp_target_failed"))[0]["target"] == "192.0.2.9:162"
 
@@ -73,9 +78,10 @@ def test_the_log_keeps_the_events_that_are_not_notified(lab, a, b):
 
     traps = trapd.wait_for("dot3OamThresholdEvent", 2)[:2]
     log = manager.walk("dot3OamEventLogTable")
-    indexes = [int(list(trap)[-1].rpartition(".")[2]) for trap in traps]
+    indexes = [int(list(trap)[3].rpartition(".")[2]) for trap in traps]
     for trap, index in zip(traps, indexes, strict=True):
-        assert list(trap.items())[3:] == [pair for pair in log.items() if pair[0].endswith(f".{port}.{index}")]
+        row = [pair for pair in log.items() if pair[0].endswith(f".{port}.{index}")]
+        assert list(trap.items())[3:] == [*row, (f"ifName.{port}", b"eth0")]
         assert [trap[f"dot3OamEventLog{name}.{port}.{index}"] for name in ("Type", "Location", "WindowLo")] == [3, 2, 2]
     first, second = (log[f"dot3OamEventLogTimestamp.{port}.{index}"] for index in indexes)
     assert second - first >= 99
@@ -100,6 +106,7 @@ def test_a_clear_does_not_overtake_a_raise_that_must_be_repeated(lab, a, b):
         else:
             onward.send(inform)
             lossy.sendto(onward.recv(2000), source)
-    trapd.wait_for("alarmClearState")
+    clear = trapd.wait_for("alarmClearState")[0]
+    assert list(clear.values())[5:] == [b"eth0", b"eth0: linkDown (lossOfSignal) cleared: the link is up again"]
     heard = [trap["snmpTrapOID.0"] for trap in trapd.received()]
     assert "alarmActiveState" in heard[: heard.index("alarmClearState")]

@@ -11,6 +11,7 @@ from oamstack.link import monitor
 from oamstack.link.eventlog import Location, LogEntry
 from oamstack.node.change import Change
 from oamstack.node.port import Port
+from oamstack.northbound.snmp.mibs.interfaces import IF_NAME, name_of
 from oamstack.northbound.snmp.objects import Column, Context, Notification, Notify, Table
 from oamstack.northbound.snmp.rows import PortRows, ports_from
 from oamstack.northbound.snmp.syntax import (
@@ -184,13 +185,14 @@ LOG: Table[LogEntry] = Table(
     ],
 )
 THRESHOLD_EVENT = Notification(
-    (*ROOT, 0, 1), "dot3OamThresholdEvent", "Errors reached a threshold at either end.", LOG.columns[1:]
+    (*ROOT, 0, 1), "dot3OamThresholdEvent", "Errors reached a threshold at either end.", LOG.columns[1:], [IF_NAME]
 )
 OTHER_EVENT = Notification(
     (*ROOT, 0, 2),
     "dot3OamNonThresholdEvent",
     "A link fault, a dying gasp, a critical event or an organisation's own event, at either end.",
     [*LOG.columns[1:5], LOG.columns[-1]],
+    [IF_NAME],
 )
 
 
@@ -199,6 +201,7 @@ def watch(stack: Stack, notify: Notify) -> None:
         entry = event.entry
         notification = OTHER_EVENT if entry.value is None else THRESHOLD_EVENT
         columns = [column for column in LOG.columns if column in notification.objects]
-        notify(notification, [((port.ifindex, entry.index), column.get(entry)) for column in columns if column.get])
+        row = [((port.ifindex, entry.index), column.get(entry)) for column in columns if column.get]
+        notify(notification, [*row, name_of(port)])
 
     stack.node.bus.on_port(EntryReported, reported)
