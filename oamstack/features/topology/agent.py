@@ -11,6 +11,7 @@ from oamstack.features.topology import expectation, names
 from oamstack.features.topology.connection import Connection, Ledger
 from oamstack.features.topology.events import MalformedLldpdu, TooManyNeighbors, UnexpectedNeighbor
 from oamstack.features.topology.local import LocalSystem
+from oamstack.features.topology.memory import LastNeighbor
 from oamstack.features.topology.port_ids import PortIds
 from oamstack.features.topology.table import ConnectionTable
 from oamstack.features.topology.transmit import Transmitter
@@ -27,9 +28,13 @@ _NO_OAM = OperStatus.DISABLED, OperStatus.LINK_FAULT, OperStatus.NON_OPER_HALF_D
 
 
 class PortAgent:
-    """`index` is the port's entPhysicalIndex. `stale` says that its LLDPDU must be built again."""
+    """`index` is the port's entPhysicalIndex. `stale` says that its LLDPDU must be built again. `last` is the
+    neighbour that it heard last, which may have gone."""
 
-    __slots__ = ("_ids", "_ledger", "_node", "index", "port", "stale", "table", "timer", "transmitter", "unexpected")
+    __slots__ = (
+        *("_ids", "_ledger", "_node", "index", "last", "port"),
+        *("stale", "table", "timer", "transmitter", "unexpected"),
+    )
 
     def __init__(
         self,
@@ -43,6 +48,7 @@ class PortAgent:
         self._node, self._ledger, self._ids = node, ledger, ids
         self.port, self.index = port, index
         self.table, self.transmitter = ConnectionTable(ledger), Transmitter()
+        self.last: LastNeighbor | None = None
         self.timer = Timer(bind(wake, self))
         self.stale, self.unexpected = True, Condition.UNEXPECTED_NEIGHBOR in port.entity.tracker.external
 
@@ -137,13 +143,26 @@ class PortAgent:
         return expectation.witnesses(self.table, self._node.settings.host.topology.lldp_interval_s, now)
 
     def describe(self, alarm: Description, now: float) -> None:
-        """Names the expected neighbour and the one that was found, in the alarm for a wrong one."""
+        """Names the expected neighbour and the one that was found, in the alarm for a wrong one, and the last
+        neighbour in the alarm for a lost link or peer."""
+        if alarm.condition in (Condition.LINK_DOWN, Condition.PEER_LOST) and self.last:
+            alarm.fields |= {"last_neighbor": self.last.system, "last_neighbor_port": self.last.port}
         if alarm.condition is Condition.UNEXPECTED_NEIGHBOR and (heard := self.witnesses(now)[0]):
             system, port = self.port.settings.expected_neighbor, self.port.settings.expected_neighbor_port
             expected = f"{system or 'any neighbour'}" + (f" port {port}" if port else "")
             alarm.miscabled(
                 printable(expected), f"{names.system_of(heard[0]):.100} port {names.port_of(heard[0]):.100}"
             )
+
+    def remember_neighbor(self) -> None:
+        """After a change of the table. A peer whose LLDP has aged out keeps the name that it had."""
+        if len(nearest := self.table.nearest()) == 1:
+            found = nearest[0]
+            self.last = LastNeighbor(names.system_of(found), names.port_of(found), found.source)
+        elif nearest:
+            self.last = None
+        elif (peer := self.port.entity.peer) and not (self.last and self.last.mac == peer.mac):
+            self.last = LastNeighbor(peer.mac.hex(":"), peer.mac.hex(":"), peer.mac)
 
     def check_expectation(self, now: float) -> float:
         """A port is miscabled when it has such neighbours, and none of them is the one that it names.

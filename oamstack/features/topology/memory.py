@@ -28,15 +28,24 @@ class Row(Struct, array_like=True):
     odd_tlvs: tuple[int, int]
 
 
+class LastNeighbor(Struct, array_like=True):
+    """Its names, as `oamstack neighbors` showed them, and the address that it sent from."""
+
+    system: str
+    port: str
+    mac: bytes | None
+
+
 class Neighbors(Struct, array_like=True):
     rows: list[Row]
     counts: PortCounts
     heard_direct: bool
+    last: LastNeighbor | None = None
 
 
-def remember(table: ConnectionTable) -> Neighbors:
+def remember(table: ConnectionTable, last: LastNeighbor | None) -> Neighbors:
     rows = [Row(*(getattr(found, name) for name in Row.__struct_fields__)) for found in table.connections]
-    return Neighbors(rows, table.counts, table.heard_direct)
+    return Neighbors(rows, table.counts, table.heard_direct, last)
 
 
 def resume(table: ConnectionTable, past: Neighbors, saved: dict[int, Entry]) -> None:

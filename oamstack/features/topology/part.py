@@ -223,6 +223,8 @@ class Topology:
         saved = self._saved_rows(agent)
         if past := self._recall(port):
             memory.resume(agent.table, past, saved)
+            agent.last = past.last
+            agent.remember_neighbor()
             for connection in agent.table.connections:
                 self._list(agent, News(Outcome.ADDED, connection))
         for index in [index for index in saved if not agent.table.get(index)]:
@@ -293,11 +295,12 @@ class Topology:
                 del order[position]
 
     def _remember(self, port: Port) -> memory.Neighbors | None:
-        return memory.remember(agent.table) if (agent := self.agents.get(port)) else None
+        return memory.remember(agent.table, agent.last) if (agent := self.agents.get(port)) else None
 
     def _publish(self, agent: PortAgent, now: float) -> None:
         self._node.resume.touch(agent.port)
         node, all_news, agent.table.news = self._node, agent.table.news, []
+        agent.remember_neighbor()
         for news in all_news:
             self._list(agent, news)
             if news.outcome is Outcome.REMOVED and news.connection.managed and agent.port in self.agents:

@@ -26,6 +26,8 @@ class Alarm(TypedDict):
     expected: NotRequired[str]
     found: NotRequired[str]
     direction: NotRequired[str]
+    last_neighbor: NotRequired[str]
+    last_neighbor_port: NotRequired[str]
     presumed: NotRequired[bool]
 
 

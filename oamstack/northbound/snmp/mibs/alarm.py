@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from oamstack.base.faults import Condition
-from oamstack.base.text import label, printable
-from oamstack.base.utf8 import fit
+from oamstack.base.text import label
 from oamstack.features.alarms import describe, model
 from oamstack.features.alarms.active import ActiveList
 from oamstack.features.alarms.model import Alarm
 from oamstack.features.alarms.part import AlarmReported
+from oamstack.features.alarms.summary import Summary
 from oamstack.features.stack import Stack
 from oamstack.features.topology.entry import IP_SIZES
 from oamstack.node.port import Port
@@ -66,14 +66,15 @@ def _pointer(alarm: Alarm) -> Oid:
 
 
 def _description(stack: Stack, port: Port, alarm: Alarm, now: float, raised: bool = True) -> str:
+    fields: dict[str, str] = {}
     if not raised:
         text = describe.cleared(alarm.kind, port.entity, vanished=not stack.node.ports.has(port))
     elif alarm.index in stack.alarms.active.by_index:
-        text = stack.alarms.describe(port, alarm.kind, now).text
+        found = stack.alarms.describe(port, alarm.kind, now)
+        text, fields = found.text, {key: str(value) for key, value in found.fields.items()}
     else:  # a raise that ARC deferred is sent even if the fault has gone since
         text = alarm.kind.fault.text
-    head = f"{port.name}: {alarm.name} ({alarm.probable_cause}){'' if raised else ' cleared'}"
-    return fit(printable(f"{head}: {text}"), 255).decode()
+    return Summary(port.name, alarm.name, alarm.probable_cause, text, fields).line(raised)
 
 
 class _Model(NamedTuple):
