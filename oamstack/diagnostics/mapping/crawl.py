@@ -136,9 +136,8 @@ class Crawler:
 
 def _identity(system: System) -> object:
     """Cloned hosts may share a chassis ID and a name, but not their ports' addresses too."""
-    if not system.read or not system.chassis_id:
-        return system.asked_as[0]
-    return system.chassis_id, system.name, frozenset(port.mac for port in system.ports)
+    macs = frozenset(port.mac for port in system.ports if port.mac)
+    return (system.chassis_id, system.name, macs) if system.chassis_id or macs else system.asked_as[0]
 
 
 async def _resolve(target: Target) -> list[tuple[int, tuple[str, int]]]:

@@ -1,113 +1,88 @@
-"""Makes links of what each host hears: finds each neighbour among the hosts, and puts the worst links first."""
+"""Makes links of what each host hears, one for each cable, and puts the worst first."""
 
 import re
 from collections import Counter, defaultdict
 from typing import get_args
 
-from oamstack.diagnostics.mapping.model import End, Link, LinkStatus, Map, Neighbor, Port, System
+from oamstack.diagnostics.mapping.directory import Directory, without_domain
+from oamstack.diagnostics.mapping.model import UNKNOWN, End, Link, LinkStatus, Map, Neighbor, Port, System
+
+_MAC = re.compile(r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}")
+_ADDRESS = re.compile(r"[0-9.]+|[0-9a-f]*:[0-9a-f:]+")  # a MAC address or an IP address
 
 
 def join(asked: list[System]) -> Map:
-    """Adds the neighbours that were not asked, and gives every host a name that no other has."""
-    directory = _Directory(asked)
+    """Adds the neighbours that were not asked, and gives every host a name that no other has.
+
+    A port in trouble is a link even if it hears nothing.
+    """
+    heard = [(End(system, neighbor.heard_on), neighbor) for system in asked for neighbor in _distinct(system.neighbors)]
+    troubled = [End(system, port) for system in asked for port in system.ports if port.in_trouble]
+    directory = Directory(asked, [neighbor for _, neighbor in heard])
     links: dict[frozenset[End], Link] = {}
-    heard = [(End(system, neighbor.heard_on), neighbor) for system in asked for neighbor in system.neighbors]
     heard_by: dict[End, list[End]] = defaultdict(list)
-    for near, neighbor in sorted(heard, key=lambda pair: pair[1].learned_by != "lldp"):
-        far = directory.find(neighbor, heard_by[near])
+    hearer_on: dict[tuple[System, End], End] = {}  # of a host's ports, the one that a far port hears
+    for near, neighbor in sorted(heard, key=lambda pair: (not pair[0].port.known, pair[1].learned_by != "lldp")):
+        far = directory.find(near, neighbor, heard_by[near])
+        if not near.port.known:
+            near = hearer_on.get((near.system, far), near)
         heard_by[far].append(near)
+        hearer_on[far.system, near] = far
         link = links.setdefault(frozenset((near, far)), Link((near, far)))
         link.hearing.add(near)
         link.learned_by.add(neighbor.learned_by)
+    linked = {end for ends in links for end in ends}
+    for near in sorted(troubled, key=lambda end: not end.port.last_neighbor):
+        if near not in linked:
+            far = directory.find(near, last, []) if (last := near.port.last_neighbor) else UNKNOWN
+            links[frozenset((near, far))] = Link((near, far))
+            linked |= {near, far}
     _name_apart(directory.systems)
     for link in links.values():
-        a, b = sorted(link.ends, key=lambda end: (not end.system.read, natural(str(end))))
+        a, b = sorted(link.ends, key=lambda end: (end is UNKNOWN, not end.system.read, natural(str(end))))
         link.ends = a, b
     return Map(sorted(directory.systems, key=lambda s: natural(s.name)), sorted(links.values(), key=_rank))
 
 
-def natural(text: str) -> list[str]:
-    """Sorts swp2 before swp10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", text)]
+def _distinct(neighbors: list[Neighbor]) -> list[Neighbor]:
+    """Without the CDP neighbours that some agents list beside the same device's LLDP.
+
+    Their chassis ID is a device ID: the device's name, or a text that holds its MAC address.
+    """
+    by_lldp: dict[Port, set[str]] = defaultdict(set)
+    for neighbor in neighbors:
+        keys = by_lldp[neighbor.heard_on]
+        if _ADDRESS.fullmatch(neighbor.chassis_id):
+            keys |= {without_domain(neighbor.name), *map(str, neighbor.addresses)} - {""}
+        if _MAC.fullmatch(neighbor.chassis_id):
+            keys.add(neighbor.chassis_id.replace(":", ""))
+
+    def is_repeated(neighbor: Neighbor) -> bool:
+        device = neighbor.chassis_id.casefold()
+        names = map(without_domain, (neighbor.name, device.partition("(")[0]))
+        macs = re.findall(r"[0-9a-f]{12}\b", re.sub(r"[-:. ]", "", device))
+        keys = *names, *macs, *map(str, neighbor.addresses)
+        return not _ADDRESS.fullmatch(device) and not by_lldp[neighbor.heard_on].isdisjoint(keys)
+
+    return [neighbor for neighbor in neighbors if not is_repeated(neighbor)]
 
 
-def _without_domain(name: str) -> str:
-    return name.partition(".")[0].casefold()
+def natural(text: str) -> str:
+    """A key that sorts swp2 before swp10."""
+    return re.sub(r"[0-9]+", lambda number: f"\0{len(number[0]):03}{number[0]}", text)
 
 
 def _rank(link: Link) -> tuple[object, ...]:
-    return get_args(LinkStatus).index(link.status), -(link.errors or 0), -(link.events or 0), natural(str(link))
+    loud = any(not alarm.silenced for alarm in link.alarms)
+    severity = get_args(LinkStatus).index(link.status)
+    return severity, not loud, -(link.errors or 0), -(link.events or 0), natural(str(link))
 
 
 def _name_apart(systems: list[System]) -> None:
-    for suffix in (lambda system: system.address or system.chassis_id), systems.index:
+    addresses = [system.address or system.chassis_id for system in systems]
+    for suffixes in addresses, range(len(systems)):
         counts = Counter(system.name for system in systems)
-        for system in systems:
+        for system, suffix in zip(systems, suffixes, strict=True):
             if counts[system.name] > 1:
                 system.asked_as.append(system.name)
-                system.name += f" ({suffix(system)})"
-
-
-class _Directory:
-    """Finds the port that a neighbour's identifiers stand for, or adds it."""
-
-    def __init__(self, asked: list[System]) -> None:
-        self.systems = list(asked)
-        self._by_chassis: dict[str | None, list[System]] = defaultdict(list)
-        self._by_mac: dict[str | None, list[End]] = defaultdict(list)
-        self._ports: dict[tuple[System, str | None], list[Port]] = defaultdict(list)
-        self._without_chassis = {name: s for s in asked if not s.chassis_id for name in (s.name, *s.asked_as)}
-        for system in asked:
-            self._by_chassis[system.chassis_id].append(system)
-            for port in system.ports:
-                self._by_mac[port.mac].append(End(system, port))
-                self._ports[system, port.lldp_id or port.name].append(port)
-
-    def find(self, neighbor: Neighbor, hearers: list[End]) -> End:
-        """`hearers` are the ports already known to hear the port that has this neighbour."""
-        by_mac = self._by_mac[neighbor.port_id]
-        if neighbor.learned_by != "lldp":
-            if len(by_mac) == 1:
-                return by_mac[0]
-            if len(hearers) == 1 and (hearers[0] in by_mac or hearers[0].port.oam_status == "operational"):
-                return hearers[0]  # a bond's member sends from an address that IF-MIB does not show
-        system = self._system(neighbor, hearers)
-        ports = self._ports[system, neighbor.port_id] or [end.port for end in by_mac if end.system is system]
-        if len(ports) != 1:  # a bond's members may share their ID
-            ports = [p for p in ports or system.ports if neighbor.port_name in (p.name, *p.other_names)] or ports
-        if not ports:
-            ports = [Port(neighbor.port_name, neighbor.port_id, {neighbor.port_id})]
-            system.ports += ports
-            self._ports[system, neighbor.port_id] += ports
-        elif not system.read and neighbor.port_name != ports[0].name:
-            system.ports.append(port := Port(neighbor.port_name, neighbor.port_id))
-            self._ports[system, neighbor.port_id].append(port)
-            return End(system, port)
-        return End(system, ports[0])
-
-    def _system(self, neighbor: Neighbor, hearers: list[End]) -> System:
-        addresses = list(map(str, neighbor.addresses))
-        if same := self._by_chassis[neighbor.chassis_id]:
-            # Clones share a chassis ID. Their names, addresses and ports tell them apart.
-            best = max(
-                same,
-                key=lambda system: (
-                    system.name == neighbor.name,
-                    system.address in addresses,
-                    any(end.system is system for end in hearers),
-                    bool(self._ports.get((system, neighbor.port_id))),
-                ),
-            )
-            nameless = not neighbor.name or best.name in (best.address, best.chassis_id)
-            if nameless or _without_domain(best.name) == _without_domain(neighbor.name):
-                return best
-        # A host that did not give its chassis ID is known by how it was asked.
-        candidates = (self._without_chassis.get(key) for key in (*addresses, neighbor.name))
-        if system := next((found for found in candidates if found and not found.chassis_id), None):
-            system.name = system.name if system.read else neighbor.name or system.name
-        else:
-            system = System(neighbor.name or neighbor.chassis_id, "notAsked", address=next(iter(addresses), None))
-            self.systems.append(system)
-        system.chassis_id = neighbor.chassis_id
-        same.append(system)
-        return system
+                system.name += f" ({suffix})"

@@ -22,6 +22,7 @@ from oamstack.diagnostics.mapping.model import HostError, Oid, Value
 TRIES = 3
 _DISCOVERY_STEPS = 4  # RFC 3414, 4 takes two: the engine ID, and its clock
 _TOO_BIG, _AUTHORIZATION_ERROR = 1, 16
+_TEXT_LIMIT, _OID_LIMIT = 255, 128  # LLDP's longest text, and SNMP's longest OID
 _NAME = "map"  # the security name of a community
 _REFUSALS = (
     (errind.UnknownUserName | errind.UnknownSecurityName, "does not know this user; check --user"),
@@ -155,12 +156,17 @@ def _bindings(answer: Any) -> list[tuple[Oid, Value]]:
         raise HostError("refused", f"answers with the error {status.prettyPrint()}")
     if not (pairs := v2c.apiPDU.get_varbinds(answer)):
         raise TooBigError  # RFC 3416, 4.2.3 drops the bindings that do not fit
+    if any(len(name) > _OID_LIMIT for name, _ in pairs):
+        raise HostError("nonsense", f"gives an OID of more than {_OID_LIMIT} parts")
     return [(name.asTuple(), _plain(value)) for name, value in pairs if not isinstance(value, v2c.EndOfMibView)]
 
 
 def _plain(value: Any) -> Value:
+    """A value that is longer than any of these MIBs allows is cut."""
     if isinstance(value, univ.Integer):
         return int(value)
     if isinstance(value, univ.ObjectIdentifier):
-        return tuple(value)
-    return bytes(value) if isinstance(value, univ.OctetString) and not isinstance(value, univ.Null) else None
+        return tuple(value)[:_OID_LIMIT]
+    if isinstance(value, univ.OctetString) and not isinstance(value, univ.Null):
+        return bytes(value)[:_TEXT_LIMIT]
+    return None
