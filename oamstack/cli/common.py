@@ -1,9 +1,11 @@
 """Options and output that the commands share."""
 
 import json
+import os
 import shutil
 import sys
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, overload
 
 import typer
@@ -78,6 +80,11 @@ def parse_duration(text: str, most: int = 2**32 - 1) -> int:
     if not 0 < seconds <= most or seconds.denominator != 1:
         raise UsageError(f"{text} is out of range; give whole seconds, from 1s to {spell_duration(most)}.")
     return int(seconds)
+
+
+def check_writable(file: Path) -> None:
+    if file.is_dir() or not os.access(file if file.exists() else file.parent, os.W_OK) or file.parent.is_file():
+        raise UsageError(f"Cannot write {printable(str(file))}; name a file in a folder that you may write to.")
 
 
 def console(*, stderr: bool = False) -> "Console":

@@ -13,6 +13,7 @@ from oamstack.features.topology.link_facts import phrases
 from oamstack.northbound.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
 
 _HEADINGS = "PORT", "NEIGHBOR", "ITS PORT", "ADDRESS", "LEARNED", "OAM"
+DOT_STYLE = "  rankdir=LR; ranksep=2; nodesep=0.5; node [shape=box, height=0.8]; edge [fontsize=10];"
 _CELL_WIDTH = 40  # one neighbour's long name must not stretch every line
 
 
@@ -89,11 +90,16 @@ def dot_label(*lines: str | None) -> str:
     return '"' + "\\n".join(escaped) + '"'
 
 
+def dot_ports(tail: str, head: str) -> str:
+    """The attributes that put each port's name at its own end of an edge."""
+    return f"taillabel={dot_label(shortened(tail))}, headlabel={dot_label(shortened(head))}"
+
+
 def graph(local: Chassis, found: list[Neighbor]) -> Iterator[str]:
     """A box for each chassis and a line for each connection. Nodes are numbered, so that no name is an ID."""
     nodes = {local["chassis_id"]: "n0"}
     yield "graph neighbors {"
-    yield "  rankdir=LR; node [shape=box]; edge [fontsize=10];"
+    yield DOT_STYLE
     yield f"  n0 [label={dot_label(local['system_name'])}, style=bold];"
     for item in found:
         if item["chassis_id"] not in nodes:
@@ -102,6 +108,6 @@ def graph(local: Chassis, found: list[Neighbor]) -> Iterator[str]:
         peering = item["oam_peer"] and item["oam_status"] == "operational"
         color = "red" if item["expected"] is False else "darkgreen" if peering else "black"
         style = "solid" if item["ttl"] else "dashed"
-        label = dot_label(f"{item['port']} - {shortened(item['neighbor_port'])}")
-        yield f"  n0 -- {nodes[item['chassis_id']]} [label={label}, color={color}, style={style}];"
+        ports = dot_ports(item["port"], item["neighbor_port"])
+        yield f"  n0 -- {nodes[item['chassis_id']]} [{ports}, color={color}, style={style}];"
     yield "}"

@@ -1,7 +1,6 @@
 """Reads the options of `oamstack loopback accept`, follows the test, and prints its result."""
 
 import math
-import os
 import re
 import sys
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from typing import Annotated, Literal, TypedDict
 
 import typer
 
-from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.errors import OamstackError
 from oamstack.base.rates import parse_rate, spell_rate
 from oamstack.base.text import printable
 from oamstack.base.times import parse_time, spell_duration
@@ -19,7 +18,7 @@ from oamstack.cli import common
 from oamstack.cli.acceptance import text
 from oamstack.cli.acceptance.interrupter import Interrupter
 from oamstack.cli.acceptance.options import Loop, To, chosen_loop, refusal
-from oamstack.cli.common import AsJson, Port, Socket
+from oamstack.cli.common import AsJson, Port, Socket, check_writable
 from oamstack.northbound.control.replies.acceptance import (
     LEAST_BPS,
     LEAST_BURST,
@@ -111,16 +110,6 @@ def _notes(given: list[str]) -> dict[str, str]:
     return found
 
 
-def _check_writable(report: Path) -> None:
-    """Before the test, so that its hours are not lost."""
-    if (
-        report.is_dir()
-        or not os.access(report if report.exists() else report.parent, os.W_OK)
-        or report.parent.is_file()
-    ):
-        raise UsageError(f"Cannot write {printable(str(report))}; name a file in a folder that you may write to.")
-
-
 def accept(
     port: Port,
     rate: Annotated[str, typer.Option("--rate", metavar="RATE", help="The ordered rate: 100M, 1.5G, 50Mbps.")],
@@ -158,7 +147,7 @@ def accept(
     if circuit and len(circuit) > LONGEST_CIRCUIT:
         raise refusal("--circuit", circuit, f"at most {LONGEST_CIRCUIT} characters")
     if report:
-        _check_writable(report)
+        check_writable(report)  # before the test, so that its hours are not lost
     items = LOOPBACK_ACCEPT.stream(
         client := common.client(socket),
         port=port,

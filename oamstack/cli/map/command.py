@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from oamstack.base.errors import UsageError
-from oamstack.base.text import counted, printable
-from oamstack.cli.common import AsJson, parse_duration, print_json, progress, warn
+from oamstack.base.text import printable
+from oamstack.cli.common import AsJson, parse_duration, print_json, progress, warn, warn_of
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -39,52 +39,54 @@ def map_hosts(
     host_timeout: Annotated[str, _option("--host-timeout", "TIME", "The longest that one host may take.")] = "45s",
     plan: Annotated[Path | None, _option("--plan", "FILE", "Compare with a cabling plan, in CSV or DOT.")] = None,
     dot: Annotated[bool, typer.Option("--dot", help="Print a graph for Graphviz.")] = False,
+    html: Annotated[Path | None, _option("--html", "FILE", "Also write the map as one web page.")] = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep reading the hosts, and say what changes.")] = False,
+    interval: Annotated[str | None, _option("--interval", "TIME", "The pause of --watch; else 10s.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Map the links of many hosts over SNMP, the worst first."""
-    import asyncio
-
-    from oamstack.cli.map import output
+    from oamstack.cli.map import drawing, output
+    from oamstack.cli.map.page_file import PageFile
+    from oamstack.cli.map.report import Source
+    from oamstack.cli.map.watch import keep_watching
     from oamstack.diagnostics.mapping import crawl, credentials
     from oamstack.diagnostics.mapping.credentials import Secret
-    from oamstack.diagnostics.mapping.join import join
     from oamstack.diagnostics.mapping.manager import Manager
-    from oamstack.diagnostics.mapping.plan import compare, read
+    from oamstack.diagnostics.mapping.plan import read
+    from oamstack.diagnostics.mapping.readings import Readings
 
     if dot and as_json:
         raise UsageError("--dot and --json are two formats; give one of them.")
+    if dot and watch:
+        raise UsageError("--dot prints one graph; to watch a picture, give --html FILE.")
+    if interval and not watch:
+        raise UsageError("--interval is the pause between readings; add --watch.")
     targets = [crawl.parse_target(host, port) for host in dict.fromkeys(hosts)]
     networks = [crawl.parse_network(text) for given in follow or () for text in given.split(",")]
     keys = Secret("auth-key", auth_key, auth_key_file), Secret("priv-key", priv_key, priv_key_file)
     chosen = credentials.choose(Secret("community", community, community_file), user, auth, keys[0], priv, keys[1])
     manager, limit = Manager(chosen, parse_duration(timeout, 3600)), parse_duration(host_timeout, 86400)
+    pause = parse_duration(interval or "10s", 86400) if watch else None
+    page = PageFile(html, plan, pause) if html else None
     warnings: list[str] = []
     with progress() as bars:
-        bar = bars.add_task("Reading the plan" if plan else "", total=None)
+        bars.add_task("Reading the plan", total=None, visible=bool(plan))
         cables = read.read(plan, warnings.append) if plan else None
+    warn_of(map(printable, warnings))
+    source = Source(crawl.Crawler(manager, networks, port, limit, lambda *_: None), cables)
+    if pause:
+        return keep_watching(source, Readings(targets, port), page, pause, as_json)
 
-        def show(done: int, total: int) -> None:
-            bars.update(bar, completed=done, total=total, description=f"{done} of {counted(total, 'host')}")
-
-        crawler = crawl.Crawler(manager, networks, port, limit, show)
-        found = join(asyncio.run(crawler.run(targets)))
-    comparison = compare.compare(found, cables) if cables else None
-
+    report = source.read(targets)
+    if page:
+        page.write(report)
     if as_json:
-        print_json(output.as_json(found, comparison))
+        print_json(output.as_json(report))
     elif dot:
-        print("\n".join(output.graph(found, comparison)))
+        print("\n".join(drawing.graph(report)))
     else:
-        output.print_report(found, comparison)
-    for text in warnings:
-        warn(f"warning: {printable(text)}")
-    for system in found.systems:
-        if system.problem:
-            warn(output.problem(system))
-    if crawler.left_out:
-        warn(f"{counted(crawler.left_out, 'neighbor')} not asked: a map takes up to {crawl.HOST_LIMIT:,} hosts.")
-    if unrelated := comparison and len(comparison.not_asked) == comparison.planned:
-        warn("No cable of the plan is on a host that was read; check the plan's host names.")
-    unread = any(system.named and not system.read for system in found.systems)
-    if unread or crawler.left_out or unrelated or (comparison and comparison.findings):
+        output.print_report(report)
+    for text in report.problems:
+        warn(text)
+    if report.failed:
         raise typer.Exit(1)

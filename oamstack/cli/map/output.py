@@ -1,104 +1,81 @@
-"""A map as a table, as JSON and as a graph."""
+"""A map as a table and as JSON."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import msgspec
 
-from oamstack.base.text import counted
-from oamstack.cli.common import print_table, print_wrapped
-from oamstack.cli.table import Cell
-from oamstack.cli.topology import dot_label, shortened
-from oamstack.diagnostics.mapping.model import End, Link, Map, System
-from oamstack.diagnostics.mapping.plan.compare import Comparison
+from oamstack.cli import table
+from oamstack.cli.common import print_wrapped
+from oamstack.cli.map.report import Report, figure, notes
+from oamstack.cli.topology import shortened
+from oamstack.diagnostics.mapping.model import COUNTERS, UNKNOWN, End, Link
 
-_HEADINGS = "STATUS", "HOST", "PORT", "OAM", "ERRORS", "NEIGHBOR", "ITS PORT", "ITS OAM", "ITS ERRORS", "EVENTS"
-# The style in a terminal, and the colour in a graph.
-_COLORS = {
-    "oamDown": ("red", "red"),
-    "oneWay": ("red", "red"),
-    "errors": ("yellow", "darkorange"),
-    "noOam": ("", "black"),
-    "ok": ("green", "darkgreen"),
-}
+_STYLES = {"down": "red", "oamDown": "red", "oneWay": "red", "alarm": "red", "errors": "yellow", "ok": "green"}
+_INDENT = "  "
 
 
-def problem(system: System) -> str:
-    where = f" ({system.address})" if system.address and system.address not in system.name else ""
-    return f"{system.name}{where} {system.problem}."
+def _cells(end: End) -> list[table.Cell]:
+    names = (shortened(name) or None for name in (end.system.name, end.port.name))
+    return [*names, end.port.oam_status, figure(end.port.rx_errors)]
 
 
-def _cells(end: End) -> list[Cell]:
-    return [shortened(end.system.name), shortened(end.port.name), end.port.oam_status, end.port.rx_errors]
+def _row(link: Link) -> list[table.Cell]:
+    status, (near, far) = link.status, link.ends
+    return [(status, _STYLES.get(status, "")), *_cells(near), *_cells(far), figure(link.events)]
 
 
-def _row(link: Link) -> list[Cell]:
-    return [(link.status, _COLORS[link.status][0]), *_cells(link.ends[0]), *_cells(link.ends[1]), link.events]
+def _table(report: Report) -> Iterator[tuple[str, list[str]]]:
+    """Each line of the table, and the notes that go under it."""
+    errors, events = ("ERRORS/S", "EVENTS/S") if report.rates else ("ERRORS", "EVENTS")
+    headings = "STATUS", "HOST", "PORT", "OAM", errors, "NEIGHBOR", "ITS PORT", "ITS OAM", f"ITS {errors}", events
+    if links := report.map.links:
+        under = [[], *([str(note) for note in notes(link)] for link in links)]
+        yield from zip(table.lines(headings, map(_row, links)), under, strict=True)
 
 
-def print_report(found: Map, comparison: Comparison | None) -> None:
-    if found.links:
-        print_table(_HEADINGS, map(_row, found.links))
-        print()
-    hosts = Counter("read" if system.read else "failed" if system.problem else "" for system in found.systems)
-    statuses = ", ".join(f"{n:,} {status}" for status, n in Counter(link.status for link in found.links).items())
-    parts = f"{counted(hosts['read'], 'host')} read", f"{hosts['failed']:,} failed", f"{hosts['']:,} not asked"
-    print(f"{', '.join(parts)}. {counted(len(found.links), 'link')}{': ' if statuses else ''}{statuses}.")
-    if comparison:
-        for finding in comparison.findings:
-            print_wrapped(finding.detail, f"{finding.kind}:".ljust(12), "red")
-        elsewhere = len(comparison.not_asked)
-        rest = f"; {elsewhere:,} not checked, since neither end was asked" if elsewhere else ""
-        print(f"{comparison.correct:,} of {counted(comparison.planned, 'cable')} as planned{rest}.")
+def table_lines(report: Report) -> list[str]:
+    return [line for row, under in _table(report) for line in (row, *(_INDENT + note for note in under))]
+
+
+def print_report(report: Report) -> None:
+    for row, under in _table(report):
+        print(row)
+        for note in under:
+            print_wrapped(note, _INDENT)
+    print(f"\n{report.summary}" if report.map.links else report.summary)
+    for finding in report.findings:
+        print_wrapped(finding.detail, f"{finding.kind}:".ljust(12), "red")
+    if report.plan_summary:
+        print(report.plan_summary)
+
+
+def _plug(end: End) -> dict[str, object]:
+    return {"host": None, "port": None} if end is UNKNOWN else {"host": end.system.name, "port": end.port.name}
 
 
 def _end(link: Link, end: End) -> dict[str, object]:
-    fields = "oam_status", "oam_peer", "rx_errors", "events_sent", "events_received"
+    fields = "oam_status", "oam_peer", *COUNTERS, "alarms", "held"
     hears = end in link.hearing if end.system.read else None
-    return {"host": end.system.name, "port": end.port.name, "hears": hears} | {f: getattr(end.port, f) for f in fields}
+    return _plug(end) | {"hears": hears} | {name: getattr(end.port, name) for name in fields}
 
 
-def as_json(found: Map, comparison: Comparison | None) -> object:
-    fields = "name", "status", "problem", "address", "chassis_id", "mibs"
-    links = [
-        {
-            "ends": [_end(link, end) for end in link.ends],
-            "status": link.status,
-            "errors": link.errors,
-            "events": link.events,
-            "learned_by": sorted(link.learned_by),
-        }
-        for link in found.links
-    ]
-    plan = comparison and {field: getattr(comparison, field) for field in ("planned", "correct", "not_asked")}
-    hosts = [{field: getattr(system, field) for field in fields} for system in found.systems]
-    findings = comparison.findings if comparison else []
-    return msgspec.to_builtins({"hosts": hosts, "links": links, "findings": findings, "plan": plan})
+def _link(link: Link) -> dict[str, object]:
+    return {
+        "ends": [_end(link, end) for end in link.ends],
+        "status": link.status,
+        "errors": link.errors,
+        "events": link.events,
+        "learned_by": sorted(link.learned_by),
+        "direction": link.direction and dict(zip(("from", "to"), map(_plug, link.direction), strict=True)),
+    }
 
 
-def graph(found: Map, comparison: Comparison | None) -> Iterator[str]:
-    """A box for each host and a line for each link. Nodes are numbered, so that no name is an ID."""
-    nodes = {system.name: f"n{number}" for number, system in enumerate(found.systems)}
-    yield "graph map {"
-    yield "  rankdir=LR; node [shape=box]; edge [fontsize=10];"
-    for system in found.systems:
-        style = "style=bold" if system.read else "color=red" if system.problem else "style=dashed"
-        label = dot_label(shortened(system.name), system.address, system.status if system.problem else None)
-        yield f"  {nodes[system.name]} [label={label}, {style}];"
-    for link in found.links:
-        a, b = link.ends
-        wrong = comparison.wrong.get(link) if comparison else None
-        status = None if link.status in ("ok", "noOam") else link.status
-        label = dot_label(f"{shortened(a.port.name)} - {shortened(b.port.name)}", status, wrong)
-        color = "red" if wrong else _COLORS[link.status][1]
-        yield f"  {nodes[a.system.name]} -- {nodes[b.system.name]} [label={label}, color={color}];"
-    for finding in comparison.findings if comparison else ():
-        if finding.kind == "missing":
-            near, far = finding.planned[0]
-            for plug in near, far:
-                if plug.host not in nodes:
-                    nodes[plug.host] = f"n{len(nodes)}"
-                    yield f"  {nodes[plug.host]} [label={dot_label(shortened(plug.host))}, style=dotted];"
-            label = dot_label(f"{shortened(near.port)} - {shortened(far.port)}", "missing")
-            yield f"  {nodes[near.host]} -- {nodes[far.host]} [label={label}, color=red, style=dotted];"
-    yield "}"
+def as_json(report: Report) -> dict[str, object]:
+    fields, comparison = ("name", "status", "problem", "address", "chassis_id", "mibs"), report.comparison
+    whole = {
+        "hosts": [{name: getattr(system, name) for name in fields} for system in report.map.systems],
+        "links": [_link(link) for link in report.map.links],
+        "findings": report.findings,
+        "plan": comparison and {name: getattr(comparison, name) for name in ("planned", "correct", "not_asked")},
+    }
+    return dict(msgspec.to_builtins(whole))
