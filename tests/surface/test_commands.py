@@ -15,7 +15,7 @@ def facts(name, command):
         yield " ".join([name, *words, *needed])
     for option in options:
         for flag in *option.opts, *option.secondary_opts:
-            yield f"{name} {flag}" + " VALUE" * (not option.is_flag)
+            yield f"{name} {flag}" + " VALUE" * (not (option.is_flag or option.count))
             if option.multiple:
                 yield f"{name} {flag} repeats"
             if option.default and not option.is_flag:

@@ -85,7 +85,7 @@ def _parameters(command: Any) -> Iterator[str]:
         term, meaning = _placeholder(parameter), parameter.help or ""
         if parameter.param_type_name == "option":
             flags = ", ".join(f"`{flag}`" for flag in (*parameter.opts, *parameter.secondary_opts))
-            term = flags if parameter.is_flag else f"{flags} {term}"
+            term = flags if parameter.is_flag or parameter.count else f"{flags} {term}"
             meaning += " Required." if parameter.required else ""
             meaning += " May be given several times." if parameter.multiple else ""
         if parameter.default not in (None, False, "") and not getattr(parameter, "is_flag", False):

@@ -157,6 +157,10 @@ def test_a_wrong_cable_a_forgotten_setting_and_arc(lab, a, b):
     for words in "expected spine1 port swp3, found leaf|2", "1 of 3 ports", "`oamstack config reset eth1 enabled`":
         assert words in done.stdout
     assert check(a)[0] == "WARNING"
+    line, finding, *ports = run(a, "check", "-vvv").stdout.splitlines(keepends=True)
+    assert (line, "operational (not eth9)" in line) == (check(a, "-v")[1], True)
+    assert (finding.startswith("WARNING: eth0 unexpectedNeighbor"), "found leaf/2" in finding) == (True, True)
+    assert ("eth0: operational, 0 flaps\n" in ports, run(a, "check", "-vv").stdout) == (True, line + finding)
 
     cable.pull()
     near.wait_for(conditions=["linkDown"])
