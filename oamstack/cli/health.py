@@ -118,6 +118,7 @@ def _levels(optics: Optics) -> Iterator[str]:
         "transmit dBm": optics["tx_power_dbm"],
         "bias mA": optics["bias_ma"],
         "temperature C": optics["temperature_c"],
+        "supply V": optics.get("voltage_v"),
     }
     rows: list[list[Cell]] = []
     for title, gauge in gauges.items():

@@ -142,10 +142,11 @@ def judged_optics(text):
         "tx_power_dbm": ("Laser output power  |Transmit avg", "Laser output power"),
         "bias_ma": ("Laser bias current  |Laser tx bias current \\(", "Laser bias current"),
         "temperature_c": ("Module temperature  ", "Module temperature"),
+        "voltage_v": ("Module voltage  ", "Module voltage"),
     }
 
     def numbers(start):
-        found = re.findall(rf"^\s*(?:{start}).*: (?:.* / )?(-?[\d.]+) (?:dBm|mA|degrees C)", text, re.MULTILINE)
+        found = re.findall(rf"^\s*(?:{start}).*: (?:.* / )?(-?[\d.]+) (?:dBm|mA|V|degrees C)", text, re.MULTILINE)
         return [float(number) for number in found]
 
     ends = "low alarm", "low warning", "high warning", "high alarm"
@@ -153,6 +154,25 @@ def judged_optics(text):
         gauge: numbers(now) + [limit for end in ends for limit in numbers(f"{stem} {end} threshold")]
         for gauge, (now, stem) in names.items()
     }
+
+
+def served_optics(bench):
+    """The module's serial number, and its sensors' values by gauge, as a manager finds them from the port."""
+    manager, names = Manager(bench.a), {"Rx": "rx_power_dbm", "Tx": "tx_power_dbm", "Bias": "bias_ma"}
+    names |= {"Temperature": "temperature_c", "Voltage": "voltage_v"}
+    mapping, parents = manager.walk("entAliasMappingIdentifier"), manager.walk("entPhysicalContainedIn")
+    (port,) = (int(name.split(".")[1]) for name, to in mapping.items() if to == f"ifIndex.{bench.a.ifindex(OPTIC)}")
+
+    def within(parent):
+        return [int(name.split(".")[1]) for name, found in parents.items() if found == parent]
+
+    (module,), table, found = within(port), manager.walk("entPhySensorTable"), {}
+    sensors = within(module)
+    for index, name in zip(sensors, manager.get(*(f"entPhysicalName.{index}" for index in sensors)), strict=True):
+        (gauge,) = (names[word] for word in name.decode().split() if word in names)
+        value = table[f"entPhySensorValue.{index}"] / 10 ** table[f"entPhySensorPrecision.{index}"]
+        found.setdefault(gauge, []).append(value)
+    return manager.get(f"entPhysicalSerialNum.{module}").decode(), found
 
 
 @pytest.mark.parametrize(
@@ -168,9 +188,13 @@ def test_optics_are_what_ethtool_reads(bench, memory):
         return found["optics"] and found["optics"]["age_s"] <= round(time.monotonic() - plugged, 1)
 
     optics = bench.until(OPTIC, is_new)["optics"]
-    for gauge, judged in judged_optics(bench.ethtool("-m", OPTIC)).items():
+    text, (serial, served) = bench.ethtool("-m", OPTIC), served_optics(bench)
+    assert re.search(r"Vendor SN\s*: (.*)", text)[1] == serial
+    for gauge, judged in judged_optics(text).items():
+        close = 0.0002 if gauge == "voltage_v" else 0.05  # ethtool cuts to whole units first
         ours = [lane["value"] for lane in optics[gauge]["lanes"]] + list(optics[gauge]["limits"].values())
-        assert ours == pytest.approx(judged, abs=0.05), gauge  # ethtool cuts to whole units first
+        assert ours == pytest.approx(judged, abs=close), gauge
+        assert served[gauge] == pytest.approx(judged[:-4], abs=min(close, 0.011)), gauge
 
 
 def test_a_modules_lanes_state_and_missing_monitors(bench):

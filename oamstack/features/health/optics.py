@@ -71,16 +71,24 @@ class Gauge(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Optics:
-    """Degrees Celsius, milliamperes and milliwatts. What the module does not measure is None."""
+    """Degrees Celsius, volts, milliamperes and milliwatts. What the module does not measure is None."""
 
     standard: str
     vendor: str
     part: str
+    serial: str
     temperature: Gauge | None
+    voltage: Gauge | None
     bias: Gauge | None
     tx_power: Gauge | None
     rx_power: Gauge | None
     state: ModuleState | None = None
+
+    @property
+    def makeup(self) -> tuple[object, ...]:
+        """Which module this is, and what it measures on which lanes."""
+        gauges = self.temperature, self.voltage, self.bias, self.tx_power, self.rx_power
+        return self.standard, self.vendor, self.part, self.serial, [gauge and list(gauge.values) for gauge in gauges]
 
     def low_light(self, link_up: bool, was_low: bool) -> bool:
         return bool(self.rx_power and self.rx_power.low(_MARGIN if was_low else 1, every_lane=not link_up))

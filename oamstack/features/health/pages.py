@@ -14,7 +14,7 @@ from oamstack.features.health.optics import Gauge, Limits, ModuleState, Optics
 
 COPPER, DAMAGED, NO_MODULE = "a copper cable or module", "a page is damaged", "no module answers"
 _NO_MONITORS, _NOT_READY = "the module measures nothing", "the module is not ready"
-_DEGREES, _MILLIAMPERES, _MILLIWATTS = 1 / 256, 0.002, 0.0001
+_DEGREES, _VOLTS, _MILLIAMPERES, _MILLIWATTS = 1 / 256, 0.0001, 0.002, 0.0001
 _FIRST_COPPER_TECHNOLOGY = 0xA
 _CMIS_STATES = {
     1: ModuleState.LOW_POWER,
@@ -131,7 +131,9 @@ def _sff8472(pages: Pages) -> Optics:
         "SFF-8472",
         _text(head[20:36]),
         _text(head[40:56]),
+        _text(head[68:84]),
         _gauge((page, 96), (page, 0), _DEGREES, calibrate=linear(84)),
+        _gauge((page, 98), (page, 8), _VOLTS, calibrate=linear(88)) if any(page[98:100]) else None,
         _gauge((page, 100), (page, 16), _MILLIAMPERES, calibrate=linear(76)),
         _gauge((page, 102), (page, 24), _MILLIWATTS, calibrate=linear(80)),
         _gauge((page, 104), (page, 32), _MILLIWATTS, calibrate=polynomial),
@@ -160,7 +162,9 @@ def _sff8636(pages: Pages) -> Optics:
         "SFF-8636",
         _text(head[148:164]),
         _text(head[168:184]),
-        gauge(22, 128, _DEGREES, [1]),
+        _text(head[196:212]),
+        gauge(22, 128, _DEGREES, [1]) if head[220] & 0x20 or any(now[22:24]) else None,  # older ones lack the flag
+        gauge(26, 144, _VOLTS, [1]) if any(now[26:28]) else None,
         gauge(42, 184, _MILLIAMPERES, lanes),
         gauge(50, 192, _MILLIWATTS, lanes) if head[220] & 4 else None,
         gauge(34, 176, _MILLIWATTS, lanes),
@@ -200,7 +204,7 @@ def _cmis(pages: Pages) -> Optics:
     if flat:
         raise Unavailable(_NO_MONITORS)
     state = _CMIS_STATES.get(_read(pages, Span(3, 1))[3] >> 1 & 7)
-    low, applications = _read(pages, Span(14, 2)), _read(pages, Span(85, 33))
+    low, applications = _read(pages, Span(14, 4)), _read(pages, Span(85, 33))
     offers = _read(pages, Span(128, 128, page=1), (130, 255))
     limits = _read(pages, Span(128, 128, page=2), (128, 255))
     now = b"" if state else _read(pages, Span(154, 48, page=0x11))
@@ -210,7 +214,9 @@ def _cmis(pages: Pages) -> Optics:
         "CMIS",
         _text(head[129:145]),
         _text(head[148:164]),
+        _text(head[166:182]),
         _gauge((low, 14), (limits, 128), _DEGREES) if offers[159] & 1 else None,
+        _gauge((low, 16), (limits, 136), _VOLTS) if offers[159] & 2 and any(low[16:18]) else None,
         _gauge((now, 170), (limits, 184), bias_unit, lanes) if lanes and offers[160] & 1 else None,
         _gauge((now, 154), (limits, 176), _MILLIWATTS, lanes) if lanes and offers[160] & 2 else None,
         _gauge((now, 186), (limits, 192), _MILLIWATTS, lanes) if lanes and offers[160] & 4 else None,

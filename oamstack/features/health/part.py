@@ -5,6 +5,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import partial
 from operator import attrgetter
+from typing import NamedTuple
 
 from oamstack.base.chips import WITHOUT_ERROR_COUNTERS
 from oamstack.base.faults import Condition
@@ -68,6 +69,14 @@ class Hardware:
     monitors: Monitors = field(default_factory=Monitors)
 
 
+class Transceiver(NamedTuple):
+    """The module in a port, as it last answered. `answers` is False if it did not at `asked_at`."""
+
+    optics: Optics
+    asked_at: float
+    answers: bool
+
+
 @dataclass(slots=True)
 class _Remembered:
     ledger: Ledger | None = None
@@ -75,11 +84,17 @@ class _Remembered:
 
 
 class Health:
-    """A virtual port that never had an error is in none of these tables."""
+    """A virtual port that never had an error is in none of these tables.
+
+    `transceivers` has the modules that are read regularly, and `transceivers_changed_at` is when one last came, went
+    or changed what it measures.
+    """
 
     def __init__(self, node: Node) -> None:
         self._node = node
         self.hardware: dict[Port, Hardware] = {}
+        self.transceivers: dict[Port, Transceiver] = {}
+        self.transceivers_changed_at = -math.inf
         self.ledgers: dict[Port, Ledger] = {}
         self._peers: dict[Port, PeerErrors] = {}
         self._recall = node.resume.of_ports("health", _Remembered, self._remember)
@@ -211,7 +226,8 @@ class Health:
             self.hardware[port] = Hardware(Timer(partial(self._ask, port)))
         return self.hardware[port]
 
-    def _removed(self, port: Port, _event: events.PortRemoved, _now: float) -> None:
+    def _removed(self, port: Port, _event: events.PortRemoved, now: float) -> None:
+        self._set_transceiver(port, None, now)
         self.ledgers.pop(port, None)
         self._peers.pop(port, None)
         if hardware := self.hardware.pop(port, None):
@@ -220,6 +236,8 @@ class Health:
     def _ask(self, port: Port, now: float) -> None:
         hardware, every = self.hardware[port], port.settings.optics_interval_s
         self._raise_conditions(port, hardware, now)
+        if not (port.settings.enabled and every):
+            self._set_transceiver(port, None, now)
         if port.settings.enabled:
             due = hardware.optics_at < hardware.changed_at or now - hardware.optics_at >= every - _SLACK
             self._node.timers.schedule(hardware.timer, now + min(_INTERVAL, every or _INTERVAL))
@@ -248,6 +266,22 @@ class Health:
             hardware.optics, hardware.optics_problem, hardware.optics_at = None, reading.optics, reading.began
             hardware.misses += 1
         self._raise_conditions(port, hardware, now)
+        if reading.optics and port.settings.enabled:
+            self._follow_transceiver(port, hardware, now)
+
+    def _follow_transceiver(self, port: Port, hardware: Hardware, now: float) -> None:
+        """A module that fails to answer is taken to be there still, unless its link has changed since it did."""
+        levels, answers = hardware.levels, bool(hardware.optics)
+        there = levels and (answers or levels[1] >= hardware.changed_at)
+        found = Transceiver(levels[0], hardware.optics_at, answers) if levels and there else None
+        self._set_transceiver(port, found, now)
+
+    def _set_transceiver(self, port: Port, found: Transceiver | None, now: float) -> None:
+        before = self.transceivers.pop(port, None)
+        if found:
+            self.transceivers[port] = found
+        if (before and before.optics.makeup) != (found and found.optics.makeup):
+            self.transceivers_changed_at = now
 
     def _raise_conditions(self, port: Port, hardware: Hardware, now: float) -> None:
         active, watched = port.entity.tracker.external, port.settings.enabled and port.interface.admin_up

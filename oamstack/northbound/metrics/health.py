@@ -25,6 +25,7 @@ _GAUGES: dict[str, tuple[str, Callable[[float], float]]] = {
     "tx_power": ("dbm", dbm),
     "bias": ("amperes", lambda milliamperes: milliamperes / 1000),
     "temperature": ("celsius", float),
+    "voltage": ("volts", float),
 }
 
 
@@ -61,7 +62,8 @@ def _gauge(name: str, stack: Stack, port: Port) -> Gauge | None:
 
 def _levels(name: str, stack: Stack, port: Port) -> Samples:
     values = gauge.values if (gauge := _gauge(name, stack, port)) else {}
-    return [({} if name == "temperature" else {"lane": str(lane)}, _GAUGES[name][1](v)) for lane, v in values.items()]
+    whole = name in ("temperature", "voltage")
+    return [({} if whole else {"lane": str(lane)}, _GAUGES[name][1](v)) for lane, v in values.items()]
 
 
 def _limits(name: str, stack: Stack, port: Port) -> Samples:

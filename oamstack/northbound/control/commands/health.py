@@ -98,6 +98,7 @@ def _optics(hardware: Hardware, now: float) -> replies.Optics | None:
         "state": label(optics.state) if optics.state else None,
         "age_s": round(now - hardware.optics_at, 1),
         "temperature_c": _gauge(optics.temperature),
+        "voltage_v": _gauge(optics.voltage),
         "bias_ma": _gauge(optics.bias),
         "tx_power_dbm": _gauge(optics.tx_power, dbm),
         "rx_power_dbm": _gauge(optics.rx_power, dbm),

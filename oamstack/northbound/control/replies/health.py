@@ -49,6 +49,7 @@ class Optics(TypedDict):
     state: str | None
     age_s: float
     temperature_c: Gauge | None
+    voltage_v: NotRequired[Gauge | None]
     bias_ma: Gauge | None
     tx_power_dbm: Gauge | None
     rx_power_dbm: Gauge | None

@@ -164,9 +164,23 @@ def test_a_hold_stops_the_traffic_until_its_return_test_passes(a):
 
 def test_it_serves_through_agentx(a):
     Snmpd(a, master := a.folder / "master")
-    switch(a, config=f'[snmp]\nagentx = "{master}"\n')
+    daemon = switch(a, config=AGENT.replace("[snmp]", f'[snmp]\nagentx = "{master}"'))
     manager = Manager(a, address=Snmpd.ADDRESS)
     wait_for(lambda: manager.walk("dot3OamOperStatus") == {f"dot3OamOperStatus.{n}": 9 for n in (1, 2, 3)})
+
+    def light():
+        return {name: value for name, value in manager.walk("entPhySensorValue").items() if name.endswith("11")}
+
+    levels = {f"entPhySensorValue.1000000{n + 1}11": -300 - 50 * n for n in (1, 2, 3)}
+    wait_for(lambda: light() == levels, "each module")
+    for name in "entPhysicalTable", "entPhySensorValue":
+        assert manager.walk(name) == Manager(a).walk(name)
+    text = manager.run("snmpbulkwalk", "entPhySensorTable", options=("-M", f"+{ROOT / 'mib'}", "-m", "ALL")).stdout
+    assert ("Type.1000000201 = INTEGER: celsius(8)" in text, "Wrong Type" in text) == (True, False)
+    changed = manager.get("entLastChangeTime.0")
+    daemon.client.call("simulate-fault", port="sim2", fault="pull")
+    wait_for(lambda: len(light()) == 2, "the module to go")
+    assert manager.get("entLastChangeTime.0") > changed
 
 
 def test_a_capture_reaches_the_tables_the_notifications_and_the_history(a):

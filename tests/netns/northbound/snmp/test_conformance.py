@@ -21,9 +21,9 @@ UNSERVED = {
     "|entPhysical(.*Rev|MfgDate|AssetID|IsFRU|Uris|UUID)",
     "LLDP-MIB": "lldp(?!Loc|Rem|Stats).*|lldpRem(Unknown|Org|Tables).*",
 }
-# Served only where a driver has IEEE statistics, which veth has not.
+# Served only where a driver has IEEE statistics or an optical module, which veth has not.
 NOT_ON_VETH = (
-    "if(HC)?(InBroadcast|OutMulticast|OutBroadcast)Pkts"
+    "entPhySensor.*|if(HC)?(InBroadcast|OutMulticast|OutBroadcast)Pkts"
     "|dot3(HC)?Stats(.*CollisionFrames|Deferred.*|InternalMac.*|FrameTooLongs|SymbolErrors)"
 )
 # Writable as published. IF-MIB's compliance statement lets its three be read-only, as ENTITY-MIB's does the serial
