@@ -18,13 +18,11 @@ from oamstack.northbound.control.replies.ports import SHOW_BRIEF, Summary
 
 
 class _Plugin(TyperCommand):
-    """Help and bad usage give 3. The usual 0 would pass for sound links, and 2 would page someone."""
+    """Bad usage must give 3 as well. The usual 2 would page someone for a critical link."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         try:
             return super().parse_args(ctx, args)
-        except typer.Exit:
-            raise typer.Exit(int(PluginState.UNKNOWN)) from None
         except Exception as error:
             if not hasattr(error, "format_message"):  # the module of click's UsageError depends on typer's version
                 raise
@@ -53,8 +51,7 @@ def _check(
 ) -> None:
     """Judge the ports as a Nagios plugin does: one line, and exit 0 OK, 1 warning, 2 critical or 3 unknown."""
     if version:
-        print(f"oamstack check v{__version__}")
-        raise typer.Exit(int(PluginState.UNKNOWN))
+        return print(f"oamstack check v{__version__}")
     client, wanted = common.client(socket), common.joined(port, more)
     client.timeout = timeout
     try:

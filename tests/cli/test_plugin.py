@@ -60,6 +60,6 @@ def test_a_long_error_is_cut_too():
 
 
 @pytest.mark.parametrize(("flag", "text"), [("-V", __version__), ("--version", __version__), ("-h", "--verbose")])
-def test_the_version_and_the_help_exit_as_unknown(flag, text):
+def test_the_version_and_the_help(flag, text):
     done = CliRunner().invoke(app, ["check", flag])
-    assert (done.exit_code, text in done.stdout) == (3, True)
+    assert (done.exit_code, text in done.stdout) == (0, True)

@@ -15,8 +15,8 @@ from oamstack.cli.map.markup import add
 from oamstack.cli.topology import shortened
 
 CROWDED = 40  # links; a picture with more shows the ports' names only for faults, and for what is selected
-_HOST_LETTER, _PORT_LETTER, _HOST_HEIGHT, _PORT_HEIGHT = 7.9, 6.7, 26, 14  # of the fonts in map.css
-_GAP, _MARGIN, _BEND, _CELL, _REACH = 24, 70, 64, 7, 200
+_HOST_LETTER, _PORT_LETTER, _HOST_HEIGHT, _PORT_HEIGHT = 7.9, 6.7, 26, 16  # of the fonts in map.css
+_GAP, _MARGIN, _BEND, _CELL, _REACH = 24, 70, 64, 8, 200
 
 
 class _Curve(NamedTuple):
@@ -60,7 +60,7 @@ def _cells(middle: complex, width: float, height: float) -> set[tuple[int, int]]
     """The cells of a grid that a rectangle covers."""
 
     def covered(centre: float, size: float) -> range:
-        return range(round((centre - size / 2) / _CELL), round((centre + size / 2) / _CELL))
+        return range(math.floor((centre - size / 2) / _CELL), math.ceil((centre + size / 2) / _CELL))
 
     return {(x, y) for x in covered(middle.real, width) for y in covered(middle.imag, height)}
 

@@ -68,9 +68,12 @@ class Directory:
         self._found: dict[tuple[str, str | None], System] = {}
         self._added_hosts: dict[str, System] = {}
         self._added_ports: dict[tuple[System, str, str], Port] = {}
+        # What each port hears of its neighbours, and what a neighbour could hear of each host.
+        self._known_as: dict[System, set[str | None]] = {}
         self._hears: dict[Port, set[str]] = defaultdict(set)
         for neighbor in heard:
-            self._hears[neighbor.heard_on] |= {neighbor.chassis_id, without_domain(neighbor.name)} - {""}
+            said = neighbor.chassis_id, without_domain(neighbor.name), *_telling(neighbor.addresses)
+            self._hears[neighbor.heard_on].update(filter(None, said))
         for system in asked:
             self._enter(system)
 
@@ -83,8 +86,9 @@ class Directory:
     def _enter(self, system: System) -> None:
         for key in filter(None, {system.chassis_id, *(port.mac for port in system.ports)}):
             self._by_id[key].append(system)
-        for address in {*_telling(system.addresses), *system.asked_as}:
+        for address in (addresses := {*_telling(system.addresses), *system.asked_as}):
             self._by_address[address].append(system)
+        self._known_as[system] = {system.chassis_id, without_domain(system.name), *addresses}
         self._by_name[without_domain(system.name)].append(system)
         for port in system.ports:
             if port.mac:
@@ -122,9 +126,8 @@ class Directory:
 
     def _hears_back(self, system: System, near: End, neighbor: Neighbor) -> bool:
         """Whether the port that the neighbour names on that host hears the near host."""
-        port, host = self._port(system, neighbor), near.system
-        ids = host.chassis_id, near.port.mac, without_domain(host.name)
-        return port is not None and not self._hears.get(port, set()).isdisjoint(ids)
+        heard = self._hears[port] if (port := self._port(system, neighbor)) else set()
+        return near.port.mac in heard or not heard.isdisjoint(self._known_as[near.system])
 
     def _by_chassis_id(self, near: End, neighbor: Neighbor) -> System | None:
         """Clones share a chassis ID. Their names, addresses and ports tell them apart."""

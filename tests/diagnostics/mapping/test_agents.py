@@ -24,11 +24,15 @@ LEAF = switch(b"leaf", {b"swp1": (b"spine", b"swp9")})
 SPINE = switch(b"spine", {b"swp9": (b"leaf", b"swp1")})
 
 
-def mapped(host, hosts, follow=(), timeout=20, host_timeout=60):
+def crawled(host, hosts, follow=(), timeout=20, host_timeout=60, community=b"public"):
     networks = [crawl.parse_network(text) for text in follow]
-    crawler = crawl.Crawler(Manager(Community(b"public"), timeout), networks, 161, host_timeout, lambda *_: None)
+    crawler = crawl.Crawler(Manager(Community(community), timeout), networks, 161, host_timeout, lambda *_: None)
     with host.namespace.entered():
-        return join(asyncio.run(crawler.run([crawl.parse_target(text, 161) for text in hosts])))
+        return asyncio.run(crawler.run([crawl.parse_target(text, 161) for text in hosts]))
+
+
+def mapped(*arguments, **options):
+    return join(crawled(*arguments, **options))
 
 
 def links_of(host, *scripts):
@@ -186,8 +190,13 @@ def test_names_stay_text_in_every_output(a):
     assert table.count(shown) == 3
     assert json.loads(data)["links"][0]["ends"][1]["host"] == shown
     drawn = json.loads(subprocess.run(["dot", "-Tjson"], input=graph, capture_output=True, text=True).stdout)
-    texts = [step["text"] for item in drawn["objects"] + drawn["edges"] for step in item["_ldraw_"] if "text" in step]
-    assert {shown, r'swp1 - \N"\x07<b>', "unexpected", "missing"} <= set(texts)
+
+    def texts(item, *keys):
+        return [step["text"] for key in keys for step in item.get(key, ()) if "text" in step]
+
+    assert texts(drawn["objects"][0], "_ldraw_") == [shown]
+    at_tail_middle_and_head = [texts(edge, "_tldraw_", "_ldraw_", "_hldraw_") for edge in drawn["edges"]]
+    assert at_tail_middle_and_head == [["swp1", "unexpected", r'\N"\x07<b>'], ["swp1", "missing", "swp9"]]
     assert (len(drawn["objects"]), len(drawn["edges"])) == (3, 2)
 
 

@@ -30,6 +30,11 @@ def test_a_host(text, host, port):
         ("--user y --auth-key hunter2! --priv hunter2!", "aes256c"),
         ("--community-file /nonexistent", "Cannot read"),
         ("--community x --plan /nonexistent", "Cannot read the plan"),
+        ("--community x --watch --dot", "give --html"),
+        ("--community x --interval 5s", "add --watch"),
+        ("--community x --html /nonexistent/map.html", "Cannot write"),
+        ("--community x --html /dev/null", "not a regular file"),
+        ("--community x --html /tmp/site.csv --plan /tmp/./site.csv", "overwrite the plan"),
     ],
 )
 def test_bad_options_are_refused_without_showing_a_key(options, words):

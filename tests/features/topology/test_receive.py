@@ -240,3 +240,14 @@ def test_a_mismatch_holds_the_port_until_the_right_neighbor_is_heard(network):
     a.set(expected_neighbor="")
     network.advance(2)
     assert not actions.hold
+
+
+def test_an_alarm_names_the_last_neighbor_after_its_lldp_and_its_link_have_gone(network):
+    a, b = network.pair()
+    port = a.node.ports.named("eth0")
+    b.set(lldp="off")
+    network.advance(5)
+    assert a.neighbors("eth0", "learned_by") == [("oam",)]
+    a.change_link(carrier=False)
+    fields = a.stack.alarms.describe(port, Condition.LINK_DOWN, network.now).fields
+    assert (a.names(), fields["last_neighbor"], fields["last_neighbor_port"]) == ([], "b", "eth0")

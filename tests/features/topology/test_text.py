@@ -52,5 +52,7 @@ def test_graphviz_draws_each_name_as_it_is(station):
     source = "\n".join(graph({"system_name": "here", "chassis_id": "1"}, station.neighbors()))
     drawn = subprocess.run(["dot", "-Tsvg"], input=source.encode(), capture_output=True, check=True)
     texts = [element.text for element in ElementTree.fromstring(drawn.stdout).iterfind(".//{*}text")]
-    assert sorted(texts) == sorted(["here", *station.names(), *(f"eth0 - {name}" for name in station.names())])
+    assert sorted(texts) == sorted(
+        ["here", *station.names(), *(text for name in station.names() for text in ("eth0", name))]
+    )
     assert station.names()[4:] == [r"\x1b[2J\x00\xff\xc3\x0a", "\\u202e\\x9b caf\u00e9"]

@@ -19,7 +19,7 @@ PAGE, TASK = "docs/tasks.md", "Check a new rack"
 KEY = "a long secret"
 CONFIG = f"""
 [[port]]
-match = ["swp*", "eth*"]
+match = ["swp*", "eth*", "east", "west"]
 lost_link_ms = 60000
 lldp = "{{lldp}}"
 [system]
@@ -69,8 +69,11 @@ def snmpd(host, config):
 
 def links(manager, *arguments):
     done = manager.oamstack("map", *arguments, "--community", "public", "--timeout", "20s", "--json")
-    found = json.loads(done.stdout)["links"]
-    return {" ".join(f"{end['host'].split('.')[0]}:{end['port']}" for end in link["ends"]): link for link in found}
+    return by_ends(json.loads(done.stdout)["links"])
+
+
+def by_ends(found):
+    return {" ".join(f"{str(end['host']).split('.')[0]}:{end['port']}" for end in link["ends"]): link for link in found}
 
 
 def test_the_recipe_for_a_new_rack(lab):

@@ -10,7 +10,8 @@ from tests.outside import need
 
 def test_dropped_frames_are_found_at_both_ends_and_hold_the_port(lab, a, b):
     between = Between(lab, a, b)
-    near, far = started(a, b, PATIENT + 'on_silent_loss = "hold"\n', PATIENT + 'mode = "passive"\n')
+    agent = '[snmp]\nlisten = ["127.0.0.1:161"]\n[[snmp.community]]\nname = "public"\n'
+    near, far = started(a, b, PATIENT + 'on_silent_loss = "hold"\n' + agent, PATIENT + 'mode = "passive"\n')
     assert far.port()["loss"] is None
     between.drop(a, one_in=10)
     send(a, 1000, 120)
@@ -23,6 +24,15 @@ def test_dropped_frames_are_found_at_both_ends_and_hold_the_port(lab, a, b):
     assert "frames are lost inbound" in b.oamstack("doctor").stdout
     assert "Loss outbound" in a.oamstack("show", "eth0").stdout
     assert "inbound: suspect" in json.loads(b.oamstack("health", "eth0", "--json").stdout)["ports"][0]["verdict"]
+    mapped = a.oamstack("map", "127.0.0.1", "--community", "public", "--timeout", "20s", "--json")
+    (link,) = json.loads(mapped.stdout)["links"]
+    ours = link["ends"][0]
+    assert (link["status"], ours["held"], [alarm["alarm"] for alarm in ours["alarms"]]) == (
+        "alarm",
+        True,
+        ["silentLoss"],
+    )
+    assert (link["direction"]["from"]["port"], ours["alarms"][0]["direction"]) == ("eth0", "outbound")
     history = json.loads(a.oamstack("history", "--json").stdout)["history"]
     (entry,) = (entry for entry in history if entry["event"] == "lossFound")
     assert (entry["direction"], 1000 < entry["ppm"] <= 101_000) == ("outbound", True)

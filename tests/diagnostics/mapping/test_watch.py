@@ -1,0 +1,53 @@
+"""What a watched map takes from one reading to the next, and what it says of the difference."""
+
+from oamstack.cli.map.changes import between
+from oamstack.cli.map.report import Report
+from oamstack.cli.map.watch import screen
+from oamstack.diagnostics.mapping.join import join
+from oamstack.diagnostics.mapping.model import System
+from oamstack.diagnostics.mapping.readings import Readings
+from tests.diagnostics.mapping.networks import fabric, lose_frames, port_of, pull, ring
+
+
+def read(readings, systems, at):
+    for system in systems.values():
+        system.read_at = at
+    readings.add(list(systems.values()))
+    return Report(join(list(systems.values())), rates=True, time=at)
+
+
+def test_errors_are_rates_so_old_ones_do_not_count():
+    readings, found = Readings([], 161), []
+    for at, total in (0, 2**32 - 10), (10, 2**32 - 10), (20, 15), (30, 5):  # it wraps, and then starts again
+        port_of(systems := ring(3), "r1", "east").rx_errors = total
+        (link,) = (link for link in read(readings, systems, at).map.links if str(link) == "r1:east -- r2:west")
+        found.append((link.status, link.errors))
+    assert found == [("ok", None), ("ok", 0), ("errors", 2.5), ("errors", 0.5)]
+
+
+def test_a_watch_remembers_neighbors_and_names_that_the_hosts_do_not():
+    readings = Readings([], 161)
+    before = read(readings, ring(4), 0)
+    pull(systems := ring(4), ("r1", "east"), ("r2", "west"))
+    port_of(systems, "r1", "east").last_neighbor = port_of(systems, "r2", "west").last_neighbor = None
+    systems["r4"] = System("asked-r4", "silent", "does not answer", asked_as=["asked-r4"])
+    after = read(readings, systems, 10)
+    assert [(change.subject, change.before, change.after.split()[0]) for change in between(before, after)] == [
+        ("r4", "ok", "silent"),
+        ("r1:east -- r2:west", "ok", "down"),
+    ]
+    assert [target.spelled for target in readings.targets] == [f"asked-r{n}" for n in (1, 2, 3, 4)]
+
+
+def test_the_screen_keeps_the_worst_link_and_the_latest_change():
+    lose_frames(systems := fabric(2, 30), "leaf9", "swp49")
+    before, after = Report(join(list(fabric(2, 10).values()))), Report(join(list(systems.values())))
+    changes = between(before, after)
+    for height in 12, 23, 500:
+        lines = screen(after, changes, height)
+        assert (len(lines) <= height, lines[2].split()[:2], str(changes[-1]) in lines) == (
+            True,
+            ["alarm", "leaf9"],
+            True,
+        )
+    assert lines[3] == "  fails in one direction, from leaf9:swp49 to spine1:swp9"
