@@ -3,6 +3,8 @@
 import re
 import shlex
 
+import pytest
+
 from oamstack.lab import wait_for
 from tests.frames import PATIENT
 from tests.manual import blocks, section
@@ -65,6 +67,7 @@ def silences_a_port(near, cable):
     wait_for(lambda: re.search(r"linkDown .* reported", near.host.oamstack("alarms", "eth1").stdout), "the report")
 
 
+@pytest.mark.slow
 def test_the_tasks(lab, a, b):
     fibre, circuit = lab.faulty_cable(a, b), lab.cable(a, b, "eth1", "swp7")
     near, far = a.start(config=PATIENT + QUICK), b.start(config=QUICK + ROUTER)

@@ -6,6 +6,8 @@ import signal
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.frames import PATIENT
 from tests.manual import section
 from tests.netns.daemon.restart.test_restart import STALL
@@ -51,6 +53,7 @@ def test_show_reload_and_restart(lab, a, b):
     assert near.port()["vendor_info"] == 9
 
 
+@pytest.mark.slow
 def test_the_playbook_installs_a_good_file_and_no_bad_one(lab, a, b):
     """From its task "Configure it" on, in a folder of the test's."""
     need("ansible-playbook")

@@ -246,6 +246,7 @@ def test_a_paused_daemon_sends_no_burst(lab, a, b):
     pair.far.wait_for_peers(BYSTANDERS + 1)
 
 
+@pytest.mark.slow
 def test_every_acknowledged_write_survives_kill_9(lab, a, b):
     lab.cable(a, b)
     manager, chance = Manager(a, timeout=1), random.Random(1)

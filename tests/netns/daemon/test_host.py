@@ -6,6 +6,8 @@ import pwd
 import sys
 from pathlib import Path
 
+import pytest
+
 from oamstack.lab import wait_for
 from oamstack.linux.packet import ETH_P_ALL
 from oamstack.linux.sockets import OWN_LIMIT
@@ -77,6 +79,7 @@ def test_a_port_that_spanning_tree_may_block_does_not_send_from_the_bridges_addr
     assert {frame[6:12].hex(":") for tap in heard for frame in tap.frames()} == {near.port()["mac"]}
 
 
+@pytest.mark.slow
 def test_a_port_whose_name_is_not_utf8_does_everything(lab, a, b):
     need("ip")
     lab.cable(a, b, "dut", "eth0")

@@ -44,6 +44,7 @@ def printed(process):
     return process.communicate(timeout=170)[0].decode()
 
 
+@pytest.mark.slow
 def test_the_manuals_suite_passes_for_an_ordinary_user_under_xdist(start):
     assert blocks("docs/testing.md", "An example suite", "python") == [SUITE.read_text().split("\n\n", 1)[1]]
     out = printed(start(SUITE.read_text(), "-n2", "-k", "not conformance or DSC-17 or VAR-3"))
@@ -111,6 +112,7 @@ def test_after():
 """
 
 
+@pytest.mark.slow
 def test_a_hundred_tests_leave_nothing_behind_and_the_others_keep_their_network(start, temporary):
     out = printed(start(MANY, "-Werror"))
     assert ("102 passed" in out, os.listdir(temporary)) == (True, []), out

@@ -124,6 +124,7 @@ def test_nobody_notices(lab, a, b, count, interval, loss, restarts):
     assert near.stop() == 0
 
 
+@pytest.mark.slow
 def test_what_cannot_start_leaves_the_old_daemon_running_and_new_code_is_used(lab, a, b):
     shutil.copytree(ROOT / "oamstack", package := a.folder / "installed/oamstack")
     lab.cable(a, b)

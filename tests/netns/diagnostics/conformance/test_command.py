@@ -37,6 +37,7 @@ def start(host, *arguments, prefix=()):
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.slow
 def test_the_daemon_passes_a_full_run(lab, a, b):
     need("tshark")
     lab.cable(a, b)
@@ -78,6 +79,7 @@ def test_the_daemon_passes_a_full_run(lab, a, b):
     assert (len(suite), suite.get("failures")) == (len(checks), "0")
 
 
+@pytest.mark.slow
 def test_however_it_ends_the_device_is_not_left_looping(lab, a, b):
     endings = {"int": signal.SIGINT, "term": signal.SIGTERM, "kill": signal.SIGKILL}
     lab.cables(a, b, [(port, port) for port in endings])

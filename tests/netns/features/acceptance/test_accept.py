@@ -157,6 +157,7 @@ def during_a_step(near, act, **options):
 
 
 @pytest.mark.parametrize("how", ["stop", "kill", "restart"])
+@pytest.mark.slow
 def test_a_far_daemon_that_goes_makes_the_test_inconclusive(near, b, how):
     act = {"stop": near.far.stop, "kill": near.far.kill, "restart": lambda: b.oamstack("restart")}[how]
     result = during_a_step(near, act)

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from oamstack.lab import wait_for
 from tests.frames import PATIENT
 from tests.netns.features.loss.rig import MEASURING, Between, alarms, exchanges, send, started, stream_tcp
@@ -41,6 +43,7 @@ def test_dropped_frames_are_found_at_both_ends_and_hold_the_port(lab, a, b):
         daemon.wait_for(conditions=[], held=False, loss=None)
 
 
+@pytest.mark.slow
 def test_sound_links_raise_no_alarm(lab, a, b):
     """Side by side: bursts, TCP that is segmented between the ends, and a loopback. No LLDP frame arrives."""
     need("ethtool")

@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from oamstack.lab import wait_for
 from tests.manual import blocks
 from tests.netns.cli.test_tasks import follow
@@ -10,6 +12,7 @@ from tests.netns.cli.test_tasks import follow
 CONFIG = '[[port]]\nmatch = ["eth0"]\npdu_interval_ms = 200\nlost_link_ms = 60000\n'
 
 
+@pytest.mark.slow
 def test_the_recipe_for_passing_a_fault_on(lab, a, b):
     customer = lab.host("customer")
     line = lab.faulty_cable(a, b)

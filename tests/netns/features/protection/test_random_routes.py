@@ -161,6 +161,7 @@ def faults(before, held, judged, listed, suppressing):
 
 
 @pytest.mark.parametrize("seed", sorted({*range(int(os.environ.get("OAMSTACK_ROUTE_SEEDS", "1"))), *TIES}))
+@pytest.mark.slow
 def test_a_prefix_goes_where_the_kernel_would_send_it_without_the_ports_routes(lab, a, b, seed):
     judge, rng = lab.host("judge"), random.Random(seed)
     (peer, *_), far = [cabled_peer(lab, a, b, port) for port in PORTS], lab.host("far")

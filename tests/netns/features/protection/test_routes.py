@@ -282,6 +282,7 @@ def test_routes_leave_a_device_that_has_no_other_port_and_return_once_it_forward
     assert all(count.whole for count in traffic.count())
 
 
+@pytest.mark.slow
 def test_the_recipe_for_a_router_with_two_uplinks(lab, a, b):
     need("nft")
     lab.cable(a, b, "eth1")

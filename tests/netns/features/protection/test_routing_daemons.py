@@ -107,6 +107,7 @@ def start_bird(host, own, protocol):
 
 
 @pytest.mark.parametrize("protocol", ["bgp", "ospf"])
+@pytest.mark.slow
 def test_bird_is_named_under_a_hold_and_leaves_with_the_manuals_recipe(lab, a, b, protocol):
     need("bird")
     lab.cable(a, b, "eth1")

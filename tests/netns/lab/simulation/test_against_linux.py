@@ -132,6 +132,7 @@ def agree(real, simulated, alarms, meanwhile=lambda: None):
 
 
 @pytest.mark.timeout(400)
+@pytest.mark.slow
 def test_the_same_faults_give_the_same_alarms_and_tables(lab, a, b):
     desk = lab.host("desk")
     trapds = Trapd(a), Trapd(desk)

@@ -43,6 +43,7 @@ def start_prometheus(host):
 
 
 @pytest.mark.timeout(400)
+@pytest.mark.slow
 def test_it_raises_and_clears_every_alarm_that_a_fault_can_cause(a):
     trapd, ask = Trapd(a), start_prometheus(a)
     daemon = SimulatedDaemon(a, "switch", "--ports", "15", config=TARGET + '[metrics]\nlisten = "127.0.0.1:9809"\n')

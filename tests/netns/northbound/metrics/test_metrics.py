@@ -48,6 +48,7 @@ def test_promtool_accepts_a_scrape_with_an_odd_neighbor(lab, a, b):
         fetch(a, "/")
 
 
+@pytest.mark.slow
 def test_the_rules_respect_arc():
     need("promtool")
     assert subprocess.run(["promtool", "check", "rules", RULES]).returncode == 0
