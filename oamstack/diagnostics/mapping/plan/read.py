@@ -6,26 +6,27 @@ from collections.abc import Callable
 from pathlib import Path
 
 from oamstack.base.errors import UsageError
-from oamstack.diagnostics.mapping.model import Cable
-from oamstack.diagnostics.mapping.plan import table
+from oamstack.diagnostics.mapping.model import Cable, Plug
+from oamstack.diagnostics.mapping.plan import dot, table
+from oamstack.diagnostics.mapping.plan.model import BREAKOUT_HOSTS, BREAKOUT_PORTS, Listed, Plan, members
+from oamstack.diagnostics.mapping.port_names import port_key
 
 SIZE_LIMIT = 16 << 20
 _DOT = re.compile(
-    r'(?:\s|(?://|#)[^\n]*|/\*.*?\*/)*+(?:strict\s+)?(?:di)?graph\b\s*(?:"[^"]*"|[^\s{,;]*)\s*\{', re.I | re.S
+    r'(?:\s|(?://|#)[^\n]*|/\*.*?\*/)*+(?:strict\s+)?(?:di)?graph\b\s*+(?:"[^"]*"|[^\s{,;]*+)\s*\{', re.I | re.S
 )
 
 
-def read(path: Path, warn: Callable[[str], None]) -> list[Cable]:
+def read(path: Path, warn: Callable[[str], None]) -> Plan:
     """Each cable once, though the file may list it from both ends. Raises UsageError."""
     try:
         text = _text(path)
         if not text.strip():
             raise UsageError("the file is empty; check that it is the right one.")
         if _DOT.match(text) or path.suffix.lower() in (".dot", ".gv"):
-            from oamstack.diagnostics.mapping.plan import dot
-
-            return _distinct(dot.cables(text))
-        return _distinct(table.cables(text, lambda message: warn(f"{path}: {message}")))
+            return Plan(_distinct(dot.cables(text)))
+        cables, open_ends = table.cables(text, lambda message: warn(f"{path}: {message}"))
+        return Plan(_distinct(cables), open_ends)
     except OSError as error:
         raise UsageError(f"Cannot read the plan {path} ({error.strerror}); check the path.") from None
     except UsageError as error:
@@ -51,18 +52,32 @@ def _text(path: Path) -> str:
     return re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
 
 
-def _distinct(cables: list[Cable]) -> list[Cable]:
-    kept: dict[frozenset[str], Cable] = {}
-    by_plug: dict[str, Cable] = {}
-    for cable in cables:
-        plugs = frozenset(str(plug).casefold() for plug in cable)
-        if len(plugs) == 1:
-            raise UsageError(f"a cable has {cable[0]} at both ends; correct one.")
-        if kept.setdefault(plugs, cable) is cable:
-            for plug in cable:
-                if (other := by_plug.setdefault(str(plug).casefold(), cable)) is not cable:
-                    both = " and ".join(f"{a} -- {b}" for a, b in (other, cable))
-                    raise UsageError(f"{plug} has two cables, {both}; keep one.")
+def _identity(ends: list[tuple[list[str], list[str]]], spell: Callable[[str], str]) -> object:
+    return frozenset((frozenset(hosts), *sorted(map(spell, ports))) for hosts, ports in ends)
+
+
+def _distinct(cables: list[Listed]) -> list[Cable]:
+    kept: dict[object, Cable] = {}
+    by_plug: dict[tuple[str, str], tuple[int, Cable, object]] = {}
+    for line, cable in cables:
+        ends = [members(Plug(plug.host.casefold(), plug.port.casefold())) for plug in cable]
+        if any(len(hosts) > BREAKOUT_HOSTS or len(ports) > BREAKOUT_PORTS for hosts, ports in ends):
+            most = f"{BREAKOUT_HOSTS} devices and {BREAKOUT_PORTS:,} ports"
+            raise UsageError(f"an end of the breakout on line {line} may have up to {most}; split the row.")
+        # Of several hosts, the plan does not say which has which port.
+        a, b = ([(hosts[0], port) for port in ports if len(hosts) == 1] for hosts, ports in ends)
+        if both := set(a) & set(b):
+            plug = cable[0] if len(a) == 1 else Plug(*min(both))
+            raise UsageError(f"the cable on line {line} has {plug} at both ends; correct one.")
+        if kept.setdefault(_identity(ends, str), cable) is not cable:
+            continue
+        loose = _identity(ends, port_key)  # its other end may spell the ports otherwise
+        for plug, names in zip(cable, (a, b), strict=True):
+            for name in names:
+                first, other, other_loose = by_plug.setdefault(name, (line, cable, loose))
+                if other is not cable and other_loose != loose:
+                    two = f"{other[0]} -- {other[1]} on line {first} and {cable[0]} -- {cable[1]} on line {line}"
+                    raise UsageError(f"{plug if len(names) == 1 else Plug(*name)} has two cables, {two}; keep one.")
     if not kept:
         raise UsageError("the plan has no cables; add some.")
     return list(kept.values())

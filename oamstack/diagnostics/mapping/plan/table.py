@@ -6,34 +6,31 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import compress, islice
 
 from oamstack.base.errors import UsageError
 from oamstack.base.text import counted, listed, printable
-from oamstack.diagnostics.mapping.model import Cable, Plug
+from oamstack.diagnostics.mapping.model import Plug
+from oamstack.diagnostics.mapping.plan.header import other_columns, usual_columns, words
+from oamstack.diagnostics.mapping.plan.model import Listed
 
 _SEPARATORS = ",;\t|"
 _TITLE_ROWS = 50
-# The words of a heading. One that has any other word, such as "Rack A", is of no interest.
-_SIDE_A = {"a", "1", "from", "source", "src", "local", "near"}
-_SIDE_B = {
-    "b",
-    "z",
-    "2",
-    "to",
-    "destination",
-    "dest",
-    "dst",
-    "target",
-    "remote",
-    "far",
-    "peer",
-    "neighbor",
-    "neighbour",
-}
-_DEVICE = {"device", "host", "hostname", "switch", "node", "system", "server"}
-_PORT = {"port", "interface", "termination", "intf", "iface", "if", "ifname"}
-_WORDS = _SIDE_A | _SIDE_B | _DEVICE | _PORT | {"side", "end", "name"}
+_TYPE_WORDS = {"type", "cable", "media", "kind", "link", "connection"}
+_NETBOX_TYPE = re.compile(r"(?:dcim|circuits)\.(?!interface$)\w+")
+_OTHER_TYPE = re.compile(r"(?:power|console|serial|usb|stack(?:ing)?)(?: c(?:able|ord))?", re.I)
+# NetBox's export does not say what kind of port a cable ends at, so its name has to.
+_OTHER_PORT = re.compile(
+    r"(?:(?:usb|rj-?45)[ _-]?)?"
+    r"(?:con|console|serial|tty[a-z]*|psu?|pem|pwr|power|inlet|outlet|stack(?:wise)?)"
+    r"(?:[ _-]?(?:port|supply|outlet|inlet|usb|rj-?45))?(?:[ _-]?[ab]?[\d/-]*+|[ _-]?\d++[ab])(?: \(.*\))?",
+    re.I,
+)
+_CIRCUIT = re.compile(r": Termination [AZ]$")
+
+_NO_CABLE = "without two ends"
+_NOT_ETHERNET = "for power, a console or a stack"
+_OPEN = "with an end that is not an interface, such as a circuit"
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -54,59 +51,51 @@ def _cleaned(cell: str) -> str:
     return cell.strip()
 
 
-def _words(heading: str) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
-
-
-def _columns(header: list[str]) -> list[int] | None:
-    """Where the device and port of one end are, and those of the other. None if the row is no header."""
-    found: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for number, words in enumerate(map(_words, header)):
-        side = "b" if words & _SIDE_B else "a" if words & _SIDE_A else ""
-        if words <= _WORDS and (side or words & (_DEVICE | _PORT)):
-            is_device = "device" in words and "termination" in words  # NetBox: termination_a_device
-            is_port = words & _PORT or (words >= {"side", "name"} and not words & _DEVICE)  # NetBox: side_a_name
-            found["port" if is_port and not is_device else "device", side].append(number)
-    devices, ports = (found[role, "a"] + found[role, ""] + found[role, "b"] for role in ("device", "port"))
-    if len(devices) != 2 or len(ports) != 2 or any(len(found[key]) > 1 for key in found if key[1]):
-        return None
-    return [devices[0], ports[0], devices[1], ports[1]]
-
-
 def _layout(text: str) -> tuple[str, int, list[str], list[int]]:
     """The separator, the header's line, the header, and the columns."""
     starts = {separator: list(islice(_rows(text, separator), _TITLE_ROWS)) for separator in _SEPARATORS}
-    for separator, rows in starts.items():
-        for line, row in rows:
-            if columns := _columns(row):
-                return separator, line, row, columns
-    for separator, rows in starts.items():  # four columns need no header, if the first row's ports look like ports
-        if rows and all(len(row) == 4 for _, row in rows) and all(re.search(r"\d", p) for p in rows[0][1][1::2]):
-            return separator, 0, [], [0, 1, 2, 3]
+    for find in usual_columns, other_columns:
+        for separator, rows in starts.items():
+            for line, row in rows:
+                if columns := find(row):
+                    return separator, line, row, columns
+        for separator, rows in starts.items():  # four columns need no header, if the first row's ports look like ports
+            if rows and all(len(row) == 4 for _, row in rows) and all(re.search(r"\d", p) for p in rows[0][1][1::2]):
+                return separator, 0, [], [0, 1, 2, 3]
     raise UsageError("no row names the columns; add a header with Device A, Port A, Device B and Port B, once each.")
 
 
-def cables(text: str, warn: Callable[[str], None]) -> list[Cable]:
+def cables(text: str, warn: Callable[[str], None]) -> tuple[list[Listed], list[Plug]]:
+    """The cables, and the ports of the rows left out that may hear a neighbour all the same."""
     separator, start, header, columns = _layout(text)
-    kinds = [number for number, heading in enumerate(header) if "type" in _words(heading)]
-    found, no_cable, not_ethernet = [], [], []
+    headings = list(map(words, header))
+    is_end_type = ["type" in said for said in headings]
+    is_cable_type = [bool(said) and said <= _TYPE_WORDS for said in headings]
+    from_netbox = bool(header) and "termination" in headings[columns[1]]
+    found, open_ends, left_out = [], [], defaultdict(list)
     for line, row in _rows(text, separator):
         if line <= start or row == header:
             continue
         cells = [row[number] if number < len(row) else "" for number in columns]
-        if any(re.fullmatch(r"(dcim|circuits)\.(?!interface$)\w+", row[n]) for n in kinds if n < len(row)):
-            not_ethernet.append(str(line))
-        elif not any(cells[:2]) or not any(cells[2:]) or row[0].startswith("#") > all(cells):
-            no_cable.append(str(line))
+        a, a_port, b, b_port = map(printable, cells)
+        cable = Plug(a, a_port), Plug(b, b_port)
+        other_ports = [plug for plug in cable if _OTHER_PORT.fullmatch(plug.port)]
+        no_device = any(_CIRCUIT.search(plug.port) or (from_netbox and not plug.host) for plug in cable)
+        if not any(cells[:2]) or not any(cells[2:]) or row[0].startswith("#") > all(cells):
+            left_out[_NO_CABLE].append(str(line))
+        elif other_ports or any(map(_OTHER_TYPE.fullmatch, compress(row, is_cable_type))):
+            left_out[_NOT_ETHERNET].append(str(line))
+            open_ends += other_ports  # in case it is an Ethernet port of that name
+        elif no_device or any(map(_NETBOX_TYPE.fullmatch, compress(row, is_end_type))):
+            left_out[_OPEN].append(str(line))
+            open_ends += [plug for plug in cable if plug.host and plug.port]
         elif not all(cells):
             lacking = "port" if cells.index("") % 2 else "device"
             raise UsageError(f"line {line} lacks a {lacking}; give both ends in full, or remove the row.")
         elif any("\n" in cell for cell in cells):
             raise UsageError(f"a name that ends on line {line} has a line break in it; check the quotes.")
         else:
-            a, a_port, b, b_port = map(printable, cells)
-            found.append((Plug(a, a_port), Plug(b, b_port)))
-    for lines, why in (no_cable, "without two ends"), (not_ethernet, "with an end that is not an interface"):
-        if lines:
-            warn(f"left out {counted(len(lines), 'row')} {why}: line {listed(lines)}.")
-    return found
+            found.append((line, cable))
+    for why, lines in left_out.items():
+        warn(f"left out {counted(len(lines), 'row')} {why}: line {listed(lines)}.")
+    return found, open_ends
