@@ -16,7 +16,7 @@ class Leg(NamedTuple):
     cable: Cable
     keys: frozenset[Key]
     of_breakout: bool = False
-    shared: Plug | None = None  # the port that has other legs too
+    shared: Plug | None = None  # a port that has other legs too, and whose lanes are not known
 
 
 class _Side:
@@ -24,7 +24,7 @@ class _Side:
 
     def __init__(self, names: Names, hosts: list[str], ports: list[str], legs: int, taken: set[Key]) -> None:
         self._names, self._hosts, self._taken = names, hosts, taken
-        self.shared = len(ports) < legs
+        self._shared = len(ports) < legs
         self.legs_left = legs
         self._room = Counter(ports * ceil(legs / len(ports)))
         self._idle_hosts = set(hosts)
@@ -33,14 +33,15 @@ class _Side:
             for key in names.key(plug), *self._lanes(plug):
                 if isinstance(key, End):
                     self.ends.setdefault(key, plug)
+        self.lacks_lanes = self._shared and not any(map(self._lanes, self.ends.values()))
 
     def _lanes(self, plug: Plug) -> list[End]:
-        return self._names.lanes(plug) if self.shared else []
+        return self._names.lanes(plug) if self._shared else []
 
     def has_room(self, end: End) -> bool:
         if not (plug := self.ends.get(end)) or not self._room[plug.port]:
             return False
-        if end in self._taken and not (self.shared and end == self._names.key(plug)):
+        if end in self._taken and not (self._shared and end == self._names.key(plug)):
             return False
         return plug.host in self._idle_hosts or self.legs_left > len(self._idle_hosts)  # each host has a leg
 
@@ -86,7 +87,7 @@ class Pairer:
             yield from self._found(a, b)
         for a, b in sides:
             for cable in zip(a.rest(), b.rest(), strict=True):
-                shared = cable[0] if a.shared else cable[1] if b.shared else None
+                shared = cable[0] if a.lacks_lanes else cable[1] if b.lacks_lanes else None
                 yield Leg(cable, frozenset(map(self._names.key, cable)), True, shared)
 
     def _members(self, plug: Plug) -> tuple[list[str], list[str]]:

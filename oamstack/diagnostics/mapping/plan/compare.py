@@ -111,8 +111,10 @@ class _Comparer:
             self._result.not_asked.append(cable)
             return
         named = _spelled([cable]) + (" (one way to pair a breakout)" if leg.of_breakout else "")
-        if doubt := self._vague_name(cable) or self._unknown_lane(leg, links):
+        if doubt := self._vague_name(cable):
             excused = links
+        elif leg.shared and (excused := self._to_unplanned_port(leg.shared.host, links)):
+            doubt = f"{excused[0]} may use a lane of {leg.shared.port}; name each lane in the plan"
         else:
             doubt = self._unread(cable, hosts, links)
             excused = [link for link in links if not all(end.system.read for end in link.ends)]
@@ -137,14 +139,9 @@ class _Comparer:
                 return f"{plug} could be any of {len(ports):,} ports, such as {ports[0].name} and {ports[1].name}"
         return None
 
-    def _unknown_lane(self, leg: Leg, links: list[Link]) -> str | None:
-        """A port that is broken out may give its lanes any names."""
-        if leg.shared and not self._names.lanes(leg.shared):
-            system = self._names.hosts(leg.shared.host).only
-            for end in (end for link in links if link in self._extra for end in link.ends):
-                if end.system is system and end not in self._planned:
-                    return f"it ends at {end}, which may be a lane of {leg.shared.port}; name each lane in the plan"
-        return None
+    def _to_unplanned_port(self, host: str, links: list[Link]) -> list[Link]:
+        system = self._names.hosts(host).only
+        return [link for link in links if any(end.system is system and end not in self._planned for end in link.ends)]
 
     def _unread(self, cable: Cable, hosts: list[Hosts], links: list[Link]) -> str | None:
         if not links and not any(host.read for host in hosts):

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 
 from oamstack.base.errors import UsageError
@@ -52,15 +53,25 @@ def _text(path: Path) -> str:
     return re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
 
 
+def _ends(cable: Cable) -> list[tuple[list[str], list[str]]]:
+    return [members(Plug(plug.host.casefold(), plug.port.casefold())) for plug in cable]
+
+
+@lru_cache(maxsize=1)  # it is asked for each port of a breakout
+def _is_respelled(first: Cable, second: Cable) -> bool:
+    """Whether they are one cable, with short names of ports in one row and long names in the other."""
+    return _identity(_ends(first), port_key) == _identity(_ends(second), port_key)
+
+
 def _identity(ends: list[tuple[list[str], list[str]]], spell: Callable[[str], str]) -> object:
     return frozenset((frozenset(hosts), *sorted(map(spell, ports))) for hosts, ports in ends)
 
 
 def _distinct(cables: list[Listed]) -> list[Cable]:
     kept: dict[object, Cable] = {}
-    by_plug: dict[tuple[str, str], tuple[int, Cable, object]] = {}
+    by_plug: dict[tuple[str, str], Listed] = {}
     for line, cable in cables:
-        ends = [members(Plug(plug.host.casefold(), plug.port.casefold())) for plug in cable]
+        ends = _ends(cable)
         if any(len(hosts) > BREAKOUT_HOSTS or len(ports) > BREAKOUT_PORTS for hosts, ports in ends):
             most = f"{BREAKOUT_HOSTS} devices and {BREAKOUT_PORTS:,} ports"
             raise UsageError(f"an end of the breakout on line {line} may have up to {most}; split the row.")
@@ -71,11 +82,10 @@ def _distinct(cables: list[Listed]) -> list[Cable]:
             raise UsageError(f"the cable on line {line} has {plug} at both ends; correct one.")
         if kept.setdefault(_identity(ends, str), cable) is not cable:
             continue
-        loose = _identity(ends, port_key)  # its other end may spell the ports otherwise
         for plug, names in zip(cable, (a, b), strict=True):
             for name in names:
-                first, other, other_loose = by_plug.setdefault(name, (line, cable, loose))
-                if other is not cable and other_loose != loose:
+                first, other = by_plug.setdefault(name, (line, cable))
+                if other is not cable and not _is_respelled(other, cable):
                     two = f"{other[0]} -- {other[1]} on line {first} and {cable[0]} -- {cable[1]} on line {line}"
                     raise UsageError(f"{plug if len(names) == 1 else Plug(*name)} has two cables, {two}; keep one.")
     if not kept:
