@@ -94,6 +94,7 @@ def test_rows_that_are_no_ethernet_cable_are_named(tmp_path):
         ("leaf-1,PSU 2 (red),pdu,7,", "power"),
         ("pdu,Input,,Feed A,Power", "power"),
         ("leaf-1,Console,cs1,Port 7,CAT6", "console"),
+        ("leaf-1,Power\xa0Supply\xa01,pdu,7,", "power"),
         ("leaf-1,con0,cs1,7,", "console"),
         ("leaf-1,StackPort1/1,leaf-2,StackPort2/2,", "stack"),
         ("leaf-1,swp9,,X-7: Termination Z,", "circuit"),

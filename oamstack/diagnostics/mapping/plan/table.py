@@ -45,9 +45,9 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _cleaned(cell: str) -> str:
-    """Without blanks around it, and without the invisible marks that come with pasted text."""
+    """Without blanks around it, and without the invisible marks and no-break spaces that come with pasted text."""
     if not cell.isascii():
-        cell = "".join(char for char in cell if unicodedata.category(char) != "Cf")
+        cell = "".join(char for char in cell if unicodedata.category(char) != "Cf").replace("\xa0", " ")
     return cell.strip()
 
 
