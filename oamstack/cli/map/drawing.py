@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from oamstack.cli.map.report import SOUND, Report
 from oamstack.cli.topology import DOT_STYLE, dot_label, dot_ports, shortened
-from oamstack.diagnostics.mapping.model import UNKNOWN, Link, System
+from oamstack.diagnostics.mapping.model import UNKNOWN, Link, Plug, System
 
 _DOT_BOXES = {"read": "style=bold", "failed": "color=red", "notAsked": "style=dashed", "unseen": "style=dotted"}
 _DOT_COLORS = {"ok": "darkgreen", "noOam": "black", "errors": "darkorange"}
@@ -50,9 +50,9 @@ def drawing(report: Report) -> tuple[list[Box], list[Line]]:
         words: list[str] = [] if link.status in SOUND else [link.status]
         words += filter(None, ["held" if a.port.held or b.port.held else None, report.against_plan(link)])
         lines.append(line := Line((near, far), (a.port.name, b.port.name), words, link))
-        drawn[frozenset((str(a), str(b)))] = line
+        drawn[frozenset(Plug(end.system.name, end.port.name) for end in (a, b))] = line
     for plugs in (finding.planned[0] for finding in report.findings if finding.kind == "missing"):
-        if same := drawn.get(frozenset(map(str, plugs))):
+        if same := drawn.get(frozenset(plugs)):
             same.words.append("missing")
         else:
             one, other = plugs

@@ -1,9 +1,12 @@
 """A map as a table and as JSON."""
 
+import shutil
+import sys
 from collections.abc import Iterator
 
 import msgspec
 
+from oamstack.base.text import wrap
 from oamstack.cli import table
 from oamstack.cli.common import print_wrapped
 from oamstack.cli.map.report import Report, figure, notes
@@ -24,24 +27,41 @@ def _row(link: Link) -> list[table.Cell]:
     return [(status, _STYLES.get(status, "")), *_cells(near), *_cells(far), figure(link.events)]
 
 
-def _table(report: Report) -> Iterator[tuple[str, list[str]]]:
-    """Each line of the table, and the notes that go under it."""
+def _table(report: Report, width: int | None) -> list[list[str]]:
+    """The line of the headings, and then the lines of each link. Where one is too wide, each end gets its own."""
     errors, events = ("ERRORS/S", "EVENTS/S") if report.rates else ("ERRORS", "EVENTS")
     headings = "STATUS", "HOST", "PORT", "OAM", errors, "NEIGHBOR", "ITS PORT", "ITS OAM", f"ITS {errors}", events
-    if links := report.map.links:
-        under = [[], *([str(note) for note in notes(link)] for link in links)]
-        yield from zip(table.lines(headings, map(_row, links)), under, strict=True)
+    rows = [_row(link) for link in report.map.links]
+    if not width or sum(table.column_width(column) + 2 for column in zip(headings, *rows, strict=True)) - 2 <= width:
+        return [[line] for line in table.lines(headings, rows)]
+    halves = [half for row in rows for half in ([*row[:5], row[-1]], ["", *row[5:9], ""])]
+    top, *lines = table.lines([*headings[:5], events], halves)
+    return [[top], *(lines[at : at + 2] for at in range(0, len(lines), 2))]
 
 
-def table_lines(report: Report) -> list[str]:
-    return [line for row, under in _table(report) for line in (row, *(_INDENT + note for note in under))]
+def wrapped(text: str, width: int | None, indent: str = "") -> list[str]:
+    """The lines after the first are indented further."""
+    first, *rest = wrap(text, max(width - 2 * len(_INDENT), 30)) if width else [text]
+    return [indent + first, *(indent + _INDENT + line for line in rest)]
+
+
+def table_lines(report: Report, width: int | None) -> Iterator[str]:
+    """Each link, with its notes under it. `width` is the terminal's, or None for a pipe."""
+    top, *rows = _table(report, width)
+    yield from top if rows else ()
+    for lines, link in zip(rows, report.map.links, strict=True):
+        yield from lines
+        for note in notes(link):
+            yield from wrapped(str(note), width, _INDENT)
+
+
+def terminal_width() -> int | None:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
 
 
 def print_report(report: Report) -> None:
-    for row, under in _table(report):
-        print(row)
-        for note in under:
-            print_wrapped(note, _INDENT)
+    for line in table_lines(report, terminal_width()):
+        print(line)
     print(f"\n{report.summary}" if report.map.links else report.summary)
     for finding in report.findings:
         print_wrapped(finding.detail, f"{finding.kind}:".ljust(12), "red")
@@ -55,7 +75,7 @@ def _plug(end: End) -> dict[str, object]:
 
 def _end(link: Link, end: End) -> dict[str, object]:
     fields = "oam_status", "oam_peer", *COUNTERS, "alarms", "held"
-    hears = end in link.hearing if end.system.read else None
+    hears = end in link.hearing if end.was_read else None
     return _plug(end) | {"hears": hears} | {name: getattr(end.port, name) for name in fields}
 
 

@@ -90,7 +90,7 @@ def _ends(table: Element, link: Link, unit: str) -> None:
             "Host": end.system.name,
             "Address": end.system.address,
             "Port": port.name,
-            "Hears the other": ("yes" if end in link.hearing else "no") if end.system.read else None,
+            "Hears the other": ("yes" if end in link.hearing else "no") if end.was_read else None,
             "OAM": port.oam_status,
             "OAM peer": port.oam_peer,
             f"Errors, {unit}": figure(port.rx_errors),

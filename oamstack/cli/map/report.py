@@ -10,8 +10,9 @@ from oamstack.base.text import counted
 from oamstack.cli.common import progress
 from oamstack.diagnostics.mapping.crawl import HOST_LIMIT, Crawler, Target
 from oamstack.diagnostics.mapping.join import join
-from oamstack.diagnostics.mapping.model import UNKNOWN, Cable, Finding, Link, Map, System
+from oamstack.diagnostics.mapping.model import UNKNOWN, Finding, Link, Map, System
 from oamstack.diagnostics.mapping.plan.compare import Comparison, compare
+from oamstack.diagnostics.mapping.plan.model import Plan
 from oamstack.diagnostics.mapping.readings import Readings
 
 SOUND = "ok", "noOam"
@@ -95,9 +96,9 @@ def notes(link: Link) -> list[Note]:
         if end.port.down and not end.port.alarms:
             found.append(Note(f"{end} has no link"))
         if end.port.held:
-            found.append(Note(f"{end} is held out of service"))
-    if not link.hearing and UNKNOWN not in link.ends:
-        found.append(Note("the far end is the last neighbor, and is not heard now"))
+            found.append(Note(f"{end} is held out of service{'' if link.alarms else ', or in a loopback'}"))
+    if not link.hearing and UNKNOWN not in link.ends and link.status != "down":
+        found.append(Note("neither end hears the other now"))
     return found
 
 
@@ -113,7 +114,7 @@ class Source:
     """Makes reports. Only the first shows its progress."""
 
     crawler: Crawler
-    plan: list[Cable] | None
+    plan: Plan | None
     _has_read: bool = False
 
     def read(self, targets: list[Target], readings: Readings | None = None) -> Report:

@@ -2,6 +2,7 @@
 
 import json
 from collections import deque
+from collections.abc import Iterable
 
 import msgspec
 
@@ -31,17 +32,21 @@ def keep_watching(source: Source, readings: Readings, page: PageFile | None, pau
             page.write(report, log)
         if as_json:
             return [json.dumps({"time": report.time, **output.as_json(report), "changes": msgspec.to_builtins(news)})]
-        return screen(report, list(log) if height else latest, height)
+        return screen(report, list(log) if height else latest, height, output.terminal_width())
 
     keep_showing(render, pause, as_json)
 
 
-def screen(report: Report, log: list[Change], height: int | None) -> list[str]:
+def screen(report: Report, log: list[Change], height: int | None, width: int | None = None) -> list[str]:
     """The summary, the links, what else is wrong and the changes. Each part is cut so that all fit the height."""
+
+    def lines(texts: Iterable[object]) -> list[str]:
+        return [line for text in texts for line in output.wrapped(str(text), width)]
+
     findings = [f"{finding.kind}: {finding.detail}" for finding in report.findings]
-    top = [" ".join(filter(None, (report.summary, report.plan_summary)))]
-    problems = [table.styled(text, "red") for text in (*report.problems, *findings)]
-    links, told = output.table_lines(report), list(map(str, reversed(log)))
+    top = lines([" ".join(filter(None, (report.summary, report.plan_summary)))])
+    problems = [table.styled(line, "red") for line in lines((*report.problems, *findings))]
+    links, told = list(output.table_lines(report, width)), lines(reversed(log))
     if height:
         problems = _cut(problems, height // 5)
         room = height - len(top) - len(problems) - bool(told)
@@ -51,7 +56,7 @@ def screen(report: Report, log: list[Change], height: int | None) -> list[str]:
 
 
 def _cut(lines: list[str], room: int) -> list[str]:
+    if len(lines) <= room:
+        return lines
     kept = max(room - 1, 0)
-    return (
-        lines if len(lines) <= room else [*lines[:kept], table.styled(f"and {len(lines) - kept:,} more lines", "dim")]
-    )
+    return [*lines[:kept], table.styled(f"and {len(lines) - kept:,} more lines", "dim")]

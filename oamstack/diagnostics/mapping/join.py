@@ -2,13 +2,22 @@
 
 import re
 from collections import Counter, defaultdict
+from dataclasses import dataclass
 from typing import get_args
 
 from oamstack.diagnostics.mapping.directory import Directory, without_domain
-from oamstack.diagnostics.mapping.model import UNKNOWN, End, Link, LinkStatus, Map, Neighbor, Port, System
+from oamstack.diagnostics.mapping.model import MAC, UNKNOWN, End, Link, LinkStatus, Map, Neighbor, Port, System
 
-_MAC = re.compile(r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}")
 _ADDRESS = re.compile(r"[0-9.]+|[0-9a-f]*:[0-9a-f:]+")  # a MAC address or an IP address
+
+
+@dataclass(eq=False)
+class _Heard:
+    """One end's report of a link."""
+
+    near: End
+    far: End
+    learned_by: str
 
 
 def join(asked: list[System]) -> Map:
@@ -18,23 +27,24 @@ def join(asked: list[System]) -> Map:
     """
     heard = [(End(system, neighbor.heard_on), neighbor) for system in asked for neighbor in _distinct(system.neighbors)]
     troubled = [End(system, port) for system in asked for port in system.ports if port.in_trouble]
-    directory = Directory(asked, [neighbor for _, neighbor in heard])
-    links: dict[frozenset[End], Link] = {}
+    directory = Directory(asked, heard)
+    reports: list[_Heard] = []
     heard_by: dict[End, list[End]] = defaultdict(list)
-    hearer_on: dict[tuple[System, End], End] = {}  # of a host's ports, the one that a far port hears
-    for near, neighbor in sorted(heard, key=lambda pair: (not pair[0].port.known, pair[1].learned_by != "lldp")):
+    for near, neighbor in sorted(heard, key=lambda pair: pair[1].learned_by != "lldp"):
         far = directory.find(near, neighbor, heard_by[near])
-        if not near.port.known:
-            near = hearer_on.get((near.system, far), near)
         heard_by[far].append(near)
-        hearer_on[far.system, near] = far
-        link = links.setdefault(frozenset((near, far)), Link((near, far)))
-        link.hearing.add(near)
-        link.learned_by.add(neighbor.learned_by)
+        reports.append(_Heard(near, far, neighbor.learned_by))
+    _match_unsure_ports(reports)
+    links: dict[frozenset[End], Link] = {}
+    for report in reports:
+        link = links.setdefault(frozenset((report.near, report.far)), Link((report.near, report.far)))
+        link.hearing.add(report.near)
+        link.learned_by.add(report.learned_by)
     linked = {end for ends in links for end in ends}
     for near in sorted(troubled, key=lambda end: not end.port.last_neighbor):
         if near not in linked:
             far = directory.find(near, last, []) if (last := near.port.last_neighbor) else UNKNOWN
+            far = UNKNOWN if far in linked else far  # it has another cable by now
             links[frozenset((near, far))] = Link((near, far))
             linked |= {near, far}
     _name_apart(directory.systems)
@@ -42,6 +52,34 @@ def join(asked: list[System]) -> Map:
         a, b = sorted(link.ends, key=lambda end: (end is UNKNOWN, not end.system.read, natural(str(end))))
         link.ends = a, b
     return Map(sorted(directory.systems, key=lambda s: natural(s.name)), sorted(links.values(), key=_rank))
+
+
+def _sureness(end: End) -> int:
+    """2 for a port that its own host lists, 1 for one that only a neighbour names, and 0 for one without a name."""
+    return 0 if not end.port.known else 1 if end.port.from_neighbor else 2
+
+
+def _match_unsure_ports(reports: list[_Heard]) -> None:
+    """Makes two hosts' reports of one cable agree, where one cannot tell its own port or misspells the other's.
+
+    They are one cable if they share an end, or if they are the only such reports between those hosts.
+    """
+    reported = {(report.near, report.far) for report in reports}
+    unanswered = [report for report in reports if (report.far, report.near) not in reported]
+    found: dict[tuple[End | System, End | System], list[_Heard]] = defaultdict(list)
+    for report in unanswered:
+        near, far = report.near, report.far
+        for key in (near.system, far), (near, far.system), (near.system, far.system):
+            found[key].append(report)
+    for report in unanswered:
+        near, far = report.near, report.far
+        answers = found[far.system, near] or found[far, near.system]
+        if not answers and len(found[near.system, far.system]) == 1:
+            answers = found[far.system, near.system]
+        if len(answers) == 1 and (answer := answers[0]) is not report:
+            pairs = (near, answer.far), (far, answer.near)
+            if all(a == b or min(_sureness(a), _sureness(b)) < 2 for a, b in pairs):
+                report.near, report.far = answer.far, answer.near = [max(pair, key=_sureness) for pair in pairs]
 
 
 def _distinct(neighbors: list[Neighbor]) -> list[Neighbor]:
@@ -54,7 +92,7 @@ def _distinct(neighbors: list[Neighbor]) -> list[Neighbor]:
         keys = by_lldp[neighbor.heard_on]
         if _ADDRESS.fullmatch(neighbor.chassis_id):
             keys |= {without_domain(neighbor.name), *map(str, neighbor.addresses)} - {""}
-        if _MAC.fullmatch(neighbor.chassis_id):
+        if MAC.fullmatch(neighbor.chassis_id):
             keys.add(neighbor.chassis_id.replace(":", ""))
 
     def is_repeated(neighbor: Neighbor) -> bool:

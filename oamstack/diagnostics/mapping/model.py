@@ -1,5 +1,6 @@
 """What was read from a host, and the map that is made of it. All text in here is printable."""
 
+import re
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv6Address
 from typing import Literal
@@ -14,6 +15,7 @@ Value = int | bytes | Oid | None
 Address = IPv4Address | IPv6Address
 HostStatus = Literal["ok", "notAsked", "unreachable", "silent", "slow", "refused", "nonsense", "unsupported"]
 LinkStatus = Literal["down", "oamDown", "oneWay", "alarm", "errors", "noOam", "ok"]
+MAC = re.compile(r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}")
 COUNTERS = "rx_errors", "events_sent", "events_received"  # of a Port
 _ERROR_ALARMS = {*map(label, (Condition.ERROR_THRESHOLD, Condition.HIGH_ERRORS, Condition.PEER_HIGH_ERRORS))}
 _HEARS_NO_PEER = "activeSendLocal", "passiveWait"
@@ -40,8 +42,9 @@ class Alarm(Struct):
 class Port:
     """A port of a host. What its agent does not serve is None.
 
-    A port is not `known` if the agent does not tell which one hears a neighbour. One that is `down` has `lost_link` if
-    it has had a link, and nobody set it down. The counters are totals, or rates while a map is watched.
+    A port is not `known` if the agent does not tell which one hears a neighbour. It is `from_neighbor` if only a
+    neighbour's report names it. One that is `down` has `lost_link` if it has had a link, and nobody set it down. The
+    counters are totals, or rates while a map is watched.
     """
 
     name: str
@@ -55,6 +58,7 @@ class Port:
     events_received: float | None = None
     ifindex: int | None = None
     known: bool = True
+    from_neighbor: bool = False
     down: bool = False
     lost_link: bool = False
     held: bool | None = None
@@ -62,9 +66,13 @@ class Port:
     last_neighbor: "Neighbor | None" = field(default=None, repr=False)
 
     @property
+    def runs_oam(self) -> bool:
+        return self.oam_status not in (None, "disabled")
+
+    @property
     def in_trouble(self) -> bool:
         """Whether the port belongs on the map even if it hears no neighbour."""
-        return self.lost_link if self.down else bool(self.alarms or self.held)
+        return self.lost_link if self.down else bool(self.alarms or (self.held and self.runs_oam))
 
 
 @dataclass
@@ -85,7 +93,8 @@ class Neighbor:
 class System:
     """A host that was asked, or that is known only as a neighbour. `asked_as` has what was typed or followed.
 
-    `addresses` are the IP addresses that it says it has. `read_at` is monotonic.
+    `addresses` are the IP addresses that it says it has. `read_at` is monotonic. A host with `only_oam` shows its
+    OAM peers, and no other neighbours.
     """
 
     name: str
@@ -101,6 +110,7 @@ class System:
     addresses: list[Address] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     read_at: float = 0
+    only_oam: bool = False
 
     @property
     def read(self) -> bool:
@@ -114,7 +124,16 @@ class End:
     port: Port
 
     def __str__(self) -> str:
-        return "?" if self is UNKNOWN else f"{self.system.name}:{self.port.name}"
+        if self is UNKNOWN:
+            return "?"
+        if self.system.name == self.port.name and MAC.fullmatch(self.port.name):
+            return self.port.name
+        return f"{self.system.name}:{self.port.name}"
+
+    @property
+    def was_read(self) -> bool:
+        """Whether the map would know if this port heard a neighbour."""
+        return self.system.read and (not self.system.only_oam or bool(self.port.oam_peer))
 
 
 UNKNOWN = End(System("", "notAsked"), Port("", known=False))  # the far end of a port that hears nothing
@@ -159,14 +178,14 @@ class Link:
     @property
     def status(self) -> LinkStatus:
         ports = [end.port for end in self.ends]
-        running = [port.oam_status for port in ports if port.oam_status not in (None, "disabled")]
+        running = [port.oam_status for port in ports if port.runs_oam]
         peered = set(running) == {"operational"}
         unanswered = len(running) == 1 and running[0] in _HEARS_NO_PEER  # as towards any device without OAM
         if any(port.down for port in ports):
             return "down"
         if running and not peered and not unanswered:
             return "oamDown"
-        if len(self.hearing) == 1 and all(end.system.read for end in self.ends):
+        if len(self.hearing) == 1 and all(end.was_read for end in self.ends):
             return "oneWay"
         if (self.errors or self.events) and self.alarms and all(each.alarm in _ERROR_ALARMS for each in self.alarms):
             return "errors"

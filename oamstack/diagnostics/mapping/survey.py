@@ -17,15 +17,17 @@ async def survey(walker: Walker) -> System:
     interfaces = Interfaces(walker, system)
     await interfaces.read()
     system.read_at = time.monotonic()
-    no_neighbors = await lldp.read(walker, system, interfaces)
+    lldp_table = await lldp.read(walker, system, interfaces)
     system.name = system.name or names.text(await walker.scalar(_SYS_NAME, bytes)).strip()
     system.addresses += await ip.own_addresses(walker)
     await ptopo.read(walker, system, interfaces)
+    has_table = lldp_table == "read" or bool(system.neighbors)
     await oam.read(walker, system, interfaces)
     await interfaces.read_states(await alarm.read(walker, system, interfaces))
     if not system.mibs:
         text = "serves no LLDP-MIB, PTOPO-MIB or DOT3-OAM-MIB; check its views, and that lldpd runs with -x"
         system.status, system.problem = "unsupported", text
-    elif not system.neighbors and not no_neighbors:
+    elif not has_table and (lldp_table == "hidden" or not system.neighbors):
         system.status, system.problem = "unsupported", "shows no table of its neighbors; check its views and its LLDP"
+    system.only_oam = not has_table
     return system

@@ -14,6 +14,7 @@ from oamstack.cli.map.report import Report
 from oamstack.diagnostics.mapping.join import join
 from oamstack.diagnostics.mapping.model import Plug
 from oamstack.diagnostics.mapping.plan.compare import compare
+from oamstack.diagnostics.mapping.plan.model import Plan
 from tests.diagnostics.mapping.networks import fabric, lose_frames, network, pull, ring
 from tests.outside import need
 
@@ -39,7 +40,7 @@ def browser(a):
 
 def show(browser, path, systems, plan=None, pause=None):
     found = join(list(systems.values()))
-    PageFile(path, None, pause).write(Report(found, compare(found, plan) if plan else None))
+    PageFile(path, None, pause).write(Report(found, compare(found, Plan(plan)) if plan else None))
     if browser:
         browser.get(path.as_uri())
 

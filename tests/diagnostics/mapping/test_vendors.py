@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from oamstack.diagnostics.mapping.join import join
 from oamstack.diagnostics.mapping.model import Plug
 from oamstack.diagnostics.mapping.plan.compare import compare
+from oamstack.diagnostics.mapping.plan.model import Plan
 from oamstack.lab import wait_for
 from oamstack.northbound.snmp.syntax import oid
-from tests.diagnostics.mapping.agents import IF_ENTRY, IF_NAME, LLDP, Agents, response, serving, switch
+from tests.diagnostics.mapping.agents import IF_ENTRY, IF_NAME, LLDP, OAM, Agents, response, serving, switch
 from tests.diagnostics.mapping.test_agents import crawled, mapped
 from tests.diagnostics.mapping.vendors import NOKIA, TABLES, Device, surveyed, without
 from tests.outside import reference
@@ -75,7 +76,7 @@ def test_a_ring_of_vendors_that_snmpsim_serves(a):
 
     cables = {" ".join(sorted([f"{d.name}:Ethernet1/2", f"{d.cables[2][0].name}:Ethernet1/1"])): "noOam" for d in ring}
     cables |= {"ios:Ethernet1/2 junos1:Ethernet1/1": "errors", "routeros:unknown web:Ethernet1/1": "noOam"}
-    cables["ios:Gi3 02:00:00:00:aa:01:02:00:00:00:aa:01"] = "ok"
+    cables["ios:Gi3 02:00:00:00:aa:01"] = "ok"
     assert links == cables
     assert [hosts[name].mibs for name in ("nokia", "ocnos", "ios")] == [
         ["LLDP-MIB", "TIMETRA-LLDP-MIB"],
@@ -171,6 +172,9 @@ def test_a_host_that_was_not_asked_is_one_by_its_name_unless_others_share_that()
 
     nexus = Device("nexus", 2, chassis="port")
     assert hosts((nexus, 1), (nexus, 2)) == 1
+    nexus.sends = ("name",)
+    assert hosts((nexus, 1), (nexus, 2)) == 1
+    assert hosts(*((Device("MikroTik", number, sends=("name",)), number) for number in (2, 3))) == 2
     assert hosts((Device("Switch", 2), 1), (Device("Switch", 3), 2)) == 2
     assert hosts(*((Device("localhost", number, sends=("name",)), 1) for number in (2, 3))) == 2
 
@@ -183,6 +187,43 @@ def test_a_namesake_is_not_taken_for_a_host_that_was_read():
     assert (len(found.systems), [link.status for link in found.links]) == (3, ["noOam", "noOam"])
 
 
+@pytest.mark.parametrize(("name", "number"), [("web1.nyc", 3), ("web1.lon", 2)])
+def test_another_address_or_domain_makes_another_host(name, number):
+    near, read = Device("near", 1), Device("web1.nyc", 2)
+    near.cable(1, Device(name, number, chassis="hidden"), 1)
+    found = join([surveyed(near.mib()), surveyed(read.mib() | {f"{IF_NAME}.501": b"Ethernet1/1"})])
+    assert (len(found.systems), [link.status for link in found.links]) == (3, ["noOam"])
+
+
+@pytest.mark.parametrize("tables", [("standard", "standard"), ("port 0", "standard"), ("port 0", "number")])
+@pytest.mark.parametrize("port_id", [b"Ethernet1/2", b"bridge/ether2", (1, 3)])
+def test_a_port_that_one_end_cannot_name_is_taken_from_the_other(tables, port_id):
+    near, far = Device("near", 1, tables[0]), Device("far", 2, tables[1])
+    near.cable(1, far, 2)
+    mib = without(near.mib(), f"{LLDP}.4.1.1.8")
+    mib |= {name: port_id for name in mib if name.startswith(f"{LLDP}.4.1.1.7.")}
+    (link,) = join([surveyed(mib), surveyed(far.mib())]).links
+    assert (link.status, str(link.ends[1])) == ("noOam", "near:Ethernet1/1")
+    assert link.ends[0].port.name == "Ethernet1/2" or tables[1] == "number"
+
+
+def test_a_cable_on_an_unknown_port_is_unchecked():
+    (near := Device("near", 1, "port 0")).cable(1, Device("far", 2), 1)
+    plan = Plan([(Plug("near", "Ethernet1/1"), Plug("far", "Ethernet1/1"))])
+    assert [finding.kind for finding in compare(join([surveyed(near.mib())]), plan).findings] == ["unchecked"]
+
+
+def test_a_host_that_shows_only_its_oam_peers_is_not_said_to_hear_nothing_else():
+    near, far = Device("near", 1), Device("far", 2)
+    near.cable(1, far, 1)
+    near.cable(2, Device("web", 3), 1)
+    oam = {f"{OAM}.1.1.2.503": 9, f"{OAM}.2.1.1.503": bytes.fromhex("02000000aa01")}
+    found = join([surveyed(without(near.mib(), LLDP) | oam), surveyed(far.mib())])
+    findings = compare(found, Plan([(Plug("near", "Ethernet1/2"), Plug("web", "Ethernet1/1"))])).findings
+    assert ([link.status for link in found.links], findings[-1].kind) == (["noOam", "ok"], "unchecked")
+    assert surveyed(without(near.mib(), f"{LLDP}.4") | oam | {f"{LLDP}.2.2.0": 2}).status == "unsupported"
+
+
 def test_the_cables_of_a_host_whose_neighbors_are_hidden_are_unchecked():
     near, far = Device("near", 1), Device("far", 2)
     near.cable(1, far, 1)
@@ -192,13 +233,14 @@ def test_the_cables_of_a_host_whose_neighbors_are_hidden_are_unchecked():
     for mib in hidden | {f"{LLDP}.2.2.0": 5, f"{LLDP}.2.3.0": 4}, without(hidden, f"{LLDP}.3.7"):
         for others in [], [surveyed(silent)]:
             found = join([system := surveyed(mib), *others])
-            findings = compare(found, [(Plug("near", "Ethernet1/1"), Plug("far", "Ethernet1/1"))]).findings
+            findings = compare(found, Plan([(Plug("near", "Ethernet1/1"), Plug("far", "Ethernet1/1"))])).findings
             assert (system.status, [finding.kind for finding in findings]) == ("unsupported", ["unchecked"])
 
 
 def test_a_port_that_has_lost_its_link_is_down_and_a_spare_is_not():
     ports = {1: (6, 1, 2, 9000), 2: (6, 1, 2, 0), 3: (6, 2, 2, 9000), 4: (53, 1, 7, 9000), 5: (6, 1, 6, 1)}
-    mib = {f"{LLDP}.3.3.0": b"router", f"{LLDP}.2.2.0": 0}
+    ports |= {6: (6, 1, 2, 9000), 7: (71, 1, 5, 9000)}  # a VLAN that passes for Ethernet, and a dormant radio
+    mib = {f"{LLDP}.3.3.0": b"router", f"{LLDP}.2.2.0": 0, "1.3.6.1.2.1.31.1.1.1.17.6": 2}
     for index, values in ports.items():
         mib |= {f"{IF_ENTRY}.{column}.{index}": value for column, value in zip((3, 7, 8, 10), values, strict=True)}
         mib |= {f"{IF_NAME}.{index}": b"p%d" % index, f"{IF_ENTRY}.9.{index}": 3000}
@@ -239,7 +281,7 @@ def test_the_time_grows_with_the_neighbors_and_not_with_their_square(alike):
             mib |= {f"{LLDP}.4.1.1.{column}.0.{n + 1}.1": b"same" for n in range(count) if word in alike}
         system, began = surveyed(mib), time.process_time()
         found = join([system])
-        compare(found, [(Plug("leaf", "p1"), Plug("same", "e1"))])
+        compare(found, Plan([(Plug("leaf", "p1"), Plug("same", "e1"))]))
         assert len(found.links) == count
         return time.process_time() - began
 

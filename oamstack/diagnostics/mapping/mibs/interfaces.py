@@ -3,12 +3,14 @@
 from oamstack.diagnostics.mapping.model import Oid, Port, System
 from oamstack.diagnostics.mapping.walk import Walker
 from oamstack.features.topology import names
+from oamstack.features.topology.entry import spelled_mac
 
 MIB_2 = 1, 3, 6, 1, 2, 1
 IF_ENTRY, IF_X_ENTRY = (*MIB_2, 2, 2, 1), (*MIB_2, 31, 1, 1, 1)
 _DESCR, _TYPE, _PHYS_ADDRESS, _ADMIN_STATUS, _OPER_STATUS, _LAST_CHANGE, _IN_OCTETS, _IN_ERRORS = (
     (*IF_ENTRY, number) for number in (2, 3, 6, 7, 8, 9, 10, 14)
 )
+_CONNECTOR_PRESENT, _FALSE = (*IF_X_ENTRY, 17), 2
 _UP, _DOWN, _DORMANT, _NOT_PRESENT, _LOWER_LAYER_DOWN = 1, 2, 5, 6, 7
 _ETHERNET = 6, 62, 69, 117  # ethernetCsmacd, and the deprecated types for each speed
 _HEARS_A_PEER = "operational", "sendLocalAndRemoteOk", "oamPeeringLocallyRejected", "oamPeeringRemotelyRejected"
@@ -44,7 +46,7 @@ class Interfaces:
             port = self.at(index)
             port.name = name or port.name
         for index, mac in (await self._column(_PHYS_ADDRESS, bytes, len(found))).items():
-            self.at(index).mac = mac.hex(":") if any(mac) else None
+            self.at(index).mac = (spelled_mac(mac) or mac).hex(":") if any(mac) else None
         for index, count in (await self._column(_IN_ERRORS, int, len(found))).items():
             self.at(index).rx_errors = count
 
@@ -72,8 +74,9 @@ class Interfaces:
         types, admin, octets = [await self._column(column, int, rows) for column in (_TYPE, _ADMIN_STATUS, _IN_OCTETS)]
         used = octets or await self._column(_LAST_CHANGE, int, rows)
         lists_lldp_ports = any(port.lldp_id for port in self.by_index.values())
+        connectors = {} if lists_lldp_ports else await self._column(_CONNECTOR_PRESENT, int, rows)
         for index in down:
             port = self.by_index[index]
-            physical = types.get(index, _ETHERNET[0]) in _ETHERNET and bool(port.lldp_id or not lists_lldp_ports)
-            cabled = physical or port.oam_status not in (None, "disabled")
+            physical = bool(port.lldp_id) if lists_lldp_ports else connectors.get(index) != _FALSE
+            cabled = port.runs_oam or (physical and types.get(index, _ETHERNET[0]) in _ETHERNET)
             port.lost_link = cabled and admin.get(index, _UP) == _UP and bool(used.get(index))

@@ -1,7 +1,7 @@
 """Reads a host's LLDP neighbours from LLDP-MIB, or where that has none, from LLDP-V2-MIB or Nokia's table."""
 
 from collections import Counter, defaultdict
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from oamstack.diagnostics.mapping.mibs import ip
 from oamstack.diagnostics.mapping.mibs.interfaces import MIB_2, Interfaces
@@ -33,8 +33,11 @@ _MIBS = (
 )
 
 
-async def read(walker: Walker, system: System, interfaces: Interfaces) -> bool:
-    """Returns whether an empty table can be believed."""
+# The table of neighbours was read, even if empty; nothing shows that there is one; or the statistics count its rows.
+Table = Literal["read", "absent", "hidden"]
+
+
+async def read(walker: Walker, system: System, interfaces: Interfaces) -> Table:
     return await _Reader(walker, system, interfaces).run()
 
 
@@ -53,22 +56,24 @@ class _Reader:
         self._walker, self._column, self._system, self._interfaces = walker, walker.column, system, interfaces
         self._ports: dict[_Mib, dict[int, Port]] = defaultdict(dict)  # each MIB's local ports, by its number for them
 
-    async def run(self) -> bool:
+    async def run(self) -> Table:
         local = None
         for mib in _MIBS[:2]:
             if await self._walker.first((*mib.root, 3)):
+                self._system.mibs.append(mib.name)
                 await self._read_local(local := mib)
                 break
         counted = await self._count_neighbors(local) if local else None
         for mib in _MIBS:
             if await self._read_neighbors(mib):
-                break
-        self._system.mibs += [each.name for each in _MIBS if each is local or (each is mib and self._system.neighbors)]
-        if not local or self._system.neighbors:
-            return False
+                self._system.mibs += [] if mib is local else [mib.name]
+                return "read"
+        if not local:
+            return "absent"
         if counted is None:
-            return bool(self._ports[local]) or not self._interfaces.by_index
-        return counted <= 0 or (await self._count_neighbors(local) or 0) <= 0  # the last one may just have gone
+            return "read" if self._ports[local] or not self._interfaces.by_index else "absent"
+        still_counted = counted > 0 and (await self._count_neighbors(local) or 0) > 0  # the last may just have gone
+        return "hidden" if still_counted else "read"
 
     async def _count_neighbors(self, mib: _Mib) -> int | None:
         """The fewest that the statistics allow. An age-out is a delete too, but not on every agent."""
@@ -108,7 +113,9 @@ class _Reader:
                 continue
             if not described and not known.keys() & keys:
                 described, more = True, await self._interfaces.descriptions()
-                known = {text: self._interfaces.at(index) for index, text in more.items() if text} | known
+                # TP-Link's is "gigabitEthernet 1/0/18 : copper".
+                spellings = ((index, each) for index, text in more.items() for each in (text.partition(" : ")[0], text))
+                known = {text: self._interfaces.at(index) for index, text in spellings if text} | known
             same = interfaces.get(number)
             port = same if same and mib.by_ifindex else next((known[key] for key in keys if key in known), None)
             if not port and same and keys[0] in (same.mac, str(*number)):
@@ -127,23 +134,28 @@ class _Reader:
         chassis_ids = await self._column(chassis, bytes, len(self._ports[mib]), timed=timed, required=True)
         rows = len(chassis_ids)
         chassis_types, port_types = [await self._column(c, int, rows, timed=timed) for c in (chassis_type, port_type)]
-        descriptions, system_names = [await self._column(c, bytes, rows, timed=timed) for c in (description, name)]
         port_ids = await self._ids(port, rows, timed=timed)
-        if not (chassis_ids := chassis_ids or system_names) and await self._walker.first(entry):
+        descriptions, system_names = [await self._column(c, bytes, rows, timed=timed) for c in (description, name)]
+        for row, value in system_names.items():  # a name stands in for a chassis ID that is missing or all zeros
+            if row not in chassis_ids or chassis_ids[row] == bytes(6):
+                chassis_ids[row], chassis_types[row] = value, ChassisSubtype.LOCAL
+        if not chassis_ids and await self._walker.first(entry):
             raise HostError("nonsense", f"gives neighbors with neither a chassis ID nor a name, in {mib.name}")
         addresses: dict[Oid, list[Address]] = defaultdict(list)
         size = len(first) - 1 - timed
         for index in await self._column((*mib.root, 4, 2, 1, 3), object, rows, timed=timed):
             addresses[index[:size]] += ip.indexed(index[size:])
-        listed = [row for row, value in chassis_ids.items() if not _is_blank(value)]
+        still_there = port_ids | descriptions | system_names or chassis_ids  # a row may go during the walk
+        listed = [row for row, value in chassis_ids.items() if row in still_there and not _is_blank(value)]
+        unknown: dict[tuple[bytes, bytes], Port] = {}
         for row, heard_on in (await self._local_ports_of(mib, listed, timed)).items():
-            if port_ids and row not in port_ids:  # it went during the walk
-                continue
             far = identifier(chassis_types.get(row), chassis_ids[row], ChassisSubtype.MAC_ADDRESS)
             value = port_ids.get(row) or descriptions.get(row, b"")
             far_port = identifier(port_types.get(row) if port_ids.get(row) else 0, value, PortSubtype.MAC_ADDRESS)
+            if not heard_on and (far.value, value) not in unknown:
+                unknown[far.value, value] = self._interfaces.add("unknown", known=False)
             neighbor = Neighbor(
-                heard_on,
+                heard_on or unknown[far.value, value],
                 "lldp",
                 names.identifier(far, ChassisSubtype),
                 names.identifier(far_port, PortSubtype),
@@ -155,19 +167,25 @@ class _Reader:
             self._system.neighbors.append(neighbor)
         return bool(self._system.neighbors)
 
-    async def _local_ports_of(self, mib: _Mib, rows: list[Oid], timed: bool) -> dict[Oid, Port]:
-        """The port that hears each row. An index that is too short is port.number or time.port, or names no port."""
-        ports, add = self._ports[mib], self._interfaces.add
-        numbers = {row: row[0] if len(row) > 1 else 0 for row in rows}
-        if not timed and all(len(row) == 2 for row in rows):
-            listed = ports.keys() or {index[0] for index in self._interfaces.by_index}
-            if sum(row[1] in listed for row in rows) > sum(row[0] in listed for row in rows):
-                numbers = {row: row[1] for row in rows} if ports or not any(numbers.values()) else numbers
+    async def _local_ports_of(self, mib: _Mib, rows: list[Oid], timed: bool) -> dict[Oid, Port | None]:
+        """The port that hears each row; None if its index names none."""
+        ports = self._ports[mib]
+        position = 0 if timed else _position_of_port(rows, set(ports))
+        numbers = {row: row[position] if len(row) > 1 else 0 for row in rows}
         if unlisted := set(numbers.values()) - ports.keys() - {0}:
             # LLDP-MIB: a bridge numbers its ports as BRIDGE-MIB does, and any other device by ifIndex.
             bridged = {} if mib.by_ifindex else await self._column(_DOT1D_BASE_PORT_IF_INDEX, int, len(unlisted))
             for number in sorted(unlisted):
                 found = self._interfaces.by_index.get((bridged.get((number,), number),))
-                taken = found and found.lldp_id and not mib.by_ifindex
-                ports[number] = found if found and not taken else add(f"unknown (LLDP port {number})", known=False)
-        return {row: ports.get(number) or add("unknown", known=False) for row, number in numbers.items()}
+                if not found or (found.lldp_id and not mib.by_ifindex):
+                    found = self._interfaces.add(f"unknown (LLDP port {number})", known=False)
+                ports[number] = found
+        return {row: ports.get(number) for row, number in numbers.items()}
+
+
+def _position_of_port(rows: list[Oid], ports: set[int]) -> int:
+    """An index that lacks a part is port.number on some agents, and time.port on others."""
+    pairs = [row for row in rows if len(row) == 2]
+    if not any(first for first, _ in pairs):
+        return 1
+    return int(sum(second in ports for _, second in pairs) > sum(first in ports for first, _ in pairs))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import get_args, get_type_hints
 
 from oamstack.base.text import listed
-from oamstack.diagnostics.mapping.model import Cable, End, Finding, Link, Map, Plug
+from oamstack.diagnostics.mapping.model import Cable, End, Finding, Link, Map, Plug, System
 from oamstack.diagnostics.mapping.plan.breakout import Leg, Pairer
 from oamstack.diagnostics.mapping.plan.model import BREAKOUT_HOSTS, Plan, members
 from oamstack.diagnostics.mapping.plan.names import Hosts, Key, Names, is_nameless
@@ -62,6 +62,10 @@ class _Comparer:
             for keys, link in links.items()
             if keys not in self._plan and (not keys & open_ends or keys & self._planned)
         )
+        self._unplaced: dict[frozenset[System | None], list[Link]] = defaultdict(list)  # by their two hosts
+        for link in self._extra:
+            if not all(end.port.known for end in link.ends):
+                self._unplaced[frozenset(end.system for end in link.ends)].append(link)
         self._walked: set[frozenset[Key]] = set()
 
     def run(self) -> Comparison:
@@ -113,6 +117,9 @@ class _Comparer:
         named = _spelled([cable]) + (" (one way to pair a breakout)" if leg.of_breakout else "")
         if doubt := self._vague_name(cable):
             excused = links
+        elif unplaced := self._unplaced.get(frozenset(host.only for host in hosts)):
+            links = excused = [unplaced.pop()]
+            doubt = f"it may be {links[0]}, of which a port is not known"
         elif leg.shared and (excused := self._to_unplanned_port(leg.shared.host, links)):
             doubt = f"{excused[0]} may use a lane of {leg.shared.port}; name each lane in the plan"
         else:
@@ -146,6 +153,11 @@ class _Comparer:
     def _unread(self, cable: Cable, hosts: list[Hosts], links: list[Link]) -> str | None:
         if not links and not any(host.read for host in hosts):
             return "neither end could be read"
+        ends = [end for end in map(self._names.key, cable) if isinstance(end, End)]
+        if not links and not any(end.port.down for end in ends):
+            for system in (host.only for host in hosts if host.only):
+                if system.status == "unsupported" or (system.read and system.only_oam):
+                    return f"the neighbors of {system.name} could not be read"
         for plug, host in zip(cable, hosts, strict=True):
             for end in (end for link in links for end in link.ends if not host.read and is_nameless(end, plug.port)):
                 if end.system is host.only or end.system.name == end.system.chassis_id:

@@ -6,13 +6,12 @@ from collections.abc import Callable, Iterable
 from functools import cache
 
 from oamstack.base.text import listed
-from oamstack.diagnostics.mapping.model import End, Plug, Port, System
+from oamstack.diagnostics.mapping.model import MAC, End, Plug, Port, System
 from oamstack.diagnostics.mapping.port_names import port_key
 
 Key = End | Plug  # a port of the map, or else the plan's name for it
 _LANES = 8
 _LANE = re.compile(r"(.*\d)[s/:](\d{1,2})")  # swp1s0, Ethernet1/1/1, xe-0/0/1:0
-_MAC = re.compile(r"(\w\w:){5}\w\w")
 _IF_INDEX = re.compile(r"\d{3,}")
 _PORT_NAME = re.compile(r"(?:[A-Za-z]+ )?[^\s\d]*+\d\S*+")
 
@@ -140,5 +139,5 @@ class Names:
 def is_nameless(end: End, planned: str) -> bool:
     """Whether a neighbour's port is known only by a MAC address or an ifIndex, and perhaps by free text."""
     names = {end.port.name, *end.port.other_names}
-    numbers = {name for name in names if _MAC.fullmatch(name) or (_IF_INDEX.fullmatch(name) and not planned.isdigit())}
+    numbers = {name for name in names if MAC.fullmatch(name) or (_IF_INDEX.fullmatch(name) and not planned.isdigit())}
     return not end.system.read and bool(numbers) and not any(map(_PORT_NAME.fullmatch, names - numbers))

@@ -110,7 +110,7 @@ def test_the_recipe_for_watching_a_ring(lab):
     cables[2].pull()
     cut = wait_for(lambda: reading(lambda found: [link["status"] for link in found.values()].count("down") == 2))
     assert [host["status"] for host in cut["hosts"]] == ["ok"] * 3
-    told = r"^\d{4}-\d\d-\d\d [\d:]{8}  r2.example.com:east -- r3.example.com:west: now down \(.*linkDown.*\); was "
+    told = r"^\d{4}-\d\d-\d\d [\d:]{8}  \w+ -> down  r2.example.com:east -- r3.example.com:west"
     wait_for(lambda: re.search(told, outputs[0].read_text(), re.MULTILINE), "the change", 60)
     wait_for(lambda: blocks(PAGE, TASK, "text")[0] in outputs[0].read_text(), "the manual's line")
     page = manager.folder / "ring.html"
