@@ -286,3 +286,9 @@ def test_the_time_grows_with_the_neighbors_and_not_with_their_square(alike):
         return time.process_time() - began
 
     assert seconds(4000) < 40 * min(seconds(400), seconds(400)) + 0.5
+
+
+def test_a_port_whose_name_ends_with_its_medium_has_its_errors():
+    mib = switch(b"tplink", {b"gigabitEthernet 1/0/18": (b"web", b"eth0")})
+    mib |= {f"{IF_NAME}.101": b"gigabitEthernet 1/0/18 : copper", f"{IF_ENTRY}.14.101": 900}
+    assert [link.errors for link in join([surveyed(mib)]).links] == [900]

@@ -113,9 +113,9 @@ class _Reader:
                 continue
             if not described and not known.keys() & keys:
                 described, more = True, await self._interfaces.descriptions()
-                # TP-Link's is "gigabitEthernet 1/0/18 : copper".
-                spellings = ((index, each) for index, text in more.items() for each in (text.partition(" : ")[0], text))
-                known = {text: self._interfaces.at(index) for index, text in spellings if text} | known
+                known = {text: self._interfaces.at(index) for index, text in more.items() if text} | known
+                # TP-Link adds the medium to a name: "gigabitEthernet 1/0/18 : copper".
+                known = {text.partition(" : ")[0]: port for text, port in known.items()} | known
             same = interfaces.get(number)
             port = same if same and mib.by_ifindex else next((known[key] for key in keys if key in known), None)
             if not port and same and keys[0] in (same.mac, str(*number)):
