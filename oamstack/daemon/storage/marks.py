@@ -39,7 +39,7 @@ class SavedMarks:
 
     def read(self) -> dict[int, Marks]:
         """By ifindex. Version 0.2.0 named the boot as the resume file does."""
-        boots = self._boot, resume_file.boot().hex()
+        boots = self._boot, *(name.hex() for name in resume_file.boot_names())
         return {row.ifindex: row.marks for row in self._node.saved.get("marks", {}).values() if row.boot in boots}
 
     def of_version_0_1(self) -> dict[int, Marks]:

@@ -24,6 +24,7 @@ _HEADER = struct.Struct("!16sI16s?d")  # magic, format, boot, whether it ended c
 _STATE = struct.Struct("!?d")
 _RECORD = struct.Struct("!II")  # length and CRC
 HEARTBEAT = 1.0
+_HOST_TIME_NAMESPACE = "time:[4026531834]"  # the kernel gives it a fixed number
 _DECODER = msgspec.msgpack.Decoder(Record)
 
 
@@ -37,14 +38,32 @@ def clock() -> float:
 
 
 def boot() -> bytes:
-    """Identifies this boot and its namespaces. Times and ifindexes hold only within them."""
-    facts = []
+    """Identifies this boot and its namespaces. Times and ifindexes hold only within them.
+
+    A time namespace that shifts no clock counts as the host's, since Docker makes one for each container.
+    """
     with suppress(OSError):
-        facts.append(Path("/proc/sys/kernel/random/boot_id").read_text())
-    for kind in "net", "time":
-        with suppress(OSError):
-            facts.append(os.readlink(f"/proc/self/ns/{kind}"))
-    return hashlib.sha256("".join(facts).encode()).digest()[:16]
+        if set(Path("/proc/self/timens_offsets").read_text().split()) == {"monotonic", "boottime", "0"}:
+            return _boot_with(_HOST_TIME_NAMESPACE)
+    return _boot_with(_namespace("time"))
+
+
+def boot_names() -> tuple[bytes, bytes]:
+    """`boot`, and what it gave up to version 0.2.0, which told all time namespaces apart."""
+    return boot(), _boot_with(_namespace("time"))
+
+
+def _namespace(kind: str) -> str:
+    with suppress(OSError):
+        return os.readlink(f"/proc/self/ns/{kind}")
+    return ""
+
+
+def _boot_with(time_namespace: str) -> bytes:
+    boot_id = ""
+    with suppress(OSError):
+        boot_id = Path("/proc/sys/kernel/random/boot_id").read_text()
+    return hashlib.sha256(f"{boot_id}{_namespace('net')}{time_namespace}".encode()).digest()[:16]
 
 
 def header(*, clean: bool) -> bytes:
@@ -63,7 +82,7 @@ def parse(data: bytes, started: float) -> Snapshot:
     _, found, its_boot, clean, alive = _HEADER.unpack_from(data)
     if found > FORMAT:
         raise Unusable(f"it has format {found}, newer than {FORMAT}")
-    if its_boot != boot():
+    if its_boot not in boot_names():
         raise Unusable("it is from another boot")
     records: dict[int, Record] = {}
     at = _HEADER.size

@@ -27,7 +27,7 @@ def test_the_first_frame_is_the_last_again(lab, a, b, how):
     saved(a, b"remember me")
     near.stop(how)
     after = Tap(b, ethertype=0x8809)
-    near = a.start()
+    near = a.start(prefix=("unshare", "--time") if how is signal.SIGTERM else ())  # as Docker starts a container
     wait_for(after.frames)
     assert set(after.frames()) == {next(frame for frame in before.frames() if b"remember me" in frame)}
     assert (near.port()["oper_status"], far.port()["flaps"]) == ("operational", 0)
