@@ -16,9 +16,9 @@ def has_history():
     return (ROOT / ".git").exists() and subprocess.check_output(shallow).strip() == b"false"
 
 
-def install_release(folder, version=LAST_RELEASE):
+def install_release(folder, version=LAST_RELEASE, paths=("oamstack",)):
     """`python -m oamstack` runs that code if it is started in the folder."""
-    packed = subprocess.check_output([*_GIT, "archive", RELEASES[version], "oamstack"])
+    packed = subprocess.check_output([*_GIT, "archive", RELEASES[version], *paths])
     with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
         archive.extraction_filter = getattr(tarfile, "data_filter", None)
         archive.extractall(folder)
