@@ -30,7 +30,7 @@ _LARGEST_FRAME = 9216
 _ADDRESS = struct.Struct("=H2si12x")  # sockaddr_ll: family, EtherType, ifindex
 _MESSAGE = struct.Struct("PIPNPNi0PI0P")  # mmsghdr
 _VECTOR = struct.Struct("PN")  # iovec
-_STAMP = struct.Struct("Niill")  # cmsghdr and timespec
+_STAMP = struct.Struct("LL")  # __kernel_old_timespec; read as unsigned, 32 bits of seconds last until 2106
 _Message = tuple[bytes, bytes, object]  # a frame, its mmsghdr, and what that points to
 _libc = ctypes.CDLL(None, use_errno=True)
 
@@ -87,15 +87,14 @@ def ask_for_tags(sock: socket.socket) -> None:
     sock.setsockopt(_SOL_PACKET, _AUXDATA, 1)
 
 
-def receive_stamped(sock: socket.socket) -> tuple[bytes, int]:
-    """A frame, and the Unix time in nanoseconds at which the kernel got it. Raises OSError."""
-    frame, control = ctypes.create_string_buffer(1 << 16), ctypes.create_string_buffer(_STAMP.size)
-    vector = ctypes.create_string_buffer(struct.pack("PN", ctypes.addressof(frame), len(frame)))
-    header = _MESSAGE.pack(0, 0, ctypes.addressof(vector), 1, ctypes.addressof(control), len(control), 0, 0)
-    if (length := _libc.recvmsg(sock.fileno(), ctypes.create_string_buffer(header), 0)) < 0:
-        raise _failure()
-    *_, seconds, nanoseconds = _STAMP.unpack(control)
-    return ctypes.string_at(frame, length), seconds * 10**9 + nanoseconds
+def stamp_of(notes: Iterable[tuple[int, int, bytes]]) -> int:
+    """The Unix time in nanoseconds at which the kernel got a frame, from the control messages that came with it.
+
+    On a 32-bit host the C library adds a copy of the stamp, of another type and size.
+    """
+    (stamp,) = (value for level, kind, value in notes if (level, kind) == (socket.SOL_SOCKET, _SO_TIMESTAMPNS))
+    seconds, nanoseconds = _STAMP.unpack(stamp)
+    return int(seconds * 10**9 + nanoseconds)
 
 
 def read_drops(sock: socket.socket) -> int:

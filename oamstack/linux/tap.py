@@ -13,7 +13,7 @@ from oamstack.wire.lldpdu import LLDP_TYPE, NEAREST_BRIDGE_ADDRESS
 from oamstack.wire.oampdu import OAM_PREFIX, SLOW_PROTOCOLS_ADDRESS
 
 _SOL_PACKET, _IGNORE_OUTGOING, _TAG_VALID = 263, 23, 0x10
-_AUXILIARY, _STAMP = struct.Struct("=I12xHH"), struct.Struct("ll")  # tpacket_auxdata; timespec
+_AUXILIARY = struct.Struct("=I12xHH")  # tpacket_auxdata
 _LOAD_WORD, _SHIFT_RIGHT, _IF_EQUAL, _RETURN = 0x20, 0x74, 0x15, 0x06
 # The host's other traffic never reaches the capture.
 _FILTER: list[bpf.Instruction] = [
@@ -61,11 +61,9 @@ def open_capture(
 def read_capture(sock: socket.socket, port: str) -> Captured:
     """Raises OSError if no frame waits, and once when the port goes down."""
     data, notes, _, address = sock.recvmsg(0xFFFF, 256)
-    note = {level: value for level, _, value in notes}
-    status, control, kind = _AUXILIARY.unpack(note[_SOL_PACKET])
+    status, control, kind = _AUXILIARY.unpack(next(value for level, _, value in notes if level == _SOL_PACKET))
     tag = struct.pack("!HH", kind or 0x8100, control) if status & _TAG_VALID else b""
-    seconds, nanoseconds = _STAMP.unpack(note[socket.SOL_SOCKET])
-    return Captured(port, seconds * 10**9 + nanoseconds, data, tag, address[2] == socket.PACKET_OUTGOING)
+    return Captured(port, packet.stamp_of(notes), data, tag, address[2] == socket.PACKET_OUTGOING)
 
 
 class Tap:
