@@ -1,4 +1,4 @@
-# Sourced by tools/test-guest: what the guest boots from.
+# Sourced by tools/test-guest: what the guest boots from. tools/test-arm uses make_initramfs too.
 cache=$PWD/.guest_cache
 
 # Unpacks what must not be installed on this machine: a kernel, and a switch whose service would load a module.
@@ -39,19 +39,22 @@ build_driver() (
     make -s -C "$headers" -f "${headers%-amd64}-common/Makefile" M="$cache/driver" CONFIG_DEBUG_INFO_BTF_MODULES= modules >&2
 )
 
-# Puts vmlinuz and initramfs into the folder $1.
+# make_initramfs FOLDER BUSYBOX MAIN FILE...
+# Puts vmlinuz and initramfs into the folder. The guest will run the script MAIN, and have the files in its /etc.
 make_initramfs() (
+    folder=$1 busybox=$2 main=$3
+    shift 3
     release=$(cat "$cache/release")
-    ln -s "$cache/root/boot/vmlinuz-$release" "$1/vmlinuz"
-    mkdir -p "$1/tree/modules" "$1/tree/etc"
-    cp "$(command -v busybox)" tools/guest/init tools/guest/main "$1/tree"
-    cp -a /etc/alternatives /etc/ld.so.cache /etc/os-release "$1/tree/etc"
+    ln -s "$cache/root/boot/vmlinuz-$release" "$folder/vmlinuz"
+    mkdir -p "$folder/tree/modules" "$folder/tree/etc"
+    cp "$busybox" tools/guest/init "$main" "$folder/tree"
+    cp -a "$@" "$folder/tree/etc"
     modprobe --config /dev/null --dirname "$cache/root" --set-version "$release" --show-depends --all \
         virtio_pci 9pnet_virtio 9p | sed -n 's/^insmod \(.*[^ ]\) *$/\1/p' | awk '!seen[$0]++' |
         while read -r module; do
-            cp "$module" "$1/tree/modules"
-            basename "$module" >> "$1/tree/modules/order"
+            cp "$module" "$folder/tree/modules"
+            basename "$module" >> "$folder/tree/modules/order"
         done
-    cd "$1/tree"
+    cd "$folder/tree"
     find . | busybox cpio -o -H newc -R 0:0 > ../initramfs 2> /dev/null
 )
