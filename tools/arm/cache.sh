@@ -29,8 +29,8 @@ download_wheels() {
     env -C "$wheels" $download --only-binary :all: --platform manylinux2014_aarch64 --platform manylinux_2_28_aarch64 \
         "$PWD" hypothesis pytest pytest-timeout editables hatchling setuptools setuptools-scm
     # For another platform, pip follows dependencies only through wheels, and armhf lacks some. So arm64's wheels tell
-    # which compiled packages it needs, and it gets each as a wheel or as source.
+    # which compiled packages it needs, and it gets each as a wheel or as source. igraph is not installed on armhf.
     [ "$architecture" = arm64 ] ||
         env -C "$wheels" $download --no-deps --platform manylinux2014_armv7l --platform manylinux_2_31_armv7l \
-            $(ls "$wheels" | sed -n 's/^\([^-]*\)-\([^-]*\)-.*aarch64.whl$/\1==\2/p')
+            $(ls "$wheels" | grep -v ^igraph- | sed -n 's/^\([^-]*\)-\([^-]*\)-.*aarch64.whl$/\1==\2/p')
 }
