@@ -121,7 +121,8 @@ class Table(Generic[R]):
 
 @dataclass(eq=False)
 class Notification:
-    """`objects` are those that the published module lists. The `appended` ones follow them (RFC 3416, 4.2.6)."""
+    """`objects` are those that the published module lists. The `appended` ones follow them (RFC 3416, 4.2.6),
+    as far as there are values for them."""
 
     oid: Oid
     name: str

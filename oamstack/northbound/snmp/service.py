@@ -47,7 +47,7 @@ class Event(NamedTuple):
     time: float
 
     def bindings(self, origin: float) -> list[VarBind]:
-        pairs = zip((*self.notification.objects, *self.notification.appended), self.values, strict=True)
+        pairs = zip((*self.notification.objects, *self.notification.appended), self.values, strict=False)
         return [
             (SYS_UP_TIME, TIME_TICKS.encode(int(max(self.time - origin, 0) * 100), origin)),
             (TRAP_OID, (Tag.OBJECT_IDENTIFIER, self.notification.oid)),

@@ -163,7 +163,7 @@ def test_the_active_tables_stay_in_order_when_the_clock_and_the_index_go_back():
         rig.epoch += step
         rig.link(ifindex, carrier=False)
     assert [resource[-1] for resource in rig.walk("alarmActiveResourceId").values()] == [3, 2, 1, 4]
-    for column, size in ("alarmActiveResourceId", 4), ("alarmActiveVariableID", 24):
+    for column, size in ("alarmActiveResourceId", 4), ("alarmActiveVariableID", 28):
         indexes = list(found := rig.walk(column))
         assert (indexes, len(indexes)) == (sorted(indexes), size)
         for at, index in enumerate(indexes):

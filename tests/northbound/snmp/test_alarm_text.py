@@ -15,17 +15,17 @@ def listen(rig):
 
 
 def texts(sent):
-    return [bindings[-1][1][1].decode() for bindings in sent]
+    return [bindings[5][1][1].decode() for bindings in sent]
 
 
 def test_hostile_text_stays_short_printable_utf8():
     sent = listen(rig := Rig(0))
     rig.node.bus.on_port(Description, lambda _port, found, _now: found.miscabled("a\nb", "\x1b[2J" + "\u20ac" * 500))
     rig.add(2**31 - 1, "\x1b\udce9" + "\a" * 13, carrier=False)
-    ((*_, (_, (_, name)), (_, (_, text))),) = sent
+    ((*_, (_, (_, name)), (_, (_, text)), _keys),) = sent
     assert name == rb"\x1b\xe9" + rb"\x07" * 13
     assert (text.decode().isprintable(), text.decode()[-1], 253 <= len(text) <= 255) == (True, "\u20ac", True)
-    assert sum(len(ber.binding(pair)) for pair in sent[0]) < 600
+    assert sum(len(ber.binding(pair)) for pair in sent[0]) < 700
 
 
 def test_a_clear_does_not_claim_a_repair():

@@ -12,7 +12,7 @@ from oamstack.features.alarms import describe, model
 from oamstack.features.alarms.active import ActiveList
 from oamstack.features.alarms.model import Alarm
 from oamstack.features.alarms.part import AlarmReported
-from oamstack.features.alarms.summary import Summary
+from oamstack.features.alarms.summary import KEYS_VARIABLE, Summary, spell_keys
 from oamstack.features.stack import Stack
 from oamstack.features.topology.entry import IP_SIZES
 from oamstack.node.port import Port
@@ -32,7 +32,6 @@ _RAISED, _CLEARED = model.Notification.ALARM_ACTIVE_STATE.value, (*ROOT, 0, 3)
 _RESOURCE_COLUMN, _TEXT_COLUMN, _POINTER_COLUMN = (*ACTIVE, 2, 1, 10), (*ACTIVE, 2, 1, 11), (*ACTIVE, 2, 1, 13)
 _LIST = 0  # the empty alarmListName, as an index
 _CLEAR_STATE, _RAISED_STATE = 1, 2
-_VARIABLE_COUNT = 6
 _POSITIVE = UNSIGNED32.within((1, 2**32 - 1))
 _NAME = ADMIN_STRING.within((0, 32))
 _ENGINE = syntax.OCTET_STRING.within(0, (5, 32)).convention(
@@ -65,16 +64,17 @@ def _pointer(alarm: Alarm) -> Oid:
     return *MODEL, 2, 1, 3, _LIST, alarm.kind.value, _RAISED_STATE
 
 
-def _description(stack: Stack, port: Port, alarm: Alarm, now: float, raised: bool = True) -> str:
-    fields: dict[str, str] = {}
+def _texts(stack: Stack, port: Port, alarm: Alarm, now: float, raised: bool = True) -> tuple[str, str]:
+    """Its line, and its keys if it has any."""
+    keys = ""
     if not raised:
         text = describe.cleared(alarm.kind, port.entity, vanished=not stack.node.ports.has(port))
     elif alarm.index in stack.alarms.active.by_index:
         found = stack.alarms.describe(port, alarm.kind, now)
-        text, fields = found.text, {key: str(value) for key, value in found.fields.items()}
+        text, keys = found.text, spell_keys(found.fields)
     else:  # a raise that ARC deferred is sent even if the fault has gone since
         text = alarm.kind.fault.text
-    return Summary(port.name, alarm.name, alarm.probable_cause, text, fields).line(raised)
+    return Summary(port.name, alarm.name, alarm.probable_cause, text).line(raised), keys
 
 
 class _Model(NamedTuple):
@@ -110,8 +110,8 @@ class _Active(NamedTuple):
         return self.context.node.ports[self.alarm.ifindex]
 
     @property
-    def description(self) -> str:
-        return _description(self.context.stack, self.port, self.alarm, self.context.now)
+    def texts(self) -> tuple[str, str]:
+        return _texts(self.context.stack, self.port, self.alarm, self.context.now)
 
 
 class _ActiveRows:
@@ -141,36 +141,36 @@ class _Variable(NamedTuple):
         return 1 + _TYPES.index("objectId" if self.value else "octetString" if self.text else "timeTicks")
 
 
-def _variable(row: _Active, number: int) -> _Variable:
-    alarm = row.alarm
-    if number == 1:
-        return _Variable(syntax.SYS_UP_TIME, time=alarm.raised_at)
-    if number == 2:
-        return _Variable(syntax.TRAP_OID, value=_RAISED)
-    if number == 3:
-        return _Variable(_POINTER_COLUMN + _index(alarm), value=_pointer(alarm))
-    if number == 4:
-        return _Variable(_RESOURCE_COLUMN + _index(alarm), value=(*IF_INDEX, alarm.ifindex))
-    if number == 5:
-        return _Variable((*IF_NAME.oid, alarm.ifindex), text=row.port.name)
-    return _Variable(_TEXT_COLUMN + _index(alarm), text=row.description)
+def _variables(row: _Active) -> list[_Variable]:
+    """The keys have no object of their own, so they are named as their value in this table is."""
+    alarm, index, (line, keys) = row.alarm, _index(row.alarm), row.texts
+    found = [
+        _Variable(syntax.SYS_UP_TIME, time=alarm.raised_at),
+        _Variable(syntax.TRAP_OID, value=_RAISED),
+        _Variable(_POINTER_COLUMN + index, value=_pointer(alarm)),
+        _Variable(_RESOURCE_COLUMN + index, value=(*IF_INDEX, alarm.ifindex)),
+        _Variable((*IF_NAME.oid, alarm.ifindex), text=row.port.name),
+        _Variable(_TEXT_COLUMN + index, text=line),
+    ]
+    return [*found, _Variable((*ACTIVE, 3, 1, 8, _LIST, alarm.index, KEYS_VARIABLE), text=keys)] if keys else found
 
 
 class _VariableRows:
     def __init__(self, context: Context) -> None:
         self._context, self._active = context, context.stack.alarms.active
 
+    def _of(self, alarm_index: int) -> Iterator[tuple[Oid, _Variable]]:
+        if alarm := self._active.by_index.get(alarm_index):
+            for number, variable in enumerate(_variables(_Active(alarm, self._context)), 1):
+                yield (_LIST, alarm_index, number), variable
+
     def get(self, index: Oid) -> _Variable | None:
-        fits = len(index) == 3 and index[0] == _LIST and 1 <= index[2] <= _VARIABLE_COUNT
-        alarm = self._active.by_index.get(index[1]) if fits else None
-        return _variable(_Active(alarm, self._context), index[2]) if alarm else None
+        return dict(self._of(index[1])).get(index) if len(index) == 3 else None
 
     def after(self, index: Oid) -> Iterator[tuple[Oid, _Variable]]:
         order = self._active.indexes
         for at in range(bisect.bisect_left(order, index[:2], key=lambda number: (_LIST, number)), len(order)):
-            for number in range(1, _VARIABLE_COUNT + 1):
-                if (whole := (_LIST, order[at], number)) > index:
-                    yield whole, _variable(_Active(self._active.by_index[order[at]], self._context), number)
+            yield from (pair for pair in self._of(order[at]) if pair[0] > index)
 
 
 def _fixed(number: int, name: str, kind: syntax.Syntax, description: str, value: object) -> Column[Any]:
@@ -226,11 +226,14 @@ ALARMS: Table[_Active] = Table(
             lambda row: row.address,
         ),
         _fixed(7, "alarmActiveContextName", _NAME, "Empty: the default context.", b""),
-        _fixed(8, "alarmActiveVariables", UNSIGNED32, "Its rows in alarmActiveVariableTable.", _VARIABLE_COUNT),
+        Column(
+            8, "alarmActiveVariables", UNSIGNED32, "Its rows in alarmActiveVariableTable.",
+            lambda row: len(_variables(row)),
+        ),
         _fixed(9, "alarmActiveNotificationID", OID, "alarmActiveState.", _RAISED),
         Column(10, "alarmActiveResourceId", RESOURCE_ID, "The port.", lambda row: (*IF_INDEX, row.alarm.ifindex)),
         Column(
-            11, "alarmActiveDescription", ADMIN_STRING, "The port and what is wrong.", lambda row: row.description
+            11, "alarmActiveDescription", ADMIN_STRING, "The port and what is wrong.", lambda row: row.texts[0]
         ),
         _fixed(12, "alarmActiveLogPointer", ROW_POINTER, "0.0: notifications are not logged.", ZERO_DOT_ZERO),
         Column(13, "alarmActiveModelPointer", ROW_POINTER, "Its model, as raised.", lambda row: _pointer(row.alarm)),
@@ -278,7 +281,8 @@ STATS: Table[ActiveList] = Table(
 
 _BINDINGS = ALARMS["alarmActiveModelPointer"], ALARMS["alarmActiveResourceId"]
 _WORDS = IF_NAME, ALARMS["alarmActiveDescription"]
-ACTIVE_STATE = Notification(_RAISED, "alarmActiveState", "An alarm is raised on a port.", _BINDINGS, _WORDS)
+_KEYS = VARIABLES["alarmActiveVariableOctetStringVal"]
+ACTIVE_STATE = Notification(_RAISED, "alarmActiveState", "An alarm is raised on a port.", _BINDINGS, (*_WORDS, _KEYS))
 CLEAR_STATE = Notification(
     _CLEARED, "alarmClearState", "An alarm is cleared. It repeats the raise's two objects.", _BINDINGS, _WORDS
 )
@@ -287,8 +291,10 @@ CLEAR_STATE = Notification(
 def _watch(stack: Stack, notify: Notify) -> None:
     def send(port: Port, event: AlarmReported, now: float) -> None:
         alarm, index = event.alarm, _index(event.alarm)
-        text = _description(stack, port, alarm, now, event.active)
-        bindings = (index, _pointer(alarm)), (index, (*IF_INDEX, alarm.ifindex)), name_of(port), (index, text)
+        line, keys = _texts(stack, port, alarm, now, event.active)
+        bindings = [(index, _pointer(alarm)), (index, (*IF_INDEX, alarm.ifindex)), name_of(port), (index, line)]
+        if keys:
+            bindings.append(((_LIST, alarm.index, KEYS_VARIABLE), keys))
         notify(ACTIVE_STATE if event.active else CLEAR_STATE, bindings)
 
     stack.node.bus.on_port(AlarmReported, send)

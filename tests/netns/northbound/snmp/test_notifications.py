@@ -42,7 +42,7 @@ def test_every_kind_of_target_is_told_and_a_dead_one_delays_none(lab, a, b):
         assert trap["sysUpTime.0"] >= row[0][1]
     raises = trapd.wait_for("alarmActiveState", 4)
     variables = list(manager.walk("alarmActiveVariableID").values())
-    words = [b"eth0", b"eth0: linkDown (lossOfSignal): the link is down: no carrier"]
+    words = [b"eth0", b"eth0: linkDown (lossOfSignal): the link is down: no carrier", b"link_down=carrierLost"]
     assert [(list(trap)[1:], list(trap.values())[5:]) for trap in raises] == [(variables, words)] * 4
     assert list(manager.walk("alarmActiveVariableOctetStringVal").values()) == manager.get(*variables[4:]) == words
     wait_for(lambda: counts(daemon)["notifications_sent"] >= 5, "the acknowledgements")
