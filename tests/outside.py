@@ -12,6 +12,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 REAL_ROOT = "takes real root"
 NO_GIT_HISTORY = "the checkout has no git history"
+ON_A_BUSY_MACHINE = {"load", "loss_times"}  # the checks of `doctor` that warn whenever a daemon was kept waiting
 os.environ["PATH"] += ":/usr/sbin:/sbin"
 # Runs the command that follows as a default container would: with no capability, and with namespaces forbidden.
 AS_IN_A_CONTAINER = (
