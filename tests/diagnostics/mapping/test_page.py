@@ -1,5 +1,6 @@
 """The page of `oamstack map --html`, in Chromium."""
 
+import cmath
 import itertools
 import math
 import shutil
@@ -79,11 +80,12 @@ def check_a_ring(browser, path):
     assert [text.split(" -- ")[0] for text in texts(browser, ".fault summary")] == ["down r5:east", "alarm r2:east"]
     assert [text.partition(":")[0] for text in texts(browser, "li")] == ["missing"]
 
-    # Without colour, a fault is still wider than a sound link, and an arrow is nearer to the receiver.
+    # Without colour, a fault is still wider than a sound link, and its arrow points to the receiver.
     lines = (browser.find_element("css selector", f".line.{kind} path:not(.target)") for kind in ("ok", "alarm"))
     sound, faulty = (float(line.value_of_css_property("stroke-width").removesuffix("px")) for line in lines)
-    (arrow,) = shown(browser, "polygon")
-    assert (faulty > 2 * sound, min(hosts, key=lambda h: math.dist(middle(h), middle(arrow)))["name"]) == (True, "r3")
+    turn = browser.execute_script("const {a, b} = document.querySelector('polygon').getScreenCTM(); return [a, b]")
+    sender, receiver = (complex(*middle(host)) for host in hosts if host["name"] in ("r2", "r3"))
+    assert (faulty > 2 * sound, abs(cmath.phase(complex(*turn) / (receiver - sender))) < 0.1) == (True, True)
 
     assert shown(browser, "table") == []
     browser.find_element("css selector", ".labels.alarm .words").click()

@@ -18,21 +18,22 @@ CABLE_LIMIT, SIZE_LIMIT = 10_000, 1 << 20
 _TOO_LARGE = f"DOT is read up to {CABLE_LIMIT:,} cables and {SIZE_LIMIT >> 20} MB; split it, or use CSV."
 
 # w: a word, q: a quoted string, h: an HTML string, n: a negative number, e: an edge, x: no token of DOT.
-# Punctuation stands for itself.
+# Punctuation stands for itself. No group has a possessive quantifier, since Python before 3.11.5 gets those wrong.
 _TOKEN = re.compile(
-    r"(?:\s++|(?://|#)[^\n]*+|/\*.*?\*/)*+"
-    r'(?:(?P<w>[\w.]+)|(?P<q>"(?:[^"\\]++|\\.)*+")|(?P<e>-[->])|(?P<p>[][{}:;,=+])|(?P<n>-[\d.][\w.]*)|(?P<h><)|(?P<x>.))',
+    r"(?>(?:\s++|(?://|#)[^\n]*+|/\*.*?\*/)*)"
+    r'(?:(?P<w>[\w.]+)|(?P<q>"(?>(?:[^"\\]++|\\.)*)")|(?P<e>-[->])'
+    r"|(?P<p>[][{}:;,=+])|(?P<n>-[\d.][\w.]*)|(?P<h><)|(?P<x>.))",
     re.S,
 )
 _ANGLE = re.compile("[<>]")
-_ID = r"(?:q(?:\+q)*+|[wh])"
-_NODE = rf"{_ID}(?::{_ID}){{0,2}}+"
+_ID = r"(?>q(?:\+q)*|[wh])"
+_NODE = rf"(?>{_ID}(?::{_ID}){{0,2}})"
 _VALUE = rf"=(?:{_ID}|n)"
-_ATTRIBUTES = rf"(?:\[(?:{_ID}(?:{_VALUE})?[,;]?)*+\])*+"
+_ATTRIBUTES = rf"(?>(?:\[(?>(?:{_ID}(?:{_VALUE})?[,;]?)*)\])*)"
 _HEAD = re.compile(rf"w{{1,2}}{_ID}?(?=\{{)")
 # Within a graph, `subgraph rack` and `node [shape=box]` have the form of nodes, and so need no rule.
-_STATEMENTS = re.compile(rf"(?:;|{_ID}{_VALUE}|{_NODE}(?:e{_NODE})*+{_ATTRIBUTES})*+")
-_CHAIN = re.compile(rf"{_NODE}(?P<edges>(?:e{_NODE})++)?")
+_STATEMENTS = re.compile(rf"(?>(?:;|{_ID}{_VALUE}|{_NODE}(?>(?:e{_NODE})*){_ATTRIBUTES})*)")
+_CHAIN = re.compile(rf"{_NODE}(?P<edges>(?:e{_NODE})+)?")
 
 
 def cables(text: str) -> list[Listed]:

@@ -7,7 +7,7 @@ from oamstack.diagnostics.mapping.model import Cable, Plug
 
 BREAKOUT_HOSTS, BREAKOUT_PORTS = 16, 1024  # at one end
 Listed = tuple[int, Cable]  # with its line in the file
-_ITEM = re.compile(r"(?:[^,(]++|\([^()]*+\)|\()++")
+_ITEM = re.compile(r"(?:[^,(]++|\([^()]*+\)|\()+")
 
 
 @dataclass

@@ -14,7 +14,7 @@ from oamstack.diagnostics.mapping.port_names import port_key
 
 SIZE_LIMIT = 16 << 20
 _DOT = re.compile(
-    r'(?:\s|(?://|#)[^\n]*|/\*.*?\*/)*+(?:strict\s+)?(?:di)?graph\b\s*+(?:"[^"]*"|[^\s{,;]*+)\s*\{', re.I | re.S
+    r'(?>(?:\s|(?://|#)[^\n]*|/\*.*?\*/)*)(?:strict\s+)?(?:di)?graph\b\s*+(?:"[^"]*"|[^\s{,;]*+)\s*\{', re.I | re.S
 )
 
 
