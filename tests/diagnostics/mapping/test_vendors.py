@@ -292,3 +292,10 @@ def test_a_port_whose_name_ends_with_its_medium_has_its_errors():
     mib = switch(b"tplink", {b"gigabitEthernet 1/0/18": (b"web", b"eth0")})
     mib |= {f"{IF_NAME}.101": b"gigabitEthernet 1/0/18 : copper", f"{IF_ENTRY}.14.101": 900}
     assert [link.errors for link in join([surveyed(mib)]).links] == [900]
+
+
+@pytest.mark.parametrize("habit", ["cdp", "ptopo"])
+def test_a_neighbor_that_was_not_asked_and_is_listed_twice_is_one_link(habit):
+    (near := Device("near", 1, **{habit: True})).cable(1, Device("far", 2), 1)
+    mib = {name.replace(".117.1.501.", ".117.1.9."): value for name, value in near.mib().items()}  # which is no ifIndex
+    assert [str(link) for link in join([surveyed(mib)]).links] == ["near:Ethernet1/1 -- far:Ethernet1/1"]
