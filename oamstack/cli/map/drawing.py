@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from oamstack.cli.map.report import SOUND, Report
+from oamstack.cli.map.report import SOUND, Report, outcome
 from oamstack.cli.topology import DOT_STYLE, dot_label, dot_ports, shortened
-from oamstack.diagnostics.mapping.model import UNKNOWN, Link, Plug, System
+from oamstack.diagnostics.mapping.model import UNKNOWN, Link, System
 
 _DOT_BOXES = {"read": "style=bold", "failed": "color=red", "notAsked": "style=dashed", "unseen": "style=dotted"}
 _DOT_COLORS = {"ok": "darkgreen", "noOam": "black", "errors": "darkorange"}
@@ -28,13 +28,9 @@ class Line(NamedTuple):
     link: Link | None = None
 
 
-def _kind(system: System) -> str:
-    return "read" if system.read else "failed" if system.problem else "notAsked"
-
-
 def drawing(report: Report) -> tuple[list[Box], list[Line]]:
     """The lines are the links in their order, and then the missing cables. One with a direction runs that way."""
-    boxes = [Box(system.name, _kind(system), system) for system in report.map.systems]
+    boxes = [Box(system.name, outcome(system), system) for system in report.map.systems]
     numbers = {box.name: number for number, box in enumerate(boxes)}
 
     def number_of(host: str | None) -> int:
@@ -50,7 +46,7 @@ def drawing(report: Report) -> tuple[list[Box], list[Line]]:
         words: list[str] = [] if link.status in SOUND else [link.status]
         words += filter(None, ["held" if a.port.held or b.port.held else None, report.against_plan(link)])
         lines.append(line := Line((near, far), (a.port.name, b.port.name), words, link))
-        drawn[frozenset(Plug(end.system.name, end.port.name) for end in (a, b))] = line
+        drawn[frozenset((a.plug, b.plug))] = line
     for plugs in (finding.planned[0] for finding in report.findings if finding.kind == "missing"):
         if same := drawn.get(frozenset(plugs)):
             same.words.append("missing")

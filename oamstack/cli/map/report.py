@@ -59,9 +59,13 @@ class Report:
 
     @property
     def summary(self) -> str:
-        hosts = Counter("read" if system.read else "failed" if system.problem else "" for system in self.map.systems)
+        hosts = Counter(map(outcome, self.map.systems))
         statuses = ", ".join(f"{n:,} {status}" for status, n in Counter(link.status for link in self.map.links).items())
-        parts = f"{counted(hosts['read'], 'host')} read", f"{hosts['failed']:,} failed", f"{hosts['']:,} not asked"
+        parts = (
+            f"{counted(hosts['read'], 'host')} read",
+            f"{hosts['failed']:,} failed",
+            f"{hosts['notAsked']:,} not asked",
+        )
         return f"{', '.join(parts)}. {counted(len(self.map.links), 'link')}{': ' if statuses else ''}{statuses}."
 
     @property
@@ -71,6 +75,10 @@ class Report:
         elsewhere = len(comparison.not_asked)
         rest = f"; {elsewhere:,} not checked, since neither end was asked" if elsewhere else ""
         return f"{comparison.correct:,} of {counted(comparison.planned, 'cable')} as planned{rest}."
+
+
+def outcome(system: System) -> str:
+    return "read" if system.read else "failed" if system.problem else "notAsked"
 
 
 def _about(system: System, text: str) -> str:

@@ -131,6 +131,10 @@ class End:
         return f"{self.system.name}:{self.port.name}"
 
     @property
+    def plug(self) -> "Plug":
+        return Plug(self.system.name, self.port.name)
+
+    @property
     def was_read(self) -> bool:
         """Whether the map would know if this port heard a neighbour."""
         return self.system.read and (not self.system.only_oam or bool(self.port.oam_peer))

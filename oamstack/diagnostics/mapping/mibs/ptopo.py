@@ -42,8 +42,8 @@ async def read(walker: Walker, system: System, interfaces: Interfaces) -> None:
     ports = await _physical_ports(walker, interfaces, {row[1:2] for row in wanted}) if wanted else {}
     for row, (chassis_id, port_id) in wanted.items():
         if (heard_on := ports[row[1:2]]) not in heard:
-            neighbor = Neighbor(heard_on, "ptopo", chassis_id, port_id, port_id)
-            neighbor.learned_by = "oam" if algorithms.get(row) == DOT3_OAM_MIB else "ptopo"
+            by_oam = algorithms.get(row) == DOT3_OAM_MIB
+            neighbor = Neighbor(heard_on, "oam" if by_oam else "ptopo", chassis_id, port_id, port_id)
             neighbor.addresses = ip.address(families.get(row, 0), addresses.get(row, b""))
             system.neighbors.append(neighbor)
 

@@ -24,8 +24,7 @@ class Comparison:
 
 
 def _cable(link: Link) -> Cable:
-    a, b = (Plug(end.system.name, end.port.name) for end in link.ends)
-    return a, b
+    return link.ends[0].plug, link.ends[1].plug
 
 
 def _spelled(cables: Iterable[Cable]) -> str:
