@@ -45,6 +45,7 @@ def conformance(
     skip: Annotated[
         list[str] | None, typer.Option(metavar="ID,...", help="Leave out these checks or groups, such as RCV-5.")
     ] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="With --list: what each sends and expects.")] = False,
 ) -> None:
     """Test the link OAM of the device on a port."""
     from oamstack.base.settings import PortSettings
@@ -59,7 +60,7 @@ def conformance(
     if not (wanted := [check for check in checks if check not in left_out]):
         raise UsageError("--skip leaves no check to run; name fewer.")
     if list_checks:
-        return _list(wanted, as_json)
+        return _list(wanted, as_json, verbose)
     if port is None:
         raise UsageError("Name the port that the device is on, or give --list.")
     if not (chosen := runnable(checks, cost, left_out)):
@@ -94,13 +95,26 @@ def conformance(
     raise typer.Exit(128 + signals[0] if signals else bool(run.stopped or report.summary(run)["fail"]))
 
 
-def _list(checks: Sequence["Check"], as_json: bool) -> None:
+def _list(checks: Sequence["Check"], as_json: bool, verbose: bool) -> None:
     from oamstack.diagnostics.conformance.report import describe
 
     if as_json:
         return common.print_json({"checks": [describe(check) for check in checks]})
-    rows = ((c.id, c.title, c.level.value, ",".join(c.cost.words) or None) for c in checks)
-    return common.print_table(("ID", "CHECK", "A MISS IS", "ALLOW"), rows)
+    if not verbose:
+        rows = ((c.id, c.title, c.level.value, ",".join(c.cost.words) or None) for c in checks)
+        return common.print_table(("ID", "CHECK", "A MISS IS", "ALLOW"), rows)
+    for check in checks:
+        common.print_wrapped(check.title, f"{check.id}  ")
+        facts = {
+            "sends": check.sent,
+            "expects": check.expected,
+            "a miss is": check.level.value,
+            "needs": check.cost.words and f"--allow {','.join(check.cost.words)}",
+            "rests on": ", ".join(check.rests_on),
+        }
+        for name, text in facts.items():
+            if text:
+                common.print_wrapped(text, f"  {name:11}")
 
 
 def _refuse_a_daemon(live: "LivePort", socket: str | None) -> None:

@@ -2,19 +2,20 @@
 
 import bisect
 import itertools
-import runpy
 from xml.etree import ElementTree
 
 import pytest
+from typer.testing import CliRunner
 
 from oamstack.base.errors import OamstackError, UsageError
+from oamstack.cli.main import app
 from oamstack.diagnostics.conformance import report, tester
 from oamstack.diagnostics.conformance.checks import CHECKS
 from oamstack.diagnostics.conformance.run import allowed, select
 from tests.capture.scenes import explain_file
 from tests.diagnostics.conformance.bench import OurEntity, SimulatedPort, having, perform
 from tests.diagnostics.conformance.device import Device
-from tests.outside import ROOT, tshark
+from tests.outside import tshark
 
 FAST = {"interval": 0.1, "patience": 0.3}
 
@@ -219,7 +220,8 @@ def test_junit():
     assert [line.partition(":")[0] for line in suite[2][0].text.splitlines()] == ["sent", "expected", "seen", "frames"]
 
 
-def test_the_manual_has_the_checks_as_they_are():
-    tool = runpy.run_path(str(ROOT / "tools/checks"))
-    assert tool["PAGE"].read_text() == tool["page"](), "run tools/checks"
-    assert all(f"| {check.id} |" in tool["page"]() for check in CHECKS)
+def test_the_verbose_list_says_what_each_check_sends_and_expects():
+    printed = " ".join(CliRunner().invoke(app, ["conformance", "--list", "--verbose"]).stdout.split())
+    assert [check.id for check in CHECKS if f"expects {check.expected} a miss is" not in printed] == []
+    assert "LBR-9 Enable from a passive peer sends Enable, after advertising passive mode expects no loop" in printed
+    assert "a miss is warn needs --allow session,traffic rests on vendors" in printed
