@@ -96,6 +96,11 @@ class Condition(Enum):
     """What is wrong with a port. The number is the alarm's alarmModelIndex.
 
     Managers keep these numbers, and a restart hands them to another release. So none changes, and a new one goes last.
+
+    A new fault also needs its action key in settings.py; the package does not import unless the two agree. Its alarm,
+    its row in ALARM-MIB, its action and the warnings about its settings derive from its line here. Raise it with
+    `Entity.set_condition`, and describe it in docs/alarms.md. Its advice, and the text for when it clears, go into
+    meanings.py; without them it gets general texts. To put particulars into its alarm, subscribe to `Description`.
     """
 
     fault: Fault

@@ -2,6 +2,9 @@
 
 It repeats their last Information OAMPDUs in batches, and takes the frame that each last heard without decoding it.
 Whatever differs, and any other deadline, goes back to the entity. After that the owner calls `adopt` again.
+
+It has a timer wheel of its own, with the slots of timers.py. A property test checks that it and the entity together
+behave as the entity does alone. The one difference is that many ports send in bursts, which saves wake-ups.
 """
 
 import heapq
