@@ -63,7 +63,8 @@ def _measure(ports: int, seconds: int, cuts: int, rounds: int) -> Iterator[Row]:
         cable = lab.faulty_cable(a, b, last := f"eth{ports - 1}")
         near, far = peered(a, b, ports, CONFIG)
         time.sleep(6)
-        yield f"CPU, {name}", f"{share(near.cpu_seconds, 10):.0%} of a core", "for scale", True
+        shares = [100 * share(near.cpu_seconds, 6) for _ in range(5)]
+        yield f"CPU, {name}", spread(shares, "% of a core"), "for scale", True
 
         for load, commands in _LOADS.items():
             before = _flaps(near, last) + _flaps(far, last)
