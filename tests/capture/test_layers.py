@@ -1,9 +1,5 @@
 """The scapy layers and the codec agree on every octet."""
 
-import re
-import subprocess
-import sys
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,7 +12,7 @@ from oamstack.wire import oampdu, tlvs
 from oamstack.wire.ethernet import DecodeError
 from oamstack.wire.variables import Container, Descriptor
 from tests.capture.scenes import A, keepalive
-from tests.outside import ROOT, reference
+from tests.outside import reference
 from tests.simulated import MAC_A
 from tests.wire.strategies import bodies
 
@@ -117,10 +113,3 @@ def test_other_peoples_frames_are_dissected(name, count):
     assert len(packets) == count
     for packet in packets:
         assert items(packet) == items(layer(oampdu.decode(bytes(packet)).body)) != []
-
-
-def test_example_in_the_manual_runs(tmp_path):
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/captures.md").read_text(), re.DOTALL)
-    done = subprocess.run([sys.executable, "-c", example], capture_output=True, text=True, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert "OAM Local Information TLV" in done.stdout

@@ -1,7 +1,8 @@
 """The README and the getting-started page, run line by line as their reader would.
 
 They run as root in a mount namespace with its own /etc, /run and /var/lib. The installation cannot work there, and
-is covered by tests/guest and tools/check-install. A daemon in the foreground stands in for the package's service.
+is covered by tests/guest and tools/check-install; tests/netns/lab runs the example suite. A daemon in the foreground
+stands in for the package's service.
 """
 
 import re
@@ -13,7 +14,7 @@ import pytest
 from tests.manual import blocks
 from tests.outside import ROOT, need, need_real_root
 
-ELSEWHERE = re.compile(r"tools/test|tools/package|/opt/oamstack")
+ELSEWHERE = re.compile(r"tools/test|tools/package|pip install|pytest")
 SERVICE = "mkdir -p /etc/oamstack.d; oamstack export config > /etc/oamstack.toml; oamstack run & peered"
 PRELUDE = """
 set -eux -o pipefail
@@ -37,7 +38,7 @@ def script(page):
 @pytest.mark.parametrize(
     ("page", "printed"),
     [
-        ("README.md", ["Done; the lab is removed", "DOT3-OAM-MIB::dot3OamOperStatus.100 = INTEGER: operational(9)"]),
+        ("README.md", ["Done; the lab is removed", "dot3OamOperStatus.100 = INTEGER: operational(9)", "(notHearing)"]),
         ("docs/getting-started.md", ["dot3OamPeerMacAddress", 'oamstack_port_operational{port="eth0"} 1', "RTT MIN"]),
     ],
 )

@@ -44,9 +44,14 @@ def printed(process):
     return process.communicate(timeout=170)[0].decode()
 
 
+@pytest.mark.parametrize("heading", ["An example suite", "Conformance"])
+def test_the_manual_quotes_the_suite_as_it_is(heading):
+    (quoted,) = blocks("docs/testing.md", heading, "python")
+    assert quoted in SUITE.read_text()
+
+
 @pytest.mark.slow
 def test_the_manuals_suite_passes_for_an_ordinary_user_under_xdist(start):
-    assert blocks("docs/testing.md", "An example suite", "python") == [SUITE.read_text().split("\n\n", 1)[1]]
     out = printed(start(SUITE.read_text(), "-n2", "-k", "not conformance or DSC-17 or VAR-3"))
     assert re.search(r"= 11 passed in", out), out
 

@@ -11,7 +11,7 @@ from tests.northbound.snmp.published import definitions
 from tests.outside import ROOT, reference
 from tests.snmp_tools import AGENT, Manager, numeric
 
-# What docs/snmp.md says is not served. Of any other module, every current object and notification must be.
+# What docs/mibs.md says is not served. Of any other module, every current object and notification must be.
 UNSERVED = {
     "SNMPv2-MIB": "warmStart",
     "IF-MIB": "ifInUnknownProtos|ifStack.*|ifRcvAddress.*",
