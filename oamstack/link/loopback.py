@@ -2,7 +2,7 @@
 
 Each phase wants certain parser and multiplexer actions. They are carried out elsewhere, so the port advertises
 them, and sends the command that goes with them, only once they are reported as applied. Some peers return
-frames only while the initiator advertises TESTING, so it does that from before the first test frame until Disable.
+frames only while the initiator advertises TESTING, so it does that before the first test frame.
 
 Some peers go on looping through a rediscovery, until Disable or silence. So a peer that loops outside a test is told
 to stop, for RELEASE_TIME; after that it is stranded. Traffic is discarded meanwhile only if this end began that loop:

@@ -49,7 +49,9 @@ _PORT = {
     "high_error_ppm": "The errored frames per million that raise highErrors; 0 is none.",
     "high_error_min_frames": "`high_error_ppm` ignores a window with fewer frames than this.",
     "counter_refresh_ms": "How often the driver refreshes its counters. With 0 the daemon finds that out.",
-    "fec_threshold_ppb": 'The bit errors per billion before FEC that raise fecErrors. "auto" goes by the FEC mode.',
+    "fec_threshold_ppb": (
+        'The bit errors per billion before FEC that raise fecErrors. "auto" is 100 for BASE-R FEC, and else 10000.'
+    ),
     "optics_interval_s": "How often the optical module is read; 0 is never.",
     "event_repeats": "Extra copies of each Event Notification.",
     "event_log_size": "The entries that the port's event log keeps.",
