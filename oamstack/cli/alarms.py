@@ -19,6 +19,7 @@ from oamstack.cli.common import (
     parse_duration,
     print_json,
     print_table,
+    print_wrapped,
     warn,
 )
 from oamstack.northbound.control.replies.alarms import ALARMS, ARC_CLEAR, ARC_SET, ARC_SHOW, ArcRow
@@ -75,7 +76,8 @@ def _sentence(row: ArcRow) -> str:
 
 
 def _print_rows(rows: list[ArcRow]) -> None:
-    print("\n".join(map(_sentence, rows)))
+    for row in rows:
+        print_wrapped(_sentence(row))
 
 
 def arc_set(

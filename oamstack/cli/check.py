@@ -48,9 +48,10 @@ def check(
         common.print_wrapped(", ".join(files), "It is read from ")
     for block in loaded.ports:
         keys = "".join(f", {key} = {spelled(value)}" for key, value in sorted(block.values.items()))
-        print(f"[[port]] match = {spelled(block.match)}{keys}")
+        common.print_wrapped(f"match = {spelled(block.match)}{keys}", "[[port]] ")
         common.print_wrapped(", ".join(taken[id(block)]) or "no port of this host", "  takes ")
-    print("\n".join(map(printable, _network(loaded))))
+    for sentence in _network(loaded):
+        common.print_wrapped(printable(sentence))
 
 
 def _load(file: str | None, destination: str | None, as_json: bool) -> "Config":

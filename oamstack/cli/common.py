@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -11,10 +10,9 @@ from typing import TYPE_CHECKING, Annotated, overload
 import typer
 
 from oamstack.base.errors import OamstackError, UsageError
-from oamstack.base.text import printable, wrap
+from oamstack.base.text import printable
 from oamstack.base.times import parse_time, spell_duration
-from oamstack.cli import complete
-from oamstack.cli.table import Cell, lines, styled
+from oamstack.cli import complete, table, terminal
 from oamstack.northbound.control.client import Client
 
 if TYPE_CHECKING:
@@ -36,6 +34,7 @@ MorePorts = Annotated[list[str] | None, typer.Argument(metavar="PORT", hidden=Tr
 Ports = Annotated[list[str], typer.Argument(metavar="PORT", help=_MANY, autocompletion=complete.ports)]
 
 _WIDEST, _UNWRAPPED = 120, 10_000  # columns of running text, in a terminal and in a pipe
+_ROOMY = 45  # columns that are enough for running text beside a head
 
 defaults: dict[str, str | None] = {}
 
@@ -116,15 +115,21 @@ def warn_of(warnings: Iterable[str]) -> None:
         warn(f"warning: {text}")
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
-    """Aligned columns; None shows as a dash. Cells must already be printable (see text.printable)."""
-    for line in lines(headings, rows):
+def print_table(headings: Sequence[str], rows: table.Rows, *, keys: int = 0) -> None:
+    for line in table.lines(headings, rows, keys=keys):
         print(line)
 
 
 def print_wrapped(text: str, head: str = "", style: str = "") -> None:
-    """In a terminal the text wraps, and stays beside its head."""
-    if not sys.stdout.isatty():
-        return print(head + text.strip())
-    room = max(min(shutil.get_terminal_size().columns, _WIDEST) - len(head), 30)
-    print(styled(head, style) + f"\n{' ' * len(head)}".join(wrap(text, room)))
+    """In a terminal the text wraps: beside its head, or under a head that leaves too little room."""
+    text, columns = text.strip(), terminal.columns()
+    if columns is None:
+        return print(head + text)
+    width, indent = min(columns, _WIDEST), terminal.width_of(head)
+    room = width - indent
+    if terminal.width_of(text) <= room or room >= max(min(_ROOMY, width * 2 // 3), terminal.longest_word(text)):
+        return print(terminal.styled(head, style) + f"\n{' ' * indent}".join(terminal.wrap(text, room)))
+    heads = terminal.wrap(head.rstrip(), width) if head else []
+    under = table.INDENT * bool(head)
+    body = terminal.wrap(text, width, under, under) if text else []
+    print(*(terminal.styled(line, style) for line in heads), *body, sep="\n")

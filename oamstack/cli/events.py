@@ -1,6 +1,7 @@
-"""`oamstack events`: the event log."""
+"""`oamstack events`: the link OAM event log."""
 
 import json
+import sys
 import time
 from contextlib import suppress
 from typing import Annotated
@@ -10,10 +11,13 @@ import typer
 from oamstack.base.meanings import meaning
 from oamstack.cli import common
 from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket
-from oamstack.cli.table import Cell
 from oamstack.northbound.control.replies.events import EVENTS, Event
 
 _HEADINGS = "TIME", "PORT", "WHERE", "EVENT", "DETAIL"
+_EMPTY = (
+    "No events in the link OAM event log, which has only errors past a threshold, link faults, dying gasps and "
+    "critical events. `oamstack history` lists all that has happened, and `oamstack alarms` what is wrong now."
+)
 _LINK_FAULT = {"local": "the link went down", "remote": "the peer receives nothing"}
 _UNITS = {"erroredSymbolEvent": "symbols", "erroredFramePeriodEvent": "frames"}
 
@@ -25,22 +29,33 @@ def events(
     socket: Socket = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show the log of local and remote link events."""
+    """Show the link OAM event log: errors past a threshold, and fault flags.
+
+    It has both ends' threshold events, link faults, dying gasps and critical events. A lost peer, an alarm or a hold
+    is not a link OAM event: `oamstack history` lists those, and `oamstack alarms` what is wrong now.
+    """
     entries = EVENTS.stream(common.client(socket), port=common.joined(port, more), follow=follow)
     if follow:
         with suppress(KeyboardInterrupt):
             for entry in entries:
-                line = json.dumps(entry) if as_json else "{}  {:8}  {:6}  {:24}  {}".format(*_row(entry))
-                print(line.rstrip(), flush=True)
+                print(json.dumps(entry)) if as_json else _print_one(entry)
+                sys.stdout.flush()
     elif as_json:
         common.print_json({"events": list(entries)})
     elif rows := [_row(entry) for entry in entries]:
         common.print_table(_HEADINGS, rows)
     else:
-        print("No events.")
+        common.print_wrapped(_EMPTY)
 
 
-def _row(entry: Event) -> list[Cell]:
+def _print_one(entry: Event) -> None:
+    """In columns of a fixed width, since the later entries are not known yet."""
+    *cells, detail = _row(entry)
+    head = "{}  {:8}  {:6}  {:24}  ".format(*cells)
+    common.print_wrapped(detail, head if detail else head.rstrip())
+
+
+def _row(entry: Event) -> list[str]:
     detail = f"OUI {entry['oui']} {entry['data'] or ''}" if entry["type"] == "organizationSpecific" else ""
     if entry["value"] is not None and entry["window"] is not None:
         unit = _UNITS.get(entry["type"])

@@ -100,14 +100,14 @@ class OutageReport:
             head = f"{spell_moment(outage.start)}  {outage.port:{port_width}}  {length:>{length_width}}  "
             text = f"{sentence(found['detail'])} {DIRECTIONS[found['direction']]} {found['traffic']}"
             common.print_wrapped(printable(f"{text} Next: {found['advice']}"), printable(head), "bold")
-        print("" if self._outages else _nothing(self._source, self._names, self._start))
+        common.print_wrapped("" if self._outages else _nothing(self._source, self._names, self._start))
         for name, summary in summaries.items():
             common.print_wrapped(f"{summary}.", f"{printable(name)}: ", "bold")
         if self._alarms:
             alarms = listed([f"{name} on {port}" for port, name in self._alarms])
             common.print_wrapped(printable(f"Alarms without an outage: {alarms}. `oamstack history` has the times."))
         if not isinstance(self._source, past.DaemonHistory) and self._known_until:
-            print(f"The history ends at {spell_moment(self._known_until)}; nothing later is known.")
+            common.print_wrapped(f"The history ends at {spell_moment(self._known_until)}; nothing later is known.")
 
 
 def _nothing(source: HistorySource, names: Collection[str] | None, start: float) -> str:

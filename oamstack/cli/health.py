@@ -3,7 +3,6 @@
 import math
 import sys
 import time
-from collections.abc import Iterator
 
 from oamstack.base.meanings import spell_down
 from oamstack.cli import loss, table
@@ -79,7 +78,7 @@ def _fec(fec: Fec | None) -> Cell:
     return ", ".join(words)
 
 
-def _facts(port: Report) -> Iterator[str]:
+def _facts(port: Report) -> list[str]:
     optics, refresh, changes = port["optics"], port["counter_refresh_ms"], port["carrier_changes"]
     module = optics and f"{optics['vendor']} {optics['part']} ({optics['standard']}), read {optics['age_s']:.0f} s ago"
     facts: list[list[Cell]] = [
@@ -101,18 +100,21 @@ def _facts(port: Report) -> Iterator[str]:
     return table.lines((), [fact for fact in facts if fact[1]])
 
 
-def _errors(port: Report) -> Iterator[str]:
-    """Time before the counts began is left out."""
+def _errors(port: Report) -> list[str]:
+    """Time before the counts began is left out. In a narrow terminal, a mark stands for several quarter hours."""
     shown = max(min(math.ceil((port["bins_end"] - port["counted_since"]) / port["bin_s"]), _BINS), 1)
     since = time.strftime("%H:%M", time.localtime(port["bins_end"] - shown * port["bin_s"]))
-    rows: list[list[Cell]] = []
-    for name, title in _TITLES.items():
-        if (series := port["errors"][name]) or not name.startswith("fec"):
-            rows.append([title, _total(series), sparkline(series["bins"][-shown:] or [0] * shown) if series else ""])
-    return table.lines(("LAST 24 HOURS", "TOTAL", f"EACH 15 MIN FROM {since}"), rows)
+    errors = port["errors"]
+    counts = {title: errors[name] for name, title in _TITLES.items() if errors[name] or not name.startswith("fec")}
+    headings, rows = ("LAST 24 HOURS", "TOTAL"), [[title, _total(series)] for title, series in counts.items()]
+    step = math.ceil(shown / table.room_beside(headings, rows, _BINS))
+    for row, series in zip(rows, counts.values(), strict=True):
+        bins = (series["bins"][-shown:] or [0] * shown) if series else []
+        row.append(sparkline([sum(bins[at : at + step]) for at in range(0, len(bins), step)]))
+    return table.lines((*headings, f"EACH {15 * step} MIN FROM {since}"), rows)
 
 
-def _levels(optics: Optics) -> Iterator[str]:
+def _levels(optics: Optics) -> list[str]:
     gauges: dict[str, Gauge | None] = {
         "receive dBm": optics["rx_power_dbm"],
         "transmit dBm": optics["tx_power_dbm"],
@@ -132,7 +134,7 @@ def _levels(optics: Optics) -> Iterator[str]:
             state = level["state"], "green" if level["state"] in ("ok", None) else "red"
             lane = level["lane"] if len(gauge["lanes"]) > 1 else ""
             rows.append([title, lane, f"{level['value']:.2f}", state, warning, alarm])
-    return table.lines(("OPTICS", "LANE", "NOW", "STATE", "WARNING LIMITS", "ALARM LIMITS"), rows)
+    return table.lines(("OPTICS", "LANE", "NOW", "STATE", "WARNING LIMITS", "ALARM LIMITS"), rows, keys=2)
 
 
 def health(port: OptionalPort = None, more: MorePorts = None, as_json: AsJson = False, socket: Socket = None) -> None:
@@ -141,7 +143,7 @@ def health(port: OptionalPort = None, more: MorePorts = None, as_json: AsJson = 
     if as_json:
         print_json({"ports": ports})
     elif not ports:
-        print("No port is enabled; give `oamstack run` a pattern, or add a [[port]] block.")
+        print_wrapped("No port is enabled; give `oamstack run` a pattern, or add a [[port]] block.")
     elif port is None or len(ports) > 1:
         headings = "PORT", "LINK", "ERRORS 24 H", "LAST 2 H", "AT PEER", "FEC BER", "RX DBM", "VERDICT"
         print_table(headings, map(_row, ports))

@@ -6,6 +6,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -87,20 +88,29 @@ def history(
     if follow:
         with suppress(KeyboardInterrupt):
             for entry in entries:
-                print(json.dumps(entry) if as_json else line_of(entry), flush=True)
+                print(json.dumps(entry)) if as_json else common.print_wrapped(*_text_and_head(entry))
+                sys.stdout.flush()
                 if command:
                     _give(command, entry, timeout)
     elif as_json:
         common.print_json({"history": list(entries)})
     elif rows := [_row(entry) for entry in entries]:
         common.print_table(_HEADINGS, rows)
-    else:
+    elif (port, since, until, events, last, after) == (None,) * 6:
         print("No entries.")
+    else:
+        common.print_wrapped("No entries match. `oamstack history` alone lists all that are kept.")
 
 
 def line_of(entry: Mapping[str, Any]) -> str:
     """An entry in columns of a fixed width, for where the later entries are not known yet."""
-    return "{}  {:8}  {:15}  {}".format(*_row(entry))
+    text, head = _text_and_head(entry)
+    return head + text
+
+
+def _text_and_head(entry: Mapping[str, Any]) -> tuple[str, str]:
+    *cells, detail = _row(entry)
+    return detail, "{}  {:8}  {:15}  ".format(*cells)
 
 
 def _row(entry: Mapping[str, Any]) -> list[str]:

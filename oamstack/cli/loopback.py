@@ -90,7 +90,7 @@ def measure(
     if as_json:
         common.print_json({**result, "verdict": found.verdict})
     else:
-        common.print_table(_HEADINGS, map(_row, result["sizes"]))
+        common.print_table(_HEADINGS, map(_row, result["sizes"]), keys=1)
         if "asked_rate" in result:
             print(f"Sent {result['rate']:,} frames a second.")
         if result["duplicated"]:

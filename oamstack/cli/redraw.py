@@ -8,13 +8,21 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from oamstack.base.errors import OamstackError
-from oamstack.cli import common, table
+from oamstack.cli import common, terminal
 
 
 def _reader_leaves_within(seconds: float) -> bool:
     poll = select.poll()
     poll.register(sys.stdout, 0)  # only an error or a hang-up is reported
     return bool(poll.poll(seconds * 1000))
+
+
+def cut(lines: list[str], room: int | None) -> list[str]:
+    """At most that many lines. The last says how many are left out."""
+    if room is None or len(lines) <= room:
+        return lines
+    kept = max(room - 1, 0)
+    return [*lines[:kept], terminal.styled(f"and {len(lines) - kept:,} more lines", "dim")]
 
 
 def keep_showing(render: Callable[[int | None], list[str]], pause: float, as_json: bool) -> None:
@@ -38,7 +46,7 @@ def _redraw(render: Callable[[int | None], list[str]], pause: float) -> None:
 
     def page() -> Text:
         lines = render(shutil.get_terminal_size().lines - 1)
-        title = table.styled(f"oamstack  {time.strftime('%H:%M:%S')}  Ctrl-C ends", "dim")
+        title = terminal.styled(f"oamstack  {time.strftime('%H:%M:%S')}  Ctrl-C ends", "dim")
         return Text.from_ansi("\n".join([title, *lines]), no_wrap=True, overflow="ellipsis")
 
     console, shown = common.console(), page()  # an error in the first page ends the command

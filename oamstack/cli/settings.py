@@ -68,7 +68,7 @@ def show(port: OptionalPort = None, more: MorePorts = None, socket: Socket = Non
     for found in ports:
         rows += _rows(found["name"] + ("" if found["present"] else " (absent)"), found["settings"], bool(port))
     for file in (files := host.get("files", [])) or [host["file"] or "none"]:
-        print(f"File: {file}")
+        common.print_wrapped(file, "File: ")
     common.print_table(("PORT", "KEY", "SOURCE", "VALUE"), rows)
     origins = {found["name"]: found.get("origins", {}) for found in ports}
     if places := _places(files, origins if port else {"": host.get("origins", {}), **origins}):
@@ -119,7 +119,7 @@ def reset(
     if as_json:
         common.print_json(result)
     else:
-        print("\n".join(f"Dropped {name}" for name in result["dropped"]) or "Nothing was saved.")
+        print("\n".join(f"Dropped {name}" for name in result["dropped"]) or "There was no saved setting to drop.")
 
 
 configuration = typer.Typer(help="Check, show or reset the configuration.", no_args_is_help=True)

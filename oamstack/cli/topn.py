@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from oamstack.base.errors import UsageError
-from oamstack.cli.common import AsJson, Socket, client, parse_duration, print_json, print_table, progress
+from oamstack.cli import table
+from oamstack.cli.common import AsJson, Socket, client, parse_duration, print_json, print_table, print_wrapped, progress
 from oamstack.features.topn.report import SIZE_LIMIT, SampleType
 from oamstack.northbound.control.replies.topn import FACTOR_LIMIT, SECONDS_LIMIT, TOP, TOP_VARIABLES, Report
 
@@ -14,9 +15,9 @@ _BAR_WIDTH = 40
 _EIGHTHS = " ▏▎▍▌▋▊▉"
 
 
-def bar(value: int, most: int) -> str:
+def bar(value: int, most: int, width: int = _BAR_WIDTH) -> str:
     """Never empty, since no value in a report is zero."""
-    whole, part = divmod(max(1, value * _BAR_WIDTH * 8 // most), 8)
+    whole, part = divmod(max(1, value * width * 8 // most), 8)
     if not (sys.stdout.encoding or "").lower().startswith("utf"):
         return "#" * max(1, whole)
     return "█" * whole + _EIGHTHS[part].strip()
@@ -29,15 +30,14 @@ def _print(report: Report) -> None:
         title += f" {'as a share of bandwidth over' if share else 'in'} {report['seconds']} s"
     if report["normalization_factor"]:
         title += f", scaled to {report['normalization_factor']:,} b/s"
-    print(title if ports else f"{title}: no port is above zero.")
+    print_wrapped(title if ports else f"{title}: no port is above zero.")
     if ports:
         texts = [f"{port['value'] / 10:.1f}%" if share else f"{port['value']:,}" for port in ports]
         width, most = max(5, *map(len, texts)), 1000 if share else ports[0]["value"]
-        rows = (
-            (rank, port["name"], text.rjust(width), (bar(port["value"], most), "cyan"))
-            for rank, (port, text) in enumerate(zip(ports, texts, strict=True), 1)
-        )
-        print_table(("#", "PORT", "VALUE".rjust(width), ""), rows)
+        headings = "#", "PORT", "VALUE".rjust(width), ""
+        rows = [(n + 1, port["name"], texts[n].rjust(width)) for n, port in enumerate(ports)]
+        room = table.room_beside(headings[:-1], rows, _BAR_WIDTH)
+        print_table(headings, ([*row, (bar(ports[n]["value"], most, room), "cyan")] for n, row in enumerate(rows)))
 
 
 def top(

@@ -7,14 +7,25 @@ import typer
 
 from oamstack.base.errors import UsageError
 from oamstack.base.meanings import explained
-from oamstack.cli.common import AsJson, MorePorts, OptionalPort, Socket, client, joined, print_json, print_table
-from oamstack.cli.table import Cell, lines, styled
+from oamstack.cli import table, terminal
+from oamstack.cli.common import (
+    AsJson,
+    MorePorts,
+    OptionalPort,
+    Socket,
+    client,
+    joined,
+    print_json,
+    print_table,
+    print_wrapped,
+)
+from oamstack.cli.table import Cell
 from oamstack.features.topology.link_facts import phrases
 from oamstack.northbound.control.replies.topology import CHASSIS, NEIGHBORS, Chassis, Neighbor
 
 _HEADINGS = "PORT", "NEIGHBOR", "ITS PORT", "ADDRESS", "LEARNED", "OAM"
 DOT_STYLE = "  rankdir=LR; ranksep=2; nodesep=0.5; node [shape=box, height=0.8]; edge [fontsize=10];"
-_CELL_WIDTH = 40  # one neighbour's long name must not stretch every line
+_LABEL_WIDTH = 40  # one neighbour's long name must not stretch a drawing
 
 
 def neighbors(
@@ -39,11 +50,11 @@ def neighbors(
     elif found:
         print_table(_HEADINGS, map(_row, found))
     else:
-        print("No neighbors: neither LLDP nor link OAM has been heard.")
+        print_wrapped("No neighbors: neither LLDP nor link OAM is heard now. `oamstack history` has earlier ones.")
 
 
 def shortened(text: str) -> str:
-    return text if len(text) <= _CELL_WIDTH else text[: _CELL_WIDTH - 3] + "..."
+    return text if len(text) <= _LABEL_WIDTH else text[: _LABEL_WIDTH - 3] + "..."
 
 
 def _learned(item: Neighbor) -> str:
@@ -52,7 +63,8 @@ def _learned(item: Neighbor) -> str:
 
 
 def _in_full(item: Neighbor) -> Iterator[str]:
-    yield styled(f"{item['port']}: {item['neighbor']}, port {item['neighbor_port']}", "bold")
+    title = f"{item['port']}: {item['neighbor']}, port {item['neighbor_port']}"
+    yield from (terminal.styled(line, "bold") for line in terminal.wrap(title, terminal.columns()))
     rows: list[tuple[str, object]] = [
         ("learned", _learned(item)),
         ("expected", {True: "yes", False: "no", None: None}[item["expected"]]),
@@ -68,16 +80,15 @@ def _in_full(item: Neighbor) -> Iterator[str]:
         *phrases(item),
         ("mismatches", ", ".join(item["mismatches"])),
     ]
-    yield from lines((), [(f"  {name}", value) for name, value in rows if value])
+    yield from table.lines((), [(f"  {name}", value) for name, value in rows if value])
 
 
 def _row(item: Neighbor) -> list[Cell]:
-    name = shortened(item["neighbor"])
-    status = item["oam_status"]
+    name, status = item["neighbor"], item["oam_status"]
     return [
         item["port"],
         (f"{name} (unexpected)", "red") if item["expected"] is False else name,
-        shortened(item["neighbor_port"]),
+        item["neighbor_port"],
         item["address"],
         _learned(item),
         (explained(status), "green" if status == "operational" else "dim" if status == "disabled" else "yellow"),

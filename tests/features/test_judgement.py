@@ -27,7 +27,7 @@ def opinions(rig):
     return (
         next((level for level in ("problem", "warning", "note") if level in levels), "ok"),
         plugin.summed_up([port], [], []).state.name,
-        next(watch.overview([port], None)).removeprefix("1 "),
+        watch.overview([port], None)[0].removeprefix("1 "),
         bool(health.report(rig.stack, rig.node.ports[1], rig.now)["verdict"]),
     )
 

@@ -240,7 +240,7 @@ def _print(result: Acceptance, as_json: bool) -> None:
         return common.print_json(result)
     rows = [[*cells, (verdict, _STYLES[verdict])] for *cells, verdict in map(text.row, result["steps"])]
     if rows:
-        common.print_table([heading.upper() for heading in text.HEADINGS], rows)
+        common.print_table([heading.upper() for heading in text.HEADINGS], rows, keys=2)
     for note in text.notes(result):
         common.print_wrapped(note)
     if result["throughput"]:

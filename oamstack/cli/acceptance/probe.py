@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from oamstack.cli import common, table
+from oamstack.cli import common
 from oamstack.cli.acceptance.interrupter import Interrupter
 from oamstack.cli.acceptance.options import Loop, To, chosen_loop, refusal
 from oamstack.cli.acceptance.text import STILL_LOOPING
@@ -49,10 +49,7 @@ def probe(
     if as_json:
         common.print_json(result)
     else:
-        facts = list(_facts(result))
-        width = table.column_width([heading for heading, _ in facts]) + 2
-        for heading, words in facts:
-            common.print_wrapped(words, heading.ljust(width))
+        common.print_table((), _facts(result))
     if not result["complete"]:
         interrupter.fail(
             f"The probe is incomplete: {result['interrupted']}; run it again, with fewer VLANs if need be."

@@ -4,7 +4,8 @@ from itertools import zip_longest
 
 from oamstack.capture.describe import Fields
 from oamstack.cli.common import print_table, print_wrapped
-from oamstack.cli.table import Cell, styled
+from oamstack.cli.table import Cell
+from oamstack.cli.terminal import styled
 
 _STYLES = {"operational": "green", "loopbackStarted": "yellow"} | dict.fromkeys(
     ("peerLost", "dyingGasp", "linkFault", "criticalEvent"), "red"
@@ -22,7 +23,8 @@ def show(result: Fields) -> None:
         headings = ["LINK"] * several + ["TIME", "FRAME", "STATION", "EVENT", "DETAIL"]
         print_table(headings, ([entry["link"]] * several + _moment(entry) for entry in result["timeline"]))
         if result["timeline_omitted"]:
-            print(f"{result['timeline_omitted']:,} entries from the middle are left out; `editcap -r` cuts out a part.")
+            omitted = result["timeline_omitted"]
+            print_wrapped(f"{omitted:,} entries from the middle are left out; `editcap -r` cuts out a part.")
 
         _heading("Findings" if result["findings"] else "No findings.")
         for number, finding in enumerate(result["findings"], 1):
@@ -60,14 +62,16 @@ def _moment(entry: Fields) -> list[Cell]:
 
 
 def _finding(number: int, finding: Fields, several: bool) -> None:
-    certainty = styled("certain", "bold red") if finding["certain"] else styled("possible", "yellow")
+    certainty, style = ("certain", "bold red") if finding["certain"] else ("possible", "yellow")
     where = f" on {finding['link']}" if several else ""
     places = [_frame(*place) for place in zip_longest(finding["frames"], finding.get("files", ()))]
     frames = ", ".join(map(str, places))
     if (last := _frame(finding["last_frame"], finding.get("last_file"))) not in places:
         frames += f" ... {last} ({finding['count']:,} times)"
-    gap = "\n" if number > 1 else ""
-    print(f"{gap}{number}. {certainty}: {finding['title']} ({finding['kind']}), {finding['station']}{where}")
+    if number > 1:
+        print()
+    title = f"{finding['title']} ({finding['kind']}), {finding['station']}{where}"
+    print_wrapped(title, f"{number}. {certainty}: ", style)
     print_wrapped(frames, "   frames  ")
     print_wrapped(finding["rule"], "   rule    ")
     print_wrapped(finding["cause"], "   cause   ")

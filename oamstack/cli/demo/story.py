@@ -3,14 +3,18 @@
 import os
 import shlex
 import signal
+import subprocess
+import sys
 import tempfile
 from contextlib import closing
 from pathlib import Path
 
+from oamstack.base.errors import OamstackError
 from oamstack.cli.demo.stages import Namespaces, Simulation, Stage
 from oamstack.cli.demo.walk import walk
 from oamstack.lab import namespaces, wait_for
-from oamstack.lab.scene import command, end_on_signals, play, say
+from oamstack.lab.host import OAMSTACK, Host
+from oamstack.lab.scene import end_on_signals, play, prompt, say
 from oamstack.lab.simulation.process import LocalHost
 from oamstack.linux.process import own_command
 from oamstack.northbound.control.replies.topology import NEIGHBORS
@@ -26,52 +30,59 @@ def tell(keep: bool) -> None:
         _story(Simulation(a), keep)
 
 
+def _show(host: Host, line: str) -> None:
+    """Runs `oamstack LINE` on the demo's own output, so that its table fits the terminal."""
+    prompt(host, f"oamstack {line}")
+    if status := host.spawn([*OAMSTACK, *line.split()], stdout=sys.stdout, stderr=subprocess.STDOUT).wait():
+        raise OamstackError(f"`oamstack {line}` ended with status {status}, not 0.")
+
+
 def _story(stage: Stage, keep: bool) -> None:
     near, a, port, far = stage.near, stage.near.host, stage.port, stage.far
 
     say("Discovery: they find each other, by OAM and by LLDP.")
     near.wait_for(port, oper_status="operational")
-    command(a, "show")
+    _show(a, "show")
     wait_for(lambda: any(found["learned_by"] == "lldp" for found in NEIGHBORS.stream(near.client)), "LLDP")
-    command(a, "neighbors")
+    _show(a, "neighbors")
 
     say(f"An SNMP manager walks dot3OamTable (RFC 4878) at 127.0.0.1:{stage.snmp_port}.")
     print(walk(a, stage.snmp_port, "demo", "dot3OamTable"), flush=True)
 
     if "loopbackSupport" in near.port(port)["functions"]:
         say(f"Remote loopback: {far}'s kernel returns every frame, and a counts them.")
-        command(a, f"loopback test {port} --count 200")
+        _show(a, f"loopback test {port} --count 200")
     else:
         say("This kernel cannot do loopback, so that scene is left out.")
 
     say("The cable now fails in one direction. Carrier stays up, so only OAM can tell.")
     stage.cut_inbound()
     near.wait_for(port, conditions=["peerLost"])
-    command(a, "alarms")
+    _show(a, "alarms")
     stage.mend()
     near.wait_for(port, oper_status="operational")
 
     say("A technician silences the port's alarms, and pulls the cable.")
-    command(a, f"arc set {port} --for 30m")
+    _show(a, f"arc set {port} --for 30m")
     stage.pull()
     near.wait_for(port, oper_status="linkFault")
-    command(a, "show")
-    command(a, "alarms")
+    _show(a, "show")
+    _show(a, "alarms")
 
     say("Plugged in again, it recovers by itself.")
     stage.mend()
     near.wait_for(port, oper_status="operational", conditions=[])
-    command(a, "show")
-    command(a, f"arc clear {port}")
+    _show(a, "show")
+    _show(a, f"arc clear {port}")
 
     say(f"{far} loses power, and sends a dying gasp.")
     stage.dying_gasp()
     near.wait_for(port, conditions=["dyingGasp"])
-    command(a, "events")
+    _show(a, "events")
     stage.mend()
 
     say("Which ports are busiest? (RFC 3144)")
-    command(a, "top ifInOctets --absolute")
+    _show(a, "top ifInOctets --absolute")
     if keep:
         _invite(stage)
     say("Done; the lab is removed. On a real port: sudo oamstack run eth0")

@@ -1,25 +1,19 @@
 """A map as a table and as JSON."""
 
-import shutil
-import sys
 from collections.abc import Iterator
 
 import msgspec
 
-from oamstack.base.text import wrap
-from oamstack.cli import table
+from oamstack.cli import table, terminal
 from oamstack.cli.common import print_wrapped
 from oamstack.cli.map.report import Report, figure, notes
-from oamstack.cli.topology import shortened
 from oamstack.diagnostics.mapping.model import COUNTERS, UNKNOWN, End, Link
 
 _STYLES = {"down": "red", "oamDown": "red", "oneWay": "red", "alarm": "red", "errors": "yellow", "ok": "green"}
-_INDENT = "  "
 
 
 def _cells(end: End) -> list[table.Cell]:
-    names = (shortened(name) or None for name in (end.system.name, end.port.name))
-    return [*names, end.port.oam_status, figure(end.port.rx_errors)]
+    return [end.system.name or None, end.port.name or None, end.port.oam_status, figure(end.port.rx_errors)]
 
 
 def _row(link: Link) -> list[table.Cell]:
@@ -27,46 +21,41 @@ def _row(link: Link) -> list[table.Cell]:
     return [(status, _STYLES.get(status, "")), *_cells(near), *_cells(far), figure(link.events)]
 
 
-def _table(report: Report, width: int | None) -> list[list[str]]:
+def _table(report: Report) -> list[list[str]]:
     """The line of the headings, and then the lines of each link. Where one is too wide, each end gets its own."""
     errors, events = ("ERRORS/S", "EVENTS/S") if report.rates else ("ERRORS", "EVENTS")
     headings = "STATUS", "HOST", "PORT", "OAM", errors, "NEIGHBOR", "ITS PORT", "ITS OAM", f"ITS {errors}", events
     rows = [_row(link) for link in report.map.links]
-    if not width or sum(table.column_width(column) + 2 for column in zip(headings, *rows, strict=True)) - 2 <= width:
-        return [[line] for line in table.lines(headings, rows)]
+    if table.fits(headings, rows, terminal.columns()):
+        return table.lines_by_row(headings, rows)
     halves = [half for row in rows for half in ([*row[:5], row[-1]], ["", *row[5:9], ""])]
-    top, *lines = table.lines([*headings[:5], events], halves)
-    return [[top], *(lines[at : at + 2] for at in range(0, len(lines), 2))]
+    top, *ends = table.lines_by_row([*headings[:5], events], halves)
+    return [top, *(near + far for near, far in zip(ends[::2], ends[1::2], strict=True))]
 
 
-def wrapped(text: str, width: int | None, indent: str = "") -> list[str]:
+def wrapped(text: str, indent: int = 0) -> list[str]:
     """The lines after the first are indented further."""
-    first, *rest = wrap(text, max(width - 2 * len(_INDENT), 30)) if width else [text]
-    return [indent + first, *(indent + _INDENT + line for line in rest)]
+    return terminal.wrap(text, terminal.columns(), indent, indent + 2)
 
 
-def table_lines(report: Report, width: int | None) -> Iterator[str]:
-    """Each link, with its notes under it. `width` is the terminal's, or None for a pipe."""
-    top, *rows = _table(report, width)
+def table_lines(report: Report) -> Iterator[str]:
+    """Each link, with its notes under it."""
+    top, *rows = _table(report)
     yield from top if rows else ()
     for lines, link in zip(rows, report.map.links, strict=True):
         yield from lines
         for note in notes(link):
-            yield from wrapped(str(note), width, _INDENT)
-
-
-def terminal_width() -> int | None:
-    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+            yield from wrapped(str(note), 2)
 
 
 def print_report(report: Report) -> None:
-    for line in table_lines(report, terminal_width()):
-        print(line)
-    print(f"\n{report.summary}" if report.map.links else report.summary)
+    if report.map.links:
+        print(*table_lines(report), "", sep="\n")
+    print_wrapped(report.summary)
     for finding in report.findings:
         print_wrapped(finding.detail, f"{finding.kind}:".ljust(12), "red")
     if report.plan_summary:
-        print(report.plan_summary)
+        print_wrapped(report.plan_summary)
 
 
 def _plug(end: End) -> dict[str, object]:

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 import msgspec
 
-from oamstack.cli import table
+from oamstack.cli import terminal
 from oamstack.cli.map import changes, output
 from oamstack.cli.map.changes import Change
 from oamstack.cli.map.page_file import PageFile
 from oamstack.cli.map.report import Report, Source
-from oamstack.cli.redraw import keep_showing
+from oamstack.cli.redraw import cut, keep_showing
 from oamstack.diagnostics.mapping.readings import Readings
 
 _CHANGES_KEPT = 200
@@ -32,31 +32,24 @@ def keep_watching(source: Source, readings: Readings, page: PageFile | None, pau
             page.write(report, log)
         if as_json:
             return [json.dumps({"time": report.time, **output.as_json(report), "changes": msgspec.to_builtins(news)})]
-        return screen(report, list(log) if height else latest, height, output.terminal_width())
+        return screen(report, list(log) if height else latest, height)
 
     keep_showing(render, pause, as_json)
 
 
-def screen(report: Report, log: list[Change], height: int | None, width: int | None = None) -> list[str]:
+def screen(report: Report, log: list[Change], height: int | None) -> list[str]:
     """The summary, the links, what else is wrong and the changes. Each part is cut so that all fit the height."""
 
     def lines(texts: Iterable[object]) -> list[str]:
-        return [line for text in texts for line in output.wrapped(str(text), width)]
+        return [line for text in texts for line in output.wrapped(str(text))]
 
     findings = [f"{finding.kind}: {finding.detail}" for finding in report.findings]
     top = lines([" ".join(filter(None, (report.summary, report.plan_summary)))])
-    problems = [table.styled(line, "red") for line in lines((*report.problems, *findings))]
-    links, told = list(output.table_lines(report, width)), lines(reversed(log))
+    problems = [terminal.styled(line, "red") for line in lines((*report.problems, *findings))]
+    links, told = list(output.table_lines(report)), lines(reversed(log))
     if height:
-        problems = _cut(problems, height // 5)
+        problems = cut(problems, height // 5)
         room = height - len(top) - len(problems) - bool(told)
-        told = _cut(told, max(room // 3, room - len(links)))
-        links = _cut(links, room - len(told))
-    return [*top, *links, *problems, *([table.styled("Changes, the latest first:", "bold")] if told else []), *told]
-
-
-def _cut(lines: list[str], room: int) -> list[str]:
-    if len(lines) <= room:
-        return lines
-    kept = max(room - 1, 0)
-    return [*lines[:kept], table.styled(f"and {len(lines) - kept:,} more lines", "dim")]
+        told = cut(told, max(room // 3, room - len(links)))
+        links = cut(links, room - len(told))
+    return [*top, *links, *problems, *([terminal.styled("Changes, the latest first:", "bold")] if told else []), *told]

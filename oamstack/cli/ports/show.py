@@ -1,7 +1,5 @@
 """The command: every port in a table, or one in full."""
 
-import shutil
-import sys
 from typing import Annotated
 
 import typer
@@ -31,6 +29,6 @@ def show(
     elif len(ports := list(SHOW_BRIEF.stream(client, port=port))) == 1 and port is not None:
         print("\n".join(text.details(SHOW_IN_FULL.call(client, port=port))))
     elif ports:
-        print("\n".join(text.listing(ports, shutil.get_terminal_size().columns, terminal=sys.stdout.isatty())))
+        print("\n".join(text.listing(ports)))
     else:
         print(text.NO_PORTS)

@@ -1,12 +1,14 @@
 """A port as a row of a table, and in full."""
 
+import os
+import shutil
 import time
-from collections.abc import Iterator
-from itertools import chain, zip_longest
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 from oamstack.base.meanings import explained, meaning, spell_down, status_meaning, why_it_fell
 from oamstack.base.text import listed, printable
-from oamstack.cli import loss, table
+from oamstack.cli import loss, table, terminal
 from oamstack.cli.table import Cell
 from oamstack.features.protection.routes import STATIC
 from oamstack.northbound.control.replies.ports import (
@@ -21,6 +23,7 @@ from oamstack.northbound.control.replies.ports import (
     Uplinks,
 )
 
+_HEADINGS = "PORT", "STATUS", "MODE", "PEER", "FOR", "FLAPS", "NEIGHBOR", "NOTES"
 _LEAST_WANTED_FIRST = "NEIGHBOR", "FLAPS", "FOR"
 _NOTED = "holdFailed", "dormant"  # the findings that no other word of a row shows
 _NAME_WIDTH, _MAIN_TABLE = 20, 254
@@ -59,12 +62,14 @@ def _when(moment: float) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
 
 
-def row(port: Summary, *, with_meanings: bool = False) -> dict[str, Cell]:
+def row(port: Summary, *, with_meanings: bool = False, short_name: bool = False) -> dict[str, Cell]:
     words = " ".join(notes(port))
     if with_meanings and (found := _meanings(port)):
         words = f"{words}  ({'; '.join(found.values())})".lstrip()
     remarks = words, "red" if port["conditions"] or port["held"] else "yellow"
     neighbor = port["neighbor"]
+    if short_name and neighbor and len(neighbor) > _NAME_WIDTH:
+        neighbor = f"{neighbor[: _NAME_WIDTH - 3]}..."
     return {
         "PORT": port["name"],
         "STATUS": _status(port),
@@ -72,24 +77,51 @@ def row(port: Summary, *, with_meanings: bool = False) -> dict[str, Cell]:
         "PEER": port["peer"] and port["peer"]["mac"],
         "FOR": _age(port["status_since"]),
         "FLAPS": port["flaps"],
-        "NEIGHBOR": f"{neighbor[: _NAME_WIDTH - 3]}..." if neighbor and len(neighbor) > _NAME_WIDTH else neighbor,
+        "NEIGHBOR": neighbor,
         "NOTES": remarks,
     }
 
 
-def listing(ports: list[Summary], width: int, *, terminal: bool = False) -> Iterator[str]:
-    """The table of ports, without the columns for which that width has no room. The meaning of a row's MIB words ends
-    its notes; on a terminal that is too narrow for it, a legend follows the table."""
-    rows = [row(port) for port in ports]
-    sizes = {heading: table.column_width([heading, *(cells[heading] for cells in rows)]) for heading in rows[0]}
-    for heading in _LEAST_WANTED_FIRST:
-        if sum(sizes.values()) + 2 * (len(sizes) - 1) > width:
-            del sizes[heading]
-    with_meanings = [row(port, with_meanings=True) for port in ports]
-    sizes["NOTES"] = table.column_width(["NOTES", *(cells["NOTES"] for cells in with_meanings)])
-    fits = not terminal or sum(sizes.values()) + 2 * (len(sizes) - 1) <= width
-    shown = [[cells[heading] for heading in sizes] for cells in (with_meanings if fits else rows)]
-    return chain(table.lines(list(sizes), shown), () if fits else legend(ports))
+def cells(ports: list[Summary], headings: Sequence[str], **form: bool) -> list[list[Cell]]:
+    return [[found[heading] for heading in headings] for found in (row(port, **form) for port in ports)]
+
+
+def narrowed(ports: list[Summary], headings: Sequence[str], spare: Sequence[str], width: int | None) -> list[str]:
+    """The headings, without as many of the `spare` ones as gives each port one line of that width."""
+    rows, kept = [row(port, short_name=True) for port in ports], list(headings)
+    for heading in spare:
+        if table.fits(kept, ([found[name] for name in kept] for found in rows), width):
+            break
+        kept.remove(heading)
+    return kept
+
+
+def remark(text: str) -> list[str]:
+    """The lines of a remark under the table."""
+    return [terminal.styled(line, "dim") for line in terminal.wrap(text, terminal.columns(), rest=2)]
+
+
+def left_out(headings: Sequence[str], kept: Sequence[str]) -> list[str]:
+    names = ", ".join(heading for heading in headings if heading not in kept)
+    return remark(f"No room for {names}; see `oamstack show PORT`.") if names else []
+
+
+def listing(ports: list[Summary]) -> list[str]:
+    """The table of ports. The meaning of a row's MIB words ends its notes.
+
+    A terminal that is too narrow for that gets a legend instead, and fewer columns if need be. A pipe gets fewer only
+    if $COLUMNS is set.
+    """
+    if (width := terminal.columns()) is None:
+        asked = shutil.get_terminal_size().columns if os.environ.get("COLUMNS") else None
+        kept = narrowed(ports, _HEADINGS, _LEAST_WANTED_FIRST, asked)
+        return table.lines(kept, cells(ports, kept, with_meanings=True, short_name=bool(asked)))
+    if table.fits(_HEADINGS, whole := cells(ports, _HEADINGS, with_meanings=True), width):
+        return table.lines(_HEADINGS, whole)
+    *kept, last = narrowed(ports, _HEADINGS, _LEAST_WANTED_FIRST, width)
+    # These two give way to the column of the notes, but not to long notes, which can stand under their row.
+    kept = [*narrowed(ports, kept, ("MODE", "PEER"), width - len(f"  {last}")), last]
+    return [*table.lines(kept, cells(ports, kept, short_name=True)), *legend(ports), *left_out(_HEADINGS, kept)]
 
 
 def _meanings(port: PortState) -> dict[str, str]:
@@ -104,7 +136,8 @@ def legend(ports: list[Summary]) -> Iterator[str]:
     for port in ports:
         for pair in _meanings(port).items():
             found.setdefault(pair, []).append(port["name"])
-    return (table.styled(f"{word} on {listed(names)}: {means}", "dim") for (word, means), names in found.items())
+    for (word, means), names in found.items():
+        yield from remark(f"{word} on {listed(names)}: {means}")
 
 
 def details(port: Details, with_age: bool = True) -> Iterator[str]:
@@ -209,7 +242,7 @@ def _loop(port: Details) -> str:
     return "until the peer, which is not heard, no longer sends test frames back"
 
 
-def _ends(port: Details) -> Iterator[str]:
+def _ends(port: Details) -> list[str]:
     ours, theirs = _end(port), _end(port["peer"]) if port["peer"] else {}
     rows: list[list[Cell]] = []
     for title in ours:
@@ -241,17 +274,19 @@ def _tlv(tlv: Tlv) -> str:
 
 def _cells(value: object) -> list[object]:
     """A list takes a line for each of its first nine items."""
-    return value[:9] if isinstance(value, list) else [value]
+    if not isinstance(value, list):
+        return [value]
+    return value if len(value) <= 9 else [*value[:9], f"and {len(value) - 9} more"]
 
 
-def _monitoring(monitors: dict[str, Monitor]) -> Iterator[str]:
+def _monitoring(monitors: dict[str, Monitor]) -> list[str]:
     rows: list[list[Cell]] = []
     for kind, (title, unit) in _WINDOWS.items():
         rule = monitors[kind]
         window = f"{rule['window'] / 10:g} s" if unit == "s" else f"{rule['window']:,} {unit}"
         errors = rule["errors"] if rule["available"] else ("unavailable", "dim")
         rows.append([title, window, rule["threshold"], "yes" if rule["notify"] else "no", errors, rule["events"]])
-    return table.lines(("MONITOR", "WINDOW", "THRESHOLD", "NOTIFY", "ERRORS", "EVENTS"), rows)
+    return table.lines(("MONITOR", "WINDOW", "THRESHOLD", "NOTIFY", "ERRORS", "EVENTS"), rows, keys=1)
 
 
 def _counters(counters: dict[str, int]) -> Iterator[str]:
@@ -261,4 +296,5 @@ def _counters(counters: dict[str, int]) -> Iterator[str]:
     yield from table.lines(("OAMPDUS", "SENT", "RECEIVED"), rows)
     yield ""
     lost, refused, floods = (counters[name] for name in ("frames_lost_due_to_oam", "send_errors", "floods"))
-    yield f"Frames lost due to OAM: {lost}   Send errors: {refused}   Floods: {floods}"
+    totals = f"Frames lost due to OAM: {lost}   Send errors: {refused}   Floods: {floods}"
+    yield from terminal.wrap(totals, terminal.columns())

@@ -2,12 +2,12 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator
+from itertools import accumulate, chain
 
 from oamstack.base.severity import Severity
-from oamstack.cli import table
+from oamstack.cli import table, terminal
 from oamstack.cli.ports import text
-from oamstack.cli.redraw import keep_showing
+from oamstack.cli.redraw import cut, keep_showing
 from oamstack.northbound.control.client import Client
 from oamstack.northbound.control.replies.ports import (
     SHOW_BRIEF,
@@ -19,6 +19,8 @@ from oamstack.northbound.control.replies.ports import (
 )
 
 _PERIOD = 1.0
+_HEADINGS = "PORT", "STATUS", "NOTES", "FLAPS", "PEER", "NEIGHBOR"
+_LEAST_WANTED_FIRST = "NEIGHBOR", "PEER", "FLAPS"
 _GROUPS = ("in trouble", "red"), ("waiting", "yellow"), ("operational", "green"), ("disabled", "dim")
 
 
@@ -28,18 +30,21 @@ def _group(port: Summary) -> int:
     return {"operational": 2, "disabled": 3}.get(port["oper_status"], 1)
 
 
-def overview(ports: list[Summary], height: int | None) -> Iterator[str]:
+def overview(ports: list[Summary], height: int | None) -> list[str]:
+    """As many ports as that height has room for."""
     counts = Counter(map(_group, ports))
-    parts = [table.styled(f"{counts[n]:,} {name}", style) for n, (name, style) in enumerate(_GROUPS) if counts[n]]
-    yield ", ".join(parts) or text.NO_PORTS
-    ordered = sorted(ports, key=lambda port: (_group(port), -severity_of(port)))
-    shown = ordered if height is None or len(ports) <= height - 2 else ordered[: max(height - 3, 1)]
-    # What is wrong comes before who the peer is, so that a narrow terminal cuts the less urgent.
-    headings = "PORT", "STATUS", "NOTES", "FLAPS", "PEER", "NEIGHBOR"
-    yield from table.lines(headings, [[row[heading] for heading in headings] for row in map(text.row, shown)])
-    if len(shown) < len(ports):
-        yield table.styled(f"and {len(ports) - len(shown):,} more", "dim")
-    yield from text.legend(shown)
+    parts = [terminal.styled(f"{counts[n]:,} {name}", style) for n, (name, style) in enumerate(_GROUPS) if counts[n]]
+    shown = sorted(ports, key=lambda port: (_group(port), -severity_of(port)))[:height]
+    width = terminal.columns()
+    kept = text.narrowed(shown, _HEADINGS, _LEAST_WANTED_FIRST, width)
+    headings, *rows = table.lines_by_row(kept, text.cells(shown, kept, short_name=bool(width)))
+    top, bottom = [", ".join(parts) or text.NO_PORTS, *headings], text.left_out(_HEADINGS, kept)
+    room = None if height is None else height - len(top) - len(bottom)
+    lines, legend = list(chain.from_iterable(rows)), list(text.legend(shown))
+    if room is None or len(lines) + bool(legend) <= room:
+        return [*top, *cut([*lines, *legend], room), *bottom]
+    count = sum(end < room for end in accumulate(map(len, rows)))
+    return [*top, *chain.from_iterable(rows[:count]), *text.remark(f"and {len(ports) - count:,} more"), *bottom]
 
 
 def follow(client: Client, port: str | None, as_json: bool) -> None:
@@ -47,7 +52,7 @@ def follow(client: Client, port: str | None, as_json: bool) -> None:
         if as_json:
             return [json.dumps({"ports": list(SHOW_IN_FULL.stream(client, port=port))})]
         if len(ports := list(SHOW_BRIEF.stream(client, port=port))) > 1 or port is None:
-            return list(overview(ports, height))[:height]
-        return list(text.details(SHOW_IN_FULL.call(client, port=port), with_age=height is not None))[:height]
+            return cut(overview(ports, height), height)
+        return cut(list(text.details(SHOW_IN_FULL.call(client, port=port), with_age=height is not None)), height)
 
     keep_showing(render, _PERIOD, as_json)

@@ -9,6 +9,7 @@ from oamstack.diagnostics.mapping.join import join
 from oamstack.diagnostics.mapping.model import Neighbor, System
 from oamstack.diagnostics.mapping.readings import Readings
 from tests.diagnostics.mapping.networks import fabric, lose_frames, network, port_of, pull, ring
+from tests.terminal import in_terminal
 
 
 def read(readings, systems, at):
@@ -78,6 +79,6 @@ def test_a_narrow_terminal_loses_no_column_and_no_word():
     lose_frames(systems, "r1", "east")
     port_of(systems, "r2", "west").rx_errors = 77
     after = Report(join(list(systems.values())))
-    wide, narrow = (screen(after, between(before, after), 40, width) for width in (200, 64))
+    wide, narrow = (in_terminal(width, screen, after, between(before, after), 40) for width in (200, 64))
     assert (max(map(len, narrow)) <= 64, narrow[3].split()) == (True, ["r2", "west", "operational", "77"])
     assert " ".join(narrow).split()[-20:] == " ".join(wide).split()[-20:]

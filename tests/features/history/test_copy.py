@@ -58,7 +58,7 @@ def test_filters(folder, words, seconds):
 def test_each_declared_event_can_be_asked_for_and_is_in_the_manual(folder):
     manual = (ROOT / "docs/history.md").read_text()
     for name in map(label, HistoryEvent):
-        assert run("history", "--state-dir", folder, "--event", name).stdout == "No entries.\n"
+        assert run("history", "--state-dir", folder, "--event", name).stdout.startswith("No entries match.")
         assert f"`{name}`" in manual
 
 

@@ -16,6 +16,7 @@ from oamstack.northbound.control.commands import ports
 from oamstack.wire.oampdu import Flags
 from tests.features.alarms.rig import Rig
 from tests.frames import STABLE, pdu
+from tests.terminal import in_terminal
 
 
 def taken(rig, *kinds):
@@ -152,16 +153,26 @@ def test_clear_changes_only_what_show_prints(rig):
     assert any(line.startswith("Counting since") for line in text.details(shown(rig)))
 
 
-def test_the_table_drops_columns_to_fit(rig):
+def test_the_table_drops_columns_to_fit_and_says_so(rig):
     port = shown(rig) | {"neighbor": "switch-7"}
-    assert next(text.listing([port], 80)).split()[4:] == ["FOR", "FLAPS", "NEIGHBOR", "NOTES"]
-    lines = list(text.listing([port | {"name": "enp129s0f1np1", "conditions": ["criticalEvent"]}], 80))
-    assert (lines[0].split()[4:], max(map(len, lines)) <= 80) == (["FOR", "NOTES"], True)
+    assert in_terminal(80, text.listing, [port])[0].split()[4:] == ["FOR", "FLAPS", "NEIGHBOR", "NOTES"]
+    port |= {"name": "enp129s0f1np1", "conditions": ["criticalEvent"]}
+    heading, _, remark = in_terminal(80, text.listing, [port])
+    assert (heading.split()[4:], remark.startswith("No room for FLAPS, NEIGHBOR;")) == (["FOR", "NOTES"], True)
+
+
+def test_a_pipe_gets_every_column_unless_a_width_is_asked_for(rig, monkeypatch):
+    port = shown(rig) | {"name": "enp129s0f1np1", "conditions": ["criticalEvent"], "neighbor": "n" * 50}
+    monkeypatch.delenv("COLUMNS", raising=False)
+    assert text.listing([port])[1].split()[-2:] == ["n" * 50, "criticalEvent"]
+    monkeypatch.setenv("COLUMNS", "80")
+    heading, _ = text.listing([port])
+    assert heading.split()[4:] == ["FOR", "NOTES"]
 
 
 def test_a_meaning_stands_under_notes_or_else_in_a_legend(rig):
     port = shown(rig) | {"neighbor": "s7", "oper_status": "sendLocalAndRemoteOk"}
-    heading, line = text.listing([port], 200, terminal=True)
+    heading, line = in_terminal(200, text.listing, [port])
     assert line[heading.index("NOTES") :] == "(the peer does not hear this port)"
-    heading, line, legend = text.listing([port], len(line) - 1, terminal=True)
+    heading, line, legend = in_terminal(len(line) - 1, text.listing, [port])
     assert (line.endswith("s7"), legend.endswith(": the peer does not hear this port")) == (True, True)
