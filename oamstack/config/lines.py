@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from oamstack.config.nesting import TOKEN
 
 KeyPath = tuple[str | int, ...]  # such as ("snmp", "user", 0, "name")
-_NAME = r"""(?:[\w-]++|"(?:[^"\\\n]++|\\.)*+"|'[^'\n]*+')"""
-_DOTTED = rf"{_NAME}(?:[ \t]*+\.[ \t]*+{_NAME})*+"
+_NAME = r"""(?:[\w-]++|"(?>(?>(?:[^"\\\n]++|\\.){1,999})*)"|'[^'\n]*+')"""  # repeated as in TOKEN
+_DOTTED = rf"{_NAME}(?>(?:[ \t]*+\.[ \t]*+{_NAME})*)"
 # How a heading or an assignment begins.
 STATEMENT = re.compile(rf"[ \t]*+(?:(?P<open>\[\[?+)[ \t]*+(?P<table>{_DOTTED})[ \t]*+\]|(?P<key>{_DOTTED})[ \t]*+=)")
 

@@ -9,12 +9,13 @@ from oamstack.base.errors import UsageError
 
 DEPTH_LIMIT = 16
 COUNT_LIMIT = 1000  # of the keys of one table, and of the tables that are not blocks
+# Python before 3.11.5 gets (?:...)*+ wrong. An atomic group takes memory for each repeat, hence the inner limit.
 TOKEN = re.compile(
     r'''
       (?P<block> ^[ \t]*+\[\[[ \t]*+["']?+(?:port|snmp["']?+[ \t]*+\.[ \t]*+["']?+\w++)["']?+[ \t]*+\]\] )
-    | """ (?:[^"\\]++|\\.|"(?!""))*+ "{0,5}
-    | '{3} (?:[^']++|'(?!'{2}))*+ '{0,5}
-    | " (?:[^"\\\n]++|\\.)*+ "?
+    | """ (?>(?>(?:[^"\\]++|\\.|"(?!"")){1,999})*) "{0,5}
+    | '{3} (?>(?>(?:[^']++|'(?!'{2})){1,999})*) '{0,5}
+    | " (?>(?>(?:[^"\\\n]++|\\.){1,999})*) "?
     | ' [^'\n]*+ '?
     | \# [^\n]*+
     | (?P<mark> [][{}.=,\n] )

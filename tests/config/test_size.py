@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from oamstack.base.errors import UsageError
 from oamstack.base.interface import Interface
-from oamstack.config import index, patterns, reader, resolve, review
+from oamstack.config import index, nesting, patterns, reader, resolve, review
 from oamstack.config.model import Config, PortBlock
 
 STEPS = *"a01*?[]!", "[01]", "[!a]", "[]a]", "[0-9]", "{0..11}", "{01..10}", "{101..9}", "{1..1}", "{", ".."
@@ -81,6 +81,16 @@ def test_nesting_is_refused_before_it_takes_memory(kind):
         assert tracemalloc.get_traced_memory()[1] < 1 << 20
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("start", ['"', '"""', "'''"])
+def test_a_text_with_many_escapes_takes_no_memory(start):
+    text = "a = " + start + "'\\n" * 30_000
+    tracemalloc.start()
+    nesting.check(text)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1 << 20
 
 
 @pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
