@@ -1,23 +1,17 @@
 """Finds the files of a configuration, NAME.toml and then NAME.d/*.toml, and reads their text."""
 
-import codecs
 import os
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+from oamstack.base.encoding import encoding_of
 from oamstack.base.errors import UsageError
 from oamstack.base.text import printable
 
 SIZE_LIMIT = 4 << 20  # of one file, and of a main file with its drop-in files
 COUNT_LIMIT = 1000  # of the drop-in files
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 Read = Callable[[Path], str]
 _MISNAMED = re.compile(r"(?!readme)[^.]*|.*\.(toml|tml|conf|cfg|ini|ya?ml|json|toml\.txt)", re.IGNORECASE)
 
@@ -71,12 +65,11 @@ def read_text(path: Path) -> str:
         raise UsageError(f"Cannot read {name} ({reason}); check its path and permissions.") from None
     if len(data) > SIZE_LIMIT:
         raise UsageError(f"{name} is larger than {SIZE_LIMIT >> 20} MiB; check that it is the right file.")
-    encoding = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise UsageError(f"Line {line} of {name} is not {encoding.upper()} text; save the file as UTF-8.") from None
+        line = error.object[: error.start].decode(error.encoding).count("\n") + 1
+        raise UsageError(
+            f"Line {line} of {name} is not {error.encoding.upper()} text; save the file as UTF-8."
+        ) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -3,7 +3,6 @@
 {"format": 1, "sections": {"ports": {"eth0": {...}}, ...}}
 """
 
-import codecs
 import fcntl
 import os
 from collections.abc import Callable, Mapping
@@ -13,6 +12,7 @@ from typing import Annotated, Any
 
 import msgspec
 
+from oamstack.base.encoding import encoding_of
 from oamstack.base.errors import OamstackError
 from oamstack.base.text import printable
 
@@ -95,12 +95,13 @@ class Store:
 
     def read(self, readers: Readers) -> Sections:
         try:
-            data = self.file.read_bytes().removeprefix(codecs.BOM_UTF8)  # left by an editor
-            if (found := msgspec.json.decode(data, type=_Version).format) > FORMAT:
+            data = self.file.read_bytes()
+            text = data.decode(encoding_of(data))  # an editor may have saved it
+            if (found := msgspec.json.decode(text, type=_Version).format) > FORMAT:
                 raise _Newer(f"{self.file} has format {found}, newer than {FORMAT}; upgrade oamstack, or move it away.")
             return {
                 name: {key: readers[name](key, row) for key, row in rows.items()} if name in readers else rows
-                for name, rows in msgspec.json.decode(data, type=_Document).sections.items()
+                for name, rows in msgspec.json.decode(text, type=_Document).sections.items()
             }
         except FileNotFoundError:
             return {}

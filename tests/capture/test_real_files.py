@@ -66,6 +66,14 @@ def test_what_a_logger_adds_to_each_line(form, around):
         assert octets(form) == WHOLE, style
 
 
+@pytest.mark.parametrize(
+    ("start", "encoding"), [("\r\0", "utf-8"), ("Zürich\n", "cp1252"), ("\ufeff\0\n", "utf-16-le")]
+)
+def test_stray_octets_do_not_change_how_a_log_is_read(form, start, encoding):
+    form.write_bytes((start + "\n".join(dump(STYLES[0]))).encode(encoding))
+    assert octets(form) == WHOLE
+
+
 def test_a_real_pager_on_a_terminal(plain, form):
     need("more")
     shell("tcpdump -r plain.pcap -XX > dump")

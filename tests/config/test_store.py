@@ -51,9 +51,9 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.parametrize("mark", [b"", b"\xef\xbb\xbf"])
-def test_format_1_is_read_and_written(store, mark):
-    store.file.write_bytes(mark + FORMAT_1)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_format_1_is_read_and_written(store, encoding):
+    store.file.write_bytes(FORMAT_1.decode().encode(encoding))
     assert (store.open(READERS), store.problem) == (SECTIONS, None)
     store.write(store.encode(SECTIONS))
     assert json.loads(store.file.read_bytes()) == json.loads(FORMAT_1)

@@ -97,7 +97,7 @@ def _other(stream: Stream, data: bytes, warn: Warn) -> Iterator[Record]:
         if data.startswith(magic, at):
             raise UsageError(f"{stream.name} is {what}; convert it with `{command}`.")
     number = 0
-    if data.startswith(terminal.MARKS) or b"\0" not in data.replace(b"\r\0", b"")[:64]:  # telnet sends CR NUL
+    if terminal.is_text(data):
         tap, before = None, 0
         found = hexdump.frames(itertools.chain([data], stream.rest()), stream.name, warn)
         for number, (time, frame, missing) in enumerate(found, 1):

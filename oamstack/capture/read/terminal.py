@@ -4,7 +4,8 @@ import codecs
 import re
 from collections.abc import Iterable, Iterator
 
-MARKS = codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE  # PowerShell saves text so
+from oamstack.base.encoding import encoding_of
+
 LONGEST = 1 << 18  # of a line
 _WIDEST = 1024  # a longer line is not from a screen
 
@@ -39,11 +40,19 @@ def lines(pieces: Iterable[bytes]) -> Iterator[str]:
             yield line
 
 
+def is_text(start: bytes) -> bool:
+    """Whether a file that starts so may be a log. PowerShell saves UTF-16, and telnet sends CR NUL."""
+    return _encoding(start) == "utf-16" or b"\0" not in start.replace(b"\r\0", b"")[:64]
+
+
+def _encoding(start: bytes) -> str:
+    return encoding_of(start[:3])  # only a byte order mark counts, since a log has stray NULs
+
+
 def _split(pieces: Iterable[bytes]) -> Iterator[str]:
     decoder, rest = None, ""
     for piece in pieces:
-        encoding = "utf-16" if piece.startswith(MARKS) else "utf-8-sig"
-        decoder = decoder or codecs.getincrementaldecoder(encoding)("replace")
+        decoder = decoder or codecs.getincrementaldecoder(_encoding(piece))("replace")
         *whole, rest = (rest + decoder.decode(piece)).replace("\r\n", "\n").replace("\r", "\n").split("\n")
         yield from whole
         if len(rest) > LONGEST:

@@ -1,11 +1,11 @@
 """Reads a cabling plan from a file. Its content tells the encoding, and whether it is DOT or CSV."""
 
-import codecs
 import re
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 
+from oamstack.base.encoding import encoding_of
 from oamstack.base.errors import UsageError
 from oamstack.diagnostics.mapping.model import Cable, Plug
 from oamstack.diagnostics.mapping.plan import dot, table
@@ -41,13 +41,10 @@ def _text(path: Path) -> str:
         raise UsageError(f"a plan can have up to {SIZE_LIMIT >> 20} MB; split it.")
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise UsageError("this is a workbook; save its sheet as CSV.")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", "replace")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", "replace")
+    try:
+        text = data.decode(encoding := encoding_of(data))
+    except UnicodeDecodeError as error:  # Excel's plain "CSV" is Windows-1252, which has no mark
+        text = data.decode("cp1252" if error.encoding == "utf-8" else encoding, "replace")
     if "\0" in text:
         raise UsageError("this is not text; save the plan as CSV or DOT, in UTF-8.")
     return re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
