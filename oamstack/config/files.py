@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 from oamstack.base.encoding import encoding_of
 from oamstack.base.errors import UsageError
+from oamstack.base.regular_file import open_regular
 from oamstack.base.text import printable
 
 SIZE_LIMIT = 4 << 20  # of one file, and of a main file with its drop-in files
 COUNT_LIMIT = 1000  # of the drop-in files
 Read = Callable[[Path], str]
+_INHERITED = re.compile(r"/dev/stdin|/(dev|proc/self)/fd/\d+")
 _MISNAMED = re.compile(r"(?!readme)[^.]*|.*\.(toml|tml|conf|cfg|ini|ya?ml|json|toml\.txt)", re.IGNORECASE)
 
 
@@ -36,9 +38,6 @@ def find(main: str, *, optional: bool = False, coming: str | None = None) -> Fil
     drop_ins = [f"{folder}/{name}" for name in names if is_drop_in(name)]
     if len(drop_ins) > COUNT_LIMIT:
         raise UsageError(f"{printable(folder)} has more than {COUNT_LIMIT:,} files; join some of them.")
-    for path in drop_ins:
-        if os.path.exists(path) and not os.path.isfile(path) and os.path.realpath(path) != os.devnull:
-            raise UsageError(f"{printable(path)} is not a regular file; remove or rename it.")
     others = (name for name in names if name[0] not in ".#" and not is_drop_in(name) and _MISNAMED.fullmatch(name))
     misnamed = tuple(path for name in others if os.path.isfile(path := f"{folder}/{name}") and name[-1] != "~")
     files = (*[main] * (not optional or os.path.exists(main)), *drop_ins)
@@ -54,11 +53,18 @@ def _names_in(folder: str) -> list[str]:
         raise UsageError(f"Cannot read {printable(folder)} ({error.strerror}); check its permissions.") from None
 
 
-def read_text(path: Path) -> str:
-    """A text file in any Unicode encoding, with any line ends."""
+def first_reading(named: str | None = None) -> Read:
+    """A reader that also takes pipes: /dev/stdin, the shell's <(...), and the file that is `named`."""
+    return lambda path: read_text(
+        path, any_type=bool(_INHERITED.fullmatch(str(path)) or (named and path == Path(named)))
+    )
+
+
+def read_text(path: Path, *, any_type: bool = False) -> str:
+    """A regular file's text, in any Unicode encoding and with any line ends. With `any_type` it waits for a pipe."""
     name = printable(str(path))
     try:
-        with path.open("rb") as file:
+        with open(path, "rb", opener=None if any_type else open_regular) as file:
             data = file.read(SIZE_LIMIT + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error

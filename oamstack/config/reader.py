@@ -43,6 +43,11 @@ def load(invocation: Invocation, read: Read = read_text) -> Config:
     return load_from(find(invocation), invocation, read)
 
 
+def load_named(named: str | None, daemons: str | None) -> Config:
+    """The file that a command was given, which may be a pipe, or else the daemon's, which may not."""
+    return load(Invocation(named), files.first_reading(named)) if named else load(Invocation(daemons))
+
+
 def load_as(file: str, destination: str) -> Config:
     """The configuration as it would be with that file installed at `destination`, as a main or a drop-in file."""
     folder, name = os.path.split(os.path.abspath(destination))
@@ -58,7 +63,8 @@ def load_as(file: str, destination: str) -> Config:
         raise UsageError(f"{printable(destination)} is a folder; give the whole path that the file will have.")
     else:
         found = files.find(destination)
-    return load_from(found, Invocation(), lambda path: read_text(Path(file) if path == Path(destination) else path))
+    read = files.first_reading(file)
+    return load_from(found, Invocation(), lambda path: read(Path(file) if path == Path(destination) else path))
 
 
 def load_from(found: FileSet, invocation: Invocation, read: Read) -> Config:

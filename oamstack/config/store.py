@@ -14,6 +14,7 @@ import msgspec
 
 from oamstack.base.encoding import encoding_of
 from oamstack.base.errors import OamstackError
+from oamstack.base.regular_file import open_regular, read_regular
 from oamstack.base.text import printable
 
 FORMAT = 1
@@ -95,7 +96,7 @@ class Store:
 
     def read(self, readers: Readers) -> Sections:
         try:
-            data = self.file.read_bytes()
+            data = read_regular(self.file)
             text = data.decode(encoding_of(data))  # an editor may have saved it
             if (found := msgspec.json.decode(text, type=_Version).format) > FORMAT:
                 raise _Newer(f"{self.file} has format {found}, newer than {FORMAT}; upgrade oamstack, or move it away.")
@@ -108,7 +109,9 @@ class Store:
         except _Newer:
             raise
         except OSError as error:
-            raise OamstackError(f"Cannot read {self.file} ({error.strerror}); check its permissions.") from None
+            raise OamstackError(
+                f"Cannot read {self.file} ({error.strerror}); check its type and permissions."
+            ) from None
         except (msgspec.MsgspecError, ValueError, RecursionError, OamstackError) as error:
             flaw = printable(str(error)[:300])
             raise OamstackError(f"{self.file} is damaged ({flaw}); repair it or move it away, then restart.") from None
@@ -125,7 +128,7 @@ class Store:
         try:
             if not self._has_folder():
                 self._take_folder()
-            with open(fresh, "wb", opener=lambda path, flags: os.open(path, flags, 0o640)) as file:
+            with open(fresh, "wb", opener=open_regular) as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())

@@ -10,7 +10,7 @@ from contextlib import AsyncExitStack
 import structlog
 from msgspec.structs import replace
 
-from oamstack.config import reader
+from oamstack.config import files, reader
 from oamstack.config.model import Config
 from oamstack.config.store import Store
 from oamstack.daemon import systemd
@@ -43,7 +43,7 @@ def run(invocation: reader.Invocation, state_dir: str, socket_path: str, log_for
         config, stale = tried.take()
         listener.adopt(given.descriptors.listener, given.descriptors.lock)
     else:
-        config = reader.load(invocation)
+        config = reader.load(invocation, files.first_reading())
         _settle_in(store, listener, user)
         tried.discard()
     daemon = serve(invocation, config, store, listener, log_format, lambda: LinuxPlatform(given, socket_path), stale)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from oamstack.base.host import Hardware
+from oamstack.base.regular_file import read_regular
 
 _DMI, _TREE = Path("/sys/class/dmi/id"), Path("/sys/firmware/devicetree/base")
 # What makers leave in a field that they did not fill in.
@@ -19,7 +20,7 @@ _BLANKS = {
 def _first(*files: Path) -> str:
     for file in files:
         with suppress(OSError):
-            text = file.read_bytes().decode(errors="surrogateescape").strip("\0 \n")
+            text = read_regular(file).decode(errors="surrogateescape").strip("\0 \n")
             if text and text.lower() not in _BLANKS:
                 return text
     return ""

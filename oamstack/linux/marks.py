@@ -15,6 +15,7 @@ from pathlib import Path
 
 import msgspec
 
+from oamstack.base.regular_file import open_regular, read_regular
 from oamstack.features.protection.kernel import Marks
 
 _SO_NETNS_COOKIE = 71
@@ -67,7 +68,7 @@ class MarkStore:
             self._check_folder()
             for path in self.folder.iterdir():
                 with suppress(OSError, ValueError, msgspec.DecodeError):
-                    if (found := msgspec.json.decode(path.read_bytes(), type=_File)).boot == self.boot:
+                    if (found := msgspec.json.decode(read_regular(path), type=_File)).boot == self.boot:
                         yield int(path.name), found.marks
 
     def _check_folder(self) -> None:
@@ -101,7 +102,7 @@ class MarkStore:
         try:
             self.folder.mkdir(0o750, exist_ok=True)
             self._check_folder()
-            with open(fresh, "wb", opener=lambda path, flags: os.open(path, flags | os.O_NOFOLLOW, 0o644)) as file:
+            with open(fresh, "wb", opener=lambda path, flags: open_regular(path, flags | os.O_NOFOLLOW, 0o644)) as file:
                 file.write(msgspec.json.encode(_File(1, self.boot, dict(self.by_port[ifindex]))) + b"\n")
             fresh.replace(self.folder / str(ifindex))
             self._unsaved.discard(ifindex)

@@ -165,7 +165,7 @@ def test_every_default_passes_its_own_check():
 def test_only_the_default_file_may_be_absent(tmp_path, monkeypatch):
     monkeypatch.setattr(reader, "DEFAULT_FILE", absent := str(tmp_path / "absent.toml"))
     assert load(Invocation()) == model.Config()
-    for path, words in (absent, "No such file"), (str(tmp_path), "Is a directory"):
+    for path, words in (absent, "No such file"), (str(tmp_path), "not a regular file"):
         with pytest.raises(UsageError, match=words):
             load(Invocation(path))
 

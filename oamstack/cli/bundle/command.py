@@ -100,8 +100,8 @@ def _collect(archive: "Archive", client: Client, config_file: str | None, state_
         on_leaving.callback((stop := Event()).set)
         recording = None if simulated else pool.submit(frames.record, ports, seconds, stop)
         archive.add("versions.txt", partial(host.versions, status["version"] if status else None))
-        invocation = reader.Invocation(config_file or (status["config_file"] if status else None))
-        archive.add("config-file.json", lambda: host.configuration(reader.load(invocation)))
+        daemons_file = status["config_file"] if status else None
+        archive.add("config-file.json", lambda: host.configuration(reader.load_named(config_file, daemons_file)))
         for command in _OF_THE_DAEMON if status else ():
             add_report(command)
         add_report("doctor", *(["--config", config_file] if config_file else []))

@@ -11,6 +11,7 @@ from pathlib import Path
 import msgspec
 
 from oamstack.base.errors import OamstackError, UsageError
+from oamstack.base.regular_file import open_regular
 from oamstack.base.text import printable
 from oamstack.config import reader
 from oamstack.config.files import FileSet, read_text
@@ -67,7 +68,7 @@ class TriedConfig:
             return Config(path=self._invocation.file or reader.DEFAULT_FILE), f"{error} {lost}"
 
     def _left(self) -> _Tried:
-        with open(os.open(self._file, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK), "rb") as file:
+        with open(open_regular(self._file, os.O_RDONLY | os.O_NOFOLLOW), "rb") as file:
             if os.fstat(file.fileno()).st_uid != os.geteuid():
                 raise OamstackError("It is another user's file.")
             self.discard()

@@ -13,6 +13,7 @@ from typing import Any
 import msgspec
 
 from oamstack.base.errors import OamstackError
+from oamstack.base.regular_file import open_regular
 from oamstack.base.text import printable
 from oamstack.config.store import Identity, identity
 from oamstack.features.history import limits
@@ -20,6 +21,7 @@ from oamstack.features.history.buffer import Entry
 
 FORMAT = 1
 FILES = "history.db", "history.db-wal", "history.db-journal", "history.new"
+_BESIDE = "-wal", "-journal"
 _MAGIC = b"SQLite format 3\0"
 _SCHEMA = f"""
     BEGIN;
@@ -92,7 +94,10 @@ class HistoryFile:
             raise
 
     def _open(self) -> str | None:
-        with open(os.open(self.path, os.O_RDWR | os.O_CREAT, 0o640), "rb") as file:
+        for ending in _BESIDE:  # SQLite opens these itself, and would wait for a FIFO
+            with suppress(FileNotFoundError):
+                os.close(open_regular(os.path.realpath(self.path) + ending, os.O_RDONLY))
+        with open(open_regular(self.path, os.O_RDWR | os.O_CREAT), "rb") as file:
             if file.read(len(_MAGIC)) not in (_MAGIC, b""):  # SQLite might replay its log over it
                 raise ValueError("not a database")
         db = self._connection = sqlite3.connect(self.path, timeout=1, check_same_thread=False, cached_statements=8)
@@ -195,7 +200,8 @@ class HistoryFile:
         try:
             yield
         except OSError as error:
-            raise OamstackError(f"Cannot use {self._shown} ({error.strerror}); mend that.") from None
+            ending = next((end for end in _BESIDE if str(error.filename).endswith(end)), "")
+            raise OamstackError(f"Cannot use {self._shown}{ending} ({error.strerror}); mend that.") from None
         except (sqlite3.Error, ValueError, TypeError, msgspec.MsgspecError) as error:
             code, flaw = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF, printable(str(error)[:200])
             if code in _DAMAGE:

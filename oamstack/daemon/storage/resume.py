@@ -8,6 +8,7 @@ from pathlib import Path
 
 import structlog
 
+from oamstack.base.regular_file import read_regular
 from oamstack.daemon.storage import resume_file
 from oamstack.daemon.storage.disk import on_disk
 from oamstack.daemon.storage.resume_file import HEARTBEAT, ResumeFile
@@ -27,7 +28,7 @@ _AT_A_TIME = 256  # records; all at once would take megabytes
 def recall(folder: Path, started: float) -> Snapshot | None:
     path = ResumeFile(folder).path
     try:
-        return resume_file.parse(path.read_bytes(), started)
+        return resume_file.parse(read_regular(path), started)
     except (FileNotFoundError, NotADirectoryError):
         return None
     except (OSError, resume_file.Unusable) as error:

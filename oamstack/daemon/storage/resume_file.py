@@ -14,6 +14,7 @@ from pathlib import Path
 
 import msgspec
 
+from oamstack.base.regular_file import open_regular
 from oamstack.config.store import identity
 from oamstack.node.resume import Record, Snapshot
 
@@ -119,16 +120,16 @@ class ResumeFile:
     def begin(self) -> None:
         """A new file gets its records from `draft`, and takes the old one's place with `publish`."""
         self.path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
-        with open(self._fresh, "wb", opener=lambda path, flags: os.open(path, flags, 0o640)) as file:
+        with open(self._fresh, "wb", opener=open_regular) as file:
             file.write(bytes(_HEADER.size))
 
     def draft(self, records: Iterable[bytes]) -> None:
-        with self._fresh.open("ab") as file:
+        with open(self._fresh, "ab", opener=open_regular) as file:
             file.writelines(records)
 
     def publish(self, *, clean: bool) -> None:
         self.close()
-        self._descriptor = os.open(self._fresh, os.O_WRONLY)
+        self._descriptor = open_regular(self._fresh, os.O_WRONLY)
         os.write(self._descriptor, header(clean=clean))
         os.replace(self._fresh, self.path)
         self.size = os.fstat(self._descriptor).st_size

@@ -37,7 +37,7 @@ def examine(client: Client, config_file: str | None) -> Iterator[Check]:
         yield Check("simulated", "note", "Its ports are simulated, so this host's kernel and routes are not checked.")
     else:
         yield from host.privileges(status)
-    config, check = services.configuration(config_file or (status["config_file"] if status else None))
+    config, check = services.configuration(config_file, status["config_file"] if status else None)
     yield check
     interfaces = ports.simulated_interfaces(client) if simulated else ports.interfaces()
     if status and not config_file:

@@ -18,10 +18,10 @@ _RECENT_S = 300
 _STILL_TO_COME = "Nothing to do if it is still to come; otherwise correct the address or device."
 
 
-def configuration(file: str | None) -> tuple[Config, Check]:
+def configuration(named: str | None, daemons: str | None) -> tuple[Config, Check]:
     """An empty one, if the file is not valid."""
     try:
-        config = reader.load(reader.Invocation(file))
+        config = reader.load_named(named, daemons)
     except OamstackError as error:
         return Config(), Check("config", "problem", printable(str(error)))
     found = f"{printable(config.path)} is valid." if config.path else "There is no configuration file."

@@ -55,7 +55,7 @@ class Secret:
             return os.fsencode(os.environ.get(self._variable, "") if self.value is None else self.value)
         if self.value is not None:
             raise UsageError(f"Give --{self.option} or --{self.option}-file, not both.")
-        lines = read_text(Path(self.file)).rstrip("\r\n").splitlines()
+        lines = read_text(Path(self.file), any_type=True).rstrip("\r\n").splitlines()
         if len(lines) != 1:
             raise UsageError(f"{self.file} has {len(lines)} lines; keep the secret in it, and nothing else.")
         return lines[0].encode()

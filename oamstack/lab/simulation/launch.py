@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from oamstack.base.errors import UsageError
-from oamstack.config import reader
+from oamstack.config import files, reader
 from oamstack.config.model import Config
 from oamstack.config.store import Store
 from oamstack.daemon import launch
@@ -37,7 +37,8 @@ def run(
     with tempfile.TemporaryDirectory(prefix="oamstack-simulate-") as folder, ExitStack() as on_leaving:
         (own_file := Path(folder, "oamstack.toml")).touch()
         invocation = replace(invocation, file=invocation.file or str(own_file), patterns=("sim*",))
-        config, listener = reader.load(invocation), Listener(socket_path or f"{folder}/control.sock")
+        config = reader.load(invocation, files.first_reading())
+        listener = Listener(socket_path or f"{folder}/control.sock")
         lock = Path(f"{listener.path}.lock")
         made = [path for path in (lock.parent, lock) if not path.exists()]
         listener.open()

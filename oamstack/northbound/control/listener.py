@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from oamstack.base.errors import OamstackError
+from oamstack.base.regular_file import open_regular
 from oamstack.northbound.control.client import listens
 
 
@@ -25,7 +26,7 @@ class Listener:
             if path.exists() and not path.is_socket():
                 raise OamstackError(f"{path} exists and is not a socket; move it away, or give another --socket.")
             path.parent.mkdir(mode=0o755, parents=True, exist_ok=True)
-            self._lock = os.open(f"{path}.lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
+            self._lock = open_regular(f"{path}.lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o600)
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             if listens(self.path):
                 raise BlockingIOError
