@@ -10,9 +10,8 @@ from msgspec import Struct, structs
 
 from oamstack.base.errors import UsageError
 from oamstack.base.settings import HostSettings, PortSettings
-from oamstack.base.text import printable
 from oamstack.config import access, patterns, schema, syntax
-from oamstack.config.errors import Mistakes
+from oamstack.config.errors import BadKey, Mistakes
 from oamstack.config.files import Read
 from oamstack.config.lines import KeyPath, Lines
 from oamstack.config.model import Config, Metrics, Origin, PortBlock, Snmp, Target, User
@@ -40,6 +39,12 @@ class _Place:
     def origin(self, *key: str) -> Origin:
         return Origin(self.file, self.lines.of(self.path + key))
 
+    @property
+    def quotable(self) -> bool:
+        """Whether an error may quote what stands here. Any text in [snmp] may be a secret, and so may an unknown
+        table's name. After a syntax error, lines of [snmp] may seem to belong to another table."""
+        return self.whole and self.path[0] != "snmp" and self.path[0] in ("port", *_SECTIONS)
+
 
 class Builder:
     """Errors go to `mistakes`. What may be missing only because of another error is not reported too."""
@@ -51,8 +56,10 @@ class Builder:
         self._blocks: dict[str, list[Any]] = {}  # those of [snmp], by key
         self._origins: dict[str, Origin] = {}
         self._users: dict[str, Origin] = {}
-        self._wanted_users: list[tuple[Origin, Target]] = []
+        self._wanted_users: list[tuple[Origin, int, str]] = []  # with the number of the target's block
+        self._padded: list[tuple[str, Origin]] = []
         self._knows_all_access = True
+        self.secret_files: set[Path] = set()
 
     def add(self, file: str, text: str) -> None:
         """Raises UsageError if the text is no configuration at all."""
@@ -76,7 +83,7 @@ class Builder:
                 self._add_port(number, table, block_place)
             return
         if name not in _SECTIONS:
-            raise schema.unknown_key(name, ["port", *_SECTIONS])
+            raise schema.unknown_key(name, ["port", *_SECTIONS], " or table", quote=place.quotable)
         if not isinstance(value, dict):
             raise UsageError(f'"{name}" must be one table; start it with the line [{name}].')
         fields, plain = schema.fields(_SECTIONS[name]), dict(value)
@@ -105,12 +112,14 @@ class Builder:
         values: dict[str, Any] = {}
         for key, value in table.items():
             try:
-                values |= schema.check_keys(struct, {key: value}, where)
+                values |= schema.check_keys(struct, {key: value}, where, quote=place.quotable)
             except UsageError as error:
                 before = len(self._mistakes)
-                for item in value if isinstance(value, list) and schema.takes_list(struct, key) else ():
+                items = value if isinstance(value, list) and schema.takes_list(struct, key) else []
+                for number, item in enumerate(items, 1):
+                    which = f" (item {number})" * (len(items) > 1 and not place.quotable)
                     with self._mistakes.at(place.origin(key)):
-                        schema.check_keys(struct, {key: [item]}, where)
+                        schema.check_keys(struct, {key: [item]}, where + which, quote=place.quotable)
                 if len(self._mistakes) == before:  # no single item is to blame
                     self._mistakes.add(place.origin(key), str(error))
         return values
@@ -133,20 +142,28 @@ class Builder:
             self._add_user_name(values.get("name"), place.origin("name"))
         if not place.whole or len(values) < len(table):
             return
-        with self._mistakes.at(place.origin()):
+        try:
             block = schema.build(struct, values, where)
-            block = access.complete(block, number, lambda file: self._read(Path(place.file).parent / file))
-            self._origins[f"snmp.{kind}.{len(blocks)}"] = place.origin()
-            blocks.append(block)
-            if isinstance(block, Target) and block.user:
-                self._wanted_users.append((place.origin("user"), block))
+            folder = Path(place.file).parent
+            block = access.complete(block, f"{kind} block {number}", lambda file: self._secret(folder / file))
+        except UsageError as error:
+            self._mistakes.add(place.origin(error.key) if isinstance(error, BadKey) else place.origin(), str(error))
+            return
+        self._origins[f"snmp.{kind}.{len(blocks)}"] = place.origin()
+        blocks.append(block)
+        self._padded += [(key, place.origin(key)) for key in access.padded_secrets(block)]
+        if isinstance(block, Target) and block.user:
+            self._wanted_users.append((place.origin("user"), number, block.user))
+
+    def _secret(self, path: Path) -> str:
+        self.secret_files.add(path)
+        return self._read(path)
 
     def _add_user_name(self, name: str | None, origin: Origin) -> None:
         if name is None:
             self._knows_all_access = False
         elif first := self._users.get(name):
-            other = f"The [[snmp.user]] on line {first.line} of {printable(first.file)}"
-            self._mistakes.add(origin, f"{other} has the same name; rename or remove one.")
+            self._mistakes.add(origin, f"The [[snmp.user]] on {first} has the same name; rename or remove one.")
         else:
             self._users[name] = origin
 
@@ -155,9 +172,9 @@ class Builder:
         blocks: dict[str, Any] = {kind: tuple(found) for kind, found in self._blocks.items()}
         snmp = Snmp(**self._values.get("snmp", {}), **blocks)
         if self._knows_all_access:
-            for origin, target in self._wanted_users:
-                if target.user not in self._users:
-                    flaw = f'The target {target.address} names the unknown user "{printable(target.user)}"'
+            for origin, number, user in self._wanted_users:
+                if user not in self._users:
+                    flaw = f'The key "user" in target block {number} names an unknown user'
                     self._mistakes.add(origin, f"{flaw}; add an [[snmp.user]].")
             if snmp.listen and not has_community and self._blocks.keys().isdisjoint(("community", "user")):
                 self._mistakes.add(self._origins["snmp.listen"], access.NOBODY)
@@ -167,6 +184,6 @@ class Builder:
             snmp,
             Metrics(**self._values.get("metrics", {})),
             sections=frozenset([*self._values, *["port"] * bool(self._ports)]),
-            padded_secrets=access.padded_secrets(snmp),
+            padded_secrets=tuple(self._padded),
             origins=self._origins,
         )

@@ -24,6 +24,14 @@ class Mistake(NamedTuple):
         return f"{printable(self.origin.file)}:{line} {self.message}"
 
 
+class BadKey(UsageError):
+    """An error of a block, to be reported at the line of its `key`."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
 class InvalidConfig(UsageError):
     """Its message is the first of its `mistakes`."""
 

@@ -26,6 +26,18 @@ class FileSet(NamedTuple):
     misnamed: tuple[str, ...] = ()
 
 
+class BadFile(UsageError):
+    """A file that gives no text. `wording` is the message, with {} in the place of the file's name."""
+
+    def __init__(self, path: Path, wording: str) -> None:
+        super().__init__(wording.replace("{}", printable(str(path))))
+        self._wording = wording
+
+    def naming(self, name: str) -> str:
+        """The message with other words for the file, such as "the file of a secret"."""
+        return self._wording.replace("{}", name[0].upper() + name[1:] if self._wording.startswith("{}") else name)
+
+
 def is_drop_in(name: str) -> bool:
     """Editors and package managers hide their leftovers, or add to the end of the name."""
     return name.endswith(".toml") and not name.startswith((".", "#"))
@@ -62,20 +74,18 @@ def first_reading(named: str | None = None) -> Read:
 
 def read_text(path: Path, *, any_type: bool = False) -> str:
     """A regular file's text, in any Unicode encoding and with any line ends. With `any_type` it waits for a pipe."""
-    name = printable(str(path))
     try:
         with open(path, "rb", opener=None if any_type else open_regular) as file:
             data = file.read(SIZE_LIMIT + 1)
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise UsageError(f"Cannot read {name} ({reason}); check its path and permissions.") from None
+        reason = getattr(error, "strerror", None) or "no file can have that name"
+        raise BadFile(path, f"Cannot read {{}} ({reason}); check its path and permissions.") from None
     if len(data) > SIZE_LIMIT:
-        raise UsageError(f"{name} is larger than {SIZE_LIMIT >> 20} MiB; check that it is the right file.")
+        raise BadFile(path, f"{{}} is larger than {SIZE_LIMIT >> 20} MiB; check that it is the right file.")
     try:
         text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
         line = error.object[: error.start].decode(error.encoding).count("\n") + 1
-        raise UsageError(
-            f"Line {line} of {name} is not {error.encoding.upper()} text; save the file as UTF-8."
-        ) from None
+        flaw = f"Line {line} of {{}} is not {error.encoding.upper()} text"
+        raise BadFile(path, f"{flaw}; save the file as UTF-8.") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

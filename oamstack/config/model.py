@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
-from oamstack.base.text import Problem
+from oamstack.base.text import printable
 
 
 def split_address(text: str) -> tuple[str, int]:
@@ -79,7 +79,6 @@ Device = Annotated[str, Meta(description='the name of a VRF or an interface, suc
 CommunityName = Annotated[str, Meta(extra={"secret": True, "utf8": (1, 255)})]
 Passphrase = Annotated[str, Meta(extra={"secret": True, "utf8": (8, 255)})]
 UserName = Annotated[str, Meta(extra={"utf8": (1, 32)})]
-_NEAR_A_KEY = Meta(extra={"secret": True})  # a passphrase is easily put here by mistake
 
 
 class Community(Struct, frozen=True, kw_only=True):
@@ -91,10 +90,10 @@ class Community(Struct, frozen=True, kw_only=True):
 
 class User(Struct, frozen=True, kw_only=True):
     name: UserName
-    auth: Annotated[Literal["sha1", "sha", "sha224", "sha256", "sha384", "sha512"], _NEAR_A_KEY] = "sha256"
+    auth: Literal["sha1", "sha", "sha224", "sha256", "sha384", "sha512"] = "sha256"
     auth_key: Passphrase = ""
     auth_key_file: str = ""
-    priv: Annotated[Literal["none", "aes", "aes128", "aes192", "aes256", "aes192c", "aes256c"], _NEAR_A_KEY] = "none"
+    priv: Literal["none", "aes", "aes128", "aes192", "aes256", "aes192c", "aes256c"] = "none"
     priv_key: Passphrase = ""
     priv_key_file: str = ""
     access: Literal["none", "read", "write"] = "read"
@@ -130,6 +129,9 @@ class Origin(NamedTuple):
     file: str
     line: int | None
 
+    def __str__(self) -> str:
+        return f"line {self.line} of {printable(self.file)}"
+
 
 @dataclass(frozen=True)
 class PortBlock:
@@ -153,8 +155,9 @@ class Config:
     """The main file at `path` and its drop-in files, joined. `files` are those that were read.
 
     `host` has the keys that they give of HostSettings, such as "system.contact". `sections` are those that they have,
-    even empty; `padded_secrets` has a warning for each file whose secret begins or ends in a blank. `origins` has each
-    key outside [[port]], and each block of [snmp] by its index, such as "snmp.user.0". `misnamed` is as in FileSet.
+    even empty. `padded_secrets` has each key that names a file whose secret begins or ends in a blank. `origins` has
+    each key outside [[port]], and each block of [snmp] by its index, such as "snmp.user.0". `misnamed` is as in
+    FileSet.
     """
 
     ports: tuple[PortBlock, ...] = ()
@@ -163,7 +166,7 @@ class Config:
     metrics: Metrics = field(default_factory=Metrics)
     path: str | None = None
     sections: frozenset[str] = field(default=frozenset(), compare=False)
-    padded_secrets: tuple[Problem, ...] = ()
+    padded_secrets: tuple[tuple[str, Origin], ...] = field(default=(), compare=False)
     files: tuple[str, ...] = field(default=(), compare=False)
     misnamed: tuple[str, ...] = field(default=(), compare=False)
     origins: dict[str, Origin] = field(default_factory=dict, compare=False)

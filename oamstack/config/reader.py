@@ -87,7 +87,8 @@ def load_from(found: FileSet, invocation: Invocation, read: Read) -> Config:
     for origin, message in uplinks.errors(config):
         mistakes.add(origin, message)
     mistakes.raise_any()
-    config = replace(config, path=found.main, files=found.files, misnamed=found.misnamed)
+    misnamed = tuple(file for file in found.misnamed if Path(file) not in builder.secret_files)
+    config = replace(config, path=found.main, files=found.files, misnamed=misnamed)
     snmp = (config := _add_command_line(config, invocation)).snmp
     if snmp.listen and not snmp.community and not snmp.user:
         raise UsageError(access.NOBODY)
@@ -106,7 +107,7 @@ def _add_command_line(config: Config, given: Invocation) -> Config:
         blocks = [PortBlock(tuple(map(printable, given.patterns)), values, "command line")]
     else:
         blocks = [PortBlock(block.match, values, "command line") for block in config.ports if values]
-    listen = config.snmp.listen + schema.check_keys(Snmp, {"listen": given.snmp}, where)["listen"]
+    listen = config.snmp.listen + schema.check_keys(Snmp, {"listen": given.snmp}, where, quote=False)["listen"]
     communities = config.snmp.community
     if given.community is not None:
         if not listen:

@@ -10,7 +10,7 @@ from oamstack.base.text import Problem, listed, loss_time_warning, printable, sp
 from oamstack.config import patterns, resolve
 from oamstack.config.dependencies import DEPENDENCIES, Facts, notifies
 from oamstack.config.index import PatternIndex
-from oamstack.config.model import Config
+from oamstack.config.model import Config, Origin
 from oamstack.config.resolve import Matcher, Override
 
 Kind = Literal["pattern", "no_match", "no_effect", "timers", "secret"]
@@ -54,9 +54,14 @@ def review(
         of_ports(matcher, config, ports, saved),
         [Advice("no_effect", *problem) for problem in _of_host(config, host, ports, saved, matcher)],
         (Advice("no_effect", f"{printable(file)} is not read", "end its name in .toml") for file in config.misnamed),
-        [Advice("secret", *problem) for problem in config.padded_secrets],
+        (_padded(key, origin) for key, origin in config.padded_secrets),
     )
     return [advice for group in groups for advice in islice(group, _LIMIT)]
+
+
+def _padded(key: str, origin: Origin) -> Advice:
+    reason = f'The secret in the "{key}" on {origin} begins or ends with blanks, which count as part of it'
+    return Advice("secret", reason, "remove them unless the manager has them too")
 
 
 def _spelled(value: object) -> str:
@@ -141,14 +146,13 @@ def _of_host(
         yield Problem("[metrics] has no effect without an address", 'add listen = "127.0.0.1:9809"')
     if snmp.community and not snmp.listen:
         yield Problem(f"[[snmp.community]] has no effect {deaf}", serve)
-    for user in snmp.user:
+    for number, user in enumerate(snmp.user):
         if all(target.user != user.name for target in snmp.target):
+            idle = f"The [[snmp.user]] on {config.origins[f'snmp.user.{number}']} has no effect"
             if user.access == "none":
-                yield Problem(
-                    f'The user {_spelled(user.name)} has no effect with access = "none"', "name it in a target"
-                )
+                yield Problem(f'{idle} with access = "none"', "name it in a target")
             elif not snmp.listen:
-                yield Problem(f"The [[snmp.user]] {_spelled(user.name)} has no effect {deaf}", serve)
+                yield Problem(f"{idle} {deaf}", serve)
     if snmp.device and not snmp.listen and all(target.device is not None for target in snmp.target):
         yield Problem("device in [snmp] has no effect while nothing listens or is sent there", listen)
     if "snmp" in config.sections and snmp == type(snmp)():

@@ -52,7 +52,11 @@ def takes_list(struct: type[msgspec.Struct], key: str) -> bool:
     return key in fields(struct) and isinstance(_unwrap(fields(struct)[key].type)[0], inspect.VarTupleType)
 
 
-def unknown_key(key: str, known: Iterable[str], where: str = "") -> UsageError:
+def secret_keys(struct: type[msgspec.Struct]) -> list[str]:
+    return [key for key, field in fields(struct).items() if _unwrap(field.type)[1].get("secret")]
+
+
+def unknown_key(key: str, known: Iterable[str], where: str = "", *, quote: bool = True) -> UsageError:
     known = list(known)
     if close := nearest(key, known):
         remedy = f"did you mean {_quote(close)}?"
@@ -60,22 +64,27 @@ def unknown_key(key: str, known: Iterable[str], where: str = "") -> UsageError:
         remedy = (
             f"give one of {', '.join(known)}." if len(known) < 12 else "`oamstack config show PORT` lists the keys."
         )
-    return UsageError(f"Unknown key {_quote(key)}{where}; {remedy}")
+    return UsageError(f"Unknown key {_quote(key)}{where}; {remedy}" if quote else f"Unknown key{where}; {remedy}")
 
 
-def check_names(struct: type[msgspec.Struct], keys: Iterable[str], where: str = "") -> None:
+def check_names(struct: type[msgspec.Struct], keys: Iterable[str], where: str = "", *, quote: bool = True) -> None:
     known = fields(struct)
     for key in keys:
         if key not in known:
-            raise unknown_key(key, known, where)
+            raise unknown_key(key, known, where, quote=quote)
 
 
-def check_keys(struct: type[msgspec.Struct], table: Mapping[str, Any], where: str = "") -> dict[str, Any]:
-    """The table with each value in its clean form. `where` names it, such as " in [snmp]"."""
-    check_names(struct, table, where)
+def check_keys(
+    struct: type[msgspec.Struct], table: Mapping[str, Any], where: str = "", *, quote: bool = True
+) -> dict[str, Any]:
+    """The table with each value in its clean form. `where` names it, such as " in [snmp]".
+
+    Without `quote`, an error has no text of the table: neither a value nor an unknown key.
+    """
+    check_names(struct, table, where, quote=quote)
     known = fields(struct)
     return {
-        key: value if _is_unset(known[key], value) else _check(known[key].type, value, key, where)
+        key: value if _is_unset(known[key], value) else _check(known[key].type, value, key, where, quote)
         for key, value in table.items()
     }
 
@@ -86,7 +95,8 @@ def _is_unset(field: inspect.Field, value: object) -> bool:
 
 
 def build(struct: type[msgspec.Struct], table: Mapping[str, Any], where: str) -> Any:
-    values = check_keys(struct, table, where)
+    """A block of [snmp]. Its errors quote nothing."""
+    values = check_keys(struct, table, where, quote=False)
     for name, field in fields(struct).items():
         if field.required and name not in values:
             raise UsageError(f"The key {_quote(name)} is missing{where}; add {describe(field.type)}.")
@@ -109,19 +119,19 @@ def _unwrap(kind: inspect.Type) -> tuple[inspect.Type, dict[str, Any]]:
     return kind, {}
 
 
-def _check(kind: inspect.Type, value: object, key: str, where: str) -> Any:
+def _check(kind: inspect.Type, value: object, key: str, where: str, quote: bool) -> Any:
     bare, extra = _unwrap(kind)
     if isinstance(bare, inspect.VarTupleType):
         if isinstance(value, str):  # one item, or several as the command line gives them
             value = [item.strip() for item in value.split(",") if item.strip()]
         items = value if isinstance(value, list | tuple) else [value]
-        return tuple(_check(bare.item_type, item, key, where) for item in items)
+        return tuple(_check(bare.item_type, item, key, where, quote) for item in items)
     unit = key.rpartition("_")[2]
     try:
         is_number = isinstance(bare, inspect.IntType) or unit in ("window", "ppb")
         return _convert(kind, _number(value, unit) if is_number and isinstance(value, str) else value)
     except ValueError:
-        found = "is not valid" if extra.get("secret") else f"cannot be {_spell(value)}"
+        found = f"cannot be {_spell(value)}" if quote and not extra.get("secret") else "is not valid"
         units = {"ms": ' (milliseconds, or a time such as "1s")', "s": ' (seconds, or a time such as "2m")'}
         remedy = describe(kind) + units.get(unit, "") * isinstance(value, str)
         raise UsageError(f"The key {_quote(key)}{where} {found}; give {remedy}.") from None

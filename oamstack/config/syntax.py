@@ -14,6 +14,7 @@ from oamstack.config.lines import STATEMENT, Lines, beginnings
 from oamstack.config.model import Origin
 
 _RETRY_LIMIT = 1 << 20  # characters that are parsed again after errors
+_QUOTE_ONLY_SYNTAX = "Expected", "Unescaped", "Illegal character", "Found invalid character"
 
 
 def parse(text: str, file: str, mistakes: Mistakes) -> tuple[dict[str, Any], Lines]:
@@ -33,11 +34,18 @@ def parse(text: str, file: str, mistakes: Mistakes) -> tuple[dict[str, Any], Lin
             raise UsageError(f"This looks like {other}, and the configuration is TOML; {remedy}.")
         place = re.search(r"at line (\d+), column \d+\)$|at end of document\)$", reason)
         line = place and _beginning(text, int(place[1] or text.rstrip().count("\n") + 1))
-        mistakes.add(Origin(file, line), f"This is not valid TOML: {printable(reason[:200])}; {_remedy(reason, text)}.")
+        mistakes.add(Origin(file, line), f"This is not valid TOML: {_without_names(reason)}; {_remedy(reason, text)}.")
         if not line:
             break
         nesting.check(text := _without(text, line))  # an open quote may have hidden what follows it
     return {}, Lines("")
+
+
+def _without_names(reason: str) -> str:
+    """The parser's reason without the keys and tables that it quotes, since a secret may stand as one."""
+    if not reason.startswith(_QUOTE_ONLY_SYNTAX):
+        reason = re.sub(r""" \(?['"].*['"],?\)?""", "", reason).replace("declare twice", "declare a table twice")
+    return printable(reason[:200])
 
 
 def _beginning(text: str, line: int) -> int:

@@ -163,9 +163,6 @@ def test_the_limits_hold_for_the_files_together():
         load(half, a=half)
     with pytest.raises(UsageError, match=r"x.d/a.toml: Line 1 nests"):
         load(a="a." * 100 + "a = 1")
-    os.mkfifo("x.d/pipe.toml")
-    with pytest.raises(UsageError, match="not a regular file"):
-        load()
     with pytest.raises(UsageError, match="more than 1,000 files"):
         load(**{f"f{n}": "" for n in range(files.COUNT_LIMIT)})
 

@@ -127,7 +127,10 @@ MISTAKES = [
     ('[snmp]\nagentx = "tcp:705"', "tcp:HOST:PORT"),
     ('[[snmp.target]]\nuser = "noc"', '"address" is missing'),
     ('[[snmp.target]]\naddress = "127.0.0.1:162"', 'needs "community" or "user"'),
-    ('[[snmp.target]]\naddress = "127.0.0.1:162"\nuser = "noc"', 'unknown user "noc"'),
+    (
+        '[[snmp.target]]\naddress = "127.0.0.1:162"\nuser = "noc"',
+        'line 3: The key "user" in target block 1 names an unknown user',
+    ),
     (USER + USER, "the same name"),
     (USER + 'priv = "aes256"', 'needs "priv_key" or "priv_key_file"'),
     ('mode = "active"', "outside any block"),

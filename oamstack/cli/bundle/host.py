@@ -18,6 +18,7 @@ import msgspec
 from oamstack import __version__
 from oamstack.base.errors import OamstackError
 from oamstack.base.interface import Interface
+from oamstack.config.access import without_secrets
 from oamstack.config.model import Config
 from oamstack.config.store import Store
 
@@ -44,25 +45,9 @@ def configuration(config: Config) -> dict[str, Any]:
         "file": config.path,
         "port": [{"match": block.match, **block.values} for block in config.ports],
         "host": config.host,
-        "snmp": _without_secrets(config.snmp),
-        "metrics": _without_secrets(config.metrics),
+        "snmp": without_secrets(config.snmp),
+        "metrics": msgspec.to_builtins(config.metrics),
     }
-
-
-def _without_secrets(value: Any) -> Any:
-    """Hides each text that the configuration's model declares secret."""
-    if isinstance(value, tuple):
-        return list(map(_without_secrets, value))
-    if not isinstance(value, msgspec.Struct):
-        return value
-    kind, shown = msgspec.inspect.type_info(type(value)), {}
-    assert isinstance(kind, msgspec.inspect.StructType)
-    for field in kind.fields:
-        inner, marked = getattr(value, field.name), field.type
-        secret = isinstance(marked, msgspec.inspect.Metadata) and (marked.extra or {}).get("secret")
-        a_choice = isinstance(getattr(marked, "type", None), msgspec.inspect.LiteralType)
-        shown[field.name] = "(hidden)" if secret and inner and not a_choice else _without_secrets(inner)
-    return shown
 
 
 def saved_settings(folder: str) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from oamstack.base.errors import OamstackError, UsageError
 from oamstack.base.regular_file import open_regular
 from oamstack.base.text import printable
 from oamstack.config import reader
-from oamstack.config.files import FileSet, read_text
+from oamstack.config.files import BadFile, FileSet, read_text
 from oamstack.config.model import Config
 
 
@@ -83,10 +83,16 @@ class TriedConfig:
 
 
 def _change(tried: _Tried, invocation: reader.Invocation) -> str | None:
+    toml = {Path(os.fsdecode(file)) for file in tried.files}
+    for file, text in tried.texts.items():
+        path = Path(os.fsdecode(file))
+        name = printable(str(path)) if path in toml else "the file of a secret"
+        try:
+            if read_text(path) != text:
+                return f"Since the trial, {name} has changed."
+        except BadFile as error:
+            return str(error) if path in toml else error.naming(name)
     try:
-        for path, text in tried.texts.items():
-            if read_text(Path(os.fsdecode(path))) != text:
-                return f"{printable(os.fsdecode(path))} has changed since the trial."
         added = [file for file in reader.find(invocation).files if os.fsencode(file) not in tried.files]
     except UsageError as error:
         return str(error)

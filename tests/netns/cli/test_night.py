@@ -1,6 +1,7 @@
 """What an operator runs after a bad night: explain, doctor, check, bundle and a live decode."""
 
 import json
+import os
 import re
 import select
 import stat
@@ -9,8 +10,10 @@ import tarfile
 import time
 from types import SimpleNamespace
 
+import pytest
 from typer.testing import CliRunner
 
+from oamstack.base.errors import OamstackError
 from oamstack.cli.bundle.frames import record
 from oamstack.cli.main import app
 from oamstack.lab import wait_for
@@ -246,13 +249,25 @@ def test_a_bundle_has_the_facts_and_no_secret(lab, a, b):
     again = a.oamstack("bundle", a.folder / "up.tar.gz")
     assert (again.returncode, "File exists" in again.stderr, (a.folder / "up.tar.gz").exists()) == (2, True, True)
 
+    os.mkfifo(a.folder / "hush-pipe")
+    misplaced = '[[snmp.user]]\nname = "x"\nauth_key_file = "hush-pipe"\n[[snmp.target]]\naddress = "hush@nms"\n'
+    for text, words in (
+        ("[snmp.community.hush]\n", "Unknown key"),
+        ("[snmp]\nx = hush", "not valid TOML"),
+        (misplaced, "not a regular file"),
+    ):
+        a.config_file.write_text(text)
+        with pytest.raises(OamstackError, match=words):
+            near.client.call("reload")
+    assert b"not a regular file" in bundle(a, "refused.tar.gz")[0]["doctor.txt"]
+    assert (len(near.logged("reload_refused")), "hush" in near.log_file.read_text()) == (3, False)
+    a.config_file.write_text(fast + SECRETS)
+
     near.kill()
     elsewhere = "--config", a.config_file, "--state-dir", a.state_dir
     files, missing = bundle(a, "down.tar.gz", *elsewhere)
     assert ("not running" in missing["show"], b"operational" in files["history.txt"]) == (True, True)
     assert files.keys() >= {"config-file.json", "frames.pcapng", "doctor.txt", "versions.txt", "saved-settings.json"}
-    a.config_file.write_text(SECRETS.replace('"hush-auth-key"', "hush-unquoted"))
-    assert "not valid TOML" in bundle(a, "broken.tar.gz", *elsewhere)[1]["config-file.json"]
 
 
 def test_a_bundle_has_the_frames_that_came_while_it_could_not_run(lab, a, b):

@@ -9,8 +9,7 @@ import msgspec
 
 from oamstack.base.settings import PortSettings
 from oamstack.base.text import printable
-from oamstack.config import model, patterns, schema
-from oamstack.config.model import Config
+from oamstack.config import access, model, patterns, schema
 from oamstack.config.resolve import Override
 from oamstack.node import review
 from oamstack.node.change import Change
@@ -35,7 +34,6 @@ from oamstack.northbound.control.reviewing import off_loop
 from oamstack.northbound.runtime import Runtime
 
 HANDLERS = Handlers()
-_HIDDEN = "(hidden)"
 _AT_A_TIME = 32
 
 
@@ -95,7 +93,7 @@ async def show(runtime: Runtime, args: PortFilter) -> Items[HostConfig | PortCon
         "files": [printable(file) for file in config.files],
         "origins": _in_force(config.origins, host),
         "host": host,
-        "snmp": _snmp(config),
+        "snmp": access.without_secrets(config.snmp),
         "metrics": msgspec.to_builtins(config.metrics),
     }
     for number, found in enumerate(ports, 1):
@@ -157,11 +155,3 @@ def _host(node: Node) -> dict[str, Setting]:
     sections = msgspec.to_builtins(node.settings.host)
     values = {f"{section}.{key}": value for section, keys in sections.items() for key, value in keys.items()}
     return _sourced(values, dict.fromkeys(node.settings.config.host, "file"), node.saved.get("host", {}))
-
-
-def _snmp(config: Config) -> dict[str, Any]:
-    snmp: dict[str, Any] = msgspec.to_builtins(config.snmp)
-    for kind, secrets in ("community", ["name"]), ("user", ["auth_key", "priv_key"]), ("target", ["community"]):
-        for block in snmp[kind]:
-            block.update({key: _HIDDEN for key in secrets if block[key]})
-    return snmp
