@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from oamstack.cli.bundle.host import configuration
@@ -97,6 +97,7 @@ name = "ops"
 auth_key_file = "key"
 """
 WORDS = [found.span() for found in re.finditer(r'"[^"\n]*"|\w+', VALID)]
+ITS_FILE = re.search('"key"', VALID).span()
 LINE_ENDS = [(found.end(),) * 2 for found in re.finditer("\n", VALID)]
 ANYWHERE = [(at, at) for at in range(1, len(VALID))]
 # Each X becomes the secret.
@@ -118,6 +119,8 @@ PLANTED = st.one_of(
 
 
 @settings(max_examples=400)
+@example([(ITS_FILE, '"X"')], True, "X")
+@example([(ITS_FILE, '"X"')], False, "long enough ")
 @given(
     st.lists(PLANTED, min_size=1, max_size=2), st.booleans(), st.sampled_from([None, "", "a\nb", "long enough ", "X"])
 )
