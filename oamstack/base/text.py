@@ -3,7 +3,6 @@
 import difflib
 import functools
 import json
-import textwrap
 from collections.abc import Iterable, Sequence
 from enum import Enum
 from typing import NamedTuple
@@ -47,11 +46,6 @@ def _escape(code: int) -> str:
     if code < 0x100:
         return f"\\x{code:02x}"
     return f"\\u{code:04x}" if code < 0x10000 else f"\\U{code:08x}"
-
-
-def wrap(text: str, width: int) -> list[str]:
-    """A flag or a name is not broken at its hyphen."""
-    return textwrap.wrap(text, width, break_on_hyphens=False)
 
 
 def parse_octets(text: str, count: int) -> bytes:

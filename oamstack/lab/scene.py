@@ -3,12 +3,12 @@
 import shlex
 import signal
 import sys
+import textwrap
 from collections.abc import Callable
 
 from rich.console import Console
 
 from oamstack.base.errors import OamstackError
-from oamstack.base.text import wrap
 from oamstack.lab.host import Host
 from oamstack.lab.lab import Lab
 
@@ -16,7 +16,8 @@ _console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def say(text: str) -> None:
-    _console.print("\n".join(["", *wrap(text, min(_console.width, 100))]), style="bold")
+    lines = textwrap.wrap(text, min(_console.width, 100), break_on_hyphens=False)
+    _console.print("\n".join(["", *lines]), style="bold")
 
 
 def prompt(host: Host, command: str, output: str = "") -> None:
