@@ -26,7 +26,7 @@ EXAMPLES = {
     "query": ["oamstack query eth0 aFrameCheckSequenceErrors"],
     "conformance": ["oamstack conformance eth0 --allow session"],
     "simulate": [
-        "oamstack simulate switch --snmp 127.0.0.1:1161 --community public",
+        "oamstack simulate switch --snmp 127.0.0.1:2161 --community public",
         "oamstack simulate fault sim7 errors --percent 5",
         "oamstack simulate capture link.pcap --speed 10",
     ],

@@ -128,7 +128,7 @@ def _how_to_reach(socket: str, config: "Config", community: str | None, examples
     if config.metrics.listen:
         yield f"  curl {shlex.quote(f'http://{config.metrics.listen}/metrics')}"
     if not config.snmp.listen and not config.snmp.agentx:
-        yield "For SNMP, start it with --snmp 127.0.0.1:1161 --community public."
+        yield "For SNMP, start it with --snmp 127.0.0.1:2161 --community public."
 
 
 def _say(lines: Iterable[str]) -> None:

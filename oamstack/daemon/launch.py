@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import signal
 import sys
 from collections.abc import Callable
@@ -72,12 +73,13 @@ def serve(
     make_platform: Callable[[], Platform],
     stale: str | None = None,
     on_hangup: Callable[[Daemon], None] = Daemon.hangup,
+    log_level: int = logging.INFO,
 ) -> Daemon:
     """Runs a daemon on that platform until it stops. `stale` says why the configuration's files are not in force."""
     sys.setswitchinterval(0.001)  # how long a worker thread can keep the loop waiting for the interpreter
     gc.set_threshold(20_000, 20, 20)  # the daemon makes many objects, and hardly any garbage in cycles
     process.spare_memory()
-    output = Log(log_format)
+    output = Log(log_format, log_level)
     if stale:
         log.warning("config_not_in_force", reason=stale, remedy="run `oamstack config check`, then `oamstack reload`")
 

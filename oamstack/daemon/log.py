@@ -24,7 +24,7 @@ _LAST_WAITS = 10
 class Log:
     """Lines pass to a thread through a bounded queue, so a pipe that nobody reads costs only lines."""
 
-    def __init__(self, style: str) -> None:
+    def __init__(self, style: str, level: int = logging.INFO) -> None:
         self.dropped = self.internal_errors = 0
         self._lines: queue.Queue[str | None] = queue.Queue(_BACKLOG)
         self._seen: Counter[object] = Counter()
@@ -45,7 +45,7 @@ class Log:
             processors.append(structlog.processors.format_exc_info)
         structlog.configure(
             [*processors, renderer],
-            wrapper_class=structlog.make_filtering_bound_logger(logging.INFO),
+            wrapper_class=structlog.make_filtering_bound_logger(level),
             logger_factory=lambda *_: self,
             cache_logger_on_first_use=True,
         )

@@ -1,5 +1,6 @@
 """Runs the daemon on a simulated network, in a folder of its own that is removed afterwards."""
 
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -52,7 +53,9 @@ def run(
             (daemon.hangup if all(map(os.isatty, terminals)) else daemon.stop)()
 
         store = Store(f"{folder}/state")
-        launch.serve(invocation, config, store, listener, log_format, make_platform, on_hangup=on_hangup)
+        # Each port logs five lines as it starts, which would push what `on_start` prints off the screen.
+        level = logging.WARNING if log_format == "auto" and os.isatty(2) else logging.INFO
+        launch.serve(invocation, config, store, listener, log_format, make_platform, None, on_hangup, level)
 
 
 def _remove(path: Path) -> None:

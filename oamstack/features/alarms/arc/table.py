@@ -26,6 +26,15 @@ class TableFull(OamstackError):
     pass
 
 
+_MEANINGS = {
+    "alm": "no longer silenced",
+    "nalm": "silenced",
+    "nalmTI": "silenced for a time",
+    "nalmQI": "silenced until problem-free",
+    "nalmQICD": "problem-free, and silenced until the countdown ends",
+}
+
+
 @dataclass(frozen=True, slots=True)
 class ArcChanged:
     name: str
@@ -37,7 +46,8 @@ class ArcChanged:
         return "info", "arc_changed", {"port": self.name, "state": self.state, **scope}
 
     def noted(self) -> Noted:
-        detail = f"{self.state} for probable cause {label(self.scope.cause)}"
+        about = f" for probable cause {label(self.scope.cause)}" if self.scope.cause else ""
+        detail = f"{_MEANINGS[self.state]} ({self.state}){about}"
         return Noted(HistoryEvent.ARC, detail, self.log()[2], self.name)
 
 

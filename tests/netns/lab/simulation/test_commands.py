@@ -8,6 +8,7 @@ import tarfile
 from pathlib import Path
 
 from oamstack.lab import wait_for
+from oamstack.lab.host import OAMSTACK
 from oamstack.lab.simulation.process import SimulatedDaemon
 from oamstack.wire.oampdu import EventNotification
 from tests.features.topology.network import frame as lldpdu
@@ -70,6 +71,16 @@ def test_without_a_socket_it_makes_one_and_says_where(a):
     reach = json.loads(wait_for(out.read_text))
     assert (reach["ports"], reach["snmp"], reach["socket"].startswith(str(a.folder))) == (1, [], True)
     assert "sim1" in succeeds(a, f"show --socket {reach['socket']}")
+
+
+def test_on_a_terminal_no_log_line_pushes_its_instructions_off_the_screen(a):
+    ours, its = os.openpty()
+    process = a.spawn([*OAMSTACK, "simulate", "switch"], stdout=its, stderr=its)
+    os.close(its)
+    with open(ours) as screen:
+        first = screen.readline()
+        process.terminate()
+        assert (first, process.wait(30)) == ("A simulated switch runs, with 48 ports. Ctrl-C ends it.\n", 0)
 
 
 def test_a_hangup_reloads_it_unless_its_terminal_has_closed(a):
