@@ -1,8 +1,8 @@
 """The README and the getting-started page, run line by line as their reader would.
 
 They run as root in a mount namespace with its own /etc, /run and /var/lib. The installation cannot work there, and
-is covered by tests/guest and tools/check-install; tests/netns/lab runs the example suite. A daemon in the foreground
-stands in for the package's service.
+is covered by tests/guest and tools/check-install; the example suite is only collected, since tests/netns/lab runs it.
+A daemon in the foreground stands in for the package's service.
 """
 
 import re
@@ -14,7 +14,7 @@ import pytest
 from tests.manual import blocks
 from tests.outside import ROOT, need, need_real_root
 
-ELSEWHERE = re.compile(r"tools/test|tools/package|pip install|pytest")
+ELSEWHERE = re.compile(r"tools/test|tools/package|pip install")
 SERVICE = "mkdir -p /etc/oamstack.d; oamstack export config > /etc/oamstack.toml; oamstack run & peered"
 PRELUDE = """
 set -eux -o pipefail
@@ -24,6 +24,7 @@ mount -t tmpfs tmpfs /run
 mkdir "$SCRATCH/lib" && mount --bind "$SCRATCH/lib" /var/lib
 sudo() { "$@"; }
 peered() { for _ in $(seq 100); do oamstack show eth0 2>&1 | grep operational && return; sleep 0.2; done; false; }
+export HOME=$SCRATCH PYTEST_ADDOPTS='--collect-only -p no:cacheprovider'
 trap 'kill $(jobs -p)' EXIT
 """
 
@@ -31,15 +32,26 @@ trap 'kill $(jobs -p)' EXIT
 def script(page):
     lines = "".join(blocks(page)).splitlines()
     kept = "\n".join(line for line in lines if not ELSEWHERE.search(line))
-    kept = re.sub(r"sudo apt install .*", SERVICE, kept)
-    return PRELUDE + re.sub(r"sudo (.*)# stays in the foreground", r"\1 & peered", kept)
+    before, *after = re.split(r"sudo apt install .*", kept)
+    return PRELUDE + "\n".join([before, SERVICE, *after] if after else [SERVICE, before])
 
 
 @pytest.mark.parametrize(
     ("page", "printed"),
     [
-        ("README.md", ["Done; the lab is removed", "dot3OamOperStatus.100 = INTEGER: operational(9)", "(notHearing)"]),
-        ("docs/getting-started.md", ["dot3OamPeerMacAddress", 'oamstack_port_operational{port="eth0"} 1', "RTT MIN"]),
+        (
+            "README.md",
+            [
+                "Done; the lab is removed",
+                "dot3OamOperStatus.100 = INTEGER: operational(9)",
+                "configfile: pytest.ini",
+                "(notHearing)",
+            ],
+        ),
+        (
+            "docs/getting-started.md",
+            ["silenced for a time (nalmTI)", 'oamstack_port_operational{port="eth0"} 1', "RTT MIN"],
+        ),
     ],
 )
 def test_the_commands_work(lab, a, b, page, printed):
