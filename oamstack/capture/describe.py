@@ -55,7 +55,8 @@ def content(data: bytes, oddities: Oddities, cooked: bool) -> Fields:
         "length": len(data) + len(oddities.tags) + oddities.missing,
     }
     if oddities.tags:
-        fields["vlans"] = oddities.vlans
+        # In an LLDPDU, the VLANs that its sender advertises take the place of `vlans`.
+        fields["vlan_tags"] = fields["vlans"] = oddities.vlans
     fields |= _oam(data, oddities.missing) if oam else _lldp(data, oddities.missing)
     if oddities.missing:
         fields["snapped"] = oddities.missing

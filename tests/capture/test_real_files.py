@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import pytest
 
+from oamstack.capture.describe import describe
 from oamstack.capture.lines import line
 from oamstack.capture.read.frames import Capture, CaptureInterface, Oddities
 from oamstack.wire import lldpdu
@@ -224,3 +225,11 @@ def test_the_line_of_an_lldpdu_names_its_tag_and_not_the_vlans_that_it_advertise
     data = lldpdu.encode(Lldpdu(MAC_A, Identifier(4, MAC_A), Identifier(5, b"eth0"), 120))
     plain_line, tagged = (line((1, 0, CaptureInterface("0"), data, Oddities(tag))) for tag in (b"", b"\x81\0\0\7"))
     assert ("VLAN" in plain_line, tagged.endswith("[VLAN 7]")) == (False, True)
+
+
+def test_an_lldpdu_has_its_tags_beside_the_vlans_that_it_advertises():
+    data = bytes.fromhex(
+        "0180c200000e 02000000000a 88cc 020704 02000000000a 04020578 06020078 fe080080c203000a0178 0000"
+    )
+    told = (describe((1, 0, CaptureInterface("0"), each, Oddities(b"\x81\0\0\7"))) for each in (data, keepalive(MAC_A)))
+    assert [(fields["vlan_tags"], fields["vlans"]) for fields in told] == [([7], [{"id": 10, "name": "x"}]), ([7], [7])]
