@@ -98,13 +98,15 @@ def _other(stream: Stream, data: bytes, warn: Warn) -> Iterator[Record]:
             raise UsageError(f"{stream.name} is {what}; convert it with `{command}`.")
     number = 0
     if terminal.is_text(data):
-        tap, before = None, 0
+        taps: dict[int, Tap] = {}
+        timed, before = False, 0
         found = hexdump.frames(itertools.chain([data], stream.rest()), stream.name, warn)
-        for number, (time, frame, missing) in enumerate(found, 1):
-            link_type = JUNIPER if frame.startswith(JUNIPER_MAGIC) else ETHERNET
-            tap = tap or Tap(link_type, printed=True, timed=time is not None)
-            before = time if tap.timed and time is not None else before
-            yield number, before, tap, frame, len(frame) + missing, False
+        for number, (time, link_type, frame, missing) in enumerate(found, 1):
+            timed |= number == 1 and time is not None
+            if link_type not in taps:
+                taps[link_type] = Tap(link_type, printed=True, timed=timed)
+            before = time if timed and time is not None else before
+            yield number, before, taps[link_type], frame, len(frame) + missing, False
     if not number:
         raise UsageError(
             f"{stream.name} is not a pcap or pcapng file, nor a hex dump of frames; if Wireshark opens it, "

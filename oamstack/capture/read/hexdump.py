@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from oamstack.base.errors import UsageError
-from oamstack.capture.read import terminal
+from oamstack.capture.read import dump_headers, envelopes, terminal
 from oamstack.wire import lldpdu, oampdu
 from oamstack.wire.ethernet import MIN_FRAME, DecodeError
 from oamstack.wire.lldpdu import LLDP_TYPE
@@ -33,7 +33,6 @@ _LIKE_A_ROW = _pattern(r"(?<!\S)(?:(?:\H{8} ){2}|(?:\H{4} ){4}|(?:\H\H ){8})(?!.
 _ADDRESS = _pattern(r"\H{8}:")  # Cisco IOS numbers the rows by their place in memory
 _INNER_ROW = _pattern(r"\t +0x")  # tcpdump -v dumps the fields that it does not know
 _SOURCE = _pattern(r"(?!Frame |Packet )\w.* \(\d+ bytes?\):$")  # what tshark decrypted or joined
-_HEADER = _pattern(r"((?:\H\H:){5}\H\H)[^>]{0,40}> ((?:\H\H:){5}\H\H)[^,]{0,40}, ethertype [^,(]{0,40}\(0x(\H{4})\)")
 _CLOCK = _pattern(r"(?:[IO] |\d{1,9}:? +)?(?:(\d{4}-\d\d-\d\d)[ T])?(\d\d):(\d\d):(\d\d)\.(\d{1,9})\b")
 _SECONDS = _pattern(r"(?:\d{1,9} +|Epoch (?:Arrival )?Time: )?(\d{1,10})\.(\d{6,9})(?: |$)")
 
@@ -42,6 +41,7 @@ class Printed(NamedTuple):
     """A frame, with its nanoseconds if the dump has them. `missing` is at least 1 if the dump lacks its end."""
 
     time: int | None
+    link_type: int
     data: bytes
     missing: int
 
@@ -63,10 +63,10 @@ def frames(pieces: Iterable[bytes], name: str, warn: Callable[[str], None]) -> I
         )
 
 
-def _ends_early(data: bytes) -> bool:
+def _ends_early(link_type: int, data: bytes) -> bool:
     """Whether a frame that is too short for Ethernet stops in the middle of a field, as when its last rows are lost."""
-    data = data[max(data.find(_GROUP_ADDRESSES, 0, 128), 0) :]  # Junos prints a header of its own first
-    if len(data) >= MIN_FRAME:
+    opened = envelopes.open_frame(link_type, data, 0)
+    if not opened or len(data := bytes(12) + opened.rest) >= MIN_FRAME:
         return False
     try:
         if data.startswith(LLDP_TYPE, 12):
@@ -90,6 +90,7 @@ class _Dump:
         self._time: int | None = None
         self._days = 0
         self._title = ""
+        self._link_types = dump_headers.LinkTypes()
         self.damaged = self._count = 0
         self._hole: int | None = None  # where the first octets are missing from this frame
         self._interrupted = False  # by text, since the last row
@@ -111,10 +112,13 @@ class _Dump:
             self._note_damage()
         self._foreign = bool(_SOURCE.match(text[-200:]))
         timed = _CLOCK.match(text) or _SECONDS.match(text)
-        done = self.end() if timed or (self._bare and (text or len(self._data) % 16)) else None
+        # A second header above the same rows is that of a frame within a tunnel.
+        header = not timed and dump_headers.described(text)
+        titled = timed or bool(header and (self._data or not dump_headers.described(self._title)))
+        done = self.end() if titled or (self._bare and (text or len(self._data) % 16)) else None
         if timed:
             self._set_time(timed)
-        if timed or _HEADER.search(text[:200]):
+        if titled:
             self._title = text[:300]
         return done
 
@@ -137,6 +141,8 @@ class _Dump:
             if len(octets) >= 8:  # its frame's first row is lost
                 self._note_damage()
             return None
+        elif self._data and " unknown (" in self._title and not interrupted:
+            self._data.clear()  # tcpdump dumps a Slow Protocol that it does not know, and then the frame
         else:
             done = self.end()
         self._row, self._row_start = offset, len(self._data)
@@ -177,14 +183,12 @@ class _Dump:
         if not data:
             return None
         self._title = ""
-        # tcpdump -x leaves the Ethernet header out. With -e, the line above has it.
-        if header := _HEADER.search(title):
-            source, destination, kind = (bytes.fromhex(field.replace(":", "")) for field in header.groups())
-            if destination + source not in data:
-                data = destination + source + kind + data
+        if header := dump_headers.described(title):
+            data = dump_headers.restored(header, title, data)
         elif " OAM" in title and data.startswith(OAM_PREFIX[2:]):
             raise UsageError(f"{self._name} lacks the Ethernet headers; print the dump again with `tcpdump -xx`.")
-        if missing := missing or int(_ends_early(data)):
+        link_type = self._link_types.of(data)
+        if missing := missing or int(_ends_early(link_type, data)):
             self._note_damage()
         self._count += 1
-        return Printed(self._time, data, missing)
+        return Printed(self._time, link_type, data, missing)
