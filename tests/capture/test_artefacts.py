@@ -57,6 +57,12 @@ def certain(result):
     return {(kind, station) for kind, station, sure in findings(result) if sure}
 
 
+def seamless(earlier, later, beat):
+    """Whether each station goes on within a beat from one capture to the other, as in one capture of a restart."""
+    ends = [(sent_by(mac, earlier), sent_by(mac, later)) for mac in (MAC_A, MAC_B)]
+    return all(abs(after[0][0] - before[-1][0]) <= beat + 0.075 for before, after in ends if before and after)
+
+
 # Each gives the files that it makes of a link's frames.
 TREATMENTS = {
     "tag": lambda frames, skew: [tagged(frames)],
@@ -114,7 +120,9 @@ def test_short_and_unequal_ends_in_one_file_give_no_certain_finding(link, skew, 
     start, end = int(late * len(frames)), len(frames) - int(early * len(frames))
     assume(end - start > 3 and frames[end - 1][0] - frames[start][0] > 0.03)
     one, other = (frames, frames[start:end]) if nested else (frames[:end], frames[start:])
-    assert certain(replayed(merged(seen_at(MAC_A, one), seen_at(MAC_B, other, skew)))) == set()
+    captures = seen_at(MAC_A, one), seen_at(MAC_B, other, skew)
+    assume(one == other or not seamless(*sorted(captures), link[1] / 1000))
+    assert certain(replayed(merged(*captures))) == set()
 
 
 def test_restart_that_a_merge_would_explain_is_possible():

@@ -360,6 +360,8 @@ REFERENCES = {
     "hex-dump.txt": (44, {("peeringDropped", SILENT, False)}),
     "one-direction.pcap": (24, {("notAccepted", "02:00:00:00:00:64", True)}),
     "paged-dump.txt": (6, set()),
+    "any-interface.txt": (6, set()),
+    "mid-discovery.pcap": (47, {("silence", A, True)}),
     "doubled.pcap": (66, set()),
     "mirror-tag.pcap": (8, set()),
     "both-ends-merged.pcap": (16, set()),
@@ -370,3 +372,4 @@ REFERENCES = {
 def test_reference_form(name):
     result = explain_file(reference(f"captures/forms/{name}"))
     assert (result["oampdus"], findings(result)) == REFERENCES[name]
+    assert any("clocks" in note for note in result["notes"]) == (name == "both-ends-merged.pcap")

@@ -1,16 +1,15 @@
 """Measures how far the clock of one capture is ahead of another's, on the same link."""
 
+import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from oamstack.capture.align.duplicates import INFORMATION, TOLERANCE, Seen, changes, seen, times_of
+from oamstack.capture.align.beats import INFORMATION, LONGEST_BEAT, TOLERANCE, Seen, changes, seen, times_of
 from oamstack.capture.align.echoes import Word, echoed, said
-from oamstack.capture.heard import hear
+from oamstack.capture.heard import MISSED, hear
 from oamstack.capture.read.frames import Frame
-
-_BEAT = 1.2  # the longest pause between two frames, and the slowest echo
 
 
 class Skew(NamedTuple):
@@ -38,12 +37,12 @@ def skew(ours: Sequence[Frame], theirs: Sequence[Frame]) -> Skew:
         {f.source: f.content for f in fs if f.code == INFORMATION} for fs in (earlier, later[::-1])
     )
     consecutive = pause >= 0 and bool(last_said.items() & first_said.items())
-    if found := _by_changes(one, other, consecutive=consecutive and pause <= _BEAT):
+    if found := _by_changes(one, other, consecutive=consecutive and pause <= LONGEST_BEAT):
         return found
     if pause >= 0:
         return Skew(0, "one file goes on where the other ends", True) if consecutive else _UNRELATED
     times = times_of(one)
-    lags = [lag for frame in other if (lag := _lag(times, frame, 0)) is not None and abs(lag) < _BEAT / 2]
+    lags = [lag for frame in other if (lag := _lag(times, frame, 0)) is not None and abs(lag) < LONGEST_BEAT / 2]
     return Skew(_median(lags) if lags else 0, "the files share only keep-alives, which are all alike", False)
 
 
@@ -83,10 +82,13 @@ def _by_changes(one: Sequence[Seen], other: Sequence[Seen], *, consecutive: bool
     return best[1] if best else None
 
 
-def _words(frames: Sequence[Frame]) -> tuple[dict[Word, float], dict[Word, float]]:
-    """When the station first changed to sending each Local Information TLV and state, and to echoing each."""
+def _words(frames: Sequence[Frame]) -> tuple[dict[Word, float], dict[Word, float], set[float]]:
+    """When the station first changed to sending each Local Information TLV and state, and to echoing each.
+
+    The set has the times of the echoes that may be late, since it was away or heard no peer until then.
+    """
     firsts: tuple[dict[Word, float], dict[Word, float]] = {}, {}
-    opening = None
+    opening, late, listening = None, set(), -math.inf
     for _, time, _, data, oddities in frames:
         if (heard := hear(data, oddities)).local:
             words = said(heard), echoed(heard)
@@ -94,7 +96,11 @@ def _words(frames: Sequence[Frame]) -> tuple[dict[Word, float], dict[Word, float
             for first, word, before in zip(firsts, words, opening, strict=True):
                 if word and word != before:
                     first.setdefault(word, time)
-    return firsts
+            if heard.remote:
+                if time - listening > MISSED:
+                    late.add(time)
+                listening = time
+    return *firsts, late
 
 
 def _by_echoes(ours: Sequence[Frame], theirs: Sequence[Frame]) -> Skew:
@@ -102,13 +108,16 @@ def _by_echoes(ours: Sequence[Frame], theirs: Sequence[Frame]) -> Skew:
 
     They share no frame, but each echo comes soon after its original.
     """
-    (we_said, we_echoed), (they_said, they_echoed) = _words(ours), _words(theirs)
-    most = min((they_echoed[word] - time for word, time in we_said.items() if word in they_echoed), default=None)
-    least = max((time - we_echoed[word] for word, time in they_said.items() if word in we_echoed), default=None)
-    if most is not None or least is not None:
-        low = least if least is not None else (most or 0) - _BEAT
-        high = most if most is not None else low + _BEAT
-        if -TOLERANCE <= high - low <= 2 * _BEAT:
+    (we_said, we_echoed, we_late), (they_said, they_echoed, they_late) = _words(ours), _words(theirs)
+    outward = [(they_echoed[word], time) for word, time in we_said.items() if word in they_echoed]
+    inward = [(we_echoed[word], time) for word, time in they_said.items() if word in we_echoed]
+    most = min((echo - time for echo, time in outward), default=None)
+    least = max((time - echo for echo, time in inward), default=None)
+    prompt = any(echo not in they_late for echo, _ in outward) or any(echo not in we_late for echo, _ in inward)
+    if prompt or (outward and inward):
+        low = least if least is not None else (most or 0) - LONGEST_BEAT
+        high = most if most is not None else low + LONGEST_BEAT
+        if -TOLERANCE <= high - low <= 2 * LONGEST_BEAT:
             seconds = 0 if low <= 0 <= high else (low + high) / 2
             return Skew(seconds, "by the moments at which each station repeats what the other said", True)
     return _UNRELATED

@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Container, Iterable, Iterator
 from itertools import chain, islice, pairwise
 
-from oamstack.capture.align.duplicates import Copies, Seen, recognise, seen
+from oamstack.capture.align.beats import Seen, seen
+from oamstack.capture.align.duplicates import Copies, recognise
 from oamstack.capture.read.frames import CaptureInterface, Frame
 from oamstack.wire.oampdu import is_oampdu
 

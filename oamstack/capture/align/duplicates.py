@@ -9,32 +9,26 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
-from typing import NamedTuple
 
-TOLERANCE = 0.025  # a link's delay and the jitter of timestamps, yet well under the fastest beat
+from oamstack.capture.align.beats import (
+    INFORMATION,
+    LONGEST_BEAT,
+    TOLERANCE,
+    Seen,
+    changes,
+    interleaved,
+    relived,
+    times_of,
+)
+
 CLOCK_STEP = 0.5  # frames from two queues can be saved a little out of order
-INFORMATION, _EVENT = b"\0", b"\1"
+_EVENT = b"\1"
 _CLOSE = 0.045  # a copy made on the spot is nearer than half the fastest beat
 EXACT = 0.003
 _DRIFT = 5e-5  # of one clock against another
 _ENDED = 1.5  # with only copies for this long, the earlier capture has ended
 _MOST_COPIES = 3
 _WAITING_LIMIT = 1024
-
-
-class Seen(NamedTuple):
-    time: float
-    source: bytes
-    content: int
-    code: bytes
-
-
-def seen(time: float, data: bytes) -> Seen:
-    """Reduces a frame to what identifies its duplicates.
-
-    Trailing zeros are ignored, since the sender's own capture has a frame before it is padded.
-    """
-    return Seen(time, data[6:12], hash(data.rstrip(b"\0")), data[17:18])
 
 
 class Copies:
@@ -90,24 +84,6 @@ def recognise(frames: Sequence[Seen]) -> Copies | None:
     times = times_of(frames)
     scores = [(score, delay) for delay in _guesses(times) if (score := _score(frames, times, delay))]
     return Copies(max(scores)[1]) if scores else _doubling(frames, times)
-
-
-def times_of(frames: Sequence[Seen]) -> dict[int, list[float]]:
-    """The times at which each content was seen."""
-    times: dict[int, list[float]] = {}
-    for frame in frames:
-        times.setdefault(frame.content, []).append(frame.time)
-    return times
-
-
-def changes(frames: Sequence[Seen]) -> Iterator[Seen]:
-    """The frames that are not keep-alives."""
-    latest: dict[bytes, int] = {}
-    for frame in frames:
-        if frame.code != INFORMATION or latest.setdefault(frame.source, frame.content) != frame.content:
-            yield frame
-        if frame.code == INFORMATION:
-            latest[frame.source] = frame.content
 
 
 def _doubling(frames: Sequence[Seen], times: dict[int, list[float]]) -> Copies | None:
@@ -183,13 +159,21 @@ def _score(frames: Sequence[Seen], times: dict[int, list[float]], delay: float) 
         twins = twins if len(twins) >= 3 else rare
     orphans = sum(not (exactly(frame, 1) or exactly(frame, -1)) for frame, _ in shared)
     # Discovery with a passive station has just one frame that is off the beat.
-    if len(twins) + any(_returns(frames, frame) for frame in rare[:8]) < 2 + 2 * orphans:
+    returns = any(_returns(frames, frame) for frame in rare[:8])
+    if len(twins) + returns < 2 + 2 * orphans:
         return None
-    mingled = _mingled(shared) and (rare or 2 * len(shared) >= len(pairs))
+    exact = sum(exactly(frame, -1) for _, frame in pairs)
+    traces = interleaved(frames) or relived(frames)
+    # Any beat pairs up with itself, and the start or end of the file can leave just two frames of it. So without other
+    # traces of a merge, the copies must follow the originals after a silence, or else match them frame for frame.
+    between = (frame.time for frame in frames if last <= frame.time <= first_copy)
+    apart = any(after - before > LONGEST_BEAT for before, after in pairwise(between))
+    if not (traces or apart or (returns and 2 * exact == len(frames))):
+        return None
+    mingled = traces and _mingled(shared) and (rare or 2 * len(shared) >= len(pairs))
     if not (mingled or (len(rare) >= 3 and any(frame.code != INFORMATION for frame in rare))):
         # A station that starts over also repeats its discovery, but not from the first frame to the last.
         varied = len({frame.content for _, frame in pairs}) > len(lags)
-        exact = sum(exactly(frame, -1) for _, frame in pairs)
         if not varied or 2 * exact < (0.85 if exact >= 6 else 1) * len(frames):
             return None
     return len(rare) - orphans, len(twins)
@@ -227,7 +211,7 @@ def _mingled(labelled: list[tuple[Seen, float | None]]) -> bool:
     turns = count = 0
     was_copy: dict[bytes, bool] = {}
     kept: dict[bytes, float] = {}
-    for (time, source, _, _), original in labelled:
+    for (time, source, *_), original in labelled:
         if original is not None:
             count += 1
             turns += not was_copy.get(source)

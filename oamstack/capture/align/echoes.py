@@ -1,8 +1,10 @@
 """Detects that the two directions of a link were saved by clocks that differ.
 
-A station echoes its peer's Local Information TLV and state. With one clock, no echo comes before its original.
+A station echoes its peer's Local Information TLV and state. With one clock, no echo comes before its original. But
+the first echoes of a capture may be of originals that were sent before it began.
 """
 
+import math
 from functools import lru_cache
 
 from oamstack.capture.heard import Heard
@@ -38,6 +40,7 @@ class Echoes:
         self.restart()
 
     def restart(self) -> None:
+        self._start: float | None = None
         self._latest: dict[bytes, tuple[Word | None, Word | None]] = {}
         self._ended: dict[bytes, dict[Word | None, float]] = {}  # when a station stopped saying each
         self._early: dict[bytes, dict[Word | None, float]] = {}  # what it echoed that its peer had not said
@@ -45,6 +48,8 @@ class Echoes:
     def hear(self, source: bytes, heard: Heard, time: float, previous: float) -> None:
         """Take Information that differs from the station's last, which it sent at `previous`."""
         word, echo = said(heard), echoed(heard)
+        self._start = time if self._start is None else self._start
+        opening = source not in self._latest
         old_word, old_echo = self._latest.get(source, (None, None))
         self._latest[source] = word, echo
         others = [other for other in self._latest if other != source]
@@ -56,12 +61,18 @@ class Echoes:
             # It must have said something else meanwhile, or the capture may only lack the original.
             if since is not None and previous >= since:
                 self.lead = self.lead or time - since
-        if echo and echo != old_echo:
-            for other in others:
-                ended = self._ended.get(other, {}).get(echo)
-                if self._latest[other][0] == echo or (ended is not None and time - ended < _REACTION):
-                    return
-            _remember(self._early.setdefault(source, {}), echo, time)
+        # A station's first frame does not tell since when it has sent that echo.
+        if not echo or echo == old_echo or opening:
+            return
+        early = self._early.setdefault(source, {})
+        if not any(self._says(other, echo, time) for other in others):
+            _remember(early, echo, time)
+        else:  # it is in step with its peer, so what it echoed at the start was said before the capture
+            self._early[source] = {word: at for word, at in early.items() if at - self._start > _REACTION}
+
+    def _says(self, source: bytes, word: Word, time: float) -> bool:
+        """Whether the station says that, or did until a moment ago."""
+        return self._latest[source][0] == word or time - self._ended.get(source, {}).get(word, -math.inf) < _REACTION
 
 
 def _remember(times: dict[Word | None, float], word: Word | None, time: float) -> None:

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
 from oamstack.base.errors import UsageError
+from oamstack.capture.align.beats import TOLERANCE, seen
 from oamstack.capture.align.clocks import skew
-from oamstack.capture.align.duplicates import TOLERANCE, seen
 from oamstack.capture.describe import Fields
 from oamstack.capture.read.frames import Capture, CaptureInterface, Frame
 from oamstack.wire.oampdu import is_oampdu

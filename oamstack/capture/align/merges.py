@@ -8,8 +8,8 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, product
 
-from oamstack.capture.align.duplicates import EXACT, TOLERANCE, Seen, changes, seen, times_of
-from oamstack.capture.heard import MISSED
+from oamstack.capture.align.beats import TOLERANCE, Seen, changes, interleaved, misses, relived, seen, times_of
+from oamstack.capture.align.duplicates import EXACT
 from oamstack.capture.read.frames import Frame
 
 Pairs = dict[int, int]  # the place of a frame, and that of its copy
@@ -21,30 +21,24 @@ _EFFORT = 20_000  # frames times delays
 def readings(frames: Sequence[Frame], *, too_fast: bool) -> Iterator[tuple[float, list[Frame]]]:
     """Each difference between the clocks that fits these OAMPDUs, with what the link then carried.
 
-    Any steady beat can be folded onto itself, which explains nothing. So a reading must have fewer changes or
-    silences than the capture, or be about a station that is `too_fast`.
+    Any steady beat can be folded onto itself, and so can any two discoveries. So the capture must show a trace of the
+    merge: a station that is `too_fast`, frames that are interleaved or come twice, or silences that the reading
+    removes.
     """
     frames = sorted(frames, key=lambda frame: frame[1])
     marks = [seen(time, data) for _, time, _, data, _ in frames]
-    silence, changed = _silence(marks), len(list(changes(marks)))
+    silence, traces, changed = misses(marks), interleaved(marks) or relived(marks), len(list(changes(marks)))
+    if not (too_fast or traces or silence):
+        return
     for delay in _delays(marks):
         for pairs in _overlaps(marks, delay):
             for shifts in _shifts(marks, pairs, delay):
                 order = sorted((marks[at].time - shift, at) for at, shift in shifts.items())
                 story = [Seen(time, *marks[at][1:]) for time, at in order]
-                quiet = _silence(story)
-                if quiet <= silence and (too_fast or quiet < silence or len(list(changes(story))) < changed):
+                quiet = misses(story)
+                simpler = too_fast or quiet < silence or len(list(changes(story))) < changed
+                if simpler and quiet <= (silence if traces or too_fast else 0):
                     yield delay, [(frames[at][0], time, *frames[at][2:]) for time, at in order]
-
-
-def _silence(marks: Sequence[Seen]) -> int:
-    """How often a station misses a keep-alive."""
-    last: dict[bytes, float] = {}
-    count = 0
-    for time, source, _, _ in marks:
-        count += time - last.get(source, time) > MISSED
-        last[source] = time
-    return count
 
 
 def _delays(marks: Sequence[Seen]) -> list[float]:
@@ -90,7 +84,7 @@ def _overlaps(marks: Sequence[Seen], delay: float) -> list[Pairs]:
 def _pairs(marks: Sequence[Seen], order: range, delay: float) -> Iterator[tuple[int, int]]:
     waiting: dict[int, deque[int]] = defaultdict(deque)
     for at in order:
-        time, _, content, _ = marks[at]
+        time, content = marks[at].time, marks[at].content
         equals = waiting[content]
         while equals and abs(time - marks[equals[0]].time) > delay + EXACT:
             equals.popleft()
@@ -134,7 +128,7 @@ def _on_beat(marks: Sequence[Seen], run: list[int], others: list[int]) -> frozen
     """The frames among `others` that continue the keep-alives of `run` at the same interval."""
     times, found = times_of([marks[at] for at in run]), set()
     for at in others:
-        time, _, content, _ = marks[at]
+        time, content = marks[at].time, marks[at].content
         beat = times.get(content, [])
         if len(beat) > 1 and abs(time - 2 * beat[-1] + beat[-2]) < TOLERANCE:
             beat.append(time)

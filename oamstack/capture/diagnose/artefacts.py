@@ -3,7 +3,8 @@
 These are told in notes, and are not held against a station.
 """
 
-from oamstack.capture.align.duplicates import TOLERANCE, Copies
+from oamstack.capture.align.beats import TOLERANCE
+from oamstack.capture.align.duplicates import Copies
 from oamstack.capture.diagnose.findings import BY_TIMING
 from oamstack.capture.diagnose.report import Report
 from oamstack.capture.diagnose.station import Station

@@ -90,7 +90,7 @@ def drop(station: Station, peer: Station | None, *, timed: bool) -> str:
     if told := _warning(station, peer):
         return f"It went back to discovery. {told}"
     if not peer:
-        return "It went back to discovery. Its peer fell silent, or it was restarted; the peer is not in the capture."
+        return "It went back to discovery. Its peer fell silent, or it was restarted; the capture does not show which."
     if not timed:
         return "It went back to discovery. It was restarted, its link flapped, or the peer's frames did not reach it."
     return (

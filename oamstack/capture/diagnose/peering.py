@@ -184,10 +184,15 @@ class End(Station):
         self.report.event(self.id, self.frame, peer.heard + self.loss_time, "peerLost", detail, {"certain": False})
 
     def _report_drop(self) -> None:
-        if self._dropped:
-            frame, time, fact = self._dropped
+        if not self._dropped:
+            return
+        (frame, time, fact), self._dropped, peer = self._dropped, None, self.peer
+        if peer and peer.first_frame > frame and peer.first_heard - self.first_heard > MISSED:
+            fact = f"It was already silent when the capture began, and {self.id.mac} dropped it. "
+            fact += causes.silence(peer, None)
+            self.report.find(peer.id, "silence", (self.first_frame, frame), time, fact, certain=False)
+        else:
             self.report.find(self.id, "peeringDropped", (frame,), time, fact)
-        self._dropped = None
 
     def _advertise(self, local: EntityInfo, peer: "End | None", frame: int, time: float) -> None:
         """Note what the peer should copy, and judge the copy that it sent since our last frame."""
