@@ -4,7 +4,7 @@ import re
 import struct
 
 from oamstack.capture.read import envelopes
-from oamstack.capture.read.files import COOKED_V1, COOKED_V2, ETHERNET, JUNIPER, JUNIPER_MAGIC
+from oamstack.capture.read.link_types import COOKED_V1, COOKED_V2, ETHERNET, JUNIPER, JUNIPER_MAGIC
 from oamstack.wire.lldpdu import LLDP_TYPE
 from oamstack.wire.oampdu import OAM_PREFIX
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from oamstack.capture.read import mirrors, switch_tags
-from oamstack.capture.read.files import (
+from oamstack.capture.read.link_types import (
     COOKED_V1,
     COOKED_V2,
     EDSA,

@@ -13,13 +13,9 @@ from dataclasses import dataclass
 from oamstack.base.errors import UsageError
 from oamstack.base.text import printable
 from oamstack.capture.read import pcap_variants
+from oamstack.capture.read.link_types import SUPPORTED
 from oamstack.capture.read.stream import Stream
 
-ETHERNET, COOKED_V1, JUNIPER, EPON, COOKED_V2 = 1, 113, 178, 259, 276
-RAW_IP = 12, 101, 228, 229  # which can hold a mirror
-SWITCH_TAGS = BROADCOM, BROADCOM_PREPENDED, DSA, EDSA = 281, 282, 284, 285
-JUNIPER_MAGIC = b"MGC"
-_SUPPORTED = ETHERNET, COOKED_V1, COOKED_V2, EPON, JUNIPER, *RAW_IP, *SWITCH_TAGS
 _LINK_TYPES = {
     0: "BSD loopback", 6: "Token Ring", 9: "PPP", 10: "FDDI", 50: "PPP over HDLC", 51: "PPPoE", 104: "Cisco HDLC",
     105: "IEEE 802.11", 107: "Frame Relay", 108: "OpenBSD loopback", 127: "IEEE 802.11 with radiotap", 189: "USB",
@@ -141,7 +137,7 @@ def _pcap(stream: Stream, data: bytes, warn: Warn) -> Iterator[Record]:
     (network,) = struct.unpack_from(order + "I", data, 20)
     fcs = bool(network & 1 << 26 and network >> 28)
     tap = Tap(network & 0xFFFF, fcs=fcs)
-    if tap.link_type not in _SUPPORTED:
+    if tap.link_type not in SUPPORTED:
         raise _unsupported(stream, tap.link_type)
     header = struct.Struct(order + "IIII").unpack_from
     data = stream.extend(data, 24 + 16)
@@ -242,7 +238,7 @@ def _pcapng(stream: Stream, data: bytes, warn: Warn) -> Iterator[Record]:
                 section, taps, names = section + 1, [], set()
             elif kind == _INTERFACE and len(taps) < _INTERFACE_LIMIT:
                 taps.append(_tap(body, order, section, taps, names))
-                usable |= taps[-1].link_type in _SUPPORTED
+                usable |= taps[-1].link_type in SUPPORTED
             number += kind in _NUMBERED
             continue
         end = start + saved
@@ -256,7 +252,7 @@ def _pcapng(stream: Stream, data: bytes, warn: Warn) -> Iterator[Record]:
             time = (high << 32 | low) * 1_000_000_000 // tap.ticks_per_second + tap.offset_s * 1_000_000_000
         if not usable:
             raise _unsupported(stream, tap.link_type)
-        if tap.link_type not in _SUPPORTED and tap.link_type not in skipped:
+        if tap.link_type not in SUPPORTED and tap.link_type not in skipped:
             skipped.add(tap.link_type)
             warn(f"Interface {tap.name} has {_link_name(tap.link_type)}, so its frames are skipped.")
         fcs = tap.fcs

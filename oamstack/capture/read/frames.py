@@ -6,7 +6,8 @@ from typing import NamedTuple
 from zlib import crc32
 
 from oamstack.capture.read import envelopes, files, mirrors
-from oamstack.capture.read.files import COOKED_V1, ETHERNET, Tap
+from oamstack.capture.read.files import Tap
+from oamstack.capture.read.link_types import COOKED_V1, ETHERNET
 from oamstack.capture.read.stream import Stream
 from oamstack.wire.ethernet import FCS_SIZE, MIN_FRAME
 from oamstack.wire.lldpdu import LLDP_TYPE, NEAREST_BRIDGE_ADDRESS

@@ -1,6 +1,6 @@
 """The tags that a switch chip puts in the frames on its CPU port, to say which of its ports they cross."""
 
-from oamstack.capture.read.files import BROADCOM_PREPENDED, DSA, EDSA
+from oamstack.capture.read.link_types import BROADCOM_PREPENDED, DSA, EDSA
 
 EDSA_TYPE = b"\xda\xda"  # the EtherType that Linux gives the tag, by which it is known in a capture of plain Ethernet
 _MARVELL_FORWARD = 3
