@@ -1,4 +1,8 @@
-"""What happened on the links of a capture, and why: the document that `replay --json` prints."""
+"""What happened on the links of a capture, and why: the document that `replay --json` prints.
+
+It does not drive the Node. It follows each station from its frames, and shares only the codec and the discovery table
+with the daemon.
+"""
 
 from dataclasses import replace
 
