@@ -44,14 +44,16 @@ class Spreader:
     """For counters that are refreshed now and then. A refresh brings the errors of its whole period, and they are
     passed on evenly over the time that follows. Times are in tenths of a second.
 
-    `missed` counts the samples since the last refresh that lacked a frame which we had sent.
+    `missed` counts the samples since the last refresh that lacked a frame which we had sent. A period that is known
+    outlasts one refresh that does not show the lag, since a frame or a sample may have been late.
     """
 
-    __slots__ = ("_age", "_gaps", "_left", "missed", "waiting")
+    __slots__ = ("_age", "_gaps", "_late", "_left", "missed", "waiting")
 
     def __init__(self) -> None:
         self.missed = self._age = self._left = 0
         self._gaps: tuple[int, ...] = ()
+        self._late = False  # whether the last refresh showed the lag
         self.waiting = NOTHING
 
     @property
@@ -68,7 +70,11 @@ class Spreader:
         self._age += elapsed
         if sent := risen.get(FRAMES_SENT, risen.get("tx_packets", 0)):
             late = 0 < self.missed <= sent  # else the frames never left, and the counters were right
-            self._gaps = (*self._gaps, self._age)[-_GAPS:] if late else ()
+            if late:
+                self._gaps = (*self._gaps, self._age)[-_GAPS:]
+            elif not (self._late and self.period):
+                self._gaps = ()
+            self._late = late
             if found.errored:  # they queue behind those that wait; a tenth less each time lets a backlog melt away
                 self._left = max(self._left + self._age * 9 // 10 if self._left else 0, self._age if late else 0)
             self.missed = self._age = 0

@@ -23,10 +23,6 @@ lldp = "off"
 match = ["{BOTH}", "{LAGGING}"]
 high_error_threshold = 100
 on_high_errors = "hold"
-# The daemon forgets the period if a refresh counts fewer frames sent than samples missed, as one late frame can cause.
-[[port]]
-match = ["{LAGGING}"]
-pdu_interval_ms = 500
 """
 METRICS = '[metrics]\nlisten = "127.0.0.1:9809"\n'
 RS, FRAME = 1 << 3, "erroredFrameEvent"

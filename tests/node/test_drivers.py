@@ -51,6 +51,23 @@ def test_sixty_errors_a_second_never_look_like_a_hundred(period, lateness):
     assert sum(driver.events()) == driver.entity.monitor.totals(FRAME)[0] == 1800
 
 
+def test_a_refresh_that_lacks_late_frames_does_not_pass_a_burst_unspread():
+    driver = Driver(fastpath(60, 129, 150), 3)
+    driver.run(29)
+    assert driver.entity.monitor.refresh_ms(driver.entity.settings) == 3000
+    driver.sent_frames = lambda: driver.entity.stats.information_tx - 2 * (driver.now < 135)
+    driver.run(30)
+    assert (max(driver.events()), sum(driver.events()), any(driver.high)) == (60, 1260, False)
+
+
+def test_the_period_is_forgotten_when_the_driver_turns_prompt():
+    driver = Driver(lambda time: 500 * (time > 134), 3)
+    driver.run(30)
+    driver.period = 0.001
+    driver.run(6)
+    assert (driver.events(), driver.entity.monitor.refresh_ms(driver.entity.settings)) == ([500], None)
+
+
 def test_a_rate_that_is_high_stays_high_between_refreshes():
     driver = Driver(fastpath(150), 3)
     driver.run(70)
