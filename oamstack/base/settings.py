@@ -116,6 +116,7 @@ class PortSettings(Struct, frozen=True, kw_only=True):
     flap_window_s: Annotated[int, Meta(ge=1, le=86_400)] = 60
     on_silent_loss: OptionalAction = "off"
     silent_loss_ppm: Annotated[int, Meta(ge=1, le=999_999)] = 1000
+    silent_loss_queue_ms: Annotated[int, Meta(ge=0, le=5000)] = 500
     quiet_time_s: Annotated[int, Meta(ge=0, le=86_400)] = 10
     max_quiet_time_s: Annotated[int, Meta(ge=0, le=604_800)] = 3600
     hold_recovery: Literal["auto", "manual", "tested"] = "auto"

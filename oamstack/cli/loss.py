@@ -17,5 +17,7 @@ def _words(found: Direction) -> Cell:
         )
     else:
         words = f"none certain in {found['frames']:,} frames and {found['seconds']} s"
+        if missing := found.get("lost_or_queued"):  # a daemon of an earlier release lacks it
+            words += f"; {missing:,} lost or still queued"
     words += " (cached counters: slow to show)" if found["cached_counters"] else ""
     return (f"silentLoss; {words}", "red") if found["alarm"] else (words, "yellow") if found["reason"] else words

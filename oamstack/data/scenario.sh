@@ -14,7 +14,7 @@ oamstack set sim9 on_flapping=log flap_threshold=3 flap_window_s=10
 oamstack set sim10 on_peer_lost=hold hold_recovery=manual
 oamstack set sim11 on_peer_lost=hold group=alone
 oamstack set sim12 optics_interval_s=2
-oamstack set sim13 on_silent_loss=log
+oamstack set sim13 on_silent_loss=log silent_loss_queue_ms=0
 oamstack set sim14 uplinks=sim1
 oamstack set sim15 lost_link_ms=60s
 oamstack loopback start sim15

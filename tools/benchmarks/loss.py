@@ -4,7 +4,9 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from functools import partial
 
 from oamstack.lab import Host, Lab, wait_for
 from oamstack.wire import oampdu
@@ -23,24 +25,28 @@ def measure(quick: bool) -> Iterator[Row]:
 
 
 def targets(rounds: int) -> Iterator[Row]:
-    for rate, one_in, limit in (1000, 50, 15), (10_000, 500, 30):
-        runs = [_find(rate, one_in, outbound=not number % 2) for number in range(rounds)]
-        seconds, shares = zip(*runs, strict=True)
-        name = f"{1 / one_in:.1%} of {rate:,} frames/s"
+    """With no queue allowed for, and with the default. The runs that take minutes are made side by side."""
+    cases = (0, 1000, 50, 15), (0, 10_000, 500, 30), (500, 1000, 10, 30), (500, 1000, 50, 75), (500, 10_000, 500, 750)
+    for queue_ms, rate, one_in, limit in cases:
+        with ProcessPoolExecutor(rounds if limit > 60 else 1) as pool:
+            runs = pool.map(partial(_find, queue_ms, rate, one_in), [not number % 2 for number in range(rounds)])
+            seconds, shares = zip(*runs, strict=True)
+        name = f"{1 / one_in:.1%} of {rate:,} frames/s, with a queue of {queue_ms} ms allowed for,"
         yield f"{name} found after", spread(seconds, "s"), f"{limit} s", max(seconds) <= limit
-        yield f"{name}: reported, of those dropped", spread(shares, "%"), "at most 100%", max(shares) <= 100
+        yield f"{name} reported, of those dropped", spread(shares, "%"), "at most 100%", max(shares) <= 100
 
 
-def _find(rate: int, one_in: int, outbound: bool) -> tuple[float, float]:
+def _find(queue_ms: int, rate: int, one_in: int, outbound: bool) -> tuple[float, float]:
     """The traffic starts with the loss. Only one end measures, and the time is until both know."""
     with Lab() as lab:
         a, b = lab.host("a"), lab.host("b")
         between, sender = Between(lab, a, b), a if outbound else b
-        near, far = started(a, b, MEASURING + 'lldp = "off"\n', '[[port]]\nmatch = ["eth*"]\nlldp = "off"\n')
+        config = MEASURING + f'lldp = "off"\nsilent_loss_queue_ms = {queue_ms}\n'
+        near, far = started(a, b, config, '[[port]]\nmatch = ["eth*"]\nlldp = "off"\n')
         between.drop(sender, one_in)
         time.sleep(10)  # so that the readings from before the traffic can be used
-        began, sending = time.monotonic(), send(sender, rate, 120)
-        wait_for(lambda: alarms(near) and alarms(far), "the alarm", 120)
+        began, sending = time.monotonic(), send(sender, rate, 1200)
+        wait_for(lambda: alarms(near) and alarms(far), "the alarm", 1200)
         seconds = time.monotonic() - began
         sending.kill()
         time.sleep(20)  # until the figures have settled
@@ -89,7 +95,7 @@ def sound_links(seconds: int) -> Iterator[Row]:
     cases = (
         "bursts from idle to 200,000 frames/s", "such bursts, and counters 5 s stale", "32-bit counters that wrap",
         "counters that reset", "loopbacks", "TCP with segmentation offload", "TCP that is segmented on the way",
-        "TCP that is merged on the way", "an idle link",
+        "TCP that is merged on the way", "an idle link", "a queue that OAMPDUs bypass, and that grows and drains",
     )  # fmt: skip
     ports = [f"eth{number}" for number in range(len(cases))]
     with Lab() as lab:
@@ -107,10 +113,14 @@ def sound_links(seconds: int) -> Iterator[Row]:
                 send(host, 1000, seconds, port)
         for port in ports[5:8]:
             stream_tcp(a, b, seconds, port)
+        between.queue(a, 988, 5000, "eth9")
+        refill = 0.0
         began, turn, shown, measured = time.monotonic(), 0, Counter[str](), Counter[str]()
         while time.monotonic() < began + seconds:
             turn += 1
             send((a, b)[turn // 2 % 2], 200_000, (0.3, 1, 3)[turn % 3], ports[turn % 2]).wait()
+            if time.monotonic() > refill:  # 0.3 s of frames gather in 25 s
+                refill, _ = time.monotonic() + 30, send(a, 1000, 25, "eth9")
             if turn % 5 == 0:
                 near.client.call(("loopback-stop", "loopback-start")[turn % 2], port="eth4")
             if turn % 17 == 7:

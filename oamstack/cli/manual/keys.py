@@ -75,6 +75,8 @@ _PORT = {
     "flap_window_s": "The window in which those losses are counted.",
     "on_silent_loss": 'The action for loss that no error counter shows. Any value but "off" starts the measuring.',
     "silent_loss_ppm": "The lost frames per million above which silentLoss is raised.",
+    "silent_loss_queue_ms": "The longest that a frame may wait in a queue between the two ends before it counts as "
+    "lost. 0 finds loss soonest, and suits a link on which nothing sends OAMPDUs ahead of data.",
     "quiet_time_s": "How long an action goes on after its fault has gone.",
     "max_quiet_time_s": "The limit to which the quiet time doubles for a port that keeps failing.",
     "hold_recovery": 'How a held port returns to service. "manual" waits for `oamstack release`, and "tested" until '

@@ -7,12 +7,16 @@ would add when the rate has changed.
 
 That is a bound while the points are true. They may not be, before counters are found to be cached. So loss is believed
 only once it is also persistent (it grew in each third of some span) or settled (it has stayed through MIN_POINTS).
+
+OAMPDUs may overtake data frames that wait in a queue, and no counter tells a queue that grows from loss. So each point
+also has a wider form, in which a frame is not missing until it has had the longest time that a queue may take. The
+points as read show whether the deficit is persistent; only the wider ones show that frames were lost.
 """
 
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from operator import attrgetter, sub
 from typing import NamedTuple
 
@@ -34,7 +38,9 @@ class Range(NamedTuple):
 
 class Point(NamedTuple):
     """`delayed` has what each of a series of delays would add to the deficit; it is empty if that is not known.
-    Those are estimates, which may be out by `doubt`."""
+    Those are estimates, which may be out by `doubt`.
+
+    `wider` has the point's forms that allow for a queue: one for prompt counters, and one for cached ones."""
 
     time: float
     sent: Range
@@ -43,6 +49,16 @@ class Point(NamedTuple):
     octets_sent: int = 0
     octet_deficit: Range | None = None
     doubt: float = 0
+    wider: tuple["Point", ...] = ()
+
+    def widened(self, to: "Point") -> "Point":
+        """This point with the deficits of `to`, which compares the same answer with other samples of this end."""
+        return self._replace(
+            deficit=to.deficit,
+            octet_deficit=to.octet_deficit,
+            delayed=to.delayed and self.delayed,
+            doubt=_delay_error(self, to) - min(self.doubt, to.doubt),
+        )
 
 
 class Figures(NamedTuple):
@@ -63,6 +79,10 @@ def _control_frames(first: Point, last: Point) -> float:
 
 def _rise(first: Point, last: Point) -> float:
     return last.deficit.low - first.deficit.high
+
+
+def _grew(first: Point, last: Point) -> bool:
+    return _rise(first, last) > _control_frames(first, last) + 1
 
 
 def _delay_error(first: Point, last: Point) -> float:
@@ -88,11 +108,22 @@ def _figures(first: Point, last: Point, lost: int) -> Figures:
     return Figures(int(last.sent.high - first.sent.low), lost, last.time - first.time)
 
 
+def _spans(points: list[Point], since: float, settled: int) -> Iterator[tuple[int, Figures]]:
+    """Each span with loss that is certain at all of so many last points, and where it starts. The longest is first."""
+    ends = points[-settled:]
+    for at, first in enumerate(points[: -max(len(ends), 3)]):
+        if first.time >= since and all(losses := [_certain(first, last) for last in ends]):
+            yield at, _figures(first, ends[-1], min(losses))
+
+
 class Direction:
-    """The points of the last HORIZON_S, of which the older are thinned."""
+    """The points of the last HORIZON_S, of which the older are thinned.
+
+    `maybe_cached` is set while the peer's counters are taken as prompt, though they may not be."""
 
     def __init__(self) -> None:
         self.points: list[Point] = []
+        self.maybe_cached = False
 
     def add(self, point: Point) -> None:
         points = self.points
@@ -106,10 +137,10 @@ class Direction:
 
             del points[min(range(1, len(points) - _RECENT), key=gap_for_age)]
 
-    def fell(self, *, allow_delay: bool) -> bool:
+    def fell(self, *, allow_delay: bool, allow_queue: bool) -> bool:
         """Whether the last point shows more frames received than can have been sent."""
-        last = self.points[-1]
-        for first in self.points[:-1]:
+        *earlier, last = self._wider(cached=False) if allow_queue else self.points
+        for first in earlier:
             surplus = first.deficit.low - last.deficit.high - _control_frames(first, last) - _LEAST_FRAMES
             if surplus > 0 and (not allow_delay or (first.delayed and surplus > _delay_error(last, first))):
                 return True
@@ -123,39 +154,45 @@ class Direction:
         before, after = first.octet_deficit, last.octet_deficit
         return bool(before and after and after.high - before.low < _octets_if_lost(first, last))
 
-    def above(self, ppm: int, since: float) -> tuple[Figures, float] | None:
-        """Persistent loss of more than `ppm`, from the points since that time alone; and how long it took to show."""
+    def above(self, ppm: int, since: float, *, known: bool = False) -> tuple[Figures, float] | None:
+        """Persistent loss of more than `ppm`, from the points since that time alone; and how long the deficit took to
+        pass `ppm`. Loss that was `known` at that time goes on while the deficit grows, even if no more is certain."""
         if not (start := self._persistent_from(since)):
             return None
-        passing = [found for found in self._spans(since, self.points[-1:]) if found.lost * 10**6 > ppm * found.frames]
-        if not passing:
-            return None
-        return max(passing, key=attrgetter("lost")), max(passing[-1].seconds, self.points[-1].time - start.time)
+        points = self.points
 
-    def figures(self) -> Figures:
+        def passing(points: list[Point]) -> list[tuple[int, Figures]]:
+            return [(at, span) for at, span in _spans(points, since, 1) if span.lost * 10**6 > ppm * span.frames]
+
+        if not (missing := passing(points)):
+            return None
+        wider = self._wider(cached=self.maybe_cached)
+        lost = [span for at, span in passing(wider) if points[at].time >= start.time or self._persistent(points[at])]
+        if not lost and not (known and _grew(points[bisect_left(points, since, key=_time)], points[-1])):
+            return None
+        took = max(missing[-1][1].seconds, points[-1].time - start.time)
+        return max(lost, key=attrgetter("lost"), default=Figures()), took
+
+    def figures(self, *, allow_queue: bool = True) -> Figures:
         """The span that shows loss most clearly. With no loss, all that is remembered."""
-        if not (points := self.points):
+        if not (points := self._wider(cached=self.maybe_cached) if allow_queue else self.points):
             return Figures()
-        ends = points[-1:] if self._persistent_from(-math.inf) else points[-MIN_POINTS:]
-        spans = self._spans(-math.inf, ends)
+        spans = (span for _, span in _spans(points, -math.inf, 1 if self._persistent_from(-math.inf) else MIN_POINTS))
         return max(spans, key=lambda span: span.lost * span.ppm, default=_figures(points[0], points[-1], 0))
 
-    def _spans(self, since: float, ends: list[Point]) -> Iterator[Figures]:
-        """Each span with loss that is certain at all of these last points, the longest first."""
-        for first in self.points[: -max(len(ends), 3)]:
-            if first.time >= since and all(losses := [_certain(first, last) for last in ends]):
-                yield _figures(first, ends[-1], min(losses))
+    def _wider(self, *, cached: bool) -> list[Point]:
+        return [point.wider[cached] if point.wider else point for point in self.points]
 
     def _persistent_from(self, since: float) -> Point | None:
-        """The start of the shortest span up to now in each third of which the deficit grew."""
-        points = self.points
-        for first in reversed(points[: 1 - MIN_POINTS]):
-            last = points[-1]
-            if first.time < since:
-                break
-            if _rise(first, last) > _control_frames(first, last):
-                third = (last.time - first.time) / 3
-                inner = (points[bisect_left(points, first.time + n * third - 0.5, key=_time)] for n in (1, 2))
-                if all(_rise(*pair) > _control_frames(*pair) + 1 for pair in pairwise((first, *inner, last))):
-                    return first
-        return None
+        """The start of the shortest span up to now that is persistent."""
+        starts = takewhile(lambda first: first.time >= since, reversed(self.points[: 1 - MIN_POINTS]))
+        return next(filter(self._persistent, starts), None)
+
+    def _persistent(self, first: Point) -> bool:
+        """Whether the deficit grew in each third of the time from that point to now."""
+        points, last = self.points, self.points[-1]
+        if _rise(first, last) <= _control_frames(first, last):
+            return False
+        third = (last.time - first.time) / 3
+        inner = (points[bisect_left(points, first.time + n * third - 0.5, key=_time)] for n in (1, 2))
+        return all(_grew(*pair) for pair in pairwise((first, *inner, last)))

@@ -1,8 +1,8 @@
 """Measures loss on the ports that have `on_silent_loss`, raises `silentLoss`, and tells the peer.
 
 All those ports ask in one round, so that they share the two samples of the counters that lie either side of it.
-A finding lasts for twice the time that it took to show, and CLEAR_MARGIN_S more, unless new readings confirm it.
-So it also ends on a port that is held, and therefore idle.
+A finding lasts for twice the time that the frames took to go missing, and CLEAR_MARGIN_S more, unless new readings
+confirm it. So it also ends on a port that is held, and therefore idle.
 """
 
 import math
@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import cycle
+from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple
 
 from oamstack.base.errors import OamstackError
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 CLEAR_MARGIN_S = 10
 # Seconds between rounds. They are uneven, so that no cache of the counters keeps in step with them and hides.
 ROUND_GAPS = 1.02, 1.31, 1.07, 1.19, 1.04, 1.37, 1.11
+_timing = attrgetter("counter_refresh_ms", "silent_loss_queue_ms")
 _WHERE = {
     OUTBOUND: "outbound, on the way to the peer",
     INBOUND: "inbound, on the way to this port",
@@ -48,6 +50,7 @@ class Status(NamedTuple):
     ppm: int | None = None
     seconds: int | None = None
     cached: bool = False
+    lost_or_queued: int | None = None
 
 
 @dataclass(slots=True)
@@ -95,9 +98,8 @@ class Loss:
             if reason := probe.problem(name, now):
                 return Status(name in alarmed, reason)
             found = probe.figures(name, alarm=name in alarmed)
-            return Status(
-                name in alarmed, None, found.frames, found.lost, found.ppm, round(found.seconds), probe.cached
-            )
+            figures = found.frames, found.lost, found.ppm, round(found.seconds)
+            return Status(name in alarmed, None, *figures, probe.cached, max(found.lost, probe.lost_or_queued(name)))
 
         return {name: of(name) for name in (OUTBOUND, INBOUND)} if probe or alarmed else {}
 
@@ -117,9 +119,7 @@ class Loss:
             if not self._probes:
                 self._node.timers.schedule(self._round, now + 1)
             self._probes[port] = Probe(port.entity, now)
-        elif isinstance(event, events.PortChanged) and (
-            event.settings.counter_refresh_ms != port.settings.counter_refresh_ms
-        ):
+        elif isinstance(event, events.PortChanged) and _timing(event.settings) != _timing(port.settings):
             self._probes[port].start_again(now)
         if port in self._alarms or Condition.SILENT_LOSS in port.entity.conditions:
             self._update(port, now)
@@ -167,7 +167,7 @@ class Loss:
 
     def _judge(self, port: Port, probe: "Probe", now: float) -> None:
         for name in OUTBOUND, INBOUND:
-            if found := probe.find(name, now):
+            if found := probe.find(name, now, known=port in self._alarms and name in self._alarms[port].until):
                 (figures, took), alarm = found, self._alarms.setdefault(port, _Alarm())
                 if name not in alarm.until:
                     detail = f"at least {figures.lost:,} of {figures.frames:,} frames in {figures.seconds:.0f} s"

@@ -50,7 +50,8 @@ class Probe:
         """Forgets all readings."""
         entity = self._entity
         cached = bool(entity.monitor.refresh_ms(entity.settings))
-        self._meter = Meter(now, prompt=entity.interface.virtual and not cached, cached=cached)
+        queue_s = entity.settings.silent_loss_queue_ms / 1000
+        self._meter = Meter(now, queue_s, prompt=entity.interface.virtual and not cached, cached=cached)
         self._own: Values | None = None
         self._peers: Values | None = None
         self._requests: list[float] = []  # the times of the last ones without an answer
@@ -113,6 +114,10 @@ class Probe:
         present, found = self._direction(name).figures(), self._last_found[name]
         return found if alarm and found.lost > present.lost else present
 
+    def lost_or_queued(self, name: str) -> int:
+        """The frames that would be certain loss on a link without a queue."""
+        return self._direction(name).figures(allow_queue=False).lost
+
     def problem(self, name: str, now: float) -> str | None:
         """Why that direction cannot be measured now, if so."""
         if obstacle := _obstacle(self._entity):
@@ -131,11 +136,14 @@ class Probe:
             return "frames are merged before they are counted, as with receive offload"
         return None
 
-    def find(self, name: str, now: float) -> tuple[Figures, float] | None:
-        """Loss above the port's threshold that was not found before, and the seconds that it took to show."""
+    def find(self, name: str, now: float, *, known: bool) -> tuple[Figures, float] | None:
+        """Loss above the port's threshold that was not found before, and the seconds that it took to show.
+        It is `known` while an earlier finding lasts."""
         direction = self._direction(name)
-        found = direction.above(self._entity.settings.silent_loss_ppm, self._confirmed_at[name])
+        found = direction.above(self._entity.settings.silent_loss_ppm, self._confirmed_at[name], known=known)
         if not found or self.problem(name, now):
             return None
-        self._confirmed_at[name], self._last_found[name] = direction.points[-1].time, found[0]
+        self._confirmed_at[name] = direction.points[-1].time
+        if found[0].lost:
+            self._last_found[name] = found[0]
         return found

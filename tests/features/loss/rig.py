@@ -12,19 +12,23 @@ from oamstack.features.stack import Stack
 from oamstack.lab.simulation.cables import Cables
 from oamstack.link.events import ConditionChanged, DataPathWanted
 from oamstack.node import events
+from oamstack.node.change import Change
 from oamstack.node.node import Node
 from oamstack.node.resume import Snapshot
 from oamstack.northbound.control.commands.loss import loss_of
 
 ON = {"on_silent_loss": "log"}
+NO_QUEUE = {**ON, "silent_loss_queue_ms": 0}
 HOP = 0.0005
 
 
 class Flow:
-    """The data frames of one direction. Each change holds from its time on."""
+    """The data frames of one direction. Each change holds from its time on.
+
+    They pass a queue that OAMPDUs bypass. `wait` gives the seconds spent there by the frame that arrives at a time."""
 
     def __init__(self):
-        self._steps = [(0, 0, 0, 0, 0)]
+        self._steps, self.wait = [(0, 0, 0, 0, 0)], lambda time: 0
 
     def change(self, time, rate, loss=0):
         self._steps.append((time, *self.at(time), rate, loss))
@@ -33,6 +37,10 @@ class Flow:
         """Sent, and lost."""
         start, sent, lost, rate, loss = next((s for s in reversed(self._steps) if s[0] <= time), self._steps[0])
         return sent + rate * (time - start), lost + rate * loss * (time - start)
+
+    def arrived(self, time):
+        sent, lost = self.at(time - self.wait(time))
+        return int(sent - lost)
 
 
 class End:
@@ -55,6 +63,11 @@ class End:
         node.update_interface(self.interface, link.now)
         node.start(link.now)
         self.port = node.ports[1]
+
+    def configure(self, keys):
+        change = Change(self.node)
+        change.set_port(self.port, keys)
+        change.apply(self.link.now)
 
     def restart(self):
         self.start(Snapshot({1: self.node.resume.record(self.port)}, exact=True))
@@ -85,9 +98,8 @@ class End:
         def until(times):
             return len(times) - sum(1 for _ in itertools.takewhile(lambda t: t > time, reversed(times)))
 
-        arriving, lost = self.other.flow.at(time)
         sent = int(self.flow.at(time)[0]) + until(self.control_sent)
-        received = int(arriving - lost) + until(self.control_received)
+        received = self.other.flow.arrived(time) + until(self.control_received)
         counters = {"tx_packets": sent, "rx_packets": received, "tx_bytes": sent * 1000, "rx_bytes": received * 1000}
         counters = self.distort(counters)
         list(self.node.counters.sample(SimpleNamespace(get=lambda _: counters, errored=()), now, now))
@@ -151,3 +163,8 @@ def cached(period, phase=0.0):
 
 def delayed(seconds):
     return lambda now: now - seconds
+
+
+def growing(start, seconds, to):
+    """A queue's wait, which grows evenly and then stands."""
+    return lambda now: to * min(max(now - start, 0) / seconds, 1)

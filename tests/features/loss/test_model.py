@@ -1,8 +1,9 @@
 """The error bound, against a model that knows what was really lost."""
 
+import bisect
 import itertools
 
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from oamstack.features.loss.counts import RECEIVED, SENT
@@ -17,6 +18,9 @@ CACHE = st.tuples(st.just(cached), st.floats(0.02, 10), st.floats(0, 10))
 PROMPT = st.tuples(st.just(delayed), st.just(0))
 DELAY = st.tuples(st.just(delayed), st.floats(0, MAX_DELAY_S))
 PAUSES = st.lists(st.floats(0.0001, 0.003) | st.floats(0.0001, 0.2), min_size=1, max_size=7)
+LIMITS = st.sampled_from([0.5, 1, 3])
+# A queue's wait moves to a share of its limit, in so many seconds. The list repeats.
+QUEUE = st.lists(st.tuples(st.sampled_from([0, 1]) | st.floats(0, 1), st.floats(0.01, 60)), min_size=1, max_size=6)
 SECONDS = 90
 
 
@@ -32,15 +36,33 @@ def flow_of(traffic, loss):
             return flow
 
 
-def readings(out, back, own, peer, pauses, start=0, known=False):
+def queued(flow, queue, limit):
+    times, waits = [-100], [0]
+    for share, seconds in itertools.cycle(queue):
+        # Frames stay in order, so the wait grows no faster than time passes.
+        times.append(max(times[-1], 0) + max(seconds, share * limit - waits[-1]))
+        waits.append(share * limit)
+        if times[-1] > 1000 or len(times) > 2000:
+            break
+
+    def wait(time):
+        at = bisect.bisect(times, time, hi=len(times) - 1)
+        return waits[at - 1] + (waits[at] - waits[at - 1]) * min(
+            (time - times[at - 1]) / (times[at] - times[at - 1]), 1
+        )
+
+    flow.wait = wait
+    return flow
+
+
+def readings(out, back, own, peer, pauses, start=0, known=False, limit=0, seconds=SECONDS):
     """The meter after each exchange."""
     (own, peer), pauses = (kind(*arguments) for kind, *arguments in (own, peer)), itertools.cycle(pauses)
-    meter, now, requests, answers = Meter(0, cached=known), 10.0, [], []
+    meter, now, requests, answers = Meter(0, limit, cached=known), 10.0, [], []
 
     def values(time, sending, arriving, sent, received):
-        arrived, lost = arriving.at(time)
-        frames_out, frames_in = (sum(at <= time for at in times) for times in (sent, received))
-        counts = int(sending.at(time)[0]) + frames_out, int(arrived - lost) + frames_in
+        frames_out, frames_in = (bisect.bisect(times, time) for times in (sent, received))
+        counts = int(sending.at(time)[0]) + frames_out, arriving.arrived(time) + frames_in
         return {leaf: (start + count) % 2**32 for leaf, count in zip((SENT, RECEIVED), counts, strict=True)}
 
     def sample():
@@ -57,7 +79,7 @@ def readings(out, back, own, peer, pauses, start=0, known=False):
         meter.answer(found, asked, now)
         sample()
         yield meter, now
-        if (now := max(now, asked + gap)) > SECONDS:
+        if (now := max(now, asked + gap)) > seconds:
             return
 
 
@@ -96,3 +118,32 @@ def test_steady_loss_is_found(rate, loss, pauses):
     flow, prompt = flow_of([(rate, 100, False)], loss), (delayed, 0)
     found = (now for meter, now in readings(flow, flow, prompt, prompt, pauses) if meter.outbound.above(1000, 0))
     assert next(found) < 10 + 15
+
+
+@settings(max_examples=40)
+@given(TRAFFIC, QUEUE, LIMITS, PROMPT | CACHE, PROMPT | CACHE | DELAY, PAUSES)
+@example([(1000, 20, False)], [(0, 20), (1, 60)], 1, (delayed, 0), (delayed, 0), [0.001])
+@example([(1000, 20, False)], [(0, 20), (1, 20), (1, 60)], 1, (delayed, 0), (cached, 0.9, 0), [0.001])
+def test_a_queue_within_the_limit_shows_no_loss(traffic, queue, limit, own, peer, pauses):
+    flow = queued(flow_of(traffic, 0), queue, limit)
+    for meter, _ in readings(flow, flow, own, peer, pauses, limit=limit):
+        for direction in meter.outbound, meter.inbound:
+            assert (direction.above(1, 0), direction.figures().lost) == (None, 0)
+
+
+@settings(max_examples=15)
+@given(TRAFFIC, QUEUE, LIMITS, st.floats(0, 0.5), PAUSES)
+def test_with_a_queue_it_never_shows_more_than_was_lost_nor_blames_the_counters(traffic, queue, limit, loss, pauses):
+    flow, prompt = queued(flow_of(traffic, loss), queue, limit), (delayed, 0)
+    for meter, now in readings(flow, flow, prompt, prompt, pauses, limit=limit):
+        assert (meter.cached, meter.problem(now)) == (False, None)
+        assert max(meter.outbound.figures().lost, meter.inbound.figures().lost) <= flow.at(now)[1] + 1
+
+
+@settings(max_examples=15)
+@given(st.integers(1000, 200_000), st.floats(0.02, 1), QUEUE, LIMITS, st.sampled_from(["outbound", "inbound"]))
+def test_steady_loss_is_found_behind_any_queue(rate, loss, queue, limit, name):
+    flow, prompt = queued(flow_of([(rate, 100, False)], loss), queue, limit), (delayed, 0)
+    within = 20 + (3 * limit + 2) / (loss - 0.004)
+    meters = readings(flow, flow, prompt, prompt, [0.001], limit=limit, seconds=10 + within)
+    assert any(getattr(meter, name).above(1000, 0) for meter, _ in meters)

@@ -12,7 +12,7 @@ from oamstack.northbound.control.commands.health import report
 from oamstack.northbound.metrics.health import FAMILIES
 from oamstack.wire import oampdu
 from oamstack.wire.variables import Descriptor
-from tests.features.loss.rig import ON, Link, cached, delayed
+from tests.features.loss.rig import NO_QUEUE, ON, Link, cached, delayed
 
 NIC = {"kind": "", "promiscuous": True}
 
@@ -32,8 +32,8 @@ def assert_quiet(link, seconds):
 @pytest.mark.parametrize("before", [0, 20.4, 100.9])
 @pytest.mark.parametrize("direction", ["outbound", "inbound"])
 @pytest.mark.parametrize(("rate", "loss", "within"), [(1000, 0.02, 15), (10_000, 0.002, 30)])
-def test_the_targets(rate, loss, within, direction, before):
-    link = Link(a_is=NIC, b_is=NIC)
+def test_the_targets_without_a_queue(rate, loss, within, direction, before):
+    link = Link(NO_QUEUE, a_is=NIC, b_is=NIC)
     link.run(before)
     sender = link.a if direction == "outbound" else link.b
     sender.send(rate, loss)
@@ -47,7 +47,7 @@ def test_the_targets(rate, loss, within, direction, before):
 
 
 def test_loss_under_the_threshold_is_shown_and_raises_nothing():
-    link = Link()
+    link = Link(NO_QUEUE)
     link.a.send(100_000, 0.0009)
     link.run(200)
     assert (800 < link.a.loss["outbound"]["ppm"] <= 900, link.a.raised) == (True, [])
@@ -77,7 +77,7 @@ def test_stale_counters_only_make_it_later(moment, stale, sender):
 
 @pytest.mark.parametrize("far", [{"mode": "passive", **ON}, {"mode": "passive"}, {}, ON, {"max_pdu_size": 64}])
 def test_both_ends_know(far):
-    link = Link(b=far)
+    link = Link(NO_QUEUE, b=far)
     link.a.send(1000, 0.02)
     assert link.run(15, lambda: link.a.alarmed and link.b.alarmed)
     assert (link.b.loss["inbound"]["alarm"], link.b.loss["outbound"]["alarm"]) == (True, False)
@@ -93,7 +93,7 @@ def test_the_alarm_names_the_direction_at_both_ends():
     def described(end):
         return end.stack.alarms.describe(end.port, Condition.SILENT_LOSS, link.now)
 
-    link = Link()
+    link = Link(NO_QUEUE)
     link.a.send(1000, 0.02)
     assert link.run(15, lambda: link.a.alarmed and link.b.alarmed)
     for end, direction in (link.a, "outbound"), (link.b, "inbound"):
@@ -105,7 +105,7 @@ def test_the_alarm_names_the_direction_at_both_ends():
 
 
 def test_a_held_port_is_idle_so_the_condition_clears_and_the_hold_ends():
-    link = Link({"on_silent_loss": "hold"})
+    link = Link({**NO_QUEUE, "on_silent_loss": "hold"})
     link.a.send(1000, 0.02)
     assert link.run(15, lambda: link.a.stack.protection.hold_of(link.a.port) and link.b.alarmed)
     assert not link.b.stack.protection.hold_of(link.b.port)
@@ -115,7 +115,7 @@ def test_a_held_port_is_idle_so_the_condition_clears_and_the_hold_ends():
 
 
 def test_the_figures_stay_with_the_alarm_when_the_traffic_stops():
-    link = Link()
+    link = Link(NO_QUEUE)
     link.b.send(1000, 0.02)
     assert link.run(15, lambda: link.a.alarmed)
     link.b.send(0)
@@ -124,7 +124,7 @@ def test_the_figures_stay_with_the_alarm_when_the_traffic_stops():
 
 
 def test_the_alarm_outlasts_a_restart_of_either_end():
-    link = Link()
+    link = Link(NO_QUEUE)
     link.a.send(1000, 0.02)
     link.run(20)
     for end in link.a, link.b:
@@ -147,7 +147,7 @@ def test_it_asks_at_most_once_a_second_and_not_where_it_is_off():
 @pytest.mark.parametrize("end", ["a", "b"])
 def test_a_wrap_is_no_loss_and_hides_none(end, width):
     for loss in 0, 0.02:
-        link = Link()
+        link = Link(NO_QUEUE)
         getattr(link, end).distort = lambda counters: {
             name: (value - 7000) % 2**width if "packets" in name else value
             for name, value in counters.items()
@@ -238,7 +238,7 @@ def test_a_peer_that_does_not_answer_is_named():
 
 
 def test_health_the_history_and_the_metrics_carry_it():
-    link = Link()
+    link = Link(NO_QUEUE)
     link.b.send(1000, 0.02)
     link.run(30)
     a, found = link.a, link.a.loss["inbound"]

@@ -16,6 +16,7 @@ def _direction(status: Status) -> Direction:
     return {
         "frames": status.frames,
         "lost": status.lost,
+        "lost_or_queued": status.lost_or_queued,
         "ppm": status.ppm,
         "seconds": status.seconds,
         "alarm": status.alarm,

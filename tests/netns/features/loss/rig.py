@@ -16,6 +16,7 @@ import socket, sys, time
 port, rate, seconds = sys.argv[1], float(sys.argv[2]), float(sys.argv[3])
 sender = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
 sender.bind((port, 0))
+sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**20)  # frames in a queue further on still take room here
 frame, sent, began = bytes.fromhex("020000bbbbbb020000aaaaaa88b6").ljust(100, b"\\0"), 0, time.monotonic()
 while sent < rate * seconds:
     due = int(min(time.monotonic() - began, seconds) * rate + 0.999)
@@ -62,6 +63,30 @@ class Between:
         self._nft(
             f"insert rule netdev wire {name} ether type 0x88b6 numgen inc mod {one_in} 0 counter name {name} drop"
         )
+
+    def queue(self, sender, rate, frames, port="eth0"):
+        """Passes `rate` of the sender's data frames a second, and queues up to so many. OAMPDUs go ahead of them."""
+        need("tc")
+        out = self._way_out(sender, port)
+        for command in (
+            f"qdisc add dev {out} root handle 1: htb default 1",
+            f"class add dev {out} parent 1: classid 1:1 htb rate {rate * 800}bit quantum 1514",
+            f"qdisc add dev {out} parent 1:1 pfifo limit {frames}",
+        ):
+            done = self.host.run("tc", *command.split())
+            assert done.returncode == 0, done.stderr
+        # HTB sends at once what has its own handle as the priority.
+        self._nft(f"insert rule netdev wire {port}{self._sides[sender]} ether type 0x8809 meta priority set 1:0")
+
+    def queued(self, sender, port="eth0"):
+        """The frames in the queue, and those that it has dropped."""
+        root = json.loads(self.host.run("tc", "-s", "-j", "qdisc", "show", "dev", self._way_out(sender, port)).stdout)[
+            0
+        ]
+        return root["qlen"], root["drops"]
+
+    def _way_out(self, sender, port):
+        return port + ("b" if self._sides[sender] == "a" else "a")
 
     def divert_answers(self, port):
         """Gives a socket that gets the Variable Responses of `b`, in place of `a`."""

@@ -13,7 +13,8 @@ from tests.outside import need
 def test_dropped_frames_are_found_at_both_ends_and_hold_the_port(lab, a, b):
     between = Between(lab, a, b)
     agent = '[snmp]\nlisten = ["127.0.0.1:161"]\n[[snmp.community]]\nname = "public"\n'
-    near, far = started(a, b, PATIENT + 'on_silent_loss = "hold"\n' + agent, PATIENT + 'mode = "passive"\n')
+    holding = 'on_silent_loss = "hold"\nsilent_loss_queue_ms = 0\n'
+    near, far = started(a, b, PATIENT + holding + agent, PATIENT + 'mode = "passive"\n')
     assert far.port()["loss"] is None
     between.drop(a, one_in=10)
     send(a, 1000, 120)
@@ -45,12 +46,15 @@ def test_dropped_frames_are_found_at_both_ends_and_hold_the_port(lab, a, b):
 
 @pytest.mark.slow
 def test_sound_links_raise_no_alarm(lab, a, b):
-    """Side by side: bursts, TCP that is segmented between the ends, and a loopback. No LLDP frame arrives."""
+    """Side by side: bursts, TCP that is segmented between the ends, a loopback, and a growing queue that OAMPDUs
+    bypass. No LLDP frame arrives."""
     need("ethtool")
-    between = Between(lab, a, b, ["eth0", "eth1", "eth2"])
+    between = Between(lab, a, b, ["eth0", "eth1", "eth2", "eth3"])
     assert between.host.run("ethtool", "-K", "eth1b", "tso", "off").returncode == 0
     config = MEASURING + "allow_loopback = true\n[topology]\nlldp_interval_s = 1\n"
-    near, far = started(a, b, config, config, ports=3)
+    near, far = started(a, b, config, config, ports=4)
+    between.queue(a, 988, 5000, "eth3")
+    send(a, 1000, 35, "eth3")
     stream_tcp(a, b, 20, "eth1")
     send(b, 200, 20, "eth2")
     near.client.call("loopback-start", port="eth2")
@@ -61,6 +65,8 @@ def test_sound_links_raise_no_alarm(lab, a, b):
         send(a, 200_000, 0.25).wait()
         exchanges(near, 2)
     wait_for(lambda: "segmentation offload" in (near.port("eth1")["loss"]["outbound"]["reason"] or ""), timeout=60)
+    wait_for(lambda: near.port("eth3")["loss"]["outbound"]["lost_or_queued"] or not between.queued(a, "eth3")[0])
+    assert between.queued(a, "eth3")[1] == 0
     assert alarms(near) == alarms(far) == []
     for daemon in near, far:
-        assert not any(found["lost"] for n in range(3) for found in daemon.port(f"eth{n}")["loss"].values())
+        assert not any(found["lost"] for n in range(4) for found in daemon.port(f"eth{n}")["loss"].values())

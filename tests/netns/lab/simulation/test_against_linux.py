@@ -27,6 +27,7 @@ flap_window_s = 3600
 [[port]]
 match = ["sim6"]
 on_silent_loss = "log"
+silent_loss_queue_ms = 0
 [[port]]
 match = ["sim8"]
 expected_neighbor = "station8"
