@@ -25,9 +25,10 @@ def measure(quick: bool) -> Iterator[Row]:
 
 
 def targets(rounds: int) -> Iterator[Row]:
-    """With no queue allowed for, and with the default. The runs that take minutes are made side by side."""
+    """With no queue allowed for, and with the default. The long runs are made side by side, and a quick trial leaves
+    out the longest."""
     cases = (0, 1000, 50, 15), (0, 10_000, 500, 30), (500, 1000, 10, 30), (500, 1000, 50, 75), (500, 10_000, 500, 750)
-    for queue_ms, rate, one_in, limit in cases:
+    for queue_ms, rate, one_in, limit in cases if rounds > 1 else cases[:-1]:
         with ProcessPoolExecutor(rounds if limit > 60 else 1) as pool:
             runs = pool.map(partial(_find, queue_ms, rate, one_in), [not number % 2 for number in range(rounds)])
             seconds, shares = zip(*runs, strict=True)
