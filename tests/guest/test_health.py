@@ -23,6 +23,10 @@ lldp = "off"
 match = ["{BOTH}", "{LAGGING}"]
 high_error_threshold = 100
 on_high_errors = "hold"
+# With more frames, a busy guest still shows the lag at each refresh.
+[[port]]
+match = ["{LAGGING}"]
+pdu_interval_ms = 500
 """
 METRICS = '[metrics]\nlisten = "127.0.0.1:9809"\n'
 RS, FRAME = 1 << 3, "erroredFrameEvent"
