@@ -88,7 +88,7 @@ def _usual_lldp_ttl(_settings: PortSettings) -> float:
 
 
 def _loss_rounds(_settings: PortSettings) -> float:
-    """Twice what a loss of 0.2% takes to show."""
+    """Twice what a loss of 0.2% takes to show, with no allowance for a queue."""
     return 30
 
 
