@@ -1,5 +1,7 @@
 """The program's entry point: prepares the standard streams and signals, runs a command, and reports its failure."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -21,6 +23,13 @@ def _prepare_streams() -> None:
             getattr(sys, name).reconfigure(errors="backslashreplace")
 
 
+def _collect_garbage_rarely() -> None:
+    """Loading makes many objects and little garbage, and at the exit the kernel frees them all. Searching them at both
+    times would take a fifth of a short command's time."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def _fail(message: str, status: int) -> None:
     print(f"oamstack: {printable(message)}", file=sys.stderr)
     sys.exit(status)
@@ -28,6 +37,7 @@ def _fail(message: str, status: int) -> None:
 
 def main() -> None:
     signals.hold()
+    _collect_garbage_rarely()
     _prepare_streams()
     try:
         try:
