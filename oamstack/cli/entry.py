@@ -39,11 +39,16 @@ def main() -> None:
     signals.hold()
     _collect_garbage_rarely()
     _prepare_streams()
+    run(sys.argv[1:])
+
+
+def run(words: list[str]) -> None:
+    """Runs a command, and exits with its status."""
     try:
         try:
             from oamstack.cli.main import app  # slow to load, and Ctrl-C may come meanwhile
 
-            app(prog_name="oamstack")
+            app(words, prog_name="oamstack")
         finally:
             sys.stdout.flush()
     except KeyboardInterrupt:

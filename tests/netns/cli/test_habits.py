@@ -6,6 +6,7 @@ import re
 from oamstack.lab import wait_for
 from tests.config.files import PORT
 from tests.frames import peered
+from tests.in_process import cli
 
 
 def test_many_ports_and_warnings(lab, a, b):
@@ -22,22 +23,22 @@ def test_many_ports_and_warnings(lab, a, b):
         )
 
     for ports, status in ("swp1,eth*", 1), ("swp[1-10]", 2), ("swp* !spw1", 1):
-        assert a.oamstack("set", ports, "mode=passive").returncode == status
-    done = a.oamstack("set", "swp*", "!swp2", "mode=passive", "flap_window_s=2m")
+        assert cli(a, "set", ports, "mode=passive").returncode == status
+    done = cli(a, "set", "swp*", "!swp2", "mode=passive", "flap_window_s=2m")
     assert "warning: On swp1, swp10, flap_window_s = 120 has no effect" in done.stderr
     assert [port["mode"] for port in near.client.ports()] == ["passive", "active", "passive"]
-    assert [line.split()[0] for line in a.oamstack("show", "swp1", "swp10").stdout.splitlines()[1:]] == [
+    assert [line.split()[0] for line in cli(a, "show", "swp1", "swp10").stdout.splitlines()[1:]] == [
         "swp1",
         "swp10",
     ]
-    assert a.oamstack("config", "reset", "swp1", "swp10", "mode").stdout.count("Dropped") == 2
-    assert a.oamstack("arc", "set", "swp{2..10}", "--for", "1h").stdout.count("are silenced for") == 2
-    entries = json.loads(a.oamstack("history", "swp1,swp2", "-n", "3", "--json").stdout)["history"]
+    assert cli(a, "config", "reset", "swp1", "swp10", "mode").stdout.count("Dropped") == 2
+    assert cli(a, "arc", "set", "swp{2..10}", "--for", "1h").stdout.count("are silenced for") == 2
+    entries = json.loads(cli(a, "history", "swp1,swp2", "-n", "3", "--json").stdout)["history"]
     assert (len(entries), {entry["port"] for entry in entries}) == (3, {"swp1", "swp2"})
-    assert a.oamstack("signal", "swp1", "swp2", "critical-event").stdout.count("raised") == 2
-    assert "one port at a time" in a.oamstack("query", "swp?").stderr
-    assert "aFrameCheckSequenceErrors" in a.oamstack("query", "swp1?", "crc").stderr
-    assert "SNMP is off." in a.oamstack("status").stdout
+    assert cli(a, "signal", "swp1", "swp2", "critical-event").stdout.count("raised") == 2
+    assert "one port at a time" in cli(a, "query", "swp?").stderr
+    assert "aFrameCheckSequenceErrors" in cli(a, "query", "swp1?", "crc").stderr
+    assert "SNMP is off." in cli(a, "status").stdout
     for typed, offered in ("set swp1", ["swp1", "swp10"]), ("set swp1 lost", ["lost_link_ms="]):
         words = f"_OAMSTACK_COMPLETE=complete_bash|COMP_WORDS=oamstack {typed}|COMP_CWORD={len(typed.split())}"
         a.environment.update(pair.split("=") for pair in words.split("|"))
@@ -46,15 +47,15 @@ def test_many_ports_and_warnings(lab, a, b):
 
 def test_what_is_printed_is_taken(lab, a, b):
     near, _, _ = peered(lab, a, b)
-    printed = re.findall(r"^eth0 +(\w+) +\w+ +(.*)$", a.oamstack("config", "show", "eth0").stdout, re.MULTILINE)
+    printed = re.findall(r"^eth0 +(\w+) +\w+ +(.*)$", cli(a, "config", "show", "eth0").stdout, re.MULTILINE)
     assert len(printed) > 50
     before = list(near.client.stream("config-show", port="eth0"))[1]["settings"]
-    done = a.oamstack("set", "eth0", *(f"{key}={value}" for key, value in printed), "--json")
+    done = cli(a, "set", "eth0", *(f"{key}={value}" for key, value in printed), "--json")
     assert json.loads(done.stdout)["settings"] == {key: setting["value"] for key, setting in before.items()}
     assert set(json.loads(done.stdout)) == {"port", "settings", "warning"}
 
     wait_for(lambda: near.client.call("neighbors").get("learned_by") == "lldp", "the neighbour")
-    shown, port, seen = a.oamstack("show", "eth0").stdout, near.port(), near.client.call("neighbors")
+    shown, port, seen = cli(a, "show", "eth0").stdout, near.port(), near.client.call("neighbors")
     values = {
         "enabled": port["admin_state"],
         "require_mode": port["peer"]["mode"],
@@ -82,26 +83,26 @@ def test_each_command_takes_the_ports_that_are_named_and_no_others(lab, a, b):
     near = a.start(config=config + 'on_critical_event = "block"\nhold_recovery = "manual"\n')
     far = b.start(config=config)
     near.wait_for_peers(3), far.wait_for_peers(3)
-    wait_for(lambda: all(port in a.oamstack("neighbors").stdout for port in ports), "neighbours")
+    wait_for(lambda: all(port in cli(a, "neighbors").stdout for port in ports), "neighbours")
 
     def named(*command):
-        done = a.oamstack(*command, "swp{1..3}", "!swp2")
+        done = cli(a, *command, "swp{1..3}", "!swp2")
         assert done.returncode == 0, done.stderr
         return [port for port in ports if port in done.stdout]
 
     for port in ports:
         near.client.call("loopback-start", port=port)
-    assert a.oamstack("loopback", "stop", "swp1", "swp3").returncode == 0
+    assert cli(a, "loopback", "stop", "swp1", "swp3").returncode == 0
     for port, status in zip(ports, ["noLoopback", "remoteLoopback", "noLoopback"], strict=True):
         near.wait_for(port, loopback_status=status)
-    assert a.oamstack("loopback", "stop", "swp2").returncode == 0
+    assert cli(a, "loopback", "stop", "swp2").returncode == 0
 
-    b.oamstack("signal", "swp*", "critical-event").check_returncode()
+    cli(b, "signal", "swp*", "critical-event").check_returncode()
     for port in ports:
         near.wait_for(port, held=True)
     for command in "events", "alarms", "health", "neighbors", "clear":
         assert named(command) == ["swp1", "swp3"], command
-    assert a.oamstack("release", "--force", "swp1", "swp4").returncode == 1
+    assert cli(a, "release", "--force", "swp1", "swp4").returncode == 1
     assert all(port["held"] for port in near.client.ports())
     assert named("release", "--force") == ["swp1", "swp3"]
     for port, held in zip(ports, [False, True, False], strict=True):

@@ -3,6 +3,7 @@
 import os
 
 from oamstack.lab.host import OAMSTACK
+from tests.in_process import cli
 from tests.outside import need
 
 
@@ -19,7 +20,7 @@ def run(host, *arguments, prefix=()):
 
 def test_without_a_daemon(a):
     refused(a.oamstack("show"), 1, "not running", "oamstack run")
-    refused(a.oamstack("--socket", "/nowhere/x", "events"), 1, "/nowhere/x")
+    refused(cli(a, "--socket", "/nowhere/x", "events"), 1, "/nowhere/x")
 
 
 def test_without_cap_net_raw(a):
@@ -60,23 +61,23 @@ def test_a_second_daemon_and_bad_commands(lab, a, b):
     lab.cable(a, b)
     first = a.start("eth0")
     refused(run(a, "eth0"), 1, "already running")
-    refused(a.oamstack("show", "eth9"), 1, "eth9")
-    refused(a.oamstack("set", "eth0", "pdu_interval_ms=5"), 2, "100 to 1000")
-    refused(a.oamstack("set", "eth0", "mode=passive", "mod=1"), 2, '"mode"')
-    refused(a.oamstack("set", "eth0", "passive"), 2, "KEY=VALUE")
-    refused(a.oamstack("loopback", "start", "eth0"), 1, "activeSendLocal")
-    refused(a.oamstack("loopback", "test", "eth0", "--sizes", "63"), 2, "64 to 1518")
-    refused(a.oamstack("query", "eth0", "aFramesRecievedOK"), 2, "aFramesReceivedOK")
+    refused(cli(a, "show", "eth9"), 1, "eth9")
+    refused(cli(a, "set", "eth0", "pdu_interval_ms=5"), 2, "100 to 1000")
+    refused(cli(a, "set", "eth0", "mode=passive", "mod=1"), 2, '"mode"')
+    refused(cli(a, "set", "eth0", "passive"), 2, "KEY=VALUE")
+    refused(cli(a, "loopback", "start", "eth0"), 1, "activeSendLocal")
+    refused(cli(a, "loopback", "test", "eth0", "--sizes", "63"), 2, "64 to 1518")
+    refused(cli(a, "query", "eth0", "aFramesRecievedOK"), 2, "aFramesReceivedOK")
     refused(a.oamstack("show", "\udcff"), 1, "\\xff")
     refused(a.oamstack("set", "eth0", "expected_neighbor=\udcff"), 2, "UTF-8")
-    assert "three of its intervals" in a.oamstack("set", "eth0", "lost-link-ms=0x12c").stderr
+    assert "three of its intervals" in cli(a, "set", "eth0", "lost-link-ms=0x12c").stderr
     assert "lost_link_ms = 300 loses a peer" in a.oamstack("doctor").stdout
     closed = a.run("sh", "-c", '"$@" >&- <&- && "$@" nope 2>&-', "sh", *OAMSTACK, "show")
     assert (closed.returncode, closed.stdout, closed.stderr) == (1, "", "")
     assert a.run("sh", "-c", '"$@" | head -1', "sh", *OAMSTACK, "show", "--watch").returncode == 0
     assert first.port()["mode"] == "active"
     first.kill()
-    refused(a.oamstack("show"), 1, "not running")
+    refused(cli(a, "show"), 1, "not running")
     assert a.start("eth0").port()["name"] == "eth0"
 
 
@@ -87,5 +88,5 @@ def test_a_configuration_from_a_pipe_is_not_reloaded_as_empty(lab, a, b):
     os.close(writing)
     near = a.start("--config", f"/dev/fd/{reading}", pass_fds=[reading])
     os.close(reading)
-    refused(a.oamstack("reload"), 2, "is a pipe")
+    refused(cli(a, "reload"), 2, "is a pipe")
     assert near.port()["admin_state"] == "enabled"

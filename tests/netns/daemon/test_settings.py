@@ -4,10 +4,11 @@ import json
 import signal
 
 from tests.frames import PATIENT, peered
+from tests.in_process import cli
 
 
 def setting(host, key, port="eth0"):
-    (found,) = json.loads(host.oamstack("config", "show", port, "--json").stdout)["ports"]
+    (found,) = json.loads(cli(host, "config", "show", port, "--json").stdout)["ports"]
     return found["settings"][key]["value"], found["settings"][key]["source"]
 
 
@@ -27,7 +28,7 @@ def test_a_setting_follows_its_port_by_name_through_a_crash(lab, a, b):
     assert setting(a, "pdu_interval_ms") == (1000, "default")
     assert a.oamstack("config", "reset", "eth0", "mode").stdout == "Dropped eth0 mode\n"
     assert setting(a, "mode") == ("active", "default")
-    assert len(json.loads(a.oamstack("config", "reset", "--json").stdout)["dropped"]) == 2
+    assert len(json.loads(cli(a, "config", "reset", "--json").stdout)["dropped"]) == 2
 
 
 def test_the_latest_word_wins(lab, a, b):
@@ -52,14 +53,14 @@ def test_a_reload_keeps_peerings_and_a_bad_file_changes_nothing(lab, a, b):
     near.process.send_signal(signal.SIGHUP)
     near.wait_for("eth1", oper_status="disabled")
     a.config_file.write_text('[[port]]\nmatch = ["eth*"]\nmode = "sideways"\n')
-    done = a.oamstack("reload")
+    done = cli(a, "reload")
     assert (done.returncode, "sideways" in done.stderr) == (2, True)
     a.socket().bind(("127.0.0.1", 1161))
     listeners = (
         '[metrics]\nlisten = "127.0.0.1:9809"\n[snmp]\nlisten = "127.0.0.1:1161"\n[[snmp.community]]\nname = "x"\n'
     )
     a.config_file.write_text(listeners)
-    assert a.oamstack("reload").returncode == 1
+    assert cli(a, "reload").returncode == 1
     assert a.socket(kind=1).connect_ex(("127.0.0.1", 9809)) != 0
     assert (near.port()["oper_status"], near.port("eth1")["oper_status"]) == ("operational", "disabled")
     near.stop()
@@ -76,7 +77,7 @@ def test_config_show_hides_secrets(a):
         target = [{address = "127.0.0.1:1162", community = "secret-trap"}]
     """
     near = a.start(config=config)
-    text = "".join(a.oamstack("config", *words).stdout for words in (["show"], ["show", "--json"]))
+    text = "".join(cli(a, "config", *words).stdout for words in (["show"], ["show", "--json"]))
     near.stop()
     assert "noc" in text
     assert "secret-" not in text + near.log_file.read_text()
@@ -88,7 +89,7 @@ def test_a_damaged_store_is_reported_and_left_alone(lab, a, b):
     (a.state_dir / "state.json").write_text('{"format": 1, "sec')
     near = a.start("eth0")
     assert "damaged" in near.wait_for_log("state_unavailable")["reason"]
-    done = a.oamstack("set", "eth0", "mode=passive")
+    done = cli(a, "set", "eth0", "mode=passive")
     assert (done.returncode, "damaged" in done.stderr, near.port()["mode"]) == (1, True, "active")
     near.stop()
     assert (a.state_dir / "state.json").read_text() == '{"format": 1, "sec'

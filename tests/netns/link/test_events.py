@@ -9,6 +9,7 @@ from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
 from oamstack.wire.oampdu import Flags, OrganizationSpecific
 from tests.frames import PATIENT, Tap, counter, data_frame, pdu, peered
+from tests.in_process import cli
 
 
 def logged(daemon, kind):
@@ -56,12 +57,12 @@ def test_flags_are_logged_once_for_each_rising_edge(lab, a, b):
     assert json.loads(follower.stdout.readline())["type"] == "criticalLinkEvent"
     heard = counter(near, "information_rx")
     wait_for(lambda: counter(near, "information_rx") > heard + 1)
-    assert b.oamstack("signal", "eth0", "critical-event", "--clear").returncode == 0
+    assert cli(b, "signal", "eth0", "critical-event", "--clear").returncode == 0
     near.wait_for(conditions=[])
-    b.oamstack("signal", "eth0", "dying-gasp")
+    cli(b, "signal", "eth0", "dying-gasp")
     entry = json.loads(follower.stdout.readline())
     assert (entry["type"], entry["location"], entry["value"]) == ("dyingGaspEvent", "remote", None)
-    assert len(json.loads(a.oamstack("events", "--json").stdout)["events"]) == 2
+    assert len(json.loads(cli(a, "events", "--json").stdout)["events"]) == 2
 
 
 def test_a_gasp_counts_in_any_oampdu_before_discovery(lab, a, b):
@@ -101,7 +102,7 @@ def test_a_query_reads_the_peers_kernel_counters(lab, a, b):
     assert (rows[2]["indication"], rows[4]["indication"]) == ("attributeNotSupported", "objectNotSupported")
     far.client.set("eth0", variable_retrieval=False)
     wait_for(lambda: "variableSupport" not in near.port()["peer"]["functions"])
-    done = a.oamstack("query", "eth0")
+    done = cli(a, "query", "eth0")
     assert done.returncode == 1
     assert "variableSupport" in done.stderr
 
@@ -110,5 +111,5 @@ def test_the_peers_organization_tlv_is_shown(lab, a, b):
     near, far, _ = peered(lab, a, b)
     far.client.advertise_organization("eth0", b"\x02\0\0", bytes(range(12)))
     wait_for(lambda: near.port()["peer"]["organization_tlvs"])
-    lines = [line.split() for line in a.oamstack("show", "eth0").stdout.splitlines()]
+    lines = [line.split() for line in cli(a, "show", "eth0").stdout.splitlines()]
     assert ["Organization", "-", "02:00:00", "000102030405060708..."] in lines

@@ -13,6 +13,7 @@ from oamstack.link.loopback import TESTING
 from oamstack.link.looptest import ETHERTYPE
 from oamstack.wire import oampdu
 from tests.frames import PATIENT, Tap, counter, data_frame, peered
+from tests.in_process import cli
 from tests.outside import need
 
 ALLOWED = PATIENT + "allow_loopback = true\n"
@@ -78,7 +79,7 @@ def test_every_frame_returns_and_the_host_is_cut_off(lab, a, b):
 
 def test_a_peer_that_does_not_allow_it_ignores_the_command(lab, a, b):
     _, far, _ = peered(lab, a, b)
-    done = a.oamstack("loopback", "start", "eth0")
+    done = cli(a, "loopback", "start", "eth0")
     assert done.returncode == 1
     assert "did not answer" in done.stderr
     assert counter(far, "loopback_control_rx") >= 1
@@ -175,7 +176,7 @@ def test_a_killed_client_releases_the_peer(lab, a, b):
     near, far, _ = peered(lab, a, b, ALLOWED)
     client = a.spawn([*OAMSTACK, "loopback", "test", "eth0", "--rate", "5"], stdout=subprocess.DEVNULL)
     near.wait_for(loopback_status="remoteLoopback")
-    assert "already running" in a.oamstack("loopback", "test", "eth0").stderr
+    assert "already running" in cli(a, "loopback", "test", "eth0").stderr
     client.kill()
     for daemon in near, far:
         daemon.wait_for(loopback_status="noLoopback")
@@ -206,7 +207,7 @@ def test_a_switch_that_was_left_looping_is_released_and_gets_no_traffic_meanwhil
     assert not tap.frames()
 
     switch.on_loopback("obey")
-    assert a.oamstack("loopback", "stop", "eth0").returncode == 0
+    assert cli(a, "loopback", "stop", "eth0").returncode == 0
     near.wait_for(conditions=[], loopback_status="noLoopback")
     assert_forwards(a, b)
     wait_for(lambda: not json.loads((a.state_dir / "state.json").read_text())["sections"]["looping"])

@@ -10,6 +10,7 @@ import pytest
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
 from tests.frames import PATIENT, STRANGER, Tap, data_frame
+from tests.in_process import cli
 from tests.netns.features.acceptance.test_accept import TEST_FRAMES, Page, conclusive, during_a_step, filter_egress
 from tests.outside import need, need_real_root
 
@@ -53,7 +54,7 @@ def tables(host):
 
 
 def refusal(host, *words):
-    done = host.oamstack("loopback", *words)
+    done = cli(host, "loopback", *words)
     assert (done.returncode, done.stdout) == (1, "")
     return done.stderr
 
@@ -87,7 +88,7 @@ def test_a_port_that_hears_itself_is_told_to_use_that_loop(lab, a, b):
 def test_a_reflector_returns_only_its_own_test_frames_and_keeps_the_port_in_service(provider, a, b):
     far = b.start(config=PATIENT)
     command, to = reflect(b)
-    assert (to, far.port()["reflector"]["to"], "reflector" in b.oamstack("show").stdout) == (b.mac(), to, True)
+    assert (to, far.port()["reflector"]["to"], "reflector" in cli(b, "show").stdout) == (b.mac(), to, True)
     ours, sender, tap = to.replace(":", ""), a.packet_socket(ethertype=0), Tap(a)
     wanted = data_frame(b"back", ours, "88b5")
     from_a_group = wanted[:6] + b"\x03" + wanted[7:]

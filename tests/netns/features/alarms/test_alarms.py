@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 from oamstack.lab import wait_for
 from oamstack.wire import oampdu
+from tests.in_process import cli
 from tests.outside import reference
 from tests.snmp_tools import AGENT, TARGET, Manager, Trapd
 
@@ -57,14 +58,14 @@ def test_each_fault_is_raised_and_cleared(lab, a, b):
         near.client.set("eth3", require_mode="passive" if on else "any")
         near.client.set("eth4", expected_peer="00:00:5e:00:53:01" if on else "")
         for port, flag in ("eth5", "dying-gasp"), ("eth6", "critical-event"):
-            assert b.oamstack("signal", port, flag, *["--clear"] * (not on)).returncode == 0
+            assert cli(b, "signal", port, flag, *["--clear"] * (not on)).returncode == 0
         send("raw7", b.mac("raw7"), oampdu.Flags.LINK_FAULT if on else 0)
 
     set_faults(True)
     send("raw8", a.mac("eth8"), 0)
     wait_for(lambda: noisy.corrupt(a, 5) or expected <= heard("alarmActiveState"), "every raise")
 
-    listed = json.loads(a.oamstack("alarms", "--json").stdout)["alarms"]
+    listed = json.loads(cli(a, "alarms", "--json").stdout)["alarms"]
     assert [(alarm["port"], alarm["alarm"], alarm["probable_cause"]) for alarm in sorted(listed, key=str)] == [
         (port, name, cause) for port, name, _, cause in EXPECTED
     ]

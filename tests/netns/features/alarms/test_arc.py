@@ -3,6 +3,7 @@
 import json
 
 from oamstack.lab import wait_for
+from tests.in_process import cli
 from tests.snmp_tools import AGENT, NO_SUCH_INSTANCE, TARGET, Manager, Trapd
 
 CONFIG = f"""
@@ -51,7 +52,7 @@ def test_the_three_rules(lab, a, b):
     before.plug()
     inside.plug()
     wait_for(lambda: list(alarms(daemon)) == ["eth2"], "two clears")
-    assert a.oamstack("arc", "clear", "eth0", "eth1").stdout.count("no longer silenced") == 2
+    assert cli(a, "arc", "clear", "eth0", "eth1").stdout.count("no longer silenced") == 2
     fence.pull()  # notifications keep their order, so all earlier ones have arrived with this one
     wait_for(lambda: RAISE in about(trapd, a, "eth3"), "the fence")
     assert [about(trapd, a, f"eth{number}") for number in range(3)] == [[EVENT, RAISE, CLEAR], [], []]
@@ -70,19 +71,19 @@ def test_the_peer_and_port_actions_go_on_and_a_countdown_starts_again(lab, a, b)
     far = b.start("eth0", wait=False)
     near = a.start(config=CONFIG + '[[port]]\nmatch = ["eth0"]\non_dying_gasp = "critical-event"\n')
     near.wait_for(oper_status="operational")
-    done = a.oamstack("arc", "set", "eth0", "--until-clear")
+    done = cli(a, "arc", "set", "eth0", "--until-clear")
     assert (done.returncode, done.stdout) == (0, "")
     assert "problem-free" in done.stderr
 
     manager.set("arcCDTimeInterval.0", "u", 600)
-    assert "problem-free for another" in a.oamstack("arc", "set", "eth0", "--until-clear").stdout
+    assert "problem-free for another" in cli(a, "arc", "set", "eth0", "--until-clear").stdout
     assert manager.refused(f"arcState{index}", "i", 3) == ("inconsistentValue", f"arcState{index}")
     manager.set(f"arcNalmTimeRemaining{index}", "u", 100)
     far.wait_until_ready()
-    b.oamstack("signal", "eth0", "dying-gasp")
+    cli(b, "signal", "eth0", "dying-gasp")
     manager.wait_for(f"arcState{index}", 2)
     wait_for(lambda: [alarm["alarm"] for alarm in far.client.stream("alarms")] == ["criticalEvent"], "the action")
-    b.oamstack("signal", "eth0", "dying-gasp", "--clear")
+    cli(b, "signal", "eth0", "dying-gasp", "--clear")
     manager.wait_for(f"arcState{index}", 4)
     assert manager.get(f"arcNalmTimeRemaining{index}") > 100
     assert not about(trapd, a, "eth0")
@@ -91,7 +92,7 @@ def test_the_peer_and_port_actions_go_on_and_a_countdown_starts_again(lab, a, b)
         (["set", "eth9"], 1, "no Ethernet port"),
         (["set", "eth0", "--cause", "lossOfSignl"], 2, "try lossOfSignal"),
     ):
-        done = a.oamstack("arc", *arguments)
+        done = cli(a, "arc", *arguments)
         assert (done.returncode, words in done.stderr) == (status, True)
 
 
@@ -111,7 +112,7 @@ def test_rows_survive_a_kill_and_follow_the_name(lab, a, b):
 
     a.delete_link("eth0")
     daemon = a.start()
-    (saved,) = json.loads(a.oamstack("arc", "show", "--json").stdout)["arc"]
+    (saved,) = json.loads(cli(a, "arc", "show", "--json").stdout)["arc"]
     assert (saved["port"], saved["ifindex"], saved["state"]) == ("eth0", None, "nalmTI")
     lab.cable(a, b).pull()
     wait_for(lambda: alarms(daemon) == {"eth0": True}, "an inhibited alarm")

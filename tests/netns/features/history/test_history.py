@@ -6,6 +6,7 @@ import urllib.request
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
 from tests.frames import PATIENT, peered
+from tests.in_process import cli
 from tests.snmp_tools import AGENT, Manager
 
 USER = '[[snmp.user]]\nname = "noc"\nauth = "sha256"\nauth_key = "auth-secret"\naccess = "write"\n'
@@ -24,7 +25,7 @@ def test_an_outage_is_told_after_a_restart_and_a_crash(lab, a, b):
     near.wait_for(neighbor="far")
     near.client.call("loopback-start", port="eth0")
     near.client.call("loopback-stop", port="eth0")
-    assert b.oamstack("signal", "eth0", "critical-event").returncode == 0
+    assert cli(b, "signal", "eth0", "critical-event").returncode == 0
     near.wait_for(held=True)
     far.client.set("eth0", critical_event=False)
     near.wait_for(held=False)
@@ -71,5 +72,5 @@ def test_an_outage_is_told_after_a_restart_and_a_crash(lab, a, b):
     sources = ["arc set", "SNMP from 127.0.0.1", "SNMP user noc at 127.0.0.1", "set", "config reset"]
     assert told("source", "arc", "settings") == sources
     assert not [secret for secret in ("private", "auth-secret") if secret in seen.read_text()]
-    assert len(a.oamstack("history", "eth0", "--last", "2").stdout.splitlines()) == 3
-    assert "no Ethernet port" in a.oamstack("history", "eth9").stderr
+    assert len(cli(a, "history", "eth0", "--last", "2").stdout.splitlines()) == 3
+    assert "no Ethernet port" in cli(a, "history", "eth9").stderr

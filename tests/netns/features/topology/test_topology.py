@@ -9,6 +9,7 @@ from oamstack.lab import wait_for
 from oamstack.wire import lldpdu
 from oamstack.wire.lldpdu import Identifier
 from tests.features.topology.network import frame
+from tests.in_process import cli
 from tests.outside import reference
 from tests.snmp_tools import AGENT, NO_SUCH_INSTANCE, TARGET, Manager, Trapd
 
@@ -128,11 +129,11 @@ def test_hostile_text_and_a_flood(lab, a, b):
     wait_for(flooded, "drops")
     assert (len(names(daemon, "eth0")), names(daemon, "eth1")) == (32, [shown])
     assert manager.get("ptopoConnTabDeletes.0") == 0
-    table, graph, document = (a.oamstack("neighbors", "eth1", *flags).stdout for flags in ([], ["--dot"], ["--json"]))
+    table, graph, document = (cli(a, "neighbors", "eth1", *flags).stdout for flags in ([], ["--dot"], ["--json"]))
     assert all(output.replace("\n", "").isprintable() for output in (table, graph, document))
     assert shown in table
     assert json.loads(document)["neighbors"][0]["system_description"] == shown
-    assert a.oamstack("neighbors", "eth9").returncode == 1
+    assert cli(a, "neighbors", "eth9").returncode == 1
 
 
 def test_the_cisco_frames_as_the_published_mibs_show_them(lab, a, b):

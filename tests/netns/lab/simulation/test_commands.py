@@ -13,6 +13,7 @@ from oamstack.lab.simulation.process import SimulatedDaemon
 from oamstack.wire.oampdu import EventNotification
 from tests.features.topology.network import frame as lldpdu
 from tests.frames import STRANGER, pdu
+from tests.in_process import cli
 from tests.outside import AS_IN_A_CONTAINER, ON_A_BUSY_MACHINE, ROOT, need, tshark, write_pcap
 from tests.snmp_tools import AGENT, TARGET, Manager, Snmpd, Trapd
 
@@ -26,7 +27,7 @@ def switch(host, ports=3, config="", **options):
 
 
 def succeeds(host, line):
-    done = host.oamstack(*line.split())
+    done = cli(host, *line.split())
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -46,7 +47,7 @@ def test_it_needs_no_privilege_and_touches_nothing_of_a_real_daemon(lab, a, b):
     daemon = switch(a, 48, AGENT, prefix=AS_IN_A_CONTAINER)
     status = json.loads(succeeds(a, "status --json"))
     assert (status["simulated"], status["capabilities"], status["state_problem"]) == (True, [], None)
-    assert "Its ports are simulated" in succeeds(a, "status")
+    assert "Its ports are simulated" in a.oamstack("status").stdout
     assert Manager(a).get("sysDescr.0").endswith(b"(simulated)")
     assert f"export OAMSTACK_SOCKET={a.control_socket}\n" in daemon.printed.read_text()
     assert "private" not in daemon.printed.read_text()
@@ -94,10 +95,10 @@ def test_a_hangup_reloads_it_unless_its_terminal_has_closed(a):
 
 
 def test_a_real_daemon_refuses_faults_and_keeps_its_socket(a):
-    assert "start `oamstack simulate switch`" in a.oamstack("simulate", "mend", "sim1").stderr
+    assert "start `oamstack simulate switch`" in cli(a, "simulate", "mend", "sim1").stderr
     a.start()
     for line in "fault sim1 pull", "mend sim1":
-        done = a.oamstack("simulate", *line.split())
+        done = cli(a, "simulate", *line.split())
         assert (done.returncode, "runs on real ports" in done.stderr) == (1, True)
     assert "already running" in a.oamstack("simulate", "switch").stderr
     assert "for the real daemon" in a.oamstack("simulate", "switch", "--socket", "/run/oamstack/control.sock").stderr
@@ -120,9 +121,9 @@ def test_what_cannot_be_simulated_is_refused_by_name(a):
         ("simulate fault sim1 pull --percent 5", "leave them out with pull"),
         ("simulate fault sim1 loss --percent nan", "--percent must be"),
     ):
-        done = a.oamstack(*line.split())
+        done = cli(a, *line.split())
         assert (done.returncode, words in done.stderr) == (2, True), done.stderr
-    assert 'no Ethernet port "sim4"' in a.oamstack("simulate", "fault", "sim1", "sim4", "pull").stderr
+    assert 'no Ethernet port "sim4"' in cli(a, "simulate", "fault", "sim1", "sim4", "pull").stderr
     assert daemon.port("sim1")["link"]["up"]
 
     assert "cannot be simulated" in a.oamstack("bundle", a.folder / "b.tar.gz").stderr
@@ -146,11 +147,11 @@ def test_a_manager_writes_loops_and_silences(a):
     assert (result["verdict"], result["sent"], 19 <= result["lost"] <= 21) == ("fail", 200, True)
 
     assert daemon.client.query("sim3", "aReadWriteMACAddress")[0]["peer"] == "02:53:49:01:00:03"
-    succeeds(a, "simulate mend sim2")
+    a.oamstack("simulate", "mend", "sim2").check_returncode()
     assert json.loads(succeeds(a, "top ifHCInOctets --seconds 2 --json"))["ports"][0]["name"] == "sim2"
 
     succeeds(a, "arc set sim1")
-    assert succeeds(a, "simulate fault sim1 sim3 pull") == "sim1, sim3: pull.\n"
+    assert a.oamstack("simulate", "fault", "sim1", "sim3", "pull").stdout == "sim1, sim3: pull.\n"
     assert wait_for(lambda: trapd.alarms("alarmActiveState")) == [(3, "linkDown")]
     succeeds(a, "arc clear sim1")
     wait_for(lambda: trapd.alarms("alarmActiveState") == [(3, "linkDown"), (1, "linkDown")])
@@ -210,7 +211,7 @@ def test_a_capture_reaches_the_tables_the_notifications_and_the_history(a):
     assert trapd.wait_for("dot3OamThresholdEvent")
     assert "errorThreshold" in succeeds(a, "history")
     for line in "query sim1", "loopback start sim1", "loopback test sim1", "simulate fault sim1 pull":
-        assert "cannot work on a recording" in a.oamstack(*line.split()).stderr
+        assert "cannot work on a recording" in cli(a, *line.split()).stderr
 
 
 def test_no_frame_of_a_fast_replay_is_dropped_and_its_last_state_can_be_kept(a):
