@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -7,6 +8,9 @@ from hypothesis import HealthCheck, settings
 from oamstack.lab import Lab, isolate
 from oamstack.lab.namespaces import why_forbidden
 from tests.outside import NO_GIT_HISTORY, REAL_ROOT, is_real_root
+
+# The tests and their libraries are very many objects, which Python's default would search for garbage over and over.
+gc.set_threshold(100_000)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
