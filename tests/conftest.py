@@ -12,10 +12,10 @@ from tests.outside import NO_GIT_HISTORY, REAL_ROOT, is_real_root
 # The tests and their libraries are very many objects, which Python's default would search for garbage over and over.
 gc.set_threshold(100_000)
 
-settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
-settings.load_profile("seeded")
+seeded = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile("full", seeded, max_examples=100)
+settings.register_profile("quick", seeded, max_examples=25)
+settings.load_profile("full")
 
 # Under nohup or in the background these are ignored, which the programs under test would inherit. A handler is not.
 for number in signal.SIGHUP, signal.SIGINT:

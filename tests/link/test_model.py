@@ -13,6 +13,7 @@ from oamstack.link.transmit import FAULT_FLAGS
 from oamstack.wire import oampdu
 from oamstack.wire.oampdu import Flags
 from oamstack.wire.variables import Descriptor
+from tests.budget import examples
 from tests.simulated import Cable
 
 ends = st.sampled_from("ab")
@@ -118,4 +119,4 @@ class Link(RuleBasedStateMachine):
 
 
 TestLink = Link.TestCase
-TestLink.settings = settings(max_examples=80, stateful_step_count=40)
+TestLink.settings = settings(max_examples=examples(80), stateful_step_count=40)

@@ -13,6 +13,7 @@ from oamstack.link import events
 from oamstack.link.discovery import OperStatus
 from oamstack.link.loopback import DISCARDING, FORWARDING, RELEASE_TIME, LoopbackStatus
 from oamstack.wire.tlvs import Mode
+from tests.budget import examples
 from tests.peers import StubbornSwitch
 from tests.simulated import MAC_B, MAC_C, Cable
 
@@ -156,4 +157,4 @@ class Link(RuleBasedStateMachine):
 
 
 TestLink = Link.TestCase
-TestLink.settings = settings(max_examples=150, stateful_step_count=25)
+TestLink.settings = settings(max_examples=examples(150), stateful_step_count=25)

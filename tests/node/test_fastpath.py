@@ -20,6 +20,7 @@ from oamstack.node.node import Node
 from oamstack.wire.oampdu import EventNotification, Flags, OrganizationSpecific, VariableRequest
 from oamstack.wire.tlvs import EventType, ThresholdEvent
 from oamstack.wire.variables import Descriptor
+from tests.budget import examples
 from tests.frames import pdu
 
 PORTS = {n: Interface(n, f"eth{n}", bytes([2, 0, 0, 0, 0, n])) for n in (1, 2)}
@@ -113,7 +114,7 @@ steps = st.one_of(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=examples(300))
 @given(st.lists(steps, max_size=14))
 def test_it_changes_nothing(script):
     runs = Run(fastpath=True), Run(fastpath=False)

@@ -12,6 +12,7 @@ from oamstack.wire.ethernet import DecodeError, EncodeError
 from oamstack.wire.oampdu import Code, EventNotification, Flags, Information, Oampdu
 from oamstack.wire.tlvs import EntityInfo, LocalInfo, OrganizationTlv, ThresholdEvent, UnknownTlv
 from oamstack.wire.variables import Container, Descriptor
+from tests.budget import examples
 from tests.wire.strategies import EVENT_WIDTHS, pdus
 
 MAC = bytes.fromhex("020000000001")
@@ -31,7 +32,7 @@ def items(body):
     return next((getattr(body, name) for name in ("tlvs", "descriptors", "containers") if hasattr(body, name)), ())
 
 
-@settings(max_examples=300)
+@settings(max_examples=examples(300))
 @given(pdus)
 def test_round_trip(pdu):
     frame = oampdu.encode(pdu)
@@ -60,7 +61,7 @@ def test_cut_frame_keeps_what_precedes_the_cut(pdu):
                 assert min(length + 4, oampdu.size_of(pdu.body)) == oampdu.size_of(cut.body)
 
 
-@settings(max_examples=500)
+@settings(max_examples=examples(500))
 @given(st.sampled_from([*Code, 0x77]), st.binary(max_size=80) | st.lists(st.integers(0, 18), max_size=60).map(bytes))
 def test_any_data_gives_a_value_that_can_be_sent_again_or_the_one_error(code, data):
     with suppress(DecodeError):

@@ -14,6 +14,7 @@ from oamstack.diagnostics.mapping.plan.compare import compare
 from oamstack.diagnostics.mapping.plan.model import Plan
 from oamstack.lab import wait_for
 from oamstack.northbound.snmp.syntax import oid
+from tests.budget import examples
 from tests.diagnostics.mapping.agents import IF_ENTRY, IF_NAME, LLDP, OAM, Agents, response, serving, switch
 from tests.diagnostics.mapping.test_agents import crawled, mapped
 from tests.diagnostics.mapping.vendors import NOKIA, TABLES, Device, surveyed, without
@@ -123,7 +124,7 @@ def cables_of(devices):
 
 
 @given(networks())
-@settings(max_examples=150)
+@settings(max_examples=examples(150))
 def test_a_cable_is_one_link_that_both_ends_hear_whatever_their_habits(devices):
     found = join([surveyed(device.mib(), device.name) for device in devices])
     assert sorted(system.name for system in found.systems) == [device.name for device in devices]

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from oamstack.base.errors import OamstackError
 from oamstack.features.acceptance.frames import PROBE_BPS, Returned
 from oamstack.features.acceptance.probe import SECONDS, Probe
+from tests.budget import examples
 
 EVERY_VLAN = range(1, 4095)
 
@@ -47,7 +48,7 @@ class Circuit:
         return found
 
 
-@settings(max_examples=150)
+@settings(max_examples=examples(150))
 @given(
     st.builds(
         Circuit,

@@ -13,6 +13,7 @@ from oamstack.features.acceptance.pacing import Pacer
 from oamstack.features.acceptance.run import Plan
 from oamstack.features.acceptance.search import Search
 from oamstack.features.acceptance.verdict import LOOPBACK_TEST, RETURN_TEST, Limits, Reason, describe, judge, overall
+from tests.budget import examples
 
 STEADY = Delay(0.01, 0.011, 0.02, 0.011, 0.019, 0.001, 0)
 
@@ -160,7 +161,7 @@ def faulty(draw, faults):
     return step
 
 
-@settings(max_examples=1500)
+@settings(max_examples=examples(1500))
 @given(faulty(OF_THE_CIRCUIT | OF_THE_HOST | OF_EITHER), st.sampled_from(list(OF_THE_CIRCUIT)), AMOUNTS, LIMITS)
 def test_no_added_fault_of_the_circuit_improves_a_verdict(step, fault, amount, limits):
     before, after = (judge(each, limits) for each in (step, OF_THE_CIRCUIT[fault](step, amount)))
@@ -168,7 +169,7 @@ def test_no_added_fault_of_the_circuit_improves_a_verdict(step, fault, amount, l
     assert all(describe(reason, step, limits) for reason in before.reasons)
 
 
-@settings(max_examples=500)
+@settings(max_examples=examples(500))
 @given(faulty(OF_THE_CIRCUIT | OF_THE_HOST), st.sampled_from(list(OF_THE_HOST)), AMOUNTS, LIMITS)
 def test_no_added_fault_of_this_host_gives_a_pass_or_excuses_the_circuits_loss(step, fault, amount, limits):
     before, after = (judge(each, limits) for each in (step, OF_THE_HOST[fault](step, amount)))

@@ -6,6 +6,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
+from tests.budget import examples
 from tests.features.alarms.rig import ALARM_STATE, ALL, NALM, NON_THRESHOLD, QI, QICD, THRESHOLD, TI, Rig, row
 
 # A fault's flag in an OAMPDU, its probable cause, and its entry in the event log.
@@ -143,4 +144,4 @@ class Machine(RuleBasedStateMachine):
 
 
 TestAgainstModel = Machine.TestCase
-TestAgainstModel.settings = settings(max_examples=100, stateful_step_count=40)
+TestAgainstModel.settings = settings(max_examples=examples(100), stateful_step_count=40)

@@ -18,6 +18,7 @@ from oamstack.features.protection.methods import detours
 from oamstack.link.loopback import Cause, Phase
 from oamstack.linux.hold import chains
 from oamstack.wire.tlvs import Functions
+from tests.budget import examples
 from tests.features.protection.model import ModelHost, ModelKernel, hear_peers, refusing
 
 BRIDGED, ROUTED, BRIDGE = 1, 2, 9
@@ -152,7 +153,7 @@ class AnyOrder(RuleBasedStateMachine):
 
 
 TestAnyOrder = AnyOrder.TestCase
-TestAnyOrder.settings = settings(max_examples=60, stateful_step_count=20)
+TestAnyOrder.settings = settings(max_examples=examples(60), stateful_step_count=20)
 
 
 @pytest.mark.parametrize("change", [{"bridge_gone": True}, {"master": 8}], ids=["bridge deleted", "put in a bond"])

@@ -10,6 +10,7 @@ from oamstack.features.protection.events import HoldFailed
 from oamstack.features.protection.kernel import Bond, BondMember, BondMode, Filter
 from oamstack.features.protection.methods.bond_options import LAST
 from oamstack.features.protection.methods.filters import PARTNER_TIME
+from tests.budget import examples
 from tests.features.protection.model import ModelHost, ModelKernel, hear_peers, refusing
 
 PORTS, PRIOS = (1, 2, 3), {1: 7, 2: 0, 3: -2}
@@ -148,7 +149,7 @@ class AnyOrder(RuleBasedStateMachine):
 
 
 TestAnyOrder = AnyOrder.TestCase
-TestAnyOrder.settings = settings(max_examples=80, stateful_step_count=25)
+TestAnyOrder.settings = settings(max_examples=examples(80), stateful_step_count=25)
 
 
 @pytest.mark.parametrize(("min_links", "held"), [(0, {1, 2, 3}), (1, {1, 2}), (2, {1}), (3, set())])

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from oamstack.features.topology.entry import Origin, from_lldpdu, from_peer
 from oamstack.wire import lldpdu
+from tests.budget import examples
 from tests.features.topology.network import Network, frame, tagged
 
 GROUPS = st.sampled_from(lldpdu.GROUP_ADDRESSES[:2])
@@ -20,7 +21,7 @@ STEPS = st.one_of(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=examples(150))
 @given(st.lists(STEPS, max_size=25))
 def test_the_table_stays_consistent(steps):
     network = Network()

@@ -14,6 +14,7 @@ from oamstack.northbound.snmp.agentx import codec
 from oamstack.northbound.snmp.agentx.codec import Header, Type
 from oamstack.northbound.snmp.message import V2C, Kind, Outgoing
 from oamstack.northbound.snmp.syntax import Search, Tag
+from tests.budget import examples
 
 unsigned = st.integers(0, 2**32 - 1)
 oids = st.tuples(st.integers(0, 2), st.integers(0, 39), st.lists(unsigned, max_size=20)).map(lambda p: (*p[:2], *p[2]))
@@ -107,7 +108,7 @@ sound_pdus = st.builds(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=examples(300))
 @given(loose_pdus() | st.builds(edited, sound_pdus, edits))
 def test_we_read_and_refuse_what_pysnmp_does(data):
     assert by_us(data) == (by_pysnmp(data) if in_rfc_3417_form(data) else None)
