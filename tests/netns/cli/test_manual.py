@@ -54,6 +54,7 @@ def script(page):
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_commands_work(lab, a, b, page, printed):
     need("snmpwalk", "curl", "unshare", "mount")
     need_real_root("the page's commands run as on a real host")

@@ -11,8 +11,13 @@ from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
 from tests.outside import AS_IN_A_CONTAINER, ROOT, need
 
+SCRIPTS = [
+    pytest.param(path, id=path.stem, marks=() if path.stem in ("discovery", "one_way") else pytest.mark.slow)
+    for path in sorted((ROOT / "netns").glob("*.py"))
+]
 
-@pytest.mark.parametrize("script", sorted((ROOT / "netns").glob("*.py")), ids=lambda path: path.stem)
+
+@pytest.mark.parametrize("script", SCRIPTS)
 def test_scenario(a, script):
     done = a.run(sys.executable, script, timeout=150)
     assert done.returncode == 0, done.stdout + done.stderr

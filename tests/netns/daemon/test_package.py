@@ -109,6 +109,7 @@ def peer(lab, a, b):
     return far
 
 
+@pytest.mark.slow
 def test_the_last_release_is_restarted_by_an_upgrade_and_stopped_by_a_purge(machine, peer, tmp_path):
     if not has_history():
         pytest.skip(NO_GIT_HISTORY)
