@@ -273,6 +273,7 @@ def test_names_of_60_kb_are_cut(a):
 
 
 @pytest.mark.parametrize("alike", ["chassis", "chassis and name", "name", "name and port"])
+@pytest.mark.slow
 def test_the_time_grows_with_the_neighbors_and_not_with_their_square(alike):
     def seconds(count):
         mib = switch(

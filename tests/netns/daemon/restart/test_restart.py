@@ -181,6 +181,7 @@ def test_the_stand_in_speaks_while_the_successor_loads_and_dies_with_it(lab, a, 
     wait_for(lambda: has_ended(stand_in), "its end")
 
 
+@pytest.mark.slow
 def test_a_loop_ends_with_a_restart_of_either_end(lab, a, b):
     near, far, _ = peered(lab, a, b, PATIENT + "allow_loopback = true\n")
     for restarted in a, b:

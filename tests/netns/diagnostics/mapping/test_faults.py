@@ -6,6 +6,8 @@ import shlex
 import signal
 import subprocess
 
+import pytest
+
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
 from tests.manual import blocks
@@ -74,6 +76,7 @@ def test_alarms_holds_and_pulled_cables(lab):
     assert "\n  a.example.com:eth1 is held out of service\n" in table
 
 
+@pytest.mark.slow
 def test_the_recipe_for_watching_a_ring(lab):
     manager, *routers = managed(lab, "r1", "r2", "r3")
     cables = [lab.faulty_cable(near, routers[(n + 1) % 3], "east", "west") for n, near in enumerate(routers)]

@@ -5,6 +5,8 @@ import json
 import re
 import shlex
 
+import pytest
+
 from oamstack.diagnostics.mapping import crawl
 from oamstack.diagnostics.mapping.credentials import Secret, choose
 from oamstack.diagnostics.mapping.manager import Manager
@@ -76,6 +78,7 @@ def by_ends(found):
     return {" ".join(f"{str(end['host']).split('.')[0]}:{end['port']}" for end in link["ends"]): link for link in found}
 
 
+@pytest.mark.slow
 def test_the_recipe_for_a_new_rack(lab):
     manager, leaf, web1, web2 = managed(lab, "leaf1", "web1", "web2")
     for port, host, far in ("swp1", web2, "eth0"), ("swp2", web1, "eth0"), ("swp4", web1, "eth1"):

@@ -194,6 +194,7 @@ def test_a_routing_daemons_routes_are_neither_overridden_nor_joined(a, peers):
     assert in_use() == [("ospf", "192.0.1.7"), ("ospf", "2001:db8:1::7")]
 
 
+@pytest.mark.slow
 def test_thousands_of_detours_are_all_deleted(a, peers):
     prefixes = [f"10.{n >> 8}.{n & 255}.0/24" for n in range(5100)]
     ip(a, *(f"route add {prefix} nexthop via {V4[0]} nexthop via {V4[1]}" for prefix in prefixes))
