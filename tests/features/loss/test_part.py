@@ -66,6 +66,7 @@ def test_one_burst_of_loss_is_shown_and_raises_nothing():
 @pytest.mark.parametrize("moment", [cached(5), cached(1, 0.4), delayed(5)])
 @pytest.mark.parametrize("stale", ["a", "b"])
 @pytest.mark.parametrize("sender", ["a", "b"])
+@pytest.mark.slow
 def test_stale_counters_only_make_it_later(moment, stale, sender):
     link = Link(a_is=NIC)
     getattr(link, stale).moment = moment

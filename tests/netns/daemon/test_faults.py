@@ -21,6 +21,7 @@ from oamstack.linux.sockets import PacketSockets
 from oamstack.northbound.control.server import CLIENT_LIMIT
 from oamstack.wire.oampdu import EventNotification
 from oamstack.wire.tlvs import EventType, ThresholdEvent
+from tests.budget import slow
 from tests.frames import STABLE, Tap, counter, pdu
 from tests.outside import need
 from tests.snmp_tools import ADDRESS, AGENT, Manager, SnmpError
@@ -67,7 +68,7 @@ def flood(host, where, messages):
     return int(host.run(sys.executable, script, str(SECONDS), where, *(m.hex() for m in messages)).stdout)
 
 
-@pytest.mark.parametrize("kind", ["valid", "malformed", "lacp"])
+@pytest.mark.parametrize("kind", ["valid", *slow("malformed", "lacp")])
 def test_a_flooded_port(lab, a, b, kind):
     pair, hello = Pair(lab, a, b), pdu()
     frames = {
@@ -83,6 +84,7 @@ def test_a_flooded_port(lab, a, b, kind):
     pair.assert_quiet_log()
 
 
+@pytest.mark.slow
 def test_an_event_storm(lab, a, b):
     pair = Pair(lab, a, b, extra=AGENT + '[[snmp.target]]\naddress = "127.0.0.1:9"\ncommunity = "x"\ninform = true\n')
     events = tuple(ThresholdEvent(EventType.ERRORED_FRAME_EVENT, 1, 10, 1, 5, 5, n) for n in range(50))
@@ -94,6 +96,7 @@ def test_an_event_storm(lab, a, b):
     pair.assert_quiet_log()
 
 
+@pytest.mark.slow
 def test_a_flood_of_snmp_requests(lab, a, b):
     pair = Pair(lab, a, b, extra=AGENT)
     largest = "302602010104067075626c6963a51902010102010002047fffffff300b300906052b060102010500"

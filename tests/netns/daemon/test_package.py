@@ -134,6 +134,7 @@ def test_the_last_release_is_restarted_by_an_upgrade_and_stopped_by_a_purge(mach
     assert not any(map(machine.has, ("/etc/oamstack.toml", "/run/oamstack", "/var/lib/oamstack", "/usr/lib/oamstack")))
 
 
+@pytest.mark.slow
 def test_another_installation_is_left_alone_and_a_crash_is_undone(machine, peer, tmp_path):
     package = build(tmp_path, __version__)
     machine.run("cp", tmp_path / __version__ / "usr/share/oamstack/oamstack.toml", "/etc")

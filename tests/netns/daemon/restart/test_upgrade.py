@@ -10,6 +10,7 @@ import pytest
 
 from oamstack import __version__
 from oamstack.lab import wait_for
+from tests.budget import slow
 from tests.frames import PATIENT
 from tests.netns.daemon.restart.test_restart import STALL, history
 from tests.netns.features.protection.rig import cabled_peer, ip
@@ -41,7 +42,7 @@ def restart_until_the_successor_stalls(near):
     return Path(f"{near.host.control_socket}.tried")
 
 
-@pytest.mark.parametrize("old", [*RELEASES, __version__])
+@pytest.mark.parametrize("old", [*slow(*RELEASES), __version__])
 def test_a_hold_and_the_peering_last_even_if_the_files_break_after_the_trial(lab, a, b, old):
     (installed := a.folder / "installed").mkdir()
     if old in RELEASES:
@@ -69,6 +70,7 @@ def test_a_hold_and_the_peering_last_even_if_the_files_break_after_the_trial(lab
     wait_for(lambda: a.link("eth0").get("operstate") == "UP")
 
 
+@pytest.mark.slow
 def test_with_no_configuration_at_all_it_runs_on_and_leaves_no_hold(lab, a, b):
     near, _ = held(lab, a, b)
     restart_until_the_successor_stalls(near).unlink()
@@ -108,7 +110,7 @@ no_peer_time_s = 1
 """
 
 
-@pytest.mark.parametrize("how", ["restart", "resume file", "marks"])
+@pytest.mark.parametrize("how", ["restart", *slow("resume file", "marks")])
 def test_each_phase_of_a_hold_is_taken_over_from_version_0_2(lab, a, b, how):
     if not has_history():
         pytest.skip(NO_GIT_HISTORY)

@@ -95,6 +95,7 @@ def test_tagged_frames_pass_a_hold(near):
     assert step["received"] == step["sent"] > 0
 
 
+@pytest.mark.slow
 def test_a_slow_circuit_fails_and_the_search_finds_its_rate(near, b):
     shape(b, "rate", "1mbit", "burst", "1600", "limit", "10000", "overhead", "4")
     result = conclusive(near, rate_bps=2 * 10**6, duration_s=600)

@@ -9,6 +9,7 @@ import pytest
 
 from oamstack.lab import wait_for
 from oamstack.lab.host import OAMSTACK
+from tests.budget import slow
 from tests.frames import PATIENT, STRANGER, Tap, data_frame
 from tests.in_process import cli
 from tests.netns.features.acceptance.test_accept import TEST_FRAMES, Page, conclusive, during_a_step, filter_egress
@@ -135,7 +136,7 @@ def test_both_ends_can_reflect_and_test_at_once(provider, a, b):
     assert "would return its own test's frames" in refusal(a, "probe", "eth0", "--to", to_b)
 
 
-@pytest.mark.parametrize("how", ["time", "stop", "kill the command", "kill the daemon", "restart"])
+@pytest.mark.parametrize("how", ["stop", *slow("time", "kill the command", "kill the daemon", "restart")])
 def test_a_reflector_ends(provider, b, how):
     far = b.start(config=PATIENT)
     command, to = reflect(b, "--for", "1s" if how == "time" else "1h")

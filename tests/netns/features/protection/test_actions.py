@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from oamstack.lab import wait_for
 from oamstack.wire.oampdu import Flags
 from tests.frames import PATIENT, STABLE, counter, pdu, peered
@@ -88,6 +90,7 @@ def test_a_remote_link_fault_a_gasp_and_a_rejection_each_hold_the_port(lab, a, b
     assert [entry["type"] for entry in near.client.events()] == ["linkFault", "dyingGaspEvent"]
 
 
+@pytest.mark.slow
 def test_block_stops_a_routed_port_until_it_is_released_also_through_restarts(lab, a, b):
     config = PATIENT + 'on_critical_event = "block"\nhold_recovery = "manual"\nquiet_time_s = 0\n'
     near, far, _ = peered(lab, a, b, config, PATIENT)

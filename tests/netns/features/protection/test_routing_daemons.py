@@ -51,6 +51,7 @@ def next_hops(host, protocol):
     return {port for port in ("eth0", "eth1") if f"dev {port}" in lines}
 
 
+@pytest.mark.slow
 def test_ospf_and_bgp_leave_a_port_that_is_held_or_looped(lab, a, b):
     need("nft")
     lab.cable(a, b, "eth1")

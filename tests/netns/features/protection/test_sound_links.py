@@ -41,6 +41,7 @@ def test_a_group_keeps_one_uplink_when_the_far_daemon_stops(lab, a, b):
     assert [count.arrived for count in traffic[held].exchange(patience=0.1)] == [0, 0]
 
 
+@pytest.mark.slow
 def test_two_daemons_that_were_paused_together_keep_their_peering(lab, a, b):
     near, far, _ = peered(lab, a, b, BLOCK + '[metrics]\nlisten = "127.0.0.1:9809"\n')
     measured(near, far)
@@ -60,6 +61,7 @@ def test_two_daemons_that_were_paused_together_keep_their_peering(lab, a, b):
 
 
 @pytest.mark.parametrize("limit", ["3000", "1000000"], ids=["dropping", "delaying"])
+@pytest.mark.slow
 def test_keep_alives_pass_a_full_queue(lab, a, b, limit):
     need("tc")
     near, far, _ = peered(lab, a, b, BLOCK)
@@ -77,6 +79,7 @@ def test_keep_alives_pass_a_full_queue(lab, a, b, limit):
 
 
 @pytest.mark.parametrize("what", ["the peer freezes", "the daemon is killed"])
+@pytest.mark.slow
 def test_a_bridge_port_stays_out_until_its_peer_has_stopped_looping(lab, a, b, what):
     near, far, _ = peered(lab, a, b, QUICK, PATIENT + "pdu_interval_ms = 200\nallow_loopback = true\n")
     stations = [lab.host(name) for name in ("left", "right")]
