@@ -1,6 +1,5 @@
 """The commands that read captures."""
 
-import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -119,7 +118,6 @@ def replay(
     from oamstack.capture.diagnose.replay import explain
     from oamstack.cli.capture.report import show
 
-    gc.set_threshold(100_000)  # replay makes many objects and hardly any cycles
     with opened(*files) as captures:
         result = explain(*captures, loss_time=lost_link_ms / 1000)
     return common.print_json(result) if as_json else show(result)
