@@ -124,7 +124,7 @@ class Meter:
         if (before := self._peer.last) and not counts.moved_since(before.counts):
             self._found_cached(self._peer, now)
         if reading := self._peer.take(Reading(asked_at, now, counts)):
-            if_cached = asked_at if not self._queue_s else before.earliest if before else -math.inf
+            if_cached = reading.earliest if not self._queue_s else before.earliest if before else -math.inf
             waiting = (other for other in self._answers if other.reading.latest > now - 2 * _STILL_S)
             self._answers = [*waiting, _Answer(reading, if_cached)]
 

@@ -85,6 +85,7 @@ def readings(out, back, own, peer, pauses, start=0, known=False, limit=0, second
 
 @settings(max_examples=80)
 @given(TRAFFIC, TRAFFIC, PROMPT | CACHE, PROMPT | CACHE | DELAY, PAUSES, st.sampled_from([0, 2**32 - 10**5]))
+@example([(0, 1, False)], [(0, 10, False), (1000, 9, False)], (cached, 7, 0), (delayed, 2), [0.002], 0)
 def test_a_sound_link_shows_no_loss(outbound, inbound, own, peer, pauses, start):
     for meter, _ in readings(flow_of(outbound, 0), flow_of(inbound, 0), own, peer, pauses, start):
         for direction in meter.outbound, meter.inbound:
