@@ -4,6 +4,7 @@ import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from oamstack.lab import Lab, isolate
 from oamstack.lab.namespaces import why_forbidden
@@ -16,6 +17,9 @@ seeded = settings(derandomize=True, deadline=None, database=None, suppress_healt
 settings.register_profile("full", seeded, max_examples=100)
 settings.register_profile("quick", seeded, max_examples=25)
 settings.load_profile("full")
+# hypothesis also draws the constants of whichever of our modules happen to be loaded, and has no setting against that.
+# The examples would then depend on the tests that a worker has run before.
+providers._get_local_constants = lambda: providers._local_constants
 
 # Under nohup or in the background these are ignored, which the programs under test would inherit. A handler is not.
 for number in signal.SIGHUP, signal.SIGINT:
