@@ -11,6 +11,7 @@ from oamstack.config import resolve
 from oamstack.config.errors import InvalidConfig
 from oamstack.config.reader import Invocation, load
 from oamstack.config.review import review
+from tests.budget import examples
 from tests.config.files import PORT, loaded, refusal
 
 SECRET = "s3cr3t"
@@ -118,7 +119,7 @@ PLANTED = st.one_of(
 )
 
 
-@settings(max_examples=400)
+@settings(max_examples=examples(400))
 @example([(ITS_FILE, '"X"')], True, "X")
 @example([(ITS_FILE, '"X"')], False, "long enough ")
 @given(

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from oamstack.features.loss.counts import RECEIVED, SENT
 from oamstack.features.loss.meter import MAX_DELAY_S, Meter
 from oamstack.features.loss.part import ROUND_GAPS
+from tests.budget import examples
 from tests.features.loss.rig import Flow, cached, delayed
 
 RATES = st.sampled_from([0, 10, 1000, 200_000]) | st.integers(0, 200_000)
@@ -83,7 +84,7 @@ def readings(out, back, own, peer, pauses, start=0, known=False, limit=0, second
             return
 
 
-@settings(max_examples=80)
+@settings(max_examples=examples(80))
 @given(TRAFFIC, TRAFFIC, PROMPT | CACHE, PROMPT | CACHE | DELAY, PAUSES, st.sampled_from([0, 2**32 - 10**5]))
 @example([(0, 1, False)], [(0, 10, False), (1000, 9, False)], (cached, 7, 0), (delayed, 2), [0.002], 0)
 def test_a_sound_link_shows_no_loss(outbound, inbound, own, peer, pauses, start):
@@ -121,7 +122,7 @@ def test_steady_loss_is_found(rate, loss, pauses):
     assert next(found) < 10 + 15
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(TRAFFIC, QUEUE, LIMITS, PROMPT | CACHE, PROMPT | CACHE | DELAY, PAUSES)
 @example([(1000, 20, False)], [(0, 20), (1, 60)], 1, (delayed, 0), (delayed, 0), [0.001])
 @example([(1000, 20, False)], [(0, 20), (1, 20), (1, 60)], 1, (delayed, 0), (cached, 0.9, 0), [0.001])
