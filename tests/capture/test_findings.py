@@ -307,7 +307,8 @@ def test_any_frames_in_any_order_give_a_report(data):
     for _ in range(data.draw(st.integers(1, 30))):
         octets = bytearray(data.draw(st.sampled_from(pool)))
         octets[6:12] = data.draw(st.sampled_from([MAC_A, MAC_B, MAC_C]))
-        octets[data.draw(st.integers(15, min(len(octets), 50) - 1))] = data.draw(st.integers(0, 255))
+        flags_at = octets.index(b"\x88\x09\x03", 12) + 3  # a tag may come first
+        octets[data.draw(st.integers(flags_at, min(len(octets), 50) - 1))] = data.draw(st.integers(0, 255))
         time += data.draw(st.sampled_from([0, 0.01, 1, 2.5, 7, -2]))
         frames.append((time, bytes(octets)))
     result = replayed(frames)
