@@ -84,5 +84,5 @@ def test_the_playbook_installs_a_good_file_and_no_bad_one(lab, a, b):
     assert near.port()["vendor_info"] == 42
     installed = (folder / "50-site.toml").read_text()
     done = play(good.replace('"noc"', '"nobody"'))
-    assert (done.returncode, "50-site.toml: line 7: The target" in done.stdout) == (2, True), done.stdout
+    assert (done.returncode, "50-site.toml: line 7: The key" in done.stdout) == (2, True), done.stdout
     assert (folder / "50-site.toml").read_text() == installed
