@@ -43,7 +43,7 @@ TABLES = {
     "arc show": [""],
     "config check": ["{config}"],
     "config show": ["", SOUND],
-    "conformance": ["--list"],
+    "conformance": ["--list", "--list --verbose"],
     "doctor": [""],
     "events": ["", "--follow", SOUND],
     "explain": [""],
